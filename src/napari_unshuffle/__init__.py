@@ -1,0 +1,1 @@
+"""Find and undo identity swaps between tracked neurons in calcium imaging."""

@@ -1,0 +1,123 @@
+"""What comes in: the traces of one recording, and what is known beside them."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_unshuffle.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """The traces of one recording.
+
+    Attributes
+    ----------
+    traces
+        (neurons, frames), NaN where missing.
+    names
+        One distinct name per neuron; ``neuron_0``, ``neuron_1``, ... if none are given.
+    frame_rate
+        Frames per second.
+    positions
+        (neurons, frames, 2 or 3), or (neurons, 2 or 3) if fixed; one unit on all axes.
+    reference
+        (neurons, frames): a calcium-blind channel, measured in the same regions.
+    sizes
+        (neurons, frames): the area or volume of each region.
+    notes
+        What the user should know about how the recording was read.
+    """
+
+    traces: np.ndarray
+    names: Sequence[str] = ()
+    frame_rate: float | None = None
+    positions: np.ndarray | None = None
+    reference: np.ndarray | None = None
+    sizes: np.ndarray | None = None
+    notes: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        traces = as_numbers(self.traces, "traces")
+        if traces.ndim != 2:
+            raise InputError(
+                f"The traces have shape {traces.shape}. Give a 2D array of neurons × frames."
+            )
+        per_sample = [traces.shape]
+        places = [(*lead, axes) for lead in (traces.shape, traces.shape[:1]) for axes in (2, 3)]
+        checked = {
+            "traces": traces,
+            "names": _checked_names(self.names, len(traces)),
+            "frame_rate": _checked_frame_rate(self.frame_rate),
+            "positions": _checked_companion(self.positions, "positions", places),
+            "reference": _checked_companion(self.reference, "reference values", per_sample),
+            "sizes": _checked_companion(self.sizes, "sizes", per_sample),
+            "notes": tuple(self.notes),
+        }
+        for field, value in checked.items():
+            object.__setattr__(self, field, value)
+
+    @property
+    def n_neurons(self) -> int:
+        return self.traces.shape[0]
+
+    @property
+    def n_frames(self) -> int:
+        return self.traces.shape[1]
+
+
+def as_numbers(values: ArrayLike, what: str) -> np.ndarray:
+    """Return `values` as an array of real numbers, in their own dtype where they have one."""
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        values = values.astype(np.result_type(values.dtype, np.float32)).filled(np.nan)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(
+            f"The {what} have rows of different lengths. Pad the short ones with NaN."
+        ) from None
+    if array.dtype.kind not in "iuf":
+        raise InputError(
+            f"The {what} must be real numbers, not {array.dtype}. Use NaN for missing values."
+        )
+    return array
+
+
+def _checked_names(names: Sequence[str], n_neurons: int) -> tuple[str, ...]:
+    if len(names) == 0:
+        return tuple(f"neuron_{row}" for row in range(n_neurons))
+    texts = tuple(map(str, names))
+    if len(texts) != n_neurons:
+        raise InputError(f"There are {len(texts)} names for {n_neurons} neurons. Give one each.")
+    name, count = Counter(texts).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{count} neurons are named {name!r}. Give each its own name.")
+    return texts
+
+
+def _checked_frame_rate(frame_rate: float | None) -> float | None:
+    if frame_rate is None:
+        return None
+    rate = as_numbers(frame_rate, "frames per second")
+    if rate.size != 1 or not 0 < rate.item() < np.inf:
+        raise InputError(
+            f"The frame rate is {frame_rate}. Give the frames per second, or leave it out."
+        )
+    return float(rate.item())
+
+
+def _checked_companion(
+    values: ArrayLike | None, what: str, shapes: Sequence[tuple[int, ...]]
+) -> np.ndarray | None:
+    if values is None:
+        return None
+    array = as_numbers(values, what)
+    if array.shape not in shapes:
+        raise InputError(
+            f"The {what} have shape {array.shape}, which does not fit the traces. "
+            f"Give {' or '.join(map(str, shapes))}."
+        )
+    return array

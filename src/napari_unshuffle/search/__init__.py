@@ -1,0 +1,1 @@
+"""A whole recording in, its swaps out."""
