@@ -1,0 +1,1 @@
+"""Synthetic recordings, with the truth kept."""

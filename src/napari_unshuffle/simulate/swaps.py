@@ -1,0 +1,89 @@
+"""A tracker's mistakes: exchanges that start and end where two neurons nearly touch."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from napari_unshuffle.correction import APPLIED, Episode
+from napari_unshuffle.errors import InputError
+
+# In cell radii between centres: the gap between the rims is under a third of a cell.
+ENCOUNTER = 2.6
+
+
+class _Kind(NamedTuple):
+    count: int
+    shortest: int
+    longest: int
+
+
+def _kinds(n_frames: int) -> dict[str, _Kind]:
+    return {
+        "flips": _Kind(count=8, shortest=1, longest=2),
+        "bursts": _Kind(count=3, shortest=5, longest=30),
+        # Under half of the frames, since a neuron keeps the name that it has in most.
+        "long": _Kind(count=1, shortest=max(1, n_frames // 6), longest=n_frames // 3),
+    }
+
+
+def make_swaps(
+    rng: np.random.Generator, positions: np.ndarray, radius: float, kinds: Sequence[str]
+) -> list[Episode]:
+    """Give each of `kinds` to a pair of its own, the pairs that meet most often first.
+
+    There are fewer swaps than asked for where the neurons do not meet often enough.
+    """
+    known = _kinds(positions.shape[1])
+    if unknown := set(kinds) - set(known):
+        raise InputError(f"Unknown kinds of swap: {sorted(unknown)}. Choose from {list(known)}.")
+    encounters = _encounters(positions, ENCOUNTER * radius)
+    episodes: list[Episode] = []
+    for kind in kinds:
+        taken = {row for episode in episodes for row in (episode.a, episode.b)}
+        for (a, b), frames in encounters.items():
+            if taken.isdisjoint((a, b)) and (
+                spans := _spans(rng, frames, known[kind], positions.shape[1])
+            ):
+                episodes += [Episode(a, b, first, last, 1.0, APPLIED) for first, last in spans]
+                break
+    return episodes
+
+
+def as_tracked(values: np.ndarray, assignment: np.ndarray) -> np.ndarray:
+    """Shuffle true (neurons, frames, ...) values so that `assignment` puts them right."""
+    tracked = np.empty_like(values)
+    tracked[assignment, np.arange(values.shape[1])] = values
+    return tracked
+
+
+def _encounters(positions: np.ndarray, distance: float) -> dict[tuple[int, int], list[int]]:
+    """Return the frames in which each pair is close, the pair with most such frames first."""
+    frames: dict[tuple[int, int], list[int]] = {}
+    for frame in range(positions.shape[1]):
+        for pair in KDTree(positions[:, frame]).query_pairs(distance):
+            frames.setdefault(pair, []).append(frame)
+    return dict(sorted(frames.items(), key=lambda item: (-len(item[1]), item[0])))
+
+
+def _spans(
+    rng: np.random.Generator, close: list[int], kind: _Kind, n_frames: int
+) -> list[tuple[int, int]]:
+    """Return first and last frames, both among the close ones, that do not touch each other."""
+    frames = np.array(close)
+    swapped = np.zeros(n_frames, bool)
+    spans: list[tuple[int, int]] = []
+    for first in rng.permutation(frames[frames > 0]):  # frame 0 is what names the tracks
+        lengths = frames - first + 1
+        ends = frames[(lengths >= kind.shortest) & (lengths <= kind.longest)]
+        if len(ends) == 0:
+            continue
+        last = rng.choice(ends)
+        is_minority = 2 * (swapped.sum() + last - first + 1) < n_frames
+        if is_minority and not swapped[first - 1 : last + 2].any():
+            swapped[first : last + 1] = True
+            spans.append((int(first), int(last)))
+            if len(spans) == kind.count:
+                break
+    return sorted(spans)
