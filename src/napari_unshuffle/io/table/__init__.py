@@ -1,0 +1,1 @@
+"""Rows of text cells in, a recording out, whatever file the cells came from."""
