@@ -1,0 +1,1 @@
+"""A movie and the regions of its neurons in, a recording out."""

@@ -1,0 +1,1 @@
+"""The napari widget. Qt is imported only here, through qtpy."""

@@ -1,0 +1,121 @@
+"""The form: which layers to correct, and how."""
+
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import ComboBox, FloatSpinBox
+from napari.components import LayerList
+from napari.layers import Layer
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QFileDialog, QFormLayout, QHBoxLayout, QPushButton, QWidget
+from superqt import QCollapsible
+
+from napari_unshuffle.gui.layer_choice import LayerChoice
+from napari_unshuffle.layers import roles
+from napari_unshuffle.layers.reader import SUFFIXES
+
+# Nine in ten, as in `unshuffle`. Below one half, a correction is more likely wrong than right.
+DEFAULT_CONFIDENCE, MIN_CONFIDENCE = 0.9, 0.5
+
+
+class InputForm(QWidget):
+    """Offers the viewer's layers, with the obvious ones chosen."""
+
+    file_chosen = Signal(Path)
+
+    def __init__(self, layers: LayerList):
+        super().__init__()
+        self._layers = layers
+        self.signal = LayerChoice(
+            "The calcium movie (2D or 3D over time), or traces with a row per neuron.",
+            "open a movie or traces",
+        )
+        self.open_button = QPushButton("File…")
+        self.open_button.setToolTip("Open traces that you already have, from CSV, NPY or NPZ.")
+        self.tracking = LayerChoice(
+            "Where each neuron is: the Labels or Tracks layer from your tracker.",
+            "open labels or tracks",
+        )
+        self.confidence = FloatSpinBox(
+            value=DEFAULT_CONFIDENCE,
+            min=MIN_CONFIDENCE,
+            max=1,
+            step=0.01,
+            tooltip="How sure a swap must be to be corrected: 0.90 is nine chances in ten.\n"
+            "Less certain swaps are listed but left as they are. Applies to the next run.",
+        )
+        self.reference = LayerChoice(
+            "A second channel that does not respond to calcium, such as RFP, if you filmed one.",
+            "none",
+            optional=True,
+        )
+        self.method = ComboBox(
+            choices=[("Recommended", "sssr"), ("As published", "published")],
+            tooltip="Recommended copes with drift, gaps and long swaps.\n"
+            "As published is the SSSR paper's algorithm, run over short stretches of time.",
+        )
+        self._lay_out()
+
+        self.open_button.clicked.connect(self._ask_for_file)
+        self.signal.picked.connect(self._refresh)
+        for event in (layers.events.inserted, layers.events.removed, layers.events.renamed):
+            event.connect(self._refresh)
+        self._refresh()
+
+    @property
+    def chosen(self) -> tuple[Layer | None, Layer | None, Layer | None]:
+        """The movie or traces, the tracking if it is needed, and the reference channel."""
+        tracking = self.tracking.layer if self._needs_tracking else None
+        return self.signal.layer, tracking, self.reference.layer
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keyword arguments for `unshuffle`."""
+        return {"method": self.method.value, "min_confidence": self.confidence.value}
+
+    @property
+    def _needs_tracking(self) -> bool:
+        return self.signal.layer is None or roles.is_movie(self.signal.layer)
+
+    def _lay_out(self) -> None:
+        signal_row = QHBoxLayout()
+        signal_row.addWidget(self.signal, stretch=1)
+        signal_row.addWidget(self.open_button)
+        rarely_needed = QWidget()
+        more = QFormLayout(rarely_needed)
+        more.setContentsMargins(0, 0, 0, 0)
+        more.addRow("Reference", self.reference)
+        more.addRow("Method", self.method.native)
+        self.more = QCollapsible("More options")
+        self.more.toggleButton().setToolTip("Add a calcium-blind channel, or change the method.")
+        self.more.layout().setContentsMargins(0, 0, 0, 0)
+        self.more.addWidget(rarely_needed)
+
+        self._form = QFormLayout(self)
+        self._form.setContentsMargins(0, 0, 0, 0)
+        self._form.addRow("Recording", signal_row)
+        self._form.addRow("Neurons", self.tracking)
+        self._form.addRow("Min. confidence", self.confidence.native)
+        self._form.addRow(self.more)
+        for form in (more, self._form):  # macOS would leave the fields at their least width
+            form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+
+    def _refresh(self) -> None:
+        layers = list(self._layers)
+        signals = list(filter(roles.is_signal, layers))
+        self.signal.offer(signals, roles.guess_signal(layers))
+        signal = self.signal.layer
+        trackings = list(filter(roles.is_tracking, layers))
+        self.tracking.offer(trackings, roles.guess_tracking(layers, signal))
+        self.reference.offer(
+            [each for each in signals if signal and each is not signal and each.ndim == signal.ndim]
+        )
+        for widget in (self.tracking, self._form.labelForField(self.tracking)):
+            if widget is not None:
+                widget.setVisible(self._needs_tracking)
+
+    def _ask_for_file(self) -> None:
+        patterns = " ".join(f"*{suffix}" for suffix in SUFFIXES)
+        path, _ = QFileDialog.getOpenFileName(self, "Open traces", "", f"Traces ({patterns})")
+        if path:
+            self.file_chosen.emit(Path(path))

@@ -1,0 +1,50 @@
+"""A drop-down list of layers."""
+
+from collections.abc import Sequence
+
+from napari.layers import Layer
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QComboBox
+
+# A long layer name must not widen the dock.
+MIN_CHARACTERS = 10
+
+
+class LayerChoice(QComboBox):
+    """Follows a guess until the user picks a layer, and then keeps that one while it exists."""
+
+    picked = Signal()
+
+    def __init__(self, tooltip: str, placeholder: str, *, optional: bool = False):
+        super().__init__()
+        self.setToolTip(tooltip)
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(MIN_CHARACTERS)
+        self._placeholder, self._optional = placeholder, optional
+        self._layers: list[Layer | None] = [None]
+        self._pick: Layer | None = None
+        self.currentIndexChanged.connect(self._remember)
+
+    @property
+    def layer(self) -> Layer | None:
+        return self._layers[self.currentIndex()]
+
+    def choose(self, layer: Layer | None) -> None:
+        self.setCurrentIndex(self._layers.index(layer))
+
+    def forget_pick(self) -> None:
+        self._pick = None
+
+    def offer(self, layers: Sequence[Layer], guess: Layer | None = None) -> None:
+        self._layers = [None, *layers] if self._optional or not layers else list(layers)
+        if self._pick not in layers:
+            self.forget_pick()
+        self.blockSignals(True)
+        self.clear()
+        self.addItems([self._placeholder if each is None else each.name for each in self._layers])
+        self.choose(guess if self._pick is None else self._pick)
+        self.blockSignals(False)
+
+    def _remember(self) -> None:
+        self._pick = self.layer
+        self.picked.emit()

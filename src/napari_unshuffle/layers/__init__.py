@@ -1,0 +1,1 @@
+"""napari layers to a recording, and a correction to layers. No Qt."""

@@ -1,0 +1,61 @@
+"""Where a layer lies in the viewer's world, in space and in time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels, Layer
+
+from napari_unshuffle.extract.movie import LazyArray
+
+
+def full_resolution(layer: Image | Labels) -> LazyArray:
+    """Return the layer's pixels, still unread."""
+    data: Any = layer.data
+    return data[0] if layer.multiscale else data
+
+
+def layer_affine(layer: Layer) -> np.ndarray:
+    """Return the homogeneous matrix from the layer's data to the world, all transforms in one."""
+    origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
+    affine = np.eye(layer.ndim + 1)
+    affine[:-1, :-1] = np.transpose([layer.data_to_world(u) - origin for u in np.eye(layer.ndim)])
+    affine[:-1, -1] = origin
+    return affine
+
+
+def placement(layer: Layer) -> dict[str, Any]:
+    """Return the arguments that put a new layer exactly where this one is."""
+    return {
+        "scale": tuple(layer.scale),
+        "translate": tuple(layer.translate),
+        "rotate": np.array(layer.rotate),
+        "shear": np.array(layer.shear),
+        "affine": layer.affine.affine_matrix.copy(),
+        "units": layer.units,
+        "axis_labels": layer.axis_labels,
+    }
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    """Converts between a movie's frames and the viewer's time slider.
+
+    `axis` is negative because napari lines up the layers' last axes: counted from the end, it
+    stays right when a layer with more axes is opened.
+    """
+
+    axis: int
+    start: float
+    step: float
+
+    @classmethod
+    def of(cls, movie: Image) -> "TimeAxis":
+        affine = layer_affine(movie)
+        return cls(-movie.ndim, start=affine[0, -1], step=affine[0, 0])
+
+    def frame_at(self, time: float) -> int:
+        return round((time - self.start) / self.step)
+
+    def time_of(self, frame: int) -> float:
+        return self.start + frame * self.step

@@ -1,0 +1,92 @@
+"""Neurons × frames layers: traces, and the assignment.
+
+They have two axes, so they add no slider and leave a movie's time slider as it is.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Image
+from napari.utils.colormaps import DirectLabelColormap
+
+from napari_unshuffle.correction import Correction
+from napari_unshuffle.layers.geometry import layer_affine
+from napari_unshuffle.layers.roles import RECORDING_KEY
+from napari_unshuffle.recording import Recording
+
+# The data, the keyword arguments and the type of a layer, as napari plugins pass them.
+LayerData = tuple[Any, dict[str, Any], str]
+
+# Okabe and Ito's sky blue: apart from all of the traces' colour map, for colour-blind users too.
+CHANGED_COLOUR = "#56B4E9"
+TRACES_COLORMAP = "magma"
+# A few bright transients should not leave everything else black.
+CONTRAST_PERCENTILES = (1, 99.5)
+
+# As shares of the width. Rows are stretched, since there are far fewer neurons than frames.
+ROW_HEIGHT, MIN_HEIGHT, MAX_HEIGHT = 0.012, 0.15, 0.6
+GAP = 0.03
+
+
+def recording_layer(recording: Recording, name: str) -> LayerData:
+    """Show opened traces, one unit per frame, above the origin and so clear of any movie."""
+    width, height = recording.n_frames, _height(recording.n_neurons, recording.n_frames)
+    where = _fill(recording.traces.shape, -height - GAP * width, -0.5, height, width)
+    options = {"name": name, "metadata": {RECORDING_KEY: recording}, **where}
+    return recording.traces, options | _traces_style(recording.traces), "image"
+
+
+def below(movie: Image) -> np.ndarray:
+    """Return the top, left and width of the free space under a movie, in world units."""
+    low, high = movie.extent.world[:, -2:]
+    half_pixel = np.abs(layer_affine(movie)[-3:-1, :-1]).sum(axis=1) / 2
+    low, high = low - half_pixel, high + half_pixel
+    width = high[1] - low[1]
+    return np.array([high[0] + GAP * width, low[1], width])
+
+
+def fit_into(space: np.ndarray, shape: tuple[int, ...]) -> dict[str, Any]:
+    """Return the scale and translation that fit a raster into the space from `below`."""
+    top, left, width = space
+    return _fill(shape, top, left, _height(shape[0], width), width)
+
+
+def result_rasters(correction: Correction, where: dict[str, Any]) -> list[LayerData]:
+    """Return the corrected traces and, to lie over them, the assignment.
+
+    The assignment is 0, and so transparent, where a sample stayed. Where it moved, it is the row
+    that the sample came from, counted from 1.
+    """
+    recording, assignment = correction.recording, correction.assignment
+    moved = assignment != np.arange(recording.n_neurons)[:, None]
+    traces = {"name": "corrected traces", **where, **_traces_style(recording.traces)}
+    sources = {
+        "name": "assignment",
+        "colormap": DirectLabelColormap(color_dict={0: "transparent", None: CHANGED_COLOUR}),
+        "features": pd.DataFrame({"taken from": ["itself", *recording.names]}),
+        "opacity": 0.6,  # the corrected traces show through
+        **where,
+    }
+    return [
+        (correction.corrected, traces, "image"),
+        (np.where(moved, assignment + 1, 0), sources, "labels"),
+    ]
+
+
+def _height(n_neurons: int, width: float) -> float:
+    return float(np.clip(n_neurons * ROW_HEIGHT, MIN_HEIGHT, MAX_HEIGHT) * width)
+
+
+def _fill(
+    shape: tuple[int, ...], top: float, left: float, height: float, width: float
+) -> dict[str, Any]:
+    scale = np.array([height, width]) / shape
+    return {"scale": tuple(scale), "translate": tuple(scale / 2 + (top, left))}
+
+
+def _traces_style(traces: np.ndarray) -> dict[str, Any]:
+    finite = traces[np.isfinite(traces)]
+    low, high = np.percentile(finite, CONTRAST_PERCENTILES) if finite.size else (0, 0)
+    limits = (low, high) if high > low else (low, low + max(abs(low), 1))
+    return {"colormap": TRACES_COLORMAP, "contrast_limits": limits}

@@ -1,0 +1,74 @@
+"""The two kinds of layer that say where the neurons are: how each is measured and corrected."""
+
+import numpy as np
+from napari.layers import Image, Labels, Tracks
+
+from napari_unshuffle.extract.labels import extract_labels
+from napari_unshuffle.extract.movie import Movie, transform
+from napari_unshuffle.extract.regions import Extraction
+from napari_unshuffle.extract.relabel import relabel_movie, relabel_points
+from napari_unshuffle.extract.tracks import extract_tracks, frames_of
+from napari_unshuffle.layers.geometry import full_resolution, layer_affine, placement
+from napari_unshuffle.layers.rasters import LayerData
+from napari_unshuffle.progress import Progress
+
+
+class LabelsTracking:
+    """Labels, fixed or per frame, on the movie's own grid of pixels."""
+
+    def __init__(self, layer: Labels, movie: Image):
+        self._labels = full_resolution(layer)
+        self._is_fixed = layer.ndim < movie.ndim
+        self._options = {
+            "name": "corrected labels",
+            "colormap": layer.colormap,
+            "contour": layer.contour,
+            "opacity": 1.0,  # or the input's colours would mix with the corrected ones
+            # Fixed labels gain a time axis, which has to be the movie's.
+            **placement(movie if self._is_fixed else layer),
+        }
+        shared = slice(-min(layer.ndim, movie.ndim) - 1, None)
+        self.notes: list[str] = []
+        if not np.allclose(*(layer_affine(each)[shared, shared] for each in (layer, movie))):
+            self.notes.append(
+                f"“{layer.name}” and “{movie.name}” differ in scale or position. "
+                "They were matched pixel for pixel, not as they are shown."
+            )
+
+    def extract(self, movie: Movie, progress: Progress) -> Extraction:
+        return extract_labels(movie, self._labels, progress)
+
+    def corrected(self, ids: np.ndarray, assignment: np.ndarray) -> LayerData:
+        labels = relabel_movie(self._labels, ids, assignment, is_fixed=self._is_fixed)
+        return labels, self._options, "labels"
+
+
+class TracksTracking:
+    """Tracks, matched to the movie as they are shown: through both layers' transforms."""
+
+    def __init__(self, layer: Tracks, movie: Image):
+        self._tracks = np.array(layer.data, float)
+        self._in_pixels = self._tracks.copy()
+        if layer.ndim == movie.ndim:  # otherwise `extract` explains what is wrong
+            to_pixels = np.linalg.inv(layer_affine(movie)) @ layer_affine(layer)
+            self._in_pixels[:, 1:] = transform(self._tracks[:, 1:], to_pixels)
+        self._options = {
+            "name": "corrected tracks",
+            # napari fills in the new IDs only where this column is absent.
+            "features": layer.features.drop(columns="track_id", errors="ignore"),
+            "colormap": layer.colormap,
+            "tail_length": layer.tail_length,
+            "tail_width": layer.tail_width,
+            "head_length": layer.head_length,
+            "blending": "translucent",  # the default adds the input's colours to these
+            **placement(layer),
+        }
+        self.notes: list[str] = []
+
+    def extract(self, movie: Movie, progress: Progress) -> Extraction:
+        return extract_tracks(movie, self._in_pixels, progress)
+
+    def corrected(self, ids: np.ndarray, assignment: np.ndarray) -> LayerData:
+        tracks = self._tracks.copy()
+        tracks[:, 0] = relabel_points(tracks[:, 0], frames_of(self._in_pixels), ids, assignment)
+        return tracks, self._options, "tracks"
