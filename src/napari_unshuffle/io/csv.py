@@ -17,8 +17,8 @@ from napari_unshuffle.recording import Recording
 
 # Ties go to the earlier one: "1,5;2,5" can be split at either, but only one way is meant.
 DELIMITERS = "\t;|, "
-# Enough rows to get well past any title block.
-SNIFFED_ROWS = 200
+# Enough to get well past any title block, even with thousands of neurons in a row.
+SNIFFED_ROWS, SNIFFED_CHARACTERS = 200, 2_000_000
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -31,7 +31,7 @@ BYTE_ORDER_MARKS = {
 def read_csv(path: Path) -> Recording:
     text, notes = _decode(path.read_bytes())
     try:
-        delimiter = _find_delimiter(text)
+        delimiter = _find_delimiter(text[:SNIFFED_CHARACTERS])
         rows = list(_split(text, delimiter))
     except csv.Error as error:
         raise InputError(

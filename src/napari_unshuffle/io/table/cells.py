@@ -87,7 +87,7 @@ def to_numbers(column: Column, decimal: str) -> np.ndarray:
         elif cell.lower() not in MISSING:
             raise InputError(
                 f"{column.where(row)}, which is not a number. "
-                "Correct it, empty the cell if the value is missing, or delete a summary row."
+                "Give plain numbers without units or summary rows, and leave missing ones empty."
             )
     return values
 

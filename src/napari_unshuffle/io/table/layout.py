@@ -40,8 +40,7 @@ def find_table(rows: Sequence[Row]) -> Table:
     numeric = [sum(map(is_text, cells)) <= len(cells) / 2 for cells in columns]
 
     start = next((i for i, row in enumerate(rows) if _holds_values(row, numeric)), len(rows))
-    if _is_numbering(rows[start:], sample):
-        start += 1
+    start += _is_numbering(rows[start:], sample)
     above = [row for row in rows[:start] if any(row.cells)]
     # Titles fill fewer cells than the header does. Of equally full rows, the first has the names.
     header = max(above, key=lambda row: sum(map(bool, row.cells[1:])), default=None)
@@ -50,11 +49,14 @@ def find_table(rows: Sequence[Row]) -> Table:
     body = rows[start:]
     if header is not None:
         _check_is_header(header)
-        # A row with numbers below the header is a frame, if a faulty one, and is not skipped.
-        body = [row for row in above if row.line > header.line and _has_values(row)] + body
-    while body and (not any(body[-1].cells) or _is_remark(body[-1])):
-        body.pop()
-    body = [row for row in body if not (_is_remark(row) and row.cells[0].startswith("#"))]
+        # Below the header only text, such as units, is skipped: a faulty or empty row is a frame.
+        body = [row for row in rows[:start] if row.line > header.line and _is_frame(row)] + body
+    end = with_numbers[-1].line
+    body = [
+        row
+        for row in body
+        if not (_is_remark(row) and (row.line > end or row.cells[0].startswith("#")))
+    ]
     if not body:
         raise InputError("It has no rows of values. Give a table with a row per frame.")
 
@@ -73,7 +75,7 @@ def _holds_values(row: Row, numeric: list[bool]) -> bool:
     return any(cells) and (len(row.cells) > 1 or len(numeric) == 1)
 
 
-def _has_values(row: Row) -> bool:
+def _is_frame(row: Row) -> bool:
     return sum(map(is_number, row.cells)) >= sum(map(is_text, row.cells))
 
 
@@ -108,7 +110,7 @@ def _check_is_header(header: Row) -> None:
 def _names(header: Row, above: Sequence[Row], body: Sequence[Row]) -> list[str]:
     names, width = list(header.cells), len(body[0].cells)
     names[0] = names[0].removeprefix("# ")  # numpy.savetxt writes the header as a comment
-    below = [row for row in above if row.line > header.line and not _has_values(row)]
+    below = [row for row in above if row.line > header.line and not _is_frame(row)]
     if below and not names[0]:  # Inscopix names its time column in the second row
         names[0] = below[0].cells[0]
     if len(names) == width - 1:
@@ -116,6 +118,8 @@ def _names(header: Row, above: Sequence[Row], body: Sequence[Row]) -> list[str]:
             names.append("")
         elif body[0].cells[0] in ("0", "1"):  # R gives its row numbers no header cell
             names.insert(0, "")
+    if not names[0] and any(row.cells[0] for row in body):  # as pandas, R and Fiji write it
+        names[0] = "index"
     return _fitted(Row(header.line, names), width).cells
 
 

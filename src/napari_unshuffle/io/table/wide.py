@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.table import clock
-from napari_unshuffle.io.table.cells import Column, decimal_mark, is_number, is_text, to_numbers
+from napari_unshuffle.io.table.cells import Column, decimal_mark, is_text, to_numbers
 from napari_unshuffle.io.table.layout import Table
 from napari_unshuffle.recording import Recording
 
@@ -17,6 +17,8 @@ _NEURON_ID = re.compile(r"(track|neuron|cell|roi|worldline)[ _.-]?(id|name)?", r
 # Fiji's Multi Measure puts other measurements of each region between the means.
 _FIJI_MEAN = re.compile(r"Mean(\d+|\(.*\))")
 _FIJI_MEASURE = re.compile(r"[A-Za-z%_.]+(\d+|\(.*\))")
+# A number, alone or with a unit. A column of "12.5 au" is a faulty trace, not one of remarks.
+_QUANTITY = re.compile(r"\W*\d[\d.,]*(e[-+]?\d+)?\D*", re.IGNORECASE)
 # More names than this would bury the rest of a note.
 LISTED_NAMES = 6
 
@@ -78,7 +80,7 @@ def _columns(table: Table) -> tuple[list[Column], list[str]]:
         if _NEURON_ID.fullmatch(name):
             raise InputError(f"Its column {name!r} lists neurons down the rows. {_LAYOUT}")
         label = name or f"column {place + 1}"
-        if not table.numeric[place] and not any(map(is_number, cells)):
+        if not table.numeric[place] and not any(map(_QUANTITY.fullmatch, cells)):
             if not any(map(is_text, table.header[1:])) and place == 0:
                 raise InputError(f"Its names run down the first column. {_LAYOUT}")
             texts.append(label)
