@@ -50,7 +50,8 @@ def _events(
     state = np.exp(STATE_GAIN * smooth_noise(rng, (), n_frames, STATE_TIME * frame_rate))
     exposure = np.repeat(state, SUBSTEPS) / (frame_rate * SUBSTEPS)
     shape = (n_neurons, len(exposure))
-    rates = np.exp(rng.uniform(*np.log(EVENT_RATES), (n_neurons, 1)))
+    lowest, highest = np.log(EVENT_RATES)
+    rates = np.exp(rng.uniform(lowest, highest, (n_neurons, 1)))
     own = rng.random(shape) < rates * exposure
     ensembles = rng.random((N_ENSEMBLES, len(exposure))) < ENSEMBLE_RATE * exposure
     shared = ensembles[rng.integers(N_ENSEMBLES, size=n_neurons)]

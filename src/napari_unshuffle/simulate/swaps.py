@@ -14,17 +14,17 @@ ENCOUNTER = 2.6
 
 
 class _Kind(NamedTuple):
-    count: int
+    times: int
     shortest: int
     longest: int
 
 
 def _kinds(n_frames: int) -> dict[str, _Kind]:
     return {
-        "flips": _Kind(count=8, shortest=1, longest=2),
-        "bursts": _Kind(count=3, shortest=5, longest=30),
+        "flips": _Kind(times=8, shortest=1, longest=2),
+        "bursts": _Kind(times=3, shortest=5, longest=30),
         # Under half of the frames, since a neuron keeps the name that it has in most.
-        "long": _Kind(count=1, shortest=max(1, n_frames // 6), longest=n_frames // 3),
+        "long": _Kind(times=1, shortest=max(1, n_frames // 6), longest=n_frames // 3),
     }
 
 
@@ -84,6 +84,6 @@ def _spans(
         if is_minority and not swapped[first - 1 : last + 2].any():
             swapped[first : last + 1] = True
             spans.append((int(first), int(last)))
-            if len(spans) == kind.count:
+            if len(spans) == kind.times:
                 break
     return sorted(spans)
