@@ -1,0 +1,48 @@
+"""`unshuffle demo`: the synthetic movie, in napari where there is a display."""
+
+import os
+import sys
+from importlib.util import find_spec
+from tempfile import mkdtemp
+
+import numpy as np
+
+from napari_unshuffle import unshuffle
+from napari_unshuffle.cli.report import progress_bar, summary
+from napari_unshuffle.errors import InputError
+from napari_unshuffle.extract.labels import extract_labels
+from napari_unshuffle.extract.movie import Movie
+from napari_unshuffle.io.write import write_correction
+from napari_unshuffle.simulate.samples import load_movie_sample
+
+QT_BINDINGS = ("PyQt6", "PySide6", "PyQt5")
+
+
+def demo() -> None:
+    if not _has_display():
+        print("There is no display, so the synthetic movie is corrected without napari.")
+        _correct_sample()
+        return
+    if not any(map(find_spec, QT_BINDINGS)):
+        raise InputError('napari needs Qt to open a window. Run: pip install "napari[pyqt6]"')
+    # Imported late, so that the rest of the command works without Qt.
+    from napari_unshuffle.gui.launch import launch
+
+    launch()
+
+
+def _has_display() -> bool:
+    always = sys.platform in ("win32", "darwin")
+    return always or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+
+
+def _correct_sample() -> None:
+    sample = load_movie_sample()
+    movie = Movie(sample.movie, frame_rate=sample.frame_rate)
+    with progress_bar() as progress:
+        correction = unshuffle(extract_labels(movie, sample.labels).recording, progress=progress)
+    # A new folder each time, so that the demo can never replace anything.
+    print(summary(correction, write_correction(correction, mkdtemp(prefix="unshuffle-demo-"))))
+    before = np.sum(sample.assignment != np.arange(len(sample.assignment))[:, None])
+    after = np.sum(sample.assignment != correction.assignment)
+    print(f"By the simulation's truth, {before} samples were misassigned before and {after} after.")

@@ -1,0 +1,128 @@
+import io
+import re
+import sys
+import tempfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from napari_unshuffle import read_recording, unshuffle
+from napari_unshuffle.cli import demo, run
+from napari_unshuffle.cli.main import main
+from napari_unshuffle.cli.report import progress_bar
+from napari_unshuffle.simulate.samples import load_movie_sample, sample_path
+
+TRACES, PAIR = str(sample_path("traces.csv")), str(sample_path("pair.npz"))
+
+
+def test_run_corrects_the_sample_and_says_so(tmp_path, capsys):
+    assert main(["run", TRACES, "--out", str(tmp_path)]) == 0
+    assignment = pd.read_csv(tmp_path / "assignment.csv", index_col="frame").to_numpy().T
+    expected = np.take_along_axis(read_recording(TRACES).traces, assignment, axis=0)
+    assert_array_equal(read_recording(tmp_path / "corrected.csv").traces, expected)
+    truth, rows = load_movie_sample().assignment, np.arange(len(assignment))[:, None]
+    assert np.sum(assignment != truth) < np.sum(rows != truth)
+    output = capsys.readouterr().out
+    assert output.count("Read 20 neurons × 600 frames at 5 frames per second") == 1
+    assert f"moving {np.sum(assignment != rows):,} of 12,000 samples" in output
+    assert str(tmp_path) in output
+
+
+def test_the_flags_reach_the_solver(tmp_path, monkeypatch):
+    calls = []
+
+    def spy(recording, **options):
+        calls.append((recording.frame_rate, options["method"], options["min_confidence"]))
+        return unshuffle(recording, **options)
+
+    monkeypatch.setattr(run, "unshuffle", spy)
+    flags = ["--method", "published", "--min-confidence", "0.6", "--frame-rate", "30"]
+    assert main(["run", PAIR, "--out", str(tmp_path), *flags]) == 0
+    assert calls == [(30, "published", 0.6)]
+
+
+def test_a_clean_recording_comes_back_unchanged_with_the_notes(tmp_path, capsys):
+    traces = np.random.default_rng(0).normal(size=(4, 200))
+    traces[3] = np.nan
+    np.savez(tmp_path / "a.npz", traces=traces, names=["a", "b", "c", "lost"])
+    assert main(["run", str(tmp_path / "a.npz"), "--out", str(tmp_path)]) == 0
+    assert_array_equal(read_recording(tmp_path / "corrected.csv").traces, traces)
+    output = capsys.readouterr().out
+    assert "The traces are unchanged" in output and "lost" in output
+
+
+def test_results_are_kept_unless_overwrite_is_given_and_the_input_always(tmp_path, capsys):
+    (tmp_path / "swaps.csv").write_text("mine")
+    out = ["--out", str(tmp_path)]
+    assert main(["run", PAIR, *out]) == 1
+    assert (tmp_path / "swaps.csv").read_text() == "mine"
+    assert main(["run", PAIR, *out, "--overwrite"]) == 0
+    again = ["run", str(tmp_path / "corrected.csv"), *out, "--overwrite", "--frame-rate", "30"]
+    assert main(again) == 1
+    assert "is the input" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(["absent.csv"], "absent.csv"), (["one.npy"], "neuron"), ([PAIR, "--frame-rate=0"], "rate")],
+)
+def test_bad_input_gives_one_line_and_no_files(tmp_path, monkeypatch, capsys, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    np.save("one.npy", np.random.default_rng(0).normal(size=(1, 100)))
+    assert main(["run", *arguments, "--out", "results"]) == 1
+    [line] = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert not (tmp_path / "results").exists()
+
+
+@pytest.mark.parametrize("value", ["90", "nan", "high"])
+def test_a_confidence_must_be_a_probability(capsys, value):
+    with pytest.raises(SystemExit, match="2"):
+        main(["run", PAIR, "--out", "unused", "--min-confidence", value])
+    assert "not a probability" in capsys.readouterr().err
+
+
+def test_ctrl_c_leaves_nothing_behind(tmp_path, monkeypatch, capsys):
+    def interrupt(*arguments, **options):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(pd.DataFrame, "to_csv", interrupt)
+    assert main(["run", PAIR, "--out", str(tmp_path)]) == 130
+    assert capsys.readouterr().err == "unshuffle: Interrupted.\n"
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_the_bar_is_drawn_only_on_a_terminal(monkeypatch, is_terminal):
+    class Stream(io.StringIO):
+        def isatty(self):
+            return is_terminal
+
+    monkeypatch.setattr(sys, "stderr", Stream())
+    with progress_bar() as progress:
+        progress(0.5, "Working")
+    assert ("%" in sys.stderr.getvalue()) == is_terminal
+
+
+def test_the_demo_without_a_display_corrects_the_sample(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(demo, "_has_display", lambda: False)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    assert main(["demo"]) == 0
+    [result] = tmp_path.glob("*/corrected.csv")
+    output = capsys.readouterr().out
+    assert str(result.parent) in output
+    before, after = map(int, re.search(r"(\d+) samples were .* (\d+) after", output).groups())
+    assert after < before
+
+
+def test_the_demo_with_a_display_opens_napari_or_asks_for_qt(monkeypatch, capsys):
+    launches = []
+    monkeypatch.setenv("DISPLAY", ":0")
+    monkeypatch.setattr("napari_unshuffle.gui.launch.launch", lambda: launches.append(True))
+    assert main(["demo"]) == 0
+    monkeypatch.setattr(demo, "QT_BINDINGS", ())
+    assert main(["demo"]) == 1
+    assert launches == [True]
+    assert "pip install" in capsys.readouterr().err
