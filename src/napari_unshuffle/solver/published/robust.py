@@ -90,7 +90,7 @@ def _weights(scaled_residuals: np.ndarray) -> np.ndarray:
 def _weighted_fit(matrix: np.ndarray, trace: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Solve weighted least squares for one row of weights, or for each of many."""
     weighted = matrix.T * weights[..., None, :]
-    gram = weighted @ matrix + ROUNDING * np.eye(matrix.shape[1])
+    gram = weighted @ matrix + ROUNDING * np.vdot(matrix, matrix) * np.eye(matrix.shape[1])
     return np.linalg.solve(gram, (weighted @ trace)[..., None])[..., 0]
 
 
