@@ -7,8 +7,7 @@ from magicgui.widgets import ComboBox, FloatSpinBox
 from napari.components import LayerList
 from napari.layers import Layer
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QFileDialog, QFormLayout, QHBoxLayout, QPushButton, QWidget
-from superqt import QCollapsible
+from qtpy.QtWidgets import QCheckBox, QFileDialog, QFormLayout, QHBoxLayout, QPushButton, QWidget
 
 from napari_unshuffle.gui.layer_choice import LayerChoice
 from napari_unshuffle.layers import roles
@@ -54,8 +53,12 @@ class InputForm(QWidget):
             tooltip="Recommended copes with drift, gaps and long swaps.\n"
             "As published is the SSSR paper's algorithm, run over short stretches of time.",
         )
+        self.more = QCheckBox("Show more options")
+        self.more.setToolTip("Add a calcium-blind channel, or change the method.")
         self._lay_out()
+        self._show_more(False)
 
+        self.more.toggled.connect(self._show_more)
         self.open_button.clicked.connect(self._ask_for_file)
         self.signal.picked.connect(self._refresh)
         for event in (layers.events.inserted, layers.events.removed, layers.events.renamed):
@@ -81,24 +84,16 @@ class InputForm(QWidget):
         signal_row = QHBoxLayout()
         signal_row.addWidget(self.signal, stretch=1)
         signal_row.addWidget(self.open_button)
-        rarely_needed = QWidget()
-        more = QFormLayout(rarely_needed)
-        more.setContentsMargins(0, 0, 0, 0)
-        more.addRow("Reference", self.reference)
-        more.addRow("Method", self.method.native)
-        self.more = QCollapsible("More options")
-        self.more.toggleButton().setToolTip("Add a calcium-blind channel, or change the method.")
-        self.more.layout().setContentsMargins(0, 0, 0, 0)
-        self.more.addWidget(rarely_needed)
-
         self._form = QFormLayout(self)
         self._form.setContentsMargins(0, 0, 0, 0)
         self._form.addRow("Recording", signal_row)
         self._form.addRow("Neurons", self.tracking)
         self._form.addRow("Min. confidence", self.confidence.native)
         self._form.addRow(self.more)
-        for form in (more, self._form):  # macOS would leave the fields at their least width
-            form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        self._form.addRow("Reference", self.reference)
+        self._form.addRow("Method", self.method.native)
+        # macOS would leave the fields at their least width.
+        self._form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
 
     def _refresh(self) -> None:
         layers = list(self._layers)
@@ -110,9 +105,16 @@ class InputForm(QWidget):
         self.reference.offer(
             [each for each in signals if signal and each is not signal and each.ndim == signal.ndim]
         )
-        for widget in (self.tracking, self._form.labelForField(self.tracking)):
-            if widget is not None:
-                widget.setVisible(self._needs_tracking)
+        self._show_row(self.tracking, self._needs_tracking)
+
+    def _show_more(self, is_shown: bool) -> None:
+        for field in (self.reference, self.method.native):
+            self._show_row(field, is_shown)
+
+    def _show_row(self, field: QWidget, is_shown: bool) -> None:
+        field.setVisible(is_shown)
+        if label := self._form.labelForField(field):
+            label.setVisible(is_shown)
 
     def _ask_for_file(self) -> None:
         patterns = " ".join(f"*{suffix}" for suffix in SUFFIXES)

@@ -9,6 +9,8 @@ from napari_unshuffle.layers.reader import read_layers
 from napari_unshuffle.layers.samples import movie_sample
 
 PLUGIN = "napari-unshuffle"
+# Outlines leave the calcium in view. napari's Open Sample has no way to ask for them.
+OUTLINES = {"contour": 1, "opacity": 1.0}
 
 
 def launch(path: Path | None = None) -> None:
@@ -22,6 +24,7 @@ def open_viewer(path: Path | None = None) -> napari.Viewer:
     layers = movie_sample() if path is None else read_layers(path)
     viewer = napari.Viewer()
     viewer.window.add_plugin_dock_widget(PLUGIN)
-    for layer in layers:
-        viewer.add_layer(make_layer(layer))
+    for data, options, kind in layers:
+        style = OUTLINES if kind == "labels" else {}
+        viewer.add_layer(make_layer((data, options | style, kind)))
     return viewer

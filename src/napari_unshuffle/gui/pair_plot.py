@@ -15,7 +15,7 @@ from napari_unshuffle.layers.pairs import Pair
 
 # Of 255. The shading is grey, since colour stands for the neurons, and faint beside the traces.
 SHADE_ALPHA, HATCH_ALPHA = 45, 90
-MIN_HEIGHT = 220  # in pixels: two panels in which a transient can still be made out
+MIN_HEIGHT = 170  # in pixels: two panels in which a transient can still be made out
 
 
 class PairPlot(QWidget):
@@ -34,7 +34,7 @@ class PairPlot(QWidget):
         self.legend.setTextFormat(Qt.TextFormat.RichText)
         self._canvas = pg.GraphicsLayoutWidget()
         self._canvas.setMinimumHeight(MIN_HEIGHT)
-        self._canvas.ci.setContentsMargins(0, 0, 0, 0)
+        self._canvas.ci.setContentsMargins(0, self.fontMetrics().height() // 2, 0, 0)  # top tick
         self.before, self.after = (self._canvas.addPlot(row, 0, enableMenu=False) for row in (0, 1))
         self.after.setXLink(self.before)
         self.before.getAxis("bottom").setStyle(showValues=False)
@@ -74,6 +74,7 @@ class PairPlot(QWidget):
                 panel.getAxis(side).setPen(palette.text)
                 panel.getAxis(side).setTextPen(palette.text)
                 panel.getAxis(side).enableAutoSIPrefix(False)
+                panel.getAxis(side).setStyle(maxTickLevel=1)
             panel.setLabel("left", title)
             panel.setLimits(xMin=-0.5, xMax=recording.n_frames - 0.5)
             panel.setRange(xRange=(-0.5, recording.n_frames - 0.5), yRange=(low, high))

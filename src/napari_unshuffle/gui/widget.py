@@ -41,8 +41,10 @@ class UnshuffleWidget(QWidget):
             "Find neurons that the tracker exchanged, and give each its own signal back.\n"
             "The result comes as new layers; yours are not changed."
         )
+        self.run_button.setStyleSheet("QPushButton { font-weight: bold; }")
         self.job = JobBar()
         self.message = MessageBox()
+        self.message.say("Finds neurons that the tracker mixed up, from their calcium signal.")
         self.result = ResultView(self._viewer)
         self.save_button = SaveButton(self.job)
         self._lay_out()

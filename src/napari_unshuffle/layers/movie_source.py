@@ -11,6 +11,7 @@ from napari_unshuffle.extract.regions import Extraction
 from napari_unshuffle.layers.geometry import TimeAxis, full_resolution, layer_affine, placement
 from napari_unshuffle.layers.rasters import (
     CHANGED_COLOUR,
+    ON_TOP,
     LayerData,
     below,
     fit_into,
@@ -24,6 +25,8 @@ from napari_unshuffle.recording import Recording
 # A marker's diameter in neuron radii: a ring that leaves the cell and its outline in view.
 MARKER_SIZE = 3.4
 MARKER_BORDER = 0.07  # as a share of the diameter
+# The ID is written on the cell, as beside it lies the partner. White is no label’s colour.
+ID_COLOUR, ID_SIZE = "white", 11
 
 
 class MovieSource:
@@ -60,7 +63,7 @@ class MovieSource:
         ]
 
     def _markers(self, correction: Correction) -> LayerData:
-        """Ring and name each neuron in the frames in which it was given back its identity."""
+        """Ring and number each neuron in the frames in which it was given back its identity."""
         recording, assignment = correction.recording, correction.assignment
         rows, frames = np.nonzero(assignment != np.arange(recording.n_neurons)[:, None])
         sources, positions = assignment[rows, frames], recording.positions
@@ -69,10 +72,17 @@ class MovieSource:
         points = np.column_stack([frames, transform(world, np.linalg.inv(self._movie.to_world))])
         seen = np.isfinite(points).all(axis=1)
         names = np.array(recording.names)
+        size = MARKER_SIZE * self._extraction.radius / self._movie.spacing[-1]
         options = {
             "name": "changed neurons",
-            "features": {"neuron": names[rows[seen]], "tracked as": names[sources[seen]]},
-            "size": MARKER_SIZE * self._extraction.radius / self._movie.spacing[-1],
+            "features": {
+                "id": self._extraction.ids[rows[seen]],
+                "neuron": names[rows[seen]],
+                "tracked as": names[sources[seen]],
+            },
+            "text": {"string": "{id}", "color": ID_COLOUR, "size": ID_SIZE, "blending": ON_TOP},
+            "size": size,
+            "blending": ON_TOP,
             "face_color": "transparent",
             "border_color": CHANGED_COLOUR,
             "border_width": MARKER_BORDER,

@@ -22,14 +22,11 @@ def replace_outputs(viewer: ViewerModel, outputs: Sequence[LayerData]) -> None:
     """Show these layers in place of those of the last run."""
     layers = [make_layer(output) for output in outputs]
     earlier = [layer for layer in viewer.layers if is_output(layer)]
-    selected = viewer.layers.selection.active
     for layer in earlier:
         viewer.layers.remove(layer)
     for layer in layers:
         layer.metadata[OUTPUT_KEY] = layer.name
         viewer.add_layer(layer)
         layer.editable = False  # an edit by hand would not reach the saved result
-    if selected in viewer.layers:
-        viewer.layers.selection.active = selected
     if not earlier:
         viewer.fit_to_view()  # the rasters are outside the old view; later runs keep the zoom

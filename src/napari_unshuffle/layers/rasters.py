@@ -21,6 +21,8 @@ LayerData = tuple[Any, dict[str, Any], str]
 # Okabe and Ito's sky blue: apart from all of the traces' colour map, for colour-blind users too.
 CHANGED_COLOUR = "#56B4E9"
 TRACES_COLORMAP = "magma"
+# The blending that draws a layer over those below it, in the 3D view too.
+ON_TOP = "translucent_no_depth"
 # A few bright transients should not leave everything else black.
 CONTRAST_PERCENTILES = (1, 99.5)
 
@@ -65,6 +67,7 @@ def result_rasters(correction: Correction, where: dict[str, Any]) -> list[LayerD
         "name": "assignment",
         "colormap": DirectLabelColormap(color_dict={0: "transparent", None: CHANGED_COLOUR}),
         "features": pd.DataFrame({"taken from": ["itself", *recording.names]}),
+        "blending": ON_TOP,
         "opacity": 0.6,  # the corrected traces show through
         **where,
     }
@@ -89,4 +92,5 @@ def _traces_style(traces: np.ndarray) -> dict[str, Any]:
     finite = traces[np.isfinite(traces)]
     low, high = np.percentile(finite, CONTRAST_PERCENTILES) if finite.size else (0, 0)
     limits = (low, high) if high > low else (low, low + max(abs(low), 1))
-    return {"colormap": TRACES_COLORMAP, "contrast_limits": limits}
+    # The 3D view would otherwise blur each neuron into the next.
+    return {"colormap": TRACES_COLORMAP, "contrast_limits": limits, "interpolation3d": "nearest"}

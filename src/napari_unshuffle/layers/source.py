@@ -44,7 +44,7 @@ def make_source(
             f"“{signal.name}” is a colour image. Right-click it, choose Split RGB, and use the "
             "calcium channel."
         )
-    if reference is signal:
+    if reference is not None and reference is signal:
         raise InputError(
             f"“{signal.name}” is chosen as its own reference. Choose the calcium-blind channel, "
             "or none."

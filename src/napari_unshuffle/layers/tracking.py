@@ -9,7 +9,7 @@ from napari_unshuffle.extract.regions import Extraction
 from napari_unshuffle.extract.relabel import relabel_movie, relabel_points
 from napari_unshuffle.extract.tracks import extract_tracks, frames_of
 from napari_unshuffle.layers.geometry import full_resolution, layer_affine, placement
-from napari_unshuffle.layers.rasters import LayerData
+from napari_unshuffle.layers.rasters import ON_TOP, LayerData
 from napari_unshuffle.progress import Progress
 
 
@@ -23,13 +23,16 @@ class LabelsTracking:
             "name": "corrected labels",
             "colormap": layer.colormap,
             "contour": layer.contour,
+            "blending": ON_TOP,
             "opacity": 1.0,  # or the input's colours would mix with the corrected ones
             # Fixed labels gain a time axis, which has to be the movie's.
             **placement(movie if self._is_fixed else layer),
         }
         shared = slice(-min(layer.ndim, movie.ndim) - 1, None)
         self.notes: list[str] = []
-        if not np.allclose(*(layer_affine(each)[shared, shared] for each in (layer, movie))):
+        if not np.allclose(
+            layer_affine(layer)[shared, shared], layer_affine(movie)[shared, shared]
+        ):
             self.notes.append(
                 f"“{layer.name}” and “{movie.name}” differ in scale or position. "
                 "They were matched pixel for pixel, not as they are shown."
@@ -60,7 +63,7 @@ class TracksTracking:
             "tail_length": layer.tail_length,
             "tail_width": layer.tail_width,
             "head_length": layer.head_length,
-            "blending": "translucent",  # the default adds the input's colours to these
+            "blending": ON_TOP,  # the default adds the input's colours to these
             **placement(layer),
         }
         self.notes: list[str] = []

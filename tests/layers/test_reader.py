@@ -1,0 +1,59 @@
+"""Files and samples, opened through the installed manifest."""
+
+import numpy as np
+import pytest
+from napari.components import ViewerModel
+from napari.layers import Points
+from npe2 import PluginManager
+from numpy.testing import assert_array_equal
+
+from napari_unshuffle.errors import InputError
+from napari_unshuffle.layers.reader import get_reader
+from napari_unshuffle.layers.source import make_source
+from napari_unshuffle.progress import silent
+
+PLUGIN = "napari-unshuffle"
+TRACES = np.random.default_rng(0).integers(100, 999, (3, 40)) / 8
+
+
+@pytest.fixture
+def viewer():
+    PluginManager.instance().discover()
+    return ViewerModel()
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".npy", ".npz"])
+def test_a_dropped_file_becomes_a_recording_clear_of_any_movie(viewer, tmp_path, suffix):
+    np.savetxt(tmp_path / "a.csv", TRACES.T, delimiter=",", header="AVA,AVB,RIM", comments="")
+    np.save(tmp_path / "a.npy", TRACES)
+    np.savez(tmp_path / "a.npz", traces=TRACES, frame_rate=4.0)
+    (layer,) = viewer.open(tmp_path / f"a{suffix}", plugin=PLUGIN)
+    recording = make_source(layer).read(silent)
+
+    assert_array_equal(recording.traces, TRACES)
+    assert (recording.names[0] == "AVA") == (suffix == ".csv")
+    assert recording.frame_rate == (4 if suffix == ".npz" else None)
+    assert layer.data_to_world((len(TRACES) - 0.5, 0))[0] < 0
+
+
+def test_movies_and_points_are_left_to_napari(tmp_path):
+    np.save(tmp_path / "movie.npy", np.zeros((4, 5, 6)))
+    Points([[1, 2]]).save(str(tmp_path / "points.csv"))
+    for name in ("movie.npy", "points.csv", "image.tif"):
+        assert get_reader(str(tmp_path / name)) is None
+
+
+def test_a_broken_file_is_named(tmp_path):
+    path = tmp_path / "broken.npy"
+    path.write_bytes(b"not an array")
+    with pytest.raises(InputError, match=r"broken\.npy"):
+        get_reader(str(path))(str(path))
+
+
+def test_the_samples_open(viewer, movie_sample):
+    movie, tracks, labels = viewer.open_sample(PLUGIN, "movie")
+    (pair,) = viewer.open_sample(PLUGIN, "pair")
+    assert_array_equal(movie.data, movie_sample.movie)
+    assert_array_equal(labels.data, movie_sample.labels)
+    assert len(tracks.data) == len(movie_sample.tracks)
+    assert make_source(pair).read(silent).n_neurons == 2
