@@ -58,7 +58,10 @@ def test_napari_and_qt_stay_in_their_folders(part):
 
 
 def test_the_package_and_the_command_load_neither_napari_nor_qt():
-    code = "import sys, napari_unshuffle, napari_unshuffle.cli.main; print(*sys.modules)"
+    code = (
+        "import sys; from napari_unshuffle import *; "
+        "from napari_unshuffle.cli import demo, main, run; print(*sys.modules)"
+    )
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "napari_unshuffle" in loaded
     assert not loaded & (QT_BINDINGS | QT | {"napari"})

@@ -8,8 +8,6 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from napari_unshuffle.cli.demo import demo
-from napari_unshuffle.cli.run import run
 from napari_unshuffle.errors import InputError
 
 FAILED = 1  # argparse uses 2 for a wrong command line
@@ -23,9 +21,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     options = vars(_parser().parse_args(argv))
     try:
+        # Imported late, so that --help is quick and Ctrl-C is caught while the libraries load.
         if options.pop("command") == "run":
+            from napari_unshuffle.cli.run import run
+
             run(**options)
         else:
+            from napari_unshuffle.cli.demo import demo
+
             demo()
     except InputError as error:
         print(f"unshuffle: {error}", file=sys.stderr)
