@@ -1,1 +1,44 @@
 """Find and undo identity swaps between tracked neurons in calcium imaging."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from napari_unshuffle.correction import Correction
+    from napari_unshuffle.errors import InputError
+    from napari_unshuffle.io import read_recording
+    from napari_unshuffle.recording import Recording
+    from napari_unshuffle.search.entry import unshuffle
+    from napari_unshuffle.solver.core import sssr
+    from napari_unshuffle.solver.published import sssr_published
+
+__all__ = [
+    "Correction",
+    "InputError",
+    "Recording",
+    "read_recording",
+    "sssr",
+    "sssr_published",
+    "unshuffle",
+]
+
+# Loaded on first use, so that napari and `unshuffle --help` need not wait for the compiler.
+_HOMES = {
+    "Correction": "correction",
+    "InputError": "errors",
+    "Recording": "recording",
+    "read_recording": "io",
+    "sssr": "solver.core",
+    "sssr_published": "solver.published",
+    "unshuffle": "search.entry",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

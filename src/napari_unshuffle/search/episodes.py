@@ -1,0 +1,107 @@
+"""Turn the search's findings into episodes, with a confidence for each and for every sample."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, runs
+from napari_unshuffle.search.rounds import Finding
+from napari_unshuffle.search.suspects import Pair
+from napari_unshuffle.solver.fit import exchange
+
+# A doubtful pair's frames are offered from this probability: one in four repays a look.
+_WORTH_SUGGESTING = 0.25
+
+
+def list_episodes(
+    traces: np.ndarray, sure: list[Finding], doubtful: list[Finding], min_confidence: float
+) -> tuple[list[Episode], np.ndarray, dict[Pair, np.ndarray]]:
+    """Return the episodes in order, the confidence per sample, and each pair's probabilities."""
+    n_neurons, n_frames = traces.shape
+    source = np.repeat(np.arange(n_neurons, dtype=np.int32)[:, None], n_frames, axis=1)
+    certainty = np.ones(traces.shape, np.float32)
+    probabilities: dict[Pair, np.ndarray] = {}
+    for finding in sure:
+        rows, probability = list(finding.pair), finding.probability
+        source[rows] = exchange(source[rows], finding.swapped)
+        certainty[rows] = exchange(certainty[rows], finding.swapped)
+        certainty[rows] *= np.maximum(probability, 1 - probability)
+    _name_by_majority(source, certainty)
+
+    episodes: list[Episode] = []
+    for pair, swapped, values in _peel(source, traces, [finding.pair for finding in sure]):
+        sureness = certainty[list(pair)].min(axis=0).astype(float)
+        probabilities[pair] = np.where(swapped, sureness, 1 - sureness)
+        episodes[:0] = _episodes(pair, swapped, probabilities[pair], values, min_confidence)
+    for pair, probability in doubtful:
+        certainty[list(pair)] *= 1 - probability
+        offered = (probability > _WORTH_SUGGESTING) & (probabilities.get(pair, 0) <= 0.5)
+        found = list(_episodes(pair, offered, probability, traces[list(pair)], min_confidence))
+        if found:
+            probabilities[pair] = np.maximum(probabilities.get(pair, 0), probability)
+        episodes += found
+    for a, b, first, last, _, status in episodes:
+        right = probabilities[a, b][first : last + 1]
+        certainty[[a, b], first : last + 1] = right if status == APPLIED else 1 - right
+    return episodes, certainty, probabilities
+
+
+def _name_by_majority(source: np.ndarray, certainty: np.ndarray) -> None:
+    """Reorder the rows so that each neuron keeps the name that it has in most frames."""
+    n_neurons, n_frames = source.shape
+    moved = source != np.arange(n_neurons)[:, None]
+    rows = np.flatnonzero(moved.any(axis=1))
+    if (moved.sum(axis=1) <= n_frames / 2).all():
+        return
+    counts = np.array([np.bincount(source[row], minlength=n_neurons)[rows] for row in rows])
+    names = rows[linear_sum_assignment(counts, maximize=True)[1]]
+    for row in rows[names != rows]:  # What did not move now does, on the strength of what did.
+        np.minimum(certainty[row], certainty[row, moved[row]].mean(), out=certainty[row])
+    source[names], certainty[names] = source[rows], certainty[rows]
+
+
+def _peel(
+    source: np.ndarray, traces: np.ndarray, pairs: list[Pair]
+) -> Iterator[tuple[Pair, np.ndarray, np.ndarray]]:
+    """Undo `source` by the fewest exchanges, last first; yield each pair, its frames and samples."""
+    frames = np.arange(source.shape[1])
+
+    def further_pairs() -> Iterator[Pair]:
+        for row in range(len(source)):
+            while (others := source[row][source[row] != row]).size:
+                yield row, int(np.bincount(others).argmax())
+
+    for candidates in (reversed(dict.fromkeys(pairs)), further_pairs()):
+        for a, b in candidates:
+            swapped = _in_one_cycle(source, a, b)
+            if swapped.any():
+                yield (a, b), swapped, traces[source[[a, b]], frames]
+                source[[a, b]] = exchange(source[[a, b]], swapped)
+
+
+def _in_one_cycle(source: np.ndarray, a: int, b: int) -> np.ndarray:
+    """The frames in which an exchange of rows `a` and `b` brings the permutation nearer to none."""
+    together = np.zeros(source.shape[1], bool)
+    frames, row = np.arange(source.shape[1]), source[a]
+    while len(frames):
+        together[frames[row == b]] = True
+        going = (row != a) & (row != b)
+        frames, row = frames[going], source[row[going], frames[going]]
+    return together
+
+
+def _episodes(
+    pair: Pair, swapped: np.ndarray, probability: np.ndarray, values: np.ndarray, bar: float
+) -> Iterator[Episode]:
+    # A frame counts by how much the exchange changes the traces there.
+    change = np.square(values[0] - values[1], dtype=float)
+    missing = np.isnan(values)
+    change[missing.any(axis=0)] = np.nansum(change) / len(change)
+    change[missing.all(axis=0)] = 0.0
+    for first, last in runs(swapped).tolist():
+        frames = slice(first, last + 1)
+        if not missing[:, frames].all():
+            confidence = float(np.average(probability[frames], weights=change[frames] + 1e-12))
+            status = APPLIED if confidence >= bar else SUGGESTED
+            yield Episode(*pair, first, last, min(confidence, 1.0), status)

@@ -1,0 +1,89 @@
+"""Decide which neurons can take part, and warn about traces that have been processed."""
+
+import hashlib
+
+import numpy as np
+
+from napari_unshuffle.errors import InputError
+from napari_unshuffle.recording import Recording
+from napari_unshuffle.solver.fit import MIN_FRAMES
+
+_MOST_NAMED = 5
+_MOST_INSPECTED = 200  # neurons; processing is done to all alike
+# White noise makes the second differences 1.7 times the first; a smooth curve, a small part.
+_SMOOTH = 0.7
+
+
+def usable_rows(recording: Recording) -> tuple[np.ndarray, list[str]]:
+    """Return the rows to search and notes on the rest, in an order that their values alone set."""
+    if recording.n_neurons < 2:
+        raise InputError(
+            f"A swap takes two neurons, and the traces hold {recording.n_neurons}. "
+            "Give all the tracked neurons, as neurons × frames."
+        )
+    if recording.n_frames < MIN_FRAMES:
+        raise InputError(
+            f"The traces have {recording.n_frames} frames, too few to learn a neuron's dynamics. "
+            f"Give at least {MIN_FRAMES}, and check that they are neurons × frames."
+        )
+    left_out: dict[str, list[int]] = {}
+    by_content: dict[bytes, list[int]] = {}
+    n_infinite = 0
+    for row, trace in enumerate(recording.traces):
+        finite = np.isfinite(trace)
+        n_infinite += np.isinf(trace).sum()
+        if finite.sum() < MIN_FRAMES:
+            left_out.setdefault(f"fewer than {MIN_FRAMES} frames have a value", []).append(row)
+        elif trace[finite].min() == trace[finite].max():
+            left_out.setdefault("the trace is constant", []).append(row)
+        else:
+            content = np.where(finite, trace, np.nan).tobytes()
+            by_content.setdefault(hashlib.sha256(content).digest(), []).append(row)
+    for copies in by_content.values():
+        if len(copies) > 1:
+            left_out.setdefault("the trace duplicates another", []).extend(copies)
+    notes = [
+        f"Left as is, because {why}: {_named(recording, rows)}." for why, rows in left_out.items()
+    ]
+    rows = [copies[0] for copies in by_content.values() if len(copies) == 1]
+    if len(rows) < 2:
+        raise InputError(
+            f"Fewer than two neurons have a usable trace. {' '.join(notes)} "
+            "Check that these are the raw traces, as neurons × frames."
+        )
+    if n_infinite:
+        notes.append(f"Infinite values ({n_infinite}) were treated as missing, and kept.")
+    return np.array(sorted(rows, key=lambda row: _shape_of(recording.traces[row]))), notes
+
+
+def processing_warnings(traces: np.ndarray) -> list[str]:
+    """Warn of steps that, done after a swap, make it something other than an exchange."""
+    traces = traces[:: max(len(traces) // _MOST_INSPECTED, 1)].astype(float)
+    traces[np.isinf(traces)] = np.nan
+    means, deviations = np.nanmean(traces, axis=1), np.nanstd(traces, axis=1)
+    warnings = []
+    alike = np.abs(deviations / np.median(deviations) - 1) < 0.01
+    if np.mean(alike & (np.abs(means) < 0.01 * deviations)) > 0.9:
+        warnings.append(
+            "The traces look z-scored. Scaling each trace after tracking hides swaps: "
+            "supply raw fluorescence, and normalise after the correction."
+        )
+    first, second = (np.nansum(np.abs(np.diff(traces, n)), axis=1) for n in (1, 2))
+    if np.mean(second < _SMOOTH * first) > 0.5:
+        warnings.append(
+            "The traces look smoothed or denoised. That blends swapped samples with their "
+            "neighbours: supply the traces from before any filtering or gap filling."
+        )
+    return warnings
+
+
+def _shape_of(trace: np.ndarray) -> tuple[float, ...]:
+    """A sort key that neither the order of the neurons nor their units can change."""
+    values = trace[np.isfinite(trace)].astype(float)
+    above = np.flatnonzero(values > np.sort(values)[len(values) // 2])
+    return float(above.sum()), float(values.argmax()), values.mean(), *values[:MIN_FRAMES]
+
+
+def _named(recording: Recording, rows: list[int]) -> str:
+    more = f" and {len(rows) - _MOST_NAMED} more" if len(rows) > _MOST_NAMED else ""
+    return ", ".join(recording.names[row] for row in rows[:_MOST_NAMED]) + more

@@ -1,0 +1,124 @@
+"""Screening: cheap cues that pick, from all pairs, the few that are worth solving."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_unshuffle.search.neighbours import Neighbours
+from napari_unshuffle.search.population import Channel, Population
+from napari_unshuffle.search.traits import Traits
+from napari_unshuffle.solver.compiled import kernel
+from napari_unshuffle.solver.density import TABLE_SIZE, density_at
+
+Pair = tuple[int, int]
+
+# Screening only saves time, so each bar lies well below what a pair needs in order to be applied.
+_LEAST_CROSSING, _LEAST_IDENTITY = 4.0, 10.0  # nats
+_LEAST_MIRRORING = 5.0  # standard errors
+_SURPRISING = 0.02  # the density of an error of about 2.5 noise scales
+_WORTH_NOTING = 50.0  # the odds that an exchange must reach in one frame to count
+_N_PARTNERS = 2  # per neuron and round; further partners show once these are undone
+_CHUNK = 64  # neurons screened between two chances to cancel
+
+
+@dataclass
+class Cues:
+    mirrored: bool = False  # one's errors are the other's, negated: the mark of frequent swaps
+    identity: float = 0.0  # the evidence that the two exchanged their traits in `window`
+    window: slice | None = None
+
+
+def find_suspects(
+    population: Population, traits: Traits | None, neighbours: Neighbours, tick: Callable[[], None]
+) -> dict[Pair, Cues]:
+    """Return the pairs that show any sign of a swap."""
+    suspects: dict[Pair, Cues] = {}
+
+    def suspect(a: int, b: int) -> Cues:
+        return suspects.setdefault((int(min(a, b)), int(max(a, b))), Cues())
+
+    for channel in population.channels:
+        for a, b in _crossing_pairs(channel, neighbours, tick):
+            suspect(a, b)
+    for a, b in _mirrored_pairs(population.errors, neighbours, tick):
+        suspect(a, b).mirrored = True
+    if traits:
+        partner, evidence, window = traits.scan(neighbours)
+        for a in np.flatnonzero(evidence > _LEAST_IDENTITY):
+            cues = suspect(a, partner[a])
+            cues.identity, cues.window = evidence[a], slice(*window[a])
+    return suspects
+
+
+def _chunks(n_neurons: int, tick: Callable[[], None]) -> Iterator[np.ndarray]:
+    for first in range(0, n_neurons, _CHUNK):
+        tick()
+        yield np.arange(first, min(first + _CHUNK, n_neurons))
+
+
+def _mirrored_pairs(
+    errors: np.ndarray, neighbours: Neighbours, tick: Callable[[], None]
+) -> Iterator[Pair]:
+    n_neurons, n_frames = errors.shape
+    partner, score = np.zeros(n_neurons, int), np.zeros(n_neurons)
+    for chunk in _chunks(n_neurons, tick):
+        among_all = errors[chunk] @ errors.T if len(neighbours.rows) == n_neurons else None
+        for index, a in enumerate(chunk):
+            rows = neighbours.of(a)
+            likeness = errors[rows] @ errors[a] if among_all is None else among_all[index]
+            partner[a], score[a] = rows[likeness.argmin()], -likeness.min() / np.sqrt(n_frames)
+    mutual = partner[partner] == np.arange(n_neurons)
+    return ((a, partner[a]) for a in np.flatnonzero(mutual & (score > _LEAST_MIRRORING)))
+
+
+def _crossing_pairs(
+    channel: Channel, neighbours: Neighbours, tick: Callable[[], None]
+) -> Iterator[Pair]:
+    """Pairs in which each neuron's surprising samples are what the other one expected."""
+    n_neurons = len(channel.traces)
+    tables = np.concatenate([channel.models[row].density for row in range(n_neurons)])
+    for chunk in _chunks(n_neurons, tick):
+        for a in chunk:
+            rows = neighbours.of(a)
+            scores = _crossing_scores(channel.traces, channel.level, channel.scale, tables, a, rows)
+            best = np.argsort(-scores)[:_N_PARTNERS]
+            yield from ((a, b) for b in rows[best[scores[best] > _LEAST_CROSSING]])
+
+
+@kernel
+def _crossing_scores(
+    samples: np.ndarray,
+    level: np.ndarray,
+    scale: np.ndarray,
+    tables: np.ndarray,
+    a: int,
+    others: np.ndarray,
+) -> np.ndarray:
+    n_frames, n_surprises = samples.shape[1], 0
+    frames, bars = np.empty(n_frames, np.uint32), np.empty(n_frames)
+    for t in range(1, n_frames):
+        if not math.isnan(samples[a, t]):
+            own = density_at(tables, a * TABLE_SIZE, (samples[a, t] - level[a, t]) / scale[a, t])
+            frames[n_surprises], bars[n_surprises] = t, _WORTH_NOTING * own
+            n_surprises += own < _SURPRISING
+    scores = np.zeros(len(others))
+    for index, b in enumerate(others):
+        for surprise in range(n_surprises):
+            t = frames[surprise]
+            if math.isnan(samples[b, t]):
+                continue
+            sharpness, table = 1.0 / scale[b, t], b * TABLE_SIZE
+            kept = bars[surprise] * density_at(
+                tables, table, (samples[b, t] - level[b, t]) * sharpness
+            )
+            exchanged = density_at(tables, table, (samples[a, t] - level[b, t]) * sharpness)
+            if exchanged < kept:  # no density exceeds 1, so the other factor cannot make it up
+                continue
+            exchanged *= density_at(
+                tables, a * TABLE_SIZE, (samples[b, t] - level[a, t]) / scale[a, t]
+            )
+            if exchanged > kept:
+                scores[index] += math.log(exchanged / kept)
+    return scores

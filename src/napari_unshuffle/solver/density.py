@@ -1,0 +1,65 @@
+"""The distribution of a neuron's prediction errors: a core of noise, with tails of its own.
+
+It is a mixture of fixed Gaussians with learned weights, held as a table so that the decoder
+needs no exponentials. Events fill the upper tail; dropouts and artefacts fill either.
+"""
+
+import numpy as np
+
+from napari_unshuffle.solver.compiled import inner, kernel
+
+_CELLS = 256
+_KNEE = 4.0  # The table is fine within this many noise scales, and ever coarser beyond.
+TABLE_SIZE = _CELLS + 1
+_EM_STEPS = 25
+# Each component is granted this many samples, so that no value is ever impossible.
+_PSEUDO_COUNT = 0.25
+
+_SQUEEZED = np.linspace(-1, 1, _CELLS + 1) * (1 - 1e-3)
+_GRID = _KNEE * _SQUEEZED / (1 - np.abs(_SQUEEZED))
+_CORE = [(0.0, 0.4), (0.0, 0.8), (0.0, 1.2), (0.0, 1000.0)]
+_TAIL = [(0.8, 0.8), (1.5, 1.6), (4.0, 3.0), (10.0, 8.0), (30.0, 25.0), (100.0, 100.0)]
+_MEANS, _WIDTHS = np.array(_CORE + _TAIL + [(-mean, width) for mean, width in _TAIL]).T[:, :, None]
+_COMPONENTS = np.exp(-0.5 * ((_GRID - _MEANS) / _WIDTHS) ** 2) / (_WIDTHS * np.sqrt(2 * np.pi))
+
+
+@inner
+def _place(error: float) -> float:
+    return (error / (_KNEE + abs(error)) + 1.0) * (0.5 * _CELLS - 1e-9)
+
+
+@inner
+def density_at(tables: np.ndarray, first: int, error: float) -> float:
+    """Look up an error, in units of the noise scale, in the table that starts at `first`."""
+    place = _place(error)
+    cell = np.int32(place)
+    index = np.uint32(first + cell)
+    low = tables[index]
+    return low + (place - cell) * (tables[index + np.uint32(1)] - low)
+
+
+@kernel
+def fit_density(errors: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """Return the table that best describes the usable `errors`."""
+    counts = np.zeros(TABLE_SIZE)
+    for t in range(len(errors)):
+        counts[int(_place(errors[t]) + 0.5)] += usable[t]
+    n_components = len(_COMPONENTS)
+    weights = np.full(n_components, 1.0 / n_components)
+    table = np.empty(TABLE_SIZE)
+    for step in range(_EM_STEPS + 1):
+        table[:] = 0.0
+        for k in range(n_components):
+            for cell in range(TABLE_SIZE):
+                table[cell] += weights[k] * _COMPONENTS[k, cell]
+        if step == _EM_STEPS:
+            break
+        for cell in range(TABLE_SIZE):
+            table[cell] = counts[cell] / table[cell]
+        for k in range(n_components):
+            share = 0.0
+            for cell in range(TABLE_SIZE):
+                share += table[cell] * _COMPONENTS[k, cell]
+            weights[k] = weights[k] * share + _PSEUDO_COUNT
+        weights /= weights.sum()
+    return table

@@ -1,0 +1,103 @@
+"""Judge the lasting swaps that the decoder proposes.
+
+Over hundreds of frames a small flaw in a model adds up to large evidence: a neuron that falls
+silent looks like another neuron. So a lasting swap is judged again, by the break in both traces
+at each of its ends (a cut), and by evidence of identity that allows for drift.
+"""
+
+from collections.abc import Callable
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from napari_unshuffle.correction import runs
+from napari_unshuffle.solver.alternate import Problem, Solution, fit_models, frame_likelihoods
+
+# A run of the fast chain that is longer than this is judged as a lasting swap.
+LONGEST_BURST = 60
+# A break shows in about this many frames; the models' running means need a few times more to settle.
+_EDGE_FRAMES, _WARM_UP = 8, 120
+_MOST_OPEN_CUTS = 6  # every subset of this many is weighed; clearer cuts are taken as they look
+_MOST_REFITS = 4
+# On real untouched pairs the likelihood of refitted models overstates about fourfold.
+_OVERSTATEMENT = 4.0
+# With no population to show how neurons drift, identity alone must not pay for two cuts.
+_MOST_UNCHECKED_IDENTITY = 12.0
+_NEGLIGIBLE = 6.0  # nats below the best
+
+# Given the pair's channels, returns a function from a set of frames to the log odds that the
+# two neurons' traits are exchanged in them.
+IdentityTest = Callable[[np.ndarray], Callable[[np.ndarray], float]]
+
+
+class Lasting(NamedTuple):
+    probability: np.ndarray  # per frame, given that there is a lasting swap
+    evidence: float  # the log odds that there is one
+    bursts: np.ndarray  # the decoder's other flags
+
+
+def judge_lasting(problem: Problem, solution: Solution, identity: IdentityTest | None) -> Lasting:
+    """Weigh every subset of the proposed cuts."""
+    swapped = solution.decoding.probability > 0.5
+    slow = solution.decoding.lasting > 0.5
+    for first, last in runs(swapped ^ slow):
+        if last - first >= LONGEST_BURST:
+            slow[first : last + 1] ^= True
+    bursts = swapped ^ slow
+    cuts = np.flatnonzero(slow[1:] != slow[:-1]) + 1
+    if len(cuts) == 0:
+        return Lasting(np.zeros(problem.n_frames), -np.inf, bursts)
+
+    odds = np.array([_cut_odds(problem, solution, swapped, cut) for cut in cuts])
+    chosen = _subsets(odds)
+    masks = [_minority_between(cuts[subset], problem.n_frames) for subset in chosen]
+    at_cuts = chosen @ odds
+    traits = identity(problem.exchanged(bursts)) if identity else None
+    scores = at_cuts + [traits(mask) if traits else _MOST_UNCHECKED_IDENTITY for mask in masks]
+
+    # Refitted models must agree with the traits. That can only lower a score, so go best first.
+    refitted = np.zeros(len(masks), bool)
+    without = _refitted_likelihood(problem, bursts)
+    for index in np.argsort(-scores)[:_MOST_REFITS]:
+        if refitted.any() and scores[index] < max(scores[refitted].max(), 0) - _NEGLIGIBLE:
+            break
+        gain = _refitted_likelihood(problem, bursts ^ masks[index]) - without
+        scores[index] = min(scores[index], at_cuts[index] + gain / _OVERSTATEMENT)
+        refitted[index] = True
+    scores = np.where(refitted, scores, np.minimum(scores, at_cuts))
+    return Lasting(softmax(scores) @ np.array(masks), float(logsumexp(scores)), bursts)
+
+
+def _cut_odds(problem: Problem, solution: Solution, swapped: np.ndarray, cut: int) -> float:
+    """The log odds of a cut, from the continuity of the traces and from the paths."""
+    frames = slice(max(cut - _WARM_UP, 0), cut + _EDGE_FRAMES)
+    part = problem.during(frames)
+    models = [model._replace(offset=model.offset[frames]) for model in solution.models]
+    after = np.arange(frames.start, frames.start + part.n_frames) >= cut
+    joined, wrong_future, wrong_past = (
+        frame_likelihoods(part, models, swapped[frames] ^ flipped)[:, after].sum()
+        for flipped in (False, after, ~after)
+    )
+    prior = solution.rates.lasting * problem.guide.nearness[cut] * problem.guide.jump[cut]
+    # Where the decoder is unsure of the frame, the frames around it are as good a place.
+    sharpness = max(abs(np.diff(solution.decoding.probability[cut - 1 : cut + 1])[0]), 1 / 20)
+    return joined - max(wrong_future, wrong_past) + np.log(prior / sharpness)
+
+
+def _subsets(odds: np.ndarray) -> np.ndarray:
+    """Return (subsets, cuts) flags: each way to keep some of the doubtful cuts, but not none."""
+    doubtful = np.argsort(np.abs(odds))[:_MOST_OPEN_CUTS]
+    chosen = np.tile(odds > 0, (2 ** len(doubtful), 1))
+    chosen[:, doubtful] = list(product([False, True], repeat=len(doubtful)))
+    return chosen[chosen.any(axis=1)]
+
+
+def _minority_between(cuts: np.ndarray, n_frames: int) -> np.ndarray:
+    mask = np.searchsorted(cuts, np.arange(n_frames), side="right") % 2 == 1
+    return ~mask if mask.mean() > 0.5 else mask
+
+
+def _refitted_likelihood(problem: Problem, swapped: np.ndarray) -> float:
+    return frame_likelihoods(problem, fit_models(problem, swapped), swapped).sum()

@@ -1,0 +1,92 @@
+"""From the best fit of a pair to calibrated probabilities."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from napari_unshuffle.correction import runs
+from napari_unshuffle.solver import alternate
+from napari_unshuffle.solver.alternate import Problem, Solution, Start
+from napari_unshuffle.solver.lasting import LONGEST_BURST, IdentityTest, judge_lasting
+
+# Shifted this far, a trace keeps its drift and its bouts of activity but no swap lines up.
+_DECOY_SHIFT = 5
+# On real recordings a decoy got at most 0.4 of a swapped pair's evidence, and at least 0.75 of
+# an untouched pair's. This weight puts the line between the two.
+_DECOY_WEIGHT = 1.5
+# The models are approximate: untouched real pairs reach a third more evidence than chance allows.
+_TRUST = 0.75
+# The odds that a pair with one kind of swap, short or lasting, also has the other.
+_ODDS_OF_BOTH = 0.2
+_HOPELESS = -4.0  # log odds that no decoy needs to lower further
+
+
+class Verdict(NamedTuple):
+    probability: np.ndarray  # that each frame is swapped
+    confidence: float  # that the pair is swapped anywhere
+
+
+def judge(
+    problem: Problem,
+    starts: Iterable[Start],
+    prior_odds: float,
+    identity: IdentityTest | None = None,
+) -> Verdict:
+    """Solve a pair that had `prior_odds` of being swapped before its traces were looked at."""
+    solution = alternate.solve(problem, starts)
+    lasting = judge_lasting(problem, solution, identity)
+    prior = np.log(prior_odds)
+
+    repaired = (lasting.probability > 0.5) & (lasting.evidence > 0)
+    rest = problem._replace(channels=problem.exchanged(repaired))
+    if np.isfinite(lasting.evidence):
+        models, rates = alternate.start_from(rest, lasting.bursts)
+        solution = alternate.assign(rest, Start(models, rates._replace(lasting=0.0)))
+        solution = alternate.improve(rest, solution)
+    short, short_evidence = _short_swaps(solution), _evidence(rest, solution)
+    if (
+        _TRUST * (short_evidence + max(lasting.evidence, 0)) + prior > _HOPELESS
+        and short_evidence > 0
+    ):
+        short_evidence -= _DECOY_WEIGHT * max(_decoy_evidence(rest, solution), 0)
+
+    as_lasting, as_short = _TRUST * lasting.evidence, _TRUST * short_evidence
+    both = as_lasting + as_short + np.log(_ODDS_OF_BOTH)
+    neither, only_lasting, only_short, mixed = softmax([-prior, as_lasting, as_short, both])
+    slow = lasting.probability
+    probability = (
+        only_lasting * slow + only_short * short + mixed * (slow + short - 2 * slow * short)
+    )
+    if (probability > 0.5).mean() > 0.5:
+        probability = 1 - probability
+    return Verdict(np.clip(probability, 0, 1), 1 - neither)
+
+
+def _short_swaps(solution: Solution) -> np.ndarray:
+    """The probability of a flip or burst at each frame. What lasts has been judged already."""
+    decoding = solution.decoding
+    probability = np.where(decoding.lasting > 0.5, 1 - decoding.probability, decoding.probability)
+    for first, last in runs(probability > 0.5):
+        if last - first >= LONGEST_BURST:
+            probability[first : last + 1] = 0.0
+    return probability
+
+
+def _evidence(problem: Problem, solution: Solution) -> float:
+    """How much better the solution explains the pair than the best models without a swap."""
+    none = np.zeros(problem.n_frames, bool)
+    rivals = solution.models, alternate.fit_models(problem, none)
+    unswapped = max(alternate.frame_likelihoods(problem, models, none).sum() for models in rivals)
+    return solution.decoding.log_likelihood - unswapped
+
+
+def _decoy_evidence(problem: Problem, solution: Solution) -> float:
+    """The evidence that the pair gives when one trace is shifted, so that it cannot be a swap."""
+    channels = problem.channels.copy()
+    channels[:, 1] = np.roll(channels[:, 1], _DECOY_SHIFT, axis=-1)
+    guide = problem.guide._replace(jump=np.ones(problem.n_frames))
+    decoy = problem._replace(channels=channels, guide=guide)
+    first = alternate.assign(decoy, Start(solution.models, solution.rates._replace(lasting=0.0)))
+    return _evidence(decoy, alternate.improve(decoy, first, alternate.TRIAL_STEPS))
