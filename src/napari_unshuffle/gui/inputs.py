@@ -12,9 +12,10 @@ from qtpy.QtWidgets import QCheckBox, QFileDialog, QFormLayout, QHBoxLayout, QPu
 from napari_unshuffle.gui.layer_choice import LayerChoice
 from napari_unshuffle.layers import roles
 from napari_unshuffle.layers.reader import SUFFIXES
+from napari_unshuffle.search.entry import DEFAULT_MIN_CONFIDENCE
 
-# Nine in ten, as in `unshuffle`. Below one half, a correction is more likely wrong than right.
-DEFAULT_CONFIDENCE, MIN_CONFIDENCE = 0.9, 0.5
+# Below one half, a correction is more likely wrong than right.
+MIN_CONFIDENCE = 0.5
 
 
 class InputForm(QWidget):
@@ -36,7 +37,7 @@ class InputForm(QWidget):
             "open labels or tracks",
         )
         self.confidence = FloatSpinBox(
-            value=DEFAULT_CONFIDENCE,
+            value=DEFAULT_MIN_CONFIDENCE,
             min=MIN_CONFIDENCE,
             max=1,
             step=0.01,

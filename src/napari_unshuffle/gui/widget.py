@@ -94,7 +94,7 @@ class UnshuffleWidget(QWidget):
     def _show(self, outcome: Outcome) -> None:
         replace_outputs(self._viewer, outcome.layers)
         self.correction = correction = outcome.correction
-        notes = dict.fromkeys([*correction.recording.notes, *correction.notes])
+        notes = dict.fromkeys([*correction.notes, *correction.recording.notes])  # warnings first
         self.message.say(summarise(correction), list(notes))
         self.result.show_outcome(outcome)
         self.save_button.offer(correction)

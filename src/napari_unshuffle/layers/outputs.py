@@ -22,8 +22,9 @@ def replace_outputs(viewer: ViewerModel, outputs: Sequence[LayerData]) -> None:
     """Show these layers in place of those of the last run."""
     layers = [make_layer(output) for output in outputs]
     earlier = [layer for layer in viewer.layers if is_output(layer)]
-    for layer in earlier:
-        viewer.layers.remove(layer)
+    with viewer.layers.batched_update():  # or napari stalls to collect garbage after each one
+        for layer in earlier:
+            viewer.layers.remove(layer)
     for layer in layers:
         layer.metadata[OUTPUT_KEY] = layer.name
         viewer.add_layer(layer)
