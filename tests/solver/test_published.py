@@ -31,6 +31,12 @@ def test_without_noise_the_sum_gives_the_exact_times_whatever_is_swapped(seed, h
     assert_allclose(fit.event_times, trial.event_times, atol=1e-8, rtol=0)
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_without_noise_rounding_errors_are_not_taken_for_outliers(seed):
+    trial = paper_pair(seed, snr_db=np.inf)
+    assert_allclose(sssr_published(trial.observed, 4, 7.5).fitted, trial.clean, atol=1e-9)
+
+
 def test_the_decay_is_estimated_in_noise():
     trial = paper_pair(2, half_life=12)
     fit = sssr_published(trial.observed, 4)

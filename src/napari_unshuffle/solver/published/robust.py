@@ -14,8 +14,10 @@ TOLERANCE, MAX_STEPS = 1e-2, 50
 # The M-scale's fixed-point iteration starts at the median deviation, already close.
 SCALE_STEPS = 5
 MEDIAN_TO_SIGMA = 1.4826
-# Relative size of what is taken for rounding: keeps exact and singular fits finite.
+# Relative size of what is taken for rounding: keeps singular fits finite.
 ROUNDING = 1e-12
+# As a share of the peak. Without noise, a smaller scale would take rounding errors for outliers.
+LEAST_SCALE = 1e-8
 
 
 def mm_regression(
@@ -71,7 +73,7 @@ def _s_step(
 
 
 def _m_scale(residuals: np.ndarray) -> np.ndarray:
-    scale = MEDIAN_TO_SIGMA * np.median(np.abs(residuals), axis=-1, keepdims=True) + ROUNDING
+    scale = MEDIAN_TO_SIGMA * np.median(np.abs(residuals), axis=-1, keepdims=True) + LEAST_SCALE
     for _ in range(SCALE_STEPS):
         scale = _scale_step(residuals, scale)
     return scale
@@ -80,7 +82,7 @@ def _m_scale(residuals: np.ndarray) -> np.ndarray:
 def _scale_step(residuals: np.ndarray, scale: np.ndarray) -> np.ndarray:
     inside = np.maximum(1 - (residuals / (S_CUTOFF * scale)) ** 2, 0)
     mean_loss = 1 - (inside * inside * inside).mean(axis=-1, keepdims=True)
-    return scale * np.sqrt(mean_loss / BREAKDOWN) + ROUNDING
+    return scale * np.sqrt(mean_loss / BREAKDOWN) + LEAST_SCALE
 
 
 def _weights(scaled_residuals: np.ndarray) -> np.ndarray:
