@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from napari_unshuffle.correction import APPLIED, Correction, Episode
+from napari_unshuffle.simulate.activity import simulate_activity
 from napari_unshuffle.simulate.samples import load_movie_sample
 
 # An empty path makes napari neither read nor write the developer's own settings.
@@ -47,3 +48,41 @@ class WatchedArray:
 @pytest.fixture
 def watched():
     return WatchedArray
+
+
+@pytest.fixture(scope="session")
+def calcium():
+    """Make synthetic raw traces, (neurons, frames), with noise that grows with the signal."""
+
+    def make(n_neurons=12, n_frames=800, seed=0, noise=0.03):
+        rng = np.random.default_rng(seed)
+        clean, _ = simulate_activity(rng, n_neurons, n_frames, frame_rate=5.0)
+        return 100 * (clean + noise * np.sqrt(clean) * rng.normal(size=clean.shape))
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def swap():
+    """Return a copy of an array with rows exchanged: each further argument is (a, b, frames)."""
+
+    def exchange(values, *swaps):
+        values = values.copy()
+        for a, b, frames in swaps:
+            values[a, frames], values[b, frames] = (
+                values[b, frames].copy(),
+                values[a, frames].copy(),
+            )
+        return values
+
+    return exchange
+
+
+@pytest.fixture(scope="session")
+def repaired():
+    """The share of the squared error that a correction removed."""
+
+    def share(truth, observed, corrected):
+        return 1 - np.nansum((corrected - truth) ** 2) / np.nansum((observed - truth) ** 2)
+
+    return share

@@ -72,7 +72,7 @@ class Recording:
 def as_numbers(values: ArrayLike, what: str) -> np.ndarray:
     """Return `values` as an array of real numbers, in their own dtype where they have one."""
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
-        values = values.astype(np.result_type(values.dtype, np.float32)).filled(np.nan)
+        values = np.ma.filled(values.astype(np.result_type(values.dtype, np.float32)), np.nan)
     try:
         array = np.asarray(values)
     except ValueError:

@@ -64,7 +64,7 @@ def _name_by_majority(source: np.ndarray, certainty: np.ndarray) -> None:
 def _peel(
     source: np.ndarray, traces: np.ndarray, pairs: list[Pair]
 ) -> Iterator[tuple[Pair, np.ndarray, np.ndarray]]:
-    """Undo `source` by the fewest exchanges, last first; yield each pair, its frames and samples."""
+    """Undo `source` by the fewest exchanges, last first; yield pair, frames and samples."""
     frames = np.arange(source.shape[1])
 
     def further_pairs() -> Iterator[Pair]:

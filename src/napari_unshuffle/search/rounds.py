@@ -127,7 +127,7 @@ class Search:
         return decoding.log_likelihood - unswapped.sum(), decoding.probability > 0.5
 
     def _examine(self, pair: Pair, cues: Cues, guess: np.ndarray | None) -> None:
-        problem, starts = self._problem(pair, with_others=True), []
+        problem, starts = self._problem(pair, with_others=True).with_sum(), []
         if guess is not None:
             starts += [alternate.start_from_sum(problem), alternate.start_from(problem, guess)]
             starts += [alternate.start_from_levels(problem)] if cues.mirrored else []
@@ -136,7 +136,9 @@ class Search:
             within[cues.window] = True
             starts.append(alternate.start_from(problem, within))
         identity = self._traits.test(list(pair)) if self._traits else None
-        verdict = judge(problem, starts, 1 / self._neighbours.n_pairs, identity)
+        verdict = judge(
+            problem, alternate.solve(problem, starts), 1 / self._neighbours.n_pairs, identity
+        )
         finding = Finding(pair, verdict.probability)
         if verdict.confidence >= _SURE_PAIR and finding.swapped.any():
             self._exchange(pair, finding.swapped)

@@ -46,7 +46,7 @@ def find_suspects(
         suspect(a, b).mirrored = True
     if traits:
         partner, evidence, window = traits.scan(neighbours)
-        for a in np.flatnonzero(evidence > _LEAST_IDENTITY):
+        for a in np.flatnonzero(evidence > _LEAST_IDENTITY).tolist():
             cues = suspect(a, partner[a])
             cues.identity, cues.window = evidence[a], slice(*window[a])
     return suspects
@@ -70,7 +70,7 @@ def _mirrored_pairs(
             likeness = errors[rows] @ errors[a] if among_all is None else among_all[index]
             partner[a], score[a] = rows[likeness.argmin()], -likeness.min() / np.sqrt(n_frames)
     mutual = partner[partner] == np.arange(n_neurons)
-    return ((a, partner[a]) for a in np.flatnonzero(mutual & (score > _LEAST_MIRRORING)))
+    return ((a, partner[a]) for a in np.flatnonzero(mutual & (score > _LEAST_MIRRORING)).tolist())
 
 
 def _crossing_pairs(

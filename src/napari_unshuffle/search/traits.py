@@ -65,13 +65,17 @@ class Traits:
         values[pair] = self._measure(
             list(channels), np.array(errors), noise, np.zeros((2, len(noise)))
         )
-        return partial(self._evidence, _Means(values), *pair)
+        return partial(self._evidence, _Means(values), pair[0], pair[1])
 
     def _evidence(self, means: "_Means", a: int, b: int, frames: np.ndarray) -> float:
         share = np.add.reduceat(frames.astype(float), self._edges[:-1]) / np.diff(self._edges)
         # A block that straddles an end belongs to neither side.
         inside, outside = means.compare(share > 0.8, share < 0.2)
-        return _TO_NATS * np.log(_exchange_odds(inside, outside, a, b))
+        # A pair that is more restless than most may change more.
+        unrest = means.unrest(share > 0.8, share < 0.2)
+        usual = _quantiles(unrest.T, 0.5)[0] + 1e-9
+        allowance = np.fmax(unrest[[a, b]].mean(axis=0) / usual, 1.0)
+        return _TO_NATS * np.log(_exchange_odds(inside / allowance, outside / allowance, a, b))
 
     def _measure(
         self,
@@ -108,7 +112,7 @@ class _Means:
         self._known, self._values = (~np.isnan(values)).astype(float), np.nan_to_num(values)
 
     def compare(self, within: np.ndarray, beyond: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return both means, less the change that all neurons share, in units of the usual change."""
+        """Return both means, less the change that all share, in units of the usual change."""
         sides = np.array([within, beyond], float).T
         with np.errstate(invalid="ignore"):
             inside, outside = np.moveaxis(self._values @ sides / (self._known @ sides), 2, 0)
@@ -116,6 +120,13 @@ class _Means:
         shared = _quantiles(change, 0.5)[0]
         size = _quantiles(np.abs(change - shared[:, None]), 0.5)[0] / _MEDIAN_SIZE + 1e-6
         return (inside - shared) / size, outside / size
+
+    def unrest(self, within: np.ndarray, beyond: np.ndarray) -> np.ndarray:
+        """Return the deviation of each trait from block to block, within either side."""
+        sides = np.array([within, beyond], float).T
+        counts = self._known @ sides
+        spread = self._values**2 @ sides - (self._values @ sides) ** 2 / np.maximum(counts, 1)
+        return np.sqrt(np.maximum(spread.sum(axis=2), 0) / np.maximum(counts.sum(axis=2), 1))
 
 
 def _quantiles(values: np.ndarray, *shares: float) -> list[np.ndarray]:

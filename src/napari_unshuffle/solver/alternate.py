@@ -1,12 +1,20 @@
 """Shuffled regression: alternate between fitting the two neurons and assigning the samples."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_unshuffle.solver.decode import Decoding, Guide, Rates, decode
-from napari_unshuffle.solver.trace_model import Surroundings, TraceModel, fit_trace, predict_trace
+from napari_unshuffle.solver.fit import MIN_FRAMES
+from napari_unshuffle.solver.trace_model import (
+    Prior,
+    Surroundings,
+    TraceModel,
+    fit_trace,
+    learn_prior,
+    predict_trace,
+)
 
 TRIAL_STEPS, _MAX_STEPS = 2, 10
 _SETTLED = 1.0  # nats; a smaller gain does not change a decision
@@ -20,6 +28,17 @@ class Problem(NamedTuple):
     channels: np.ndarray  # (channels, 2, frames): the activity first, then what swaps with it
     surroundings: Surroundings
     guide: Guide
+    of_sum: Sequence[tuple[TraceModel, Prior]] = ()  # per channel, once `with_sum` has run
+
+    def with_sum(self) -> "Problem":
+        """Step 1: learn the decay, noise and event sizes from the sum, which no swap can alter."""
+        of_sum = [
+            learn_prior(_mean_of(pair), self.around(c)) for c, pair in enumerate(self.channels)
+        ]
+        return self._replace(of_sum=of_sum)
+
+    def around(self, channel: int) -> Surroundings:
+        return self.surroundings if channel == 0 else self.surroundings.bare()
 
     @property
     def n_frames(self) -> int:
@@ -29,6 +48,11 @@ class Problem(NamedTuple):
         around = Surroundings(*(part[..., frames] for part in self.surroundings))
         guide = Guide(*(part[frames] for part in self.guide))
         return Problem(self.channels[..., frames], around, guide)
+
+    def undoing(self, swapped: np.ndarray) -> "Problem":
+        """What is left to solve once the flagged frames are put right."""
+        jump = np.where(np.diff(swapped, prepend=swapped[0]), 1.0, self.guide.jump)
+        return self._replace(channels=self.exchanged(swapped), guide=self.guide._replace(jump=jump))
 
     def exchanged(self, swapped: np.ndarray) -> np.ndarray:
         return np.where(swapped, self.channels[:, ::-1], self.channels)
@@ -48,7 +72,7 @@ class Solution(NamedTuple):
 def fit_models(problem: Problem, swapped: np.ndarray) -> list[TraceModel]:
     """Fit each trace of each channel, with the flagged frames exchanged."""
     return [
-        fit_trace(trace, problem.surroundings if channel == 0 else problem.surroundings.bare())
+        fit_trace(trace, problem.around(channel), problem.of_sum[channel][1])
         for channel, pair in enumerate(problem.exchanged(swapped))
         for trace in pair
     ]
@@ -82,11 +106,8 @@ def start_from(problem: Problem, swapped: np.ndarray) -> Start:
 
 
 def start_from_sum(problem: Problem) -> Start:
-    """Give both neurons the dynamics of their sum, which no swap can alter."""
-    models = []
-    for channel, pair in enumerate(problem.channels):
-        around = problem.surroundings if channel == 0 else problem.surroundings.bare()
-        models += 2 * [fit_trace(pair.mean(axis=0), around)]
+    """Give both neurons the dynamics of their sum."""
+    models = [model for model, _ in problem.of_sum for _ in range(2)]
     return Start(models, Rates(0.2, 0.6, rare_swaps(problem.n_frames).lasting))
 
 
@@ -137,3 +158,9 @@ def _learned(counts: np.ndarray, rates: Rates) -> Rates:
     # The fast chain is off more than on: that is what makes a neuron's name its own.
     start = min((starts + 0.5) / (chances_to_start + 1), stop, 0.5)
     return Rates(start, min(stop, 0.99), rates.lasting)
+
+
+def _mean_of(pair: np.ndarray) -> np.ndarray:
+    """The mean of the two; or, if they are hardly ever seen together, whichever is there."""
+    mean = pair.mean(axis=0)
+    return mean if np.count_nonzero(~np.isnan(mean)) >= MIN_FRAMES else np.fmax(*pair)

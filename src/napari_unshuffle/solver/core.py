@@ -1,5 +1,7 @@
 """`sssr`: the paper's two steps, for traces as users have them."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,11 +10,16 @@ from napari_unshuffle.solver.decode import Guide
 from napari_unshuffle.solver.events import estimate_half_life, find_events
 from napari_unshuffle.solver.fit import PairFit, checked_pair, exchange
 from napari_unshuffle.solver.periodic import solve_periodic
+from napari_unshuffle.solver.sparse.beam import assign_events
 from napari_unshuffle.solver.trace_model import Surroundings, standardised
 from napari_unshuffle.solver.verdict import judge
 
 # Whoever names a pair suspects it, so it is as likely swapped as not.
 _PRIOR_ODDS = 1.0
+# Two learned models have about this many more parameters than the event model, each worth a nat
+# (Akaike). From twenty frames per parameter on they can be afforded, and are much faster.
+_EXTRA_PARAMETERS = 30
+_LONGEST_WINDOW = 20 * _EXTRA_PARAMETERS
 
 
 def sssr(
@@ -32,25 +39,22 @@ def sssr(
     half_life
         Of the decay, in frames; 0 for bare spikes. Estimated from the sum if None.
     periodic
-        Whether the pair is one period of the paper's signal model, with no baseline. Only then,
-        or for bare spikes, do `n_events` and `half_life` bear on the assignment; otherwise they
-        shape the reported events and curves.
+        Whether the pair is one period of the paper's signal model, with no baseline.
+
+    Notes
+    -----
+    Beyond 600 frames each neuron's dynamics are learned from its trace, and unless the pair is
+    periodic `n_events` and `half_life` shape only the reported events and curves.
     """
     traces = checked_pair(pair, n_events, half_life)
-    if periodic or half_life == 0:
+    if periodic:
         return solve_periodic(traces, n_events, half_life)
+    if half_life == 0:  # Bare spikes have no tails to wrap round, so only the baseline is extra.
+        baseline = np.nanmedian(traces)
+        fit = solve_periodic(traces - baseline, n_events, 0.0)
+        return replace(fit, fitted=fit.fitted + baseline)
 
-    n_frames = traces.shape[1]
-    channels = standardised(traces)[None]
-    if np.nanmean(channels[0, 0]) > np.nanmean(channels[0, 1]):
-        channels = channels[:, ::-1]  # The order of the two must not matter, to the last bit.
-    problem = alternate.Problem(channels, Surroundings.unknown(n_frames), Guide.unknown(n_frames))
-    starts = [
-        alternate.start_from_sum(problem),
-        alternate.start_from(problem, np.zeros(n_frames, bool)),
-        alternate.start_from_levels(problem),
-    ]
-    probability = judge(problem, starts, _PRIOR_ODDS).probability
+    probability = _assign(traces, n_events, half_life)
     swapped = probability > 0.5
 
     if half_life is None:
@@ -62,3 +66,23 @@ def sssr(
     return PairFit(
         swapped, probability, fitted, times.astype(float), amplitudes[:, times], half_life
     )
+
+
+def _assign(traces: np.ndarray, n_events: int | None, half_life: float | None) -> np.ndarray:
+    """Return the probability that each frame is swapped, under the model that suits the pair."""
+    pair, n_frames = standardised(traces), traces.shape[1]
+    if np.nanmean(pair[0]) > np.nanmean(pair[1]):
+        pair = pair[::-1]  # The order of the two must not matter, to the last bit.
+    problem = alternate.Problem(pair[None], Surroundings.unknown(n_frames), Guide.unknown(n_frames))
+    problem = problem.with_sum()
+    starts = [
+        alternate.start_from_sum(problem),
+        alternate.start_from(problem, np.zeros(n_frames, bool)),
+        alternate.start_from_levels(problem),
+    ]
+    solution = alternate.solve(problem, starts)
+    if n_frames <= _LONGEST_WINDOW:
+        probability, log_likelihood = assign_events(pair, n_events, half_life)
+        if log_likelihood > solution.decoding.log_likelihood - _EXTRA_PARAMETERS:
+            return 1 - probability if (probability > 0.5).mean() > 0.5 else probability
+    return judge(problem, solution, _PRIOR_ODDS).probability

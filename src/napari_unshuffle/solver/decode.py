@@ -2,8 +2,8 @@
 
 Two hidden chains decide it. A slow one holds swaps that last; a fast one holds flips and bursts;
 a frame is swapped when exactly one of them is on. A state is the slow chain and the last two
-frames' flags. Each state carries the two neurons' memory along its most probable history, so the
-models can look further back than the state does, at a cost that is linear in frames.
+frames' flags. Each state carries the two neurons' memory, blended from its likeliest histories, so
+the models can look further back than the state does, at a cost that is linear in frames.
 """
 
 import math
@@ -79,7 +79,7 @@ def _is_fast(state: int) -> int:
 
 @inner
 def _way_in(state: int, way: int) -> tuple[int, int]:
-    """The state and the move of one of the ways into `state`; the last two switch the slow chain."""
+    """The source and the move of one way into `state`; ways 2 and 3 switch the slow chain."""
     source = (state & 4) | (state >> 1 & 1) | (way & 1) << 1
     if way >= 2:
         return source ^ 4, _SLOW
@@ -108,7 +108,7 @@ def _forward(
     n_frames = channels.shape[2]
     flow = np.empty((n_frames, 3 * STATES))
     belief, parent = np.zeros(STATES), np.zeros(STATES, np.uint32)
-    fits = np.empty(2 * STATES)
+    fits, blend = np.empty(2 * STATES), np.empty(STATES)
     belief[3] = start / (start + stop)
     belief[0] = 1.0 - belief[3]
     if lasting > 0.0:
@@ -129,7 +129,7 @@ def _forward(
             flow[t, _FAST * STATES + state] = switched * fast
             flow[t, _SLOW * STATES + state] = switched * slow
         for state in range(STATES):
-            arriving, strongest, best = 0.0, -1.0, 0
+            arriving, strongest, best = 1e-300, -1.0, 0
             for way in range(_n_ways(state)):
                 source, move = _way_in(state, way)
                 weight = flow[t, move * STATES + source]
@@ -137,11 +137,15 @@ def _forward(
                 best = source if weight > strongest else best
                 strongest = max(strongest, weight)
             belief[state], parent[state] = arriving, best
+            # The best source's twin differs only in a flag that the state is about to forget.
+            move = _SLOW if (best ^ state) & 4 else _way_in(state, 0)[1]
+            twin = flow[t, move * STATES + (best ^ 2)]
+            blend[state] = twin / (twin + strongest + 1e-300)
             total += arriving
         for state in range(STATES):
             belief[state] /= total
         log_likelihood += math.log(total)
-        lanes.advance(workspace, channels, t, parent)
+        lanes.advance(workspace, channels, t, parent, blend)
     return log_likelihood, flow
 
 

@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 from napari_unshuffle.solver.compiled import kernel
 
 _SHORTEST_HALF_LIFE = 0.5
-# The baseline is the lowest smoothed value within this many half-lives: a transient is over by then.
+# The baseline starts from the lowest smoothed value within this many half-lives: events are over.
 _BASELINE_HALF_LIVES = 20
 _EVENT_SIZE = 3.0  # noise deviations, the usual bar for a detection
 

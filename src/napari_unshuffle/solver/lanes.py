@@ -21,6 +21,7 @@ _LEVEL = _MEMORY + mem.N_MEMORY * _LANES
 _INHERITED = _LEVEL + _LANES  # a copy of the memory and the level, from each lane's parent
 _KEPT = _INHERITED + (mem.N_MEMORY + 1) * _LANES
 _EXCHANGED = _KEPT + _LANES
+_GAP = mem.Memory._fields.index("gap")  # a count, which cannot be blended
 _WIDTH = _EXCHANGED + _LANES
 
 
@@ -97,15 +98,20 @@ def weigh(
 
 
 @inner
-def advance(workspace: np.ndarray, channels: np.ndarray, t: int, parent: np.ndarray) -> None:
-    """Give each state its parent's memory, and the samples of frame `t` as its flag assigns them."""
+def advance(
+    workspace: np.ndarray, channels: np.ndarray, t: int, parent: np.ndarray, blend: np.ndarray
+) -> None:
+    """Give each state its parents' memory, and the samples of frame `t` as its flag has them."""
     for channel in range(len(workspace)):
         row = workspace[channel]
         first, second = channels[channel, 0, t], channels[channel, 1, t]
         for state in range(STATES):
             source = parent[state] & (STATES - 1)
+            share = blend[state]
             for place in range(0, (mem.N_MEMORY + 1) * _LANES, STATES):
-                row[_INHERITED + place + state] = row[_MEMORY + place + source]
+                best, twin = row[_MEMORY + place + source], row[_MEMORY + place + (source ^ 2)]
+                mixed = best + share * (twin - best)
+                row[_INHERITED + place + state] = best if place // _LANES == _GAP else mixed
         for lane in range(_LANES):
             sample = second if (lane ^ lane >> 3) & 1 else first
             level = row[_INHERITED + mem.N_MEMORY * _LANES + lane]

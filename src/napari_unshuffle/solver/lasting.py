@@ -14,11 +14,12 @@ from scipy.special import logsumexp, softmax
 
 from napari_unshuffle.correction import runs
 from napari_unshuffle.solver.alternate import Problem, Solution, fit_models, frame_likelihoods
+from napari_unshuffle.solver.cuts import odds_against_burst, odds_against_nothing, shared_models
 
 # A run of the fast chain that is longer than this is judged as a lasting swap.
 LONGEST_BURST = 60
-# A break shows in about this many frames; the models' running means need a few times more to settle.
-_EDGE_FRAMES, _WARM_UP = 8, 120
+# The models are approximate: untouched real pairs reach a third more evidence than chance allows.
+TRUST = 0.75
 _MOST_OPEN_CUTS = 6  # every subset of this many is weighed; clearer cuts are taken as they look
 _MOST_REFITS = 4
 # On real untouched pairs the likelihood of refitted models overstates about fourfold.
@@ -34,7 +35,8 @@ IdentityTest = Callable[[np.ndarray], Callable[[np.ndarray], float]]
 
 class Lasting(NamedTuple):
     probability: np.ndarray  # per frame, given that there is a lasting swap
-    evidence: float  # the log odds that there is one
+    evidence: float  # the log odds of a lasting swap, against bursts at most
+    breaks: float  # further evidence at its ends, which bursts would explain as well
     bursts: np.ndarray  # the decoder's other flags
 
 
@@ -48,12 +50,20 @@ def judge_lasting(problem: Problem, solution: Solution, identity: IdentityTest |
     bursts = swapped ^ slow
     cuts = np.flatnonzero(slow[1:] != slow[:-1]) + 1
     if len(cuts) == 0:
-        return Lasting(np.zeros(problem.n_frames), -np.inf, bursts)
+        return Lasting(np.zeros(problem.n_frames), -np.inf, 0.0, bursts)
 
-    odds = np.array([_cut_odds(problem, solution, swapped, cut) for cut in cuts])
-    chosen = _subsets(odds)
+    odds = np.array(
+        [odds_against_nothing(problem, solution, swapped, cut) for cut in cuts.tolist()]
+    )
+    breaks = np.zeros(len(cuts))
+    if odds.max() > 0:
+        shared = shared_models(problem, swapped)
+        for index in np.flatnonzero(odds > 0):
+            rival = odds_against_burst(problem, solution, shared, slow, int(cuts[index]))
+            breaks[index] = max(odds[index] - rival, 0.0)
+    chosen = _subsets(odds - breaks)
     masks = [_minority_between(cuts[subset], problem.n_frames) for subset in chosen]
-    at_cuts = chosen @ odds
+    at_cuts = chosen @ (odds - breaks)
     traits = identity(problem.exchanged(bursts)) if identity else None
     scores = at_cuts + [traits(mask) if traits else _MOST_UNCHECKED_IDENTITY for mask in masks]
 
@@ -64,26 +74,12 @@ def judge_lasting(problem: Problem, solution: Solution, identity: IdentityTest |
         if refitted.any() and scores[index] < max(scores[refitted].max(), 0) - _NEGLIGIBLE:
             break
         gain = _refitted_likelihood(problem, bursts ^ masks[index]) - without
+        gain -= chosen[index] @ np.maximum(odds, 0)  # counted already
         scores[index] = min(scores[index], at_cuts[index] + gain / _OVERSTATEMENT)
         refitted[index] = True
     scores = np.where(refitted, scores, np.minimum(scores, at_cuts))
-    return Lasting(softmax(scores) @ np.array(masks), float(logsumexp(scores)), bursts)
-
-
-def _cut_odds(problem: Problem, solution: Solution, swapped: np.ndarray, cut: int) -> float:
-    """The log odds of a cut, from the continuity of the traces and from the paths."""
-    frames = slice(max(cut - _WARM_UP, 0), cut + _EDGE_FRAMES)
-    part = problem.during(frames)
-    models = [model._replace(offset=model.offset[frames]) for model in solution.models]
-    after = np.arange(frames.start, frames.start + part.n_frames) >= cut
-    joined, wrong_future, wrong_past = (
-        frame_likelihoods(part, models, swapped[frames] ^ flipped)[:, after].sum()
-        for flipped in (False, after, ~after)
-    )
-    prior = solution.rates.lasting * problem.guide.nearness[cut] * problem.guide.jump[cut]
-    # Where the decoder is unsure of the frame, the frames around it are as good a place.
-    sharpness = max(abs(np.diff(solution.decoding.probability[cut - 1 : cut + 1])[0]), 1 / 20)
-    return joined - max(wrong_future, wrong_past) + np.log(prior / sharpness)
+    probability = softmax(TRUST * scores) @ np.array(masks)
+    return Lasting(probability, float(logsumexp(scores)), chosen[scores.argmax()] @ breaks, bursts)
 
 
 def _subsets(odds: np.ndarray) -> np.ndarray:

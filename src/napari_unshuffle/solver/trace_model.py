@@ -6,16 +6,35 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_unshuffle.solver import memory as mem
+from napari_unshuffle.solver import regression
 from napari_unshuffle.solver.compiled import kernel
-from napari_unshuffle.solver.density import density_at, fit_density
+from napari_unshuffle.solver.density import TABLE_SIZE, density_at, fit_density
 
-# Student's t weights: light enough in the tails to be efficient, and events cannot drag the fit.
-_DEGREES = 4.0
-_ROUNDS = 3
-# A trace that is clipped or quantised would have no noise at all, and infinite evidence.
+_ROUNDS = 3  # of reweighting
+# A stretch that is clipped, quantised or denoised would have no noise, and infinite evidence.
+# So the scale stays above these shares of the trace's mean error and mean step.
 _FLOOR_OF_ERROR, _FLOOR_OF_STEP = 0.3, 0.005
-# The prior on each coefficient weighs as much as this many frames.
-_PRIOR_FRAMES = 1e-3
+# The prior weighs as much as a few transients: it rules a short window and yields to a recording.
+_PRIOR_FRAMES = 300.0
+_LEVEL = slice(0, mem.N_LEVEL_TERMS)
+_SCALE = slice(_LEVEL.stop, _LEVEL.stop + mem.N_SCALE_TERMS)
+
+
+class Prior(NamedTuple):
+    """Dynamics to lean on, as what `n_frames` of another trace would add to each fit."""
+
+    level: np.ndarray  # normal equations, the right side as last column
+    scale: np.ndarray
+    density: np.ndarray
+    n_frames: float
+
+
+NO_PRIOR = Prior(
+    np.zeros((mem.N_LEVEL_TERMS, mem.N_LEVEL_TERMS + 1)),
+    np.zeros((mem.N_SCALE_TERMS, mem.N_SCALE_TERMS + 1)),
+    np.zeros(TABLE_SIZE),
+    0.0,
+)
 
 
 class Surroundings(NamedTuple):
@@ -56,14 +75,70 @@ def standardised(traces: np.ndarray) -> np.ndarray:
     return np.clip(traces, -1e6, 1e6).astype(np.float32).astype(float)
 
 
-def fit_trace(trace: np.ndarray, surroundings: Surroundings) -> TraceModel:
+def fit_trace(trace: np.ndarray, surroundings: Surroundings, prior: Prior = NO_PRIOR) -> TraceModel:
     """Fit the model to one trace, NaN where missing."""
-    return TraceModel(*_fit(trace, _landmarks(trace), *surroundings))
+    return _fit(trace, surroundings, prior)[0]
+
+
+def learn_prior(trace: np.ndarray, surroundings: Surroundings) -> tuple[TraceModel, Prior]:
+    """Fit a trace, and sum up its dynamics as a prior that leaves baseline and noise level free."""
+    model, level, scale = _fit(trace, surroundings, NO_PRIOR)
+    weight = _PRIOR_FRAMES / max(np.count_nonzero(~np.isnan(trace)), 1)
+
+    def pull(gram: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        gram = gram[: len(coefficients), : len(coefficients)]
+        gram = weight * (gram - np.outer(gram[0], gram[0]) / (gram[0, 0] + 1e-12))
+        return np.column_stack([gram, gram @ coefficients])
+
+    pulls = pull(level, model.parameters[_LEVEL]), pull(scale, model.parameters[_SCALE])
+    return model, Prior(*pulls, _PRIOR_FRAMES * model.density, _PRIOR_FRAMES)
 
 
 def predict_trace(model: TraceModel, trace: np.ndarray, unrest: np.ndarray) -> Prediction:
     """Run the model along `trace`."""
     return Prediction(*_predict(*model, trace, unrest))
+
+
+def _fit(
+    trace: np.ndarray, surroundings: Surroundings, prior: Prior
+) -> tuple[TraceModel, np.ndarray, np.ndarray]:
+    """Return the model, and the normal equations of its level and of its scale."""
+    parameters, n_frames, n_own = _landmarks(trace), len(trace), mem.N_LEVEL_TERMS
+    n_terms = n_own + len(surroundings.regressors)
+    design, weighted = np.empty((2, n_terms + 1, n_frames))  # the last row is the target
+    usable = np.empty(n_frames)
+    regression.level_design(trace, parameters, design, usable)
+    design[n_own:-1], design[-1] = surroundings.regressors, np.where(usable, trace, 0.0)
+    # A unit ridge towards "the next sample is the last" settles terms that the data leave open.
+    pull = np.eye(n_terms, n_terms + 1)
+    pull[0, 0], pull[1, -1] = 1e-9, 1.0
+    pull[:n_own, :n_own] += prior.level[:, :-1]
+    pull[:n_own, -1] += prior.level[:, -1]
+
+    # Before any fit, a large step is the best sign of an outlier.
+    errors, scale = design[-1] - design[1], np.full(n_frames, parameters[mem.STEP])
+    scale_terms, of_scale = np.empty((mem.N_SCALE_TERMS, n_frames)), NO_PRIOR.scale.copy()
+    for round_ in range(_ROUNDS):
+        regression.weigh_rows(design, errors, scale, usable, weighted)
+        of_level = weighted @ weighted.T
+        normal = of_level[:-1] + pull
+        normal.flat[:: n_terms + 2] *= 1 + 1e-10
+        coefficients = np.linalg.solve(normal[:, :-1], normal[:, -1])
+        level = coefficients @ design[:-1]
+        errors = (design[-1] - level) * usable
+        if round_ == 0:
+            parameters[mem.NOISE] = np.abs(errors).sum() / max(usable.sum(), 1.0)
+            parameters[mem.FLOOR] += _FLOOR_OF_ERROR * parameters[mem.NOISE]
+            scale[:] = parameters[mem.NOISE] + _FLOOR_OF_STEP * parameters[mem.STEP]
+        regression.scale_design(trace, level, surroundings.unrest, parameters, scale_terms)
+        for _ in range(2):
+            known = scale_terms, errors, usable, prior.scale, parameters[mem.FLOOR]
+            regression.improve_scale(*known, parameters[_SCALE], scale, of_scale)
+    parameters[_LEVEL] = coefficients[:n_own]
+    n_usable = usable.sum() + 1
+    density = n_usable * fit_density(errors / scale, usable) + prior.density
+    offset = coefficients[n_own:] @ surroundings.regressors
+    return TraceModel(parameters, density / (n_usable + prior.n_frames), offset), of_level, of_scale
 
 
 def _landmarks(trace: np.ndarray) -> np.ndarray:
@@ -85,122 +160,6 @@ def _landmarks(trace: np.ndarray) -> np.ndarray:
     parameters[mem.VANISH] = (n_gaps + 0.5) / (len(values) + 1)
     parameters[mem.RETURN] = (n_gaps + 1) / (missing.sum() + 3)
     return parameters
-
-
-@kernel
-def _fit(
-    trace: np.ndarray, parameters: np.ndarray, regressors: np.ndarray, unrest: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    n_frames, n_own = len(trace), mem.N_LEVEL_TERMS
-    design, target, usable = _design(trace, parameters, regressors)
-    scale = np.full(n_frames, parameters[mem.STEP])
-    weights = np.empty(n_frames)
-    for t in range(n_frames):  # Before any fit, a large step is the best sign of an outlier.
-        step = (target[t] - design[1, t]) / scale[t]
-        weights[t] = usable[t] / (scale[t] ** 2 * (1.0 + step * step / _DEGREES))
-    errors = np.empty(n_frames)
-    for round_ in range(_ROUNDS):
-        coefficients = _regress(design, target, weights)
-        level = np.dot(coefficients, design)
-        for t in range(n_frames):
-            errors[t] = (target[t] - level[t]) * usable[t]
-        if round_ == 0:
-            parameters[mem.NOISE] = np.abs(errors).sum() / max(usable.sum(), 1.0)
-            scale[:] = parameters[mem.NOISE] + parameters[mem.FLOOR]
-            parameters[mem.FLOOR] += _FLOOR_OF_ERROR * parameters[mem.NOISE]
-        _fit_scale(trace, level, errors, usable, unrest, parameters, scale)
-        for t in range(n_frames):
-            weights[t] = usable[t] / (scale[t] ** 2 + errors[t] ** 2 / _DEGREES)
-    for k in range(n_own):
-        parameters[k] = coefficients[k]
-    offset = np.zeros(n_frames)
-    for k in range(len(regressors)):
-        for t in range(n_frames):
-            offset[t] += coefficients[n_own + k] * regressors[k, t]
-    for t in range(n_frames):
-        errors[t] /= scale[t]
-    return parameters, fit_density(errors, usable), offset
-
-
-@kernel
-def _design(
-    trace: np.ndarray, parameters: np.ndarray, regressors: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    n_frames = len(trace)
-    design = np.empty((mem.N_LEVEL_TERMS + len(regressors), n_frames))
-    target, usable = np.zeros(n_frames), np.zeros(n_frames)
-    memory = mem.blank((parameters, 0, 1))
-    for t in range(n_frames):
-        terms = mem.level_terms(memory, parameters[mem.KNEE])
-        for k in range(mem.N_LEVEL_TERMS):
-            design[k, t] = terms[k]
-        if memory.gap == 0.0 and not math.isnan(trace[t]):
-            target[t], usable[t] = trace[t], 1.0
-        memory = mem.advance(memory, trace[t], 0.0)
-    for k in range(len(regressors)):
-        for t in range(n_frames):
-            design[mem.N_LEVEL_TERMS + k, t] = regressors[k, t]
-    return design, target, usable
-
-
-@kernel
-def _normal_equations(
-    design: np.ndarray, target: np.ndarray, weights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    weighted = np.empty_like(design)
-    for k in range(len(design)):
-        for t in range(len(target)):
-            weighted[k, t] = design[k, t] * weights[t]
-    return np.dot(weighted, design.T), np.dot(weighted, target)
-
-
-@kernel
-def _regress(design: np.ndarray, target: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    gram, moments = _normal_equations(design, target, weights)
-    for k in range(len(gram)):
-        gram[k, k] += 1e-9 * gram[k, k] + (1.0 if k else 1e-9)
-    moments[1] += 1.0
-    return np.linalg.solve(gram, moments)
-
-
-@kernel
-def _fit_scale(
-    trace: np.ndarray,
-    level: np.ndarray,
-    errors: np.ndarray,
-    usable: np.ndarray,
-    unrest: np.ndarray,
-    parameters: np.ndarray,
-    scale: np.ndarray,
-) -> None:
-    """Improve `scale` and its non-negative coefficients, in place, by Fisher scoring."""
-    n_frames, n_terms = len(trace), mem.N_SCALE_TERMS
-    design = np.empty((n_terms, n_frames))
-    memory = mem.blank((parameters, 0, 1))
-    for t in range(n_frames):
-        terms = mem.scale_terms(memory, level[t], parameters[mem.BASE], unrest[t])
-        for k in range(n_terms):
-            design[k, t] = terms[k]
-        memory = mem.advance(memory, trace[t], level[t])
-    coefficients = parameters[mem.N_LEVEL_TERMS : mem.N_LEVEL_TERMS + n_terms]
-    floor = parameters[mem.FLOOR]
-    target, weights = np.empty(n_frames), np.empty(n_frames)
-    for _ in range(2):
-        for t in range(n_frames):
-            squared = (errors[t] / scale[t]) ** 2
-            score = (_DEGREES + 1.0) * squared / (_DEGREES + squared) - 1.0
-            target[t] = scale[t] * (1.0 + score * (_DEGREES + 3.0) / (2.0 * _DEGREES)) - floor
-            weights[t] = usable[t] / scale[t] ** 2
-        gram, moments = _normal_equations(design, target, weights)
-        for _ in range(40):
-            for k in range(n_terms):
-                rest = moments[k]
-                for j in range(n_terms):
-                    rest -= gram[k, j] * coefficients[j]
-                coefficients[k] = max(coefficients[k] + rest / (gram[k, k] + 1e-12), 0.0)
-        fitted = np.dot(coefficients, design)
-        for t in range(n_frames):
-            scale[t] = fitted[t] + floor
 
 
 @kernel

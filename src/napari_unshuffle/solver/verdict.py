@@ -1,6 +1,5 @@
 """From the best fit of a pair to calibrated probabilities."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +8,13 @@ from scipy.special import softmax
 from napari_unshuffle.correction import runs
 from napari_unshuffle.solver import alternate
 from napari_unshuffle.solver.alternate import Problem, Solution, Start
-from napari_unshuffle.solver.lasting import LONGEST_BURST, IdentityTest, judge_lasting
+from napari_unshuffle.solver.lasting import LONGEST_BURST, TRUST, IdentityTest, judge_lasting
 
 # Shifted this far, a trace keeps its drift and its bouts of activity but no swap lines up.
 _DECOY_SHIFT = 5
 # On real recordings a decoy got at most 0.4 of a swapped pair's evidence, and at least 0.75 of
 # an untouched pair's. This weight puts the line between the two.
 _DECOY_WEIGHT = 1.5
-# The models are approximate: untouched real pairs reach a third more evidence than chance allows.
-_TRUST = 0.75
 # The odds that a pair with one kind of swap, short or lasting, also has the other.
 _ODDS_OF_BOTH = 0.2
 _HOPELESS = -4.0  # log odds that no decoy needs to lower further
@@ -30,31 +27,32 @@ class Verdict(NamedTuple):
 
 def judge(
     problem: Problem,
-    starts: Iterable[Start],
+    solution: Solution,
     prior_odds: float,
     identity: IdentityTest | None = None,
 ) -> Verdict:
-    """Solve a pair that had `prior_odds` of being swapped before its traces were looked at."""
-    solution = alternate.solve(problem, starts)
+    """Judge a solved pair that had `prior_odds` of being swapped before anyone looked."""
     lasting = judge_lasting(problem, solution, identity)
     prior = np.log(prior_odds)
 
     repaired = (lasting.probability > 0.5) & (lasting.evidence > 0)
-    rest = problem._replace(channels=problem.exchanged(repaired))
+    rest = problem.undoing(repaired)
     if np.isfinite(lasting.evidence):
         models, rates = alternate.start_from(rest, lasting.bursts)
         solution = alternate.assign(rest, Start(models, rates._replace(lasting=0.0)))
         solution = alternate.improve(rest, solution)
     short, short_evidence = _short_swaps(solution), _evidence(rest, solution)
     if (
-        _TRUST * (short_evidence + max(lasting.evidence, 0)) + prior > _HOPELESS
+        TRUST * (short_evidence + max(lasting.evidence + lasting.breaks, 0)) + prior > _HOPELESS
         and short_evidence > 0
     ):
         short_evidence -= _DECOY_WEIGHT * max(_decoy_evidence(rest, solution), 0)
 
-    as_lasting, as_short = _TRUST * lasting.evidence, _TRUST * short_evidence
-    both = as_lasting + as_short + np.log(_ODDS_OF_BOTH)
-    neither, only_lasting, only_short, mixed = softmax([-prior, as_lasting, as_short, both])
+    # Breaks that were not undone as lasting are in the short swaps' evidence already.
+    as_short = short_evidence + lasting.breaks * repaired.any()
+    evidence = [0.0, lasting.evidence + lasting.breaks, as_short, lasting.evidence + as_short]
+    priors = [-prior, 0.0, 0.0, np.log(_ODDS_OF_BOTH)]
+    neither, only_lasting, only_short, mixed = softmax(TRUST * np.array(evidence) + priors)
     slow = lasting.probability
     probability = (
         only_lasting * slow + only_short * short + mixed * (slow + short - 2 * slow * short)

@@ -1,0 +1,67 @@
+"""The evidence for a cut: a frame at which a lasting swap starts or stops."""
+
+import numpy as np
+
+from napari_unshuffle.solver import alternate
+from napari_unshuffle.solver.alternate import Problem, Solution, Start
+from napari_unshuffle.solver.trace_model import Surroundings, TraceModel, fit_trace
+
+# A break shows in about this many frames; the models' running means need far more to settle.
+_EDGE_FRAMES, _AROUND = 8, 100
+_VAGUEST = 20  # frames over which the place of a cut may be uncertain
+_BURST_STOP = 0.1  # a pair that has shown no burst yet may still have one, of about ten frames
+
+
+def odds_against_nothing(
+    problem: Problem, solution: Solution, swapped: np.ndarray, cut: int
+) -> float:
+    """The log odds of a cut, from the continuity of the traces and from the paths."""
+    frames = slice(max(cut - _AROUND, 0), cut + _EDGE_FRAMES)
+    part = problem.during(frames)
+    models = [model._replace(offset=model.offset[frames]) for model in solution.models]
+    after = np.arange(frames.start, frames.start + part.n_frames) >= cut
+    # Either side may be the misplaced one. Taking the milder leaves identity out of it.
+    joined, wrong_future, wrong_past = (
+        alternate.frame_likelihoods(part, models, swapped[frames] ^ flipped)[:, after].sum()
+        for flipped in (False, after, ~after)
+    )
+    return joined - max(wrong_future, wrong_past) + _prior(problem, solution, cut)
+
+
+def odds_against_burst(
+    problem: Problem, solution: Solution, shared: list[TraceModel], slow: np.ndarray, cut: int
+) -> float:
+    """The log odds of a cut against its being one end of a burst whose other end does not show."""
+    frames = slice(max(cut - _AROUND, 0), cut + _AROUND)
+    part = problem.during(frames)
+    after = np.arange(frames.start, frames.start + part.n_frames) >= cut
+    models = [model._replace(offset=model.offset[frames]) for model in shared]
+    ends = [0] * (frames.start > 0) + [-1] * (frames.stop < problem.n_frames)
+
+    def likelihood(undone: np.ndarray, stop: float) -> float:
+        rates = solution.rates._replace(stop=stop, lasting=0.0)
+        decoding = alternate.assign(part.undoing(undone), Start(models, rates)).decoding
+        closed = np.maximum(1 - decoding.probability[ends], 1e-15)  # no burst runs out of sight
+        return decoding.log_likelihood + np.log(closed).sum()
+
+    with_cut, without = (
+        max(likelihood(undone, stop) for stop in (solution.rates.stop, _BURST_STOP))
+        for undone in (slow[frames], slow[frames] ^ after)
+    )
+    return with_cut - without + _prior(problem, solution, cut)
+
+
+def shared_models(problem: Problem, swapped: np.ndarray) -> list[TraceModel]:
+    """One model for both neurons, which sees breaks but cannot tell who is who."""
+    models = []
+    for first, second in problem.exchanged(swapped):
+        joined = np.concatenate([first, np.full(_AROUND, np.nan), second])
+        models += 2 * [fit_trace(joined, Surroundings.unknown(len(joined)))]
+    return models
+
+
+def _prior(problem: Problem, solution: Solution, cut: int) -> float:
+    prior = solution.rates.lasting * problem.guide.nearness[cut] * problem.guide.jump[cut]
+    # Where the decoder is unsure of the frame, the frames around it are as good a place.
+    before, after = solution.decoding.probability[cut - 1 : cut + 1]
+    return np.log(prior / max(abs(after - before), 1 / _VAGUEST))
