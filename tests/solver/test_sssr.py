@@ -27,9 +27,10 @@ def transients(n_frames, *events, half_life=8.0, noise=0.02):
 @pytest.mark.parametrize("pattern", PATTERNS)
 @pytest.mark.parametrize("kind", ["raw", "ΔF/F", "drifting, with gaps"])
 def test_undoes_each_kind_of_swap(calcium, repaired, pattern, kind):
-    truth = calcium(2, N_FRAMES, seed=3)
+    # Look-alikes cannot be told apart in a lasting swap that starts where their traces meet.
+    truth = calcium(2, N_FRAMES, seed=3) * [[1], [1.6]]
     if kind == "ΔF/F":
-        truth = truth / np.quantile(truth, 0.1, axis=1, keepdims=True) - 1
+        truth = (truth / np.quantile(truth, 0.1, axis=1, keepdims=True) - 1) * [[1], [3]]
     elif kind != "raw":
         truth += 30 * np.sin(FRAMES / 400)
         truth[:, 200:230] = truth[0, 1000:1004] = np.nan

@@ -130,6 +130,7 @@ def _published(traces: np.ndarray, found: list[Finding], progress: Progress) -> 
         rows = list(pair)
         if np.isfinite(traces[rows]).all(axis=0).sum() >= MIN_FRAMES:
             part = part_of(progress, index / len(pairs), (index + 1) / len(pairs))
-            findings.append(Finding(pair, sssr_published_windows(traces[rows], part).probability))
+            fit = sssr_published_windows(traces[rows], part)
+            findings.append(Finding(pair, fit.swapped, fit.probability))
             traces[rows] = exchange(traces[rows], findings[-1].swapped)
     return findings

@@ -26,7 +26,7 @@ def list_episodes(
         rows, probability = list(finding.pair), finding.probability
         source[rows] = exchange(source[rows], finding.swapped)
         certainty[rows] = exchange(certainty[rows], finding.swapped)
-        certainty[rows] *= np.maximum(probability, 1 - probability)
+        certainty[rows] *= np.where(finding.swapped, probability, 1 - probability)
     _name_by_majority(source, certainty)
 
     episodes: list[Episode] = []
@@ -34,9 +34,9 @@ def list_episodes(
         sureness = certainty[list(pair)].min(axis=0).astype(float)
         probabilities[pair] = np.where(swapped, sureness, 1 - sureness)
         episodes[:0] = _episodes(pair, swapped, probabilities[pair], values, min_confidence)
-    for pair, probability in doubtful:
+    for pair, swapped, probability in doubtful:
         certainty[list(pair)] *= 1 - probability
-        offered = (probability > _WORTH_SUGGESTING) & (probabilities.get(pair, 0) <= 0.5)
+        offered = swapped & (probability > _WORTH_SUGGESTING) & (probabilities.get(pair, 0) <= 0.5)
         found = list(_episodes(pair, offered, probability, traces[list(pair)], min_confidence))
         if found:
             probabilities[pair] = np.maximum(probabilities.get(pair, 0), probability)

@@ -30,11 +30,8 @@ class Finding(NamedTuple):
     """An exchange of two rows, as they stand after the findings before it."""
 
     pair: Pair
+    swapped: np.ndarray
     probability: np.ndarray
-
-    @property
-    def swapped(self) -> np.ndarray:
-        return self.probability > 0.5
 
 
 class Search:
@@ -66,7 +63,7 @@ class Search:
                     break
                 self._polish()
                 polished = True
-        doubtful = [Finding(pair, v.probability) for pair, v in self._dismissed.items() if v]
+        doubtful = [Finding(pair, *v[:2]) for pair, v in self._dismissed.items() if v]
         return self._sure, doubtful
 
     def _tick(self) -> None:
@@ -139,7 +136,7 @@ class Search:
         verdict = judge(
             problem, alternate.solve(problem, starts), 1 / self._neighbours.n_pairs, identity
         )
-        finding = Finding(pair, verdict.probability)
+        finding = Finding(pair, verdict.swapped, verdict.probability)
         if verdict.confidence >= _SURE_PAIR and finding.swapped.any():
             self._exchange(pair, finding.swapped)
             self._sure.append(finding)
@@ -158,7 +155,7 @@ class Search:
             if stands.sum() > finding.swapped.sum() / 2:
                 continue
             self._sure[index : index + 1] = [
-                Finding(finding.pair, finding.probability * stands)
+                Finding(finding.pair, stands, finding.probability * stands)
             ] * bool(stands.any())
             self._exchange(finding.pair, finding.swapped & ~stands)
             self._examine(finding.pair, Cues(), finding.swapped & ~stands)

@@ -25,5 +25,5 @@ def inner(function: Function) -> Function:
 
     Without reference counting, which costs more than the arithmetic and prevents vectorising.
     """
-    options = _OPTIONS | {"forceinline": True, "_nrt": False}
+    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "_nrt": False}
     return cast(Function, numba.njit(**options)(function))

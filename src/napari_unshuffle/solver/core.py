@@ -54,8 +54,7 @@ def sssr(
         fit = solve_periodic(traces - baseline, n_events, 0.0)
         return replace(fit, fitted=fit.fitted + baseline)
 
-    probability = _assign(traces, n_events, half_life)
-    swapped = probability > 0.5
+    swapped, probability = _assign(traces, n_events, half_life)
 
     if half_life is None:
         half_life = estimate_half_life(traces.sum(axis=0))
@@ -68,8 +67,10 @@ def sssr(
     )
 
 
-def _assign(traces: np.ndarray, n_events: int | None, half_life: float | None) -> np.ndarray:
-    """Return the probability that each frame is swapped, under the model that suits the pair."""
+def _assign(
+    traces: np.ndarray, n_events: int | None, half_life: float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the swapped frames and their probabilities, under the model that suits the pair."""
     pair, n_frames = standardised(traces), traces.shape[1]
     if np.nanmean(pair[0]) > np.nanmean(pair[1]):
         pair = pair[::-1]  # The order of the two must not matter, to the last bit.
@@ -84,5 +85,6 @@ def _assign(traces: np.ndarray, n_events: int | None, half_life: float | None) -
     if n_frames <= _LONGEST_WINDOW:
         probability, log_likelihood = assign_events(pair, n_events, half_life)
         if log_likelihood > solution.decoding.log_likelihood - _EXTRA_PARAMETERS:
-            return 1 - probability if (probability > 0.5).mean() > 0.5 else probability
-    return judge(problem, solution, _PRIOR_ODDS).probability
+            probability = 1 - probability if (probability > 0.5).mean() > 0.5 else probability
+            return probability > 0.5, probability
+    return judge(problem, solution, _PRIOR_ODDS)[:2]

@@ -35,6 +35,7 @@ IdentityTest = Callable[[np.ndarray], Callable[[np.ndarray], float]]
 
 class Lasting(NamedTuple):
     probability: np.ndarray  # per frame, given that there is a lasting swap
+    likeliest: np.ndarray  # its frames
     evidence: float  # the log odds of a lasting swap, against bursts at most
     breaks: float  # further evidence at its ends, which bursts would explain as well
     bursts: np.ndarray  # the decoder's other flags
@@ -50,7 +51,7 @@ def judge_lasting(problem: Problem, solution: Solution, identity: IdentityTest |
     bursts = swapped ^ slow
     cuts = np.flatnonzero(slow[1:] != slow[:-1]) + 1
     if len(cuts) == 0:
-        return Lasting(np.zeros(problem.n_frames), -np.inf, 0.0, bursts)
+        return Lasting(np.zeros(problem.n_frames), slow & False, -np.inf, 0.0, bursts)
 
     odds = np.array(
         [odds_against_nothing(problem, solution, swapped, cut) for cut in cuts.tolist()]
@@ -79,7 +80,8 @@ def judge_lasting(problem: Problem, solution: Solution, identity: IdentityTest |
         refitted[index] = True
     scores = np.where(refitted, scores, np.minimum(scores, at_cuts))
     probability = softmax(TRUST * scores) @ np.array(masks)
-    return Lasting(probability, float(logsumexp(scores)), chosen[scores.argmax()] @ breaks, bursts)
+    best = scores.argmax()
+    return Lasting(probability, masks[best], logsumexp(scores), chosen[best] @ breaks, bursts)
 
 
 def _subsets(odds: np.ndarray) -> np.ndarray:

@@ -14,8 +14,9 @@ _ROUNDS = 3  # of reweighting
 # A stretch that is clipped, quantised or denoised would have no noise, and infinite evidence.
 # So the scale stays above these shares of the trace's mean error and mean step.
 _FLOOR_OF_ERROR, _FLOOR_OF_STEP = 0.3, 0.005
-# The prior weighs as much as a few transients: it rules a short window and yields to a recording.
-_PRIOR_FRAMES = 300.0
+# Real neurons change their habits, so a long trace says less about them than its length suggests.
+# The prior weighs this share of it, and at least as much as a few transients.
+_PRIOR_SHARE, _LEAST_PRIOR_FRAMES = 0.5, 300.0
 _LEVEL = slice(0, mem.N_LEVEL_TERMS)
 _SCALE = slice(_LEVEL.stop, _LEVEL.stop + mem.N_SCALE_TERMS)
 
@@ -83,15 +84,16 @@ def fit_trace(trace: np.ndarray, surroundings: Surroundings, prior: Prior = NO_P
 def learn_prior(trace: np.ndarray, surroundings: Surroundings) -> tuple[TraceModel, Prior]:
     """Fit a trace, and sum up its dynamics as a prior that leaves baseline and noise level free."""
     model, level, scale = _fit(trace, surroundings, NO_PRIOR)
-    weight = _PRIOR_FRAMES / max(np.count_nonzero(~np.isnan(trace)), 1)
+    n_frames = max(int(np.count_nonzero(~np.isnan(trace))), 1)
+    worth = max(_PRIOR_SHARE * n_frames, _LEAST_PRIOR_FRAMES)
 
     def pull(gram: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
         gram = gram[: len(coefficients), : len(coefficients)]
-        gram = weight * (gram - np.outer(gram[0], gram[0]) / (gram[0, 0] + 1e-12))
+        gram = worth / n_frames * (gram - np.outer(gram[0], gram[0]) / (gram[0, 0] + 1e-12))
         return np.column_stack([gram, gram @ coefficients])
 
     pulls = pull(level, model.parameters[_LEVEL]), pull(scale, model.parameters[_SCALE])
-    return model, Prior(*pulls, _PRIOR_FRAMES * model.density, _PRIOR_FRAMES)
+    return model, Prior(*pulls, worth * model.density, worth)
 
 
 def predict_trace(model: TraceModel, trace: np.ndarray, unrest: np.ndarray) -> Prediction:

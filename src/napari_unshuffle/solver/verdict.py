@@ -21,6 +21,7 @@ _HOPELESS = -4.0  # log odds that no decoy needs to lower further
 
 
 class Verdict(NamedTuple):
+    swapped: np.ndarray  # the likeliest account; cutting `probability` at a half would mix accounts
     probability: np.ndarray  # that each frame is swapped
     confidence: float  # that the pair is swapped anywhere
 
@@ -35,7 +36,7 @@ def judge(
     lasting = judge_lasting(problem, solution, identity)
     prior = np.log(prior_odds)
 
-    repaired = (lasting.probability > 0.5) & (lasting.evidence > 0)
+    repaired = lasting.likeliest & (lasting.evidence > 0)
     rest = problem.undoing(repaired)
     if np.isfinite(lasting.evidence):
         models, rates = alternate.start_from(rest, lasting.bursts)
@@ -57,9 +58,11 @@ def judge(
     probability = (
         only_lasting * slow + only_short * short + mixed * (slow + short - 2 * slow * short)
     )
-    if (probability > 0.5).mean() > 0.5:
-        probability = 1 - probability
-    return Verdict(np.clip(probability, 0, 1), 1 - neither)
+    swapped = lasting.likeliest & (only_lasting + mixed > only_short)
+    swapped ^= short * (only_short + mixed) > (1 - neither) / 2
+    if swapped.mean() > 0.5:
+        swapped, probability = ~swapped, 1 - probability
+    return Verdict(swapped, np.clip(probability, 0, 1), 1 - neither)
 
 
 def _short_swaps(solution: Solution) -> np.ndarray:
