@@ -16,6 +16,7 @@ LEVELS = [
     {"solver"},
     {"search"},
     {"extract", "io", "simulate"},
+    {"validation"},
     {"__init__"},
     {"layers"},
     {"gui"},

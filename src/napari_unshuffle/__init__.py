@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from napari_unshuffle.search.entry import unshuffle
     from napari_unshuffle.solver.core import sssr
     from napari_unshuffle.solver.published import sssr_published
+    from napari_unshuffle.validation import validate
 
 __all__ = [
     "Correction",
@@ -20,6 +21,7 @@ __all__ = [
     "sssr",
     "sssr_published",
     "unshuffle",
+    "validate",
 ]
 
 # Loaded on first use, so that napari and `unshuffle --help` need not wait for the compiler.
@@ -31,6 +33,7 @@ _HOMES = {
     "sssr": "solver.core",
     "sssr_published": "solver.published",
     "unshuffle": "search.entry",
+    "validate": "validation",
 }
 
 

@@ -95,7 +95,7 @@ def test_unusable_neurons_are_left_out_with_a_note(calcium, swap):
         (np.eye(5, 100), {"positions": np.zeros((4, 2))}, "positions have shape"),
         (np.eye(5, 100), {"reference": np.zeros((5, 99))}, "reference values have shape"),
         (np.eye(5, 100), {"method": "best"}, "sssr or published"),
-        (np.eye(5, 100), {"min_confidence": 90}, "from 0.5 to 1"),
+        (np.eye(5, 100), {"min_confidence": 90}, "from 0 to 1"),
     ],
 )
 def test_bad_input_names_the_cause(traces, options, cause):

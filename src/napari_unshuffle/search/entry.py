@@ -70,21 +70,40 @@ def unshuffle(
         recording = Recording(traces, **given)  # type: ignore[arg-type]
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. Choose {' or '.join(METHODS)}.")
-    if not (isinstance(min_confidence, Real) and 0.5 <= min_confidence <= 1):
-        raise InputError(f"The confidence is {min_confidence!r}. Give a number from 0.5 to 1.")
-    # The matrices are small: more threads only slow them, and make the last bits vary.
-    with threadpool_limits(1):
-        return _correct(recording, method, min_confidence, progress or silent)
+    if not (isinstance(min_confidence, Real) and 0 <= min_confidence <= 1):
+        raise InputError(f"The confidence is {min_confidence!r}. Give a number from 0 to 1.")
+    return _correct(recording, None, method, min_confidence, progress or silent)
 
 
-def _correct(recording: Recording, method: str, bar: float, progress: Progress) -> Correction:
+def unshuffle_pair(
+    recording: Recording,
+    a: int,
+    b: int,
+    *,
+    min_confidence: float = DEFAULT_MIN_CONFIDENCE,
+    progress: Progress | None = None,
+) -> Correction:
+    """Solve the one pair of rows that a person suspects, with the others as context."""
+    return _correct(recording, [a, b], "sssr", min_confidence, progress or silent)
+
+
+# The matrices are small: more threads only slow them, and make the last bits vary.
+@threadpool_limits.wrap(limits=1)
+def _correct(
+    recording: Recording, pair: list[int] | None, method: str, bar: float, progress: Progress
+) -> Correction:
     rows, notes = usable_rows(recording)
+    if pair and np.isin(rows, pair).sum() != 2:
+        raise InputError(
+            f"Choose two different neurons that have a usable trace. {' '.join(notes)}"
+        )
     notes += processing_warnings(recording.traces[rows])
     progress(0.0, "Preparing (the first run also compiles the solver)")
     search = Search(
         _channels(recording, rows), _positions(recording, rows), part_of(progress, 0, 0.9)
     )
-    sure, doubtful = ([_in_input_rows(f, rows) for f in found] for found in search.run())
+    found = search.ask(*np.flatnonzero(np.isin(rows, pair)).tolist()) if pair else search.run()
+    sure, doubtful = ([_in_input_rows(f, rows) for f in findings] for findings in found)
     traces = np.where(np.isfinite(recording.traces), recording.traces, np.nan)
     if method == "published":
         sure, doubtful = _published(traces, sure, part_of(progress, 0.9, 1)), []

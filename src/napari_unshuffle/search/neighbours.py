@@ -27,6 +27,11 @@ class Neighbours(NamedTuple):
         first = np.zeros(n_neurons, np.int64)
         return Neighbours(np.arange(n_neurons), first, first + n_neurons)
 
+    @staticmethod
+    def only(a: int, b: int, n_neurons: int) -> "Neighbours":
+        stop = 2 * np.isin(np.arange(n_neurons), [a, b]).astype(np.int64)
+        return Neighbours(np.array([a, b]), np.zeros_like(stop), stop)
+
     def of(self, row: int) -> np.ndarray:
         return self.rows[self.first[row] : self.stop[row]]
 

@@ -46,6 +46,7 @@ class Search:
         self._neighbours = (
             self._layout.neighbours if self._layout else Neighbours.everyone(n_neurons)
         )
+        self._prior_odds = 1 / self._neighbours.n_pairs  # about one swapped pair per recording
         self._progress, self._share, self._message = progress, 0.0, ""
         self._traits: Traits | None = None
         self._changed = set(range(n_neurons))
@@ -63,6 +64,21 @@ class Search:
                     break
                 self._polish()
                 polished = True
+        return self._findings()
+
+    def ask(self, a: int, b: int) -> tuple[list[Finding], list[Finding]]:
+        """Like `run`, for one pair that a person suspects: as likely swapped as not."""
+        self._refit()
+        self._prior_odds, cues = 1.0, Cues(mirrored=True)
+        if self._traits:
+            _, evidence, window = self._traits.scan(
+                Neighbours.only(a, b, self._population.n_neurons)
+            )
+            cues.window = slice(*window[a]) if evidence[a] > 0 else None
+        self._examine((a, b), cues, self._glance((a, b))[1])
+        return self._findings()
+
+    def _findings(self) -> tuple[list[Finding], list[Finding]]:
         doubtful = [Finding(pair, *v[:2]) for pair, v in self._dismissed.items() if v]
         return self._sure, doubtful
 
@@ -133,9 +149,7 @@ class Search:
             within[cues.window] = True
             starts.append(alternate.start_from(problem, within))
         identity = self._traits.test(list(pair)) if self._traits else None
-        verdict = judge(
-            problem, alternate.solve(problem, starts), 1 / self._neighbours.n_pairs, identity
-        )
+        verdict = judge(problem, alternate.solve(problem, starts), self._prior_odds, identity)
         finding = Finding(pair, verdict.swapped, verdict.probability)
         if verdict.confidence >= _SURE_PAIR and finding.swapped.any():
             self._exchange(pair, finding.swapped)
