@@ -3,14 +3,15 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from napari_unshuffle.recording import Recording
 
-APPLIED, SUGGESTED = "applied", "suggested"
+APPLIED, SUGGESTED, REJECTED = "applied", "suggested", "rejected"
+SOLVER, PERSON = "solver", "person"
 
 
 class Episode(NamedTuple):
@@ -43,6 +44,10 @@ class Correction:
         For each row with an episode, the model's curve. For display only.
     notes
         What was left out and why, and warnings about the input.
+    settings
+        The options of the run, such as ``method`` and ``min_confidence``.
+    decided_by
+        After a review: for each episode, whether the ``solver`` or a ``person`` set its status.
     """
 
     recording: Recording
@@ -51,6 +56,8 @@ class Correction:
     probability: Mapping[tuple[int, int], np.ndarray] = field(default_factory=dict)
     fitted: Mapping[int, np.ndarray] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    decided_by: Sequence[str] = ()
 
     @cached_property
     def assignment(self) -> np.ndarray:
@@ -78,7 +85,8 @@ class Correction:
         rows = [
             (names[e.a], names[e.b], e.first, e.last, e.confidence, e.status) for e in self.episodes
         ]
-        return pd.DataFrame(rows, columns=list(columns)).astype(columns)
+        table = pd.DataFrame(rows, columns=list(columns)).astype(columns)
+        return table.assign(decided_by=list(self.decided_by)) if self.decided_by else table
 
 
 def compose(episodes: Iterable[Episode], n_neurons: int, n_frames: int) -> np.ndarray:
