@@ -1,5 +1,29 @@
-"""The one error that users are meant to see."""
+"""The errors that users are meant to see."""
+
+from collections.abc import Sequence
 
 
 class InputError(ValueError):
     """The input cannot be used. The message names the cause and the remedy."""
+
+
+class Ambiguous(InputError):
+    """The input can be read in several ways. Ask, and call again with ``option=candidate``.
+
+    Attributes
+    ----------
+    question
+        What to ask the user.
+    option
+        The keyword that takes the answer. The command's flag has the same name.
+    candidates
+        The possible answers.
+    """
+
+    def __init__(self, question: str, option: str, candidates: Sequence[str]) -> None:
+        super().__init__(question, option, candidates)  # all three, so that it can be pickled
+        self.question, self.option, self.candidates = question, option, list(candidates)
+
+    def __str__(self) -> str:
+        answers = ", ".join(map(repr, self.candidates))
+        return f"{self.question} Set {self.option} to one of: {answers}."

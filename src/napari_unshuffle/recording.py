@@ -3,11 +3,24 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_unshuffle.errors import InputError
+
+
+class TrackerTable(Protocol):
+    """A file with a row per neuron and frame, kept so that it can be given back."""
+
+    @property
+    def suffix(self) -> str: ...
+
+    def relabelled(self, assignment: np.ndarray) -> bytes:
+        """Return the file with each row under the ID of the neuron that it was assigned to."""
+        ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +43,14 @@ class Recording:
         (neurons, frames): the area or volume of each region.
     notes
         What the user should know about how the recording was read.
+    times, time_name
+        (frames,): the input's time column in its own unit, and that column's name.
+    accepted
+        (neurons,) bool: false for the cells that the input marks as rejected.
+    sources
+        The files that were read. No result is ever written over one.
+    tracker_table
+        The input, if it had a row per neuron and frame.
     """
 
     traces: np.ndarray
@@ -39,6 +60,11 @@ class Recording:
     reference: np.ndarray | None = None
     sizes: np.ndarray | None = None
     notes: Sequence[str] = ()
+    times: np.ndarray | None = None
+    time_name: str = "time (s)"
+    accepted: np.ndarray | None = None
+    sources: Sequence[Path] = ()
+    tracker_table: TrackerTable | None = None
 
     def __post_init__(self) -> None:
         traces = as_numbers(self.traces, "traces")
@@ -56,6 +82,9 @@ class Recording:
             "reference": _checked_companion(self.reference, "reference values", per_sample),
             "sizes": _checked_companion(self.sizes, "sizes", per_sample),
             "notes": tuple(self.notes),
+            "times": _checked_companion(self.times, "times", [traces.shape[1:]]),
+            "accepted": _checked_flags(self.accepted, len(traces)),
+            "sources": tuple(map(Path, self.sources)),
         }
         for field, value in checked.items():
             object.__setattr__(self, field, value)
@@ -107,6 +136,16 @@ def _checked_frame_rate(frame_rate: float | None) -> float | None:
             f"The frame rate is {frame_rate}. Give the frames per second, or leave it out."
         )
     return float(rate.item())
+
+
+def _checked_flags(flags: ArrayLike | None, n_neurons: int) -> np.ndarray | None:
+    if flags is None:
+        return None
+    if np.shape(flags) != (n_neurons,):
+        raise InputError(
+            f"There are {np.size(flags)} accepted flags for {n_neurons} neurons. Give one each."
+        )
+    return np.asarray(flags, dtype=bool)
 
 
 def _checked_companion(

@@ -1,7 +1,7 @@
 """Choose the reader for a file, and say what was read."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -20,11 +20,11 @@ READERS: dict[str, Callable[[Path], Recording]] = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class FileRecording(Recording):
-    """A recording that remembers its file, so that no result is ever written over it."""
+TRACE_PATTERNS = tuple(f"*{suffix}" for suffix in READERS)
 
-    source: Path | None = None
+
+def can_read(path: str | PathLike[str]) -> bool:
+    return Path(path).suffix.lower() in READERS
 
 
 def read_recording(path: str | PathLike[str]) -> Recording:
@@ -52,7 +52,7 @@ def read_recording(path: str | PathLike[str]) -> Recording:
     rate = f" at {recording.frame_rate:.4g} frames per second" if recording.frame_rate else ""
     size = f"{recording.n_neurons} neurons × {recording.n_frames} frames"
     notes = (f"Read {size}{rate} from {file.name}.", *recording.notes)
-    return FileRecording(**{**vars(recording), "notes": notes}, source=file.resolve())
+    return replace(recording, notes=notes, sources=[file.resolve()])
 
 
 def _reader_for(file: Path) -> Callable[[Path], Recording]:

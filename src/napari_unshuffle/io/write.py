@@ -1,99 +1,132 @@
-"""Write a correction as three CSV files."""
+"""Write a correction to a folder, or traces to one file."""
 
-import os
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
-import pandas as pd
 
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.read import FileRecording
+from napari_unshuffle.io.atomic import atomic_files, atomic_write, check_free
+from napari_unshuffle.io.export.arrays import write_hdf5, write_mat, write_npz
+from napari_unshuffle.io.export.dff import baselines, delta_f_over_f
+from napari_unshuffle.io.export.nwb import check_nwb, write_nwb
+from napari_unshuffle.io.export.table import FRAME_COLUMN, write_csv, write_table
 from napari_unshuffle.recording import Recording
 
+WRITERS: dict[str, Callable[[Recording, Path], None]] = {
+    "csv": write_csv,
+    "npz": write_npz,
+    "mat": write_mat,
+    "h5": write_hdf5,
+    "nwb": write_nwb,
+}
+OUTPUT_FORMATS = tuple(WRITERS)
 FILE_NAMES = ("corrected.csv", "assignment.csv", "swaps.csv")
-FRAME_COLUMN = "frame"
+TRACKER_TABLE = "corrected_table"
 
 
 def write_correction(
-    correction: Correction, folder: str | PathLike[str], *, overwrite: bool = False
+    correction: Correction,
+    folder: str | PathLike[str],
+    *,
+    overwrite: bool = False,
+    formats: Sequence[str] = ("csv",),
+    dff: bool = False,
 ) -> list[Path]:
-    """Write ``corrected.csv``, ``assignment.csv`` and ``swaps.csv``; return their paths.
+    """Write the files that `result_names` lists, and return their paths.
 
     A cell of ``assignment.csv`` is the 0-based index of the input neuron that the sample came
-    from. All three files are complete before any takes its name.
+    from. All files are complete before any takes its name.
 
     Raises
     ------
     InputError
         If the folder cannot be written to, holds results and `overwrite` is false, or if a result
-        would replace the file that the recording was read from.
+        would replace a file that the recording was read from.
     """
-    folder = Path(folder).expanduser()
-    check_destination(correction.recording, folder, overwrite=overwrite)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        # Inside the folder, since a rename is atomic only within one file system.
-        with TemporaryDirectory(prefix=".unshuffle-", dir=folder) as scratch:
-            for name, table in zip(FILE_NAMES, _tables(correction), strict=True):
-                _write_table(table, Path(scratch, name))
-            for name in FILE_NAMES:
-                # Windows locks a file that a spreadsheet has open. Find out before replacing any.
-                if (folder / name).exists():
-                    (folder / name).open("ab").close()
-            for name in FILE_NAMES:
-                Path(scratch, name).replace(folder / name)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {folder}. {error.strerror or error}. "
-            "Close the results in other programs, free some space, or choose another folder."
-        ) from None
-    return [folder / name for name in FILE_NAMES]
+    folder, recording = Path(folder).expanduser(), correction.recording
+    check_destination(recording, folder, overwrite=overwrite, formats=formats, dff=dff)
+    names, corrected = result_names(recording, formats, dff), corrected_recording(correction)
+    with atomic_files(folder, names, inputs=recording.sources, overwrite=overwrite) as scratch:
+        for suffix in formats:
+            WRITERS[suffix](corrected, scratch / f"corrected.{suffix}")
+            if dff and suffix == "nwb":
+                write_nwb(delta_f_over_f(corrected), scratch / "dff.nwb", is_dff=True)
+            elif dff:
+                WRITERS[suffix](delta_f_over_f(corrected), scratch / f"dff.{suffix}")
+        write_csv(Recording(correction.assignment, recording.names), scratch / "assignment.csv")
+        write_table(correction.swaps, scratch / "swaps.csv")
+        if table := recording.tracker_table:
+            path = scratch / f"{TRACKER_TABLE}{table.suffix}"
+            path.write_bytes(table.relabelled(correction.assignment))
+    return [folder / name for name in names]
 
 
-def check_destination(recording: Recording, folder: Path, *, overwrite: bool) -> None:
+def write_traces(
+    recording: Recording, path: str | PathLike[str], *, overwrite: bool = False
+) -> Path:
+    """Write a recording in the format that the suffix of `path` names."""
+    path = Path(path).expanduser()
+    suffix = path.suffix.lower().removeprefix(".").replace("hdf5", "h5")
+    _check_formats(recording, [suffix])
+    with atomic_write(path, inputs=recording.sources, overwrite=overwrite) as scratch:
+        WRITERS[suffix](recording, scratch)
+    return path
+
+
+def corrected_recording(correction: Correction) -> Recording:
+    """Return the corrected traces, with all else that was measured in each sample's region."""
+    recording, frames = correction.recording, np.arange(correction.recording.n_frames)
+
+    def moved(values: np.ndarray | None) -> np.ndarray | None:
+        return None if values is None else values[correction.assignment, frames]
+
+    positions = recording.positions
+    return replace(
+        recording,
+        traces=correction.corrected,
+        reference=moved(recording.reference),
+        sizes=moved(recording.sizes),
+        positions=moved(positions) if positions is not None and positions.ndim == 3 else positions,
+        tracker_table=None,
+    )
+
+
+def result_names(
+    recording: Recording, formats: Sequence[str] = ("csv",), dff: bool = False
+) -> list[str]:
+    """Return the names of the files that `write_correction` makes."""
+    stems = ("corrected", "dff") if dff else ("corrected",)
+    names = [f"{stem}.{suffix}" for stem in stems for suffix in dict.fromkeys(formats)]
+    table = recording.tracker_table
+    return [*names, *FILE_NAMES[1:], *([f"{TRACKER_TABLE}{table.suffix}"] if table else [])]
+
+
+def check_destination(
+    recording: Recording,
+    folder: Path,
+    *,
+    overwrite: bool,
+    formats: Sequence[str] = ("csv",),
+    dff: bool = False,
+) -> None:
     """Raise what `write_correction` would, so that a long run need not be made first."""
-    if FRAME_COLUMN in recording.names:
+    _check_formats(recording, [*formats, "csv"])
+    if dff:
+        baselines(recording)
+    names = result_names(recording, formats, dff)
+    check_free(folder, names, inputs=recording.sources, overwrite=overwrite)
+
+
+def _check_formats(recording: Recording, formats: Sequence[str]) -> None:
+    if unknown := [suffix for suffix in formats if suffix not in WRITERS]:
+        raise InputError(f"Cannot write traces as {unknown[0]!r}. Choose {', '.join(WRITERS)}.")
+    if "csv" in formats and FRAME_COLUMN in recording.names:
         raise InputError(
             f"A neuron is named {FRAME_COLUMN!r}, like the first column of the results. Rename it."
         )
-    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
-    if not nearest.is_dir():
-        raise InputError(f"{nearest} is a file. Choose a folder for the results.")
-    if not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"You may not write to {nearest}. Choose another folder.")
-    source = recording.source if isinstance(recording, FileRecording) else None
-    existing = [folder / name for name in FILE_NAMES if os.path.exists(folder / name)]
-    for path in existing:
-        if source and source.exists() and path.samefile(source):
-            raise InputError(
-                f"{path} is the input, which is never replaced. Choose another folder."
-            )
-        if path.is_dir():
-            raise InputError(f"{path} is a folder. Rename it, or choose another place.")
-    if existing and not overwrite:
-        raise InputError(
-            f"{folder} already holds {', '.join(path.name for path in existing)}. "
-            "Choose another folder, or ask to overwrite."
-        )
-
-
-def _tables(correction: Correction) -> Iterator[pd.DataFrame]:
-    corrected = correction.corrected
-    if corrected.dtype.kind == "f":
-        # The shortest text for a float32 reads back as a slightly different float64.
-        corrected = corrected.astype(np.float64, copy=False)
-    for values in (corrected, correction.assignment):
-        table = pd.DataFrame(values.T, columns=list(correction.recording.names))
-        yield table.rename_axis(FRAME_COLUMN).reset_index()
-    yield correction.swaps
-
-
-def _write_table(table: pd.DataFrame, path: Path) -> None:
-    with path.open("w", encoding="utf-8", newline="") as stream:
-        table.to_csv(stream, index=False, na_rep="NaN", lineterminator="\n")
-        stream.flush()
-        os.fsync(stream.fileno())
+    if "nwb" in formats:
+        check_nwb(recording)

@@ -26,14 +26,17 @@ _THOUSANDS = {
     mark: re.compile(rf"[-+−]?[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+(?:[{other}][0-9]*)?")
     for mark, other in (".,", ",.")
 }
+# A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
+_FORMULA = re.compile(r"'*[-=+@\t\r]")
 
 
 class Column(NamedTuple):
-    """One column of a table, and the line of the file that each cell is on."""
+    """One column of a table, the line that each cell is on, and the values if already read."""
 
     name: str
     cells: Sequence[str]
     lines: Sequence[int]
+    values: np.ndarray | None = None
 
     def where(self, row: int) -> str:
         return f"Line {self.lines[row]} has {self.cells[row]!r} in column {self.name!r}"
@@ -47,8 +50,18 @@ def is_text(cell: str) -> bool:
     return not is_number(cell) and cell.lower() not in MISSING
 
 
+def guarded(name: str) -> str:
+    """Return `name` so that a spreadsheet shows it as text and never runs it."""
+    return f"'{name}" if _FORMULA.match(name) and not is_number(name) else name
+
+
+def unguarded(name: str) -> str:
+    return name[1:] if name.startswith("'") and _FORMULA.match(name) else name
+
+
 def decimal_mark(columns: Sequence[Column], delimiter: str) -> str:
     """Return "." or ",". Stop if the table leaves open whether 1,234 is near one or a thousand."""
+    columns = [column for column in columns if column.values is None]
     used = [mark for mark in ".," if any(mark in "".join(column.cells) for column in columns)]
     proofs = {mark: place for mark in used if (place := _proof_of_decimals(columns, mark))}
     if len(proofs) == 2:
@@ -73,6 +86,8 @@ def decimal_mark(columns: Sequence[Column], delimiter: str) -> str:
 
 def to_numbers(column: Column, decimal: str) -> np.ndarray:
     """Return the column's values, with NaN for the missing ones."""
+    if column.values is not None:
+        return column.values
     if decimal == "." and "_" not in "".join(column.cells):  # Python would read 1_2 as 12
         try:
             return np.array(column.cells, dtype=float)

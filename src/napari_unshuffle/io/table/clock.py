@@ -1,6 +1,7 @@
 """Columns that count frames or time. They are never neurons, and may give the frame rate."""
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,9 @@ _INDEX = re.compile(
 )
 # No digits, so that "t_1" and "time cell 4" stay neurons.
 _TIME = re.compile(
-    r"(elapsed[ _]?)?(t|time[ _]?(stamp|point)?s?|sec(ond)?s?|ms)([\W_]\D*)?", re.IGNORECASE
+    r"((elapsed|frame|rel|relative|position)[ _]?)?"
+    r"(t|time[ _]?(stamp|point)?s?|sec(ond)?s?|ms)([\W_]\D*)?",
+    re.IGNORECASE,
 )
 _SECONDS_PER_UNIT = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -27,11 +30,21 @@ MIN_RISE = 10
 GAP = 1.5
 # Time stamps are rounded; more digits than this in the rate would be their rounding error.
 RATE_DIGITS = 6
+# Frames per second in calcium imaging. Times that give another rate are not in seconds.
+USUAL_RATES = (0.2, 100.0)
+
+
+def is_index(name: str) -> bool:
+    return _INDEX.fullmatch(name) is not None
+
+
+def is_time(name: str) -> bool:
+    return _TIME.fullmatch(name) is not None
 
 
 def is_clock(name: str, values: np.ndarray) -> bool:
     """Tell by the name, or else by values that rise in every frame, as no neuron's do."""
-    if _INDEX.fullmatch(name) or _TIME.fullmatch(name):
+    if is_index(name) or is_time(name):
         return True
     return len(values) >= MIN_RISE and bool((values[1:] > values[:-1]).all())
 
@@ -41,7 +54,7 @@ def check_order(column: Column, values: np.ndarray) -> None:
     rows = np.flatnonzero(np.isfinite(values))
     steps = np.diff(values[rows])
     # Rounded time stamps can repeat now and then. Where most do, each frame has several rows.
-    may_repeat = _TIME.fullmatch(column.name) and 2 * np.count_nonzero(steps) > len(steps)
+    may_repeat = is_time(column.name) and 2 * np.count_nonzero(steps) > len(steps)
     wrong = steps < 0 if may_repeat else steps <= 0
     if wrong.any():
         raise InputError(
@@ -50,22 +63,37 @@ def check_order(column: Column, values: np.ndarray) -> None:
         )
 
 
+def seconds_per_unit(name: str) -> float | None:
+    """Return the length of the unit that a column's name states."""
+    words = re.findall(r"[^\W_]+", name.lower())
+    return next((_SECONDS_PER_UNIT[word] for word in words if word in _SECONDS_PER_UNIT), None)
+
+
 def frame_rate(name: str, values: np.ndarray) -> float | None:
     """Return the frames per second, if the column is a time and its name states the unit."""
-    words = re.findall(r"[^\W_]+", name.lower())
-    units = [_SECONDS_PER_UNIT[word] for word in words if word in _SECONDS_PER_UNIT]
-    steps = _steps(values)
-    if not units or len(steps) == 0 or np.median(steps) <= 0:
+    unit, steps = seconds_per_unit(name), _steps(values)
+    if unit is None or len(steps) == 0 or np.median(steps) <= 0:
         return None
     # The mean undoes the rounding of the stamps; pauses are left out of it.
     interval = steps[steps <= 2 * np.median(steps)].mean()
-    return float(f"{1 / (interval * units[0]):.{RATE_DIGITS}g}")
+    return float(f"{1 / (interval * unit):.{RATE_DIGITS}g}")
+
+
+def timing(name: str, values: np.ndarray, notes: list[str]) -> dict[str, Any]:
+    """Return a recording's fields for a time column, and note any guess at its unit."""
+    rate = frame_rate(name, values)
+    if seconds_per_unit(name) is None and np.any(_steps(values) % 1):
+        guess = frame_rate("s", values)
+        if guess and USUAL_RATES[0] <= guess <= USUAL_RATES[1]:
+            rate = guess
+            notes.append(f"{name!r} states no unit and was taken for seconds.")
+    return {"times": values, "time_name": name, "frame_rate": rate}
 
 
 def clock_notes(column: Column, values: np.ndarray) -> list[str]:
     """Say where counting the rows from 0 differs from the file's own count."""
     notes, steps = [], _steps(values)
-    if _INDEX.fullmatch(column.name) and values[0] > 0:
+    if is_index(column.name) and values[0] > 0:
         notes.append(
             f"Column {column.name!r} starts at {values[0]:g}; the results count frames from 0."
         )

@@ -1,0 +1,1 @@
+"""Traces out: one module per kind of file, behind `write_traces`."""

@@ -1,0 +1,71 @@
+"""NWB: the traces as a RoiResponseSeries, with the names in its table of ROIs."""
+
+from datetime import UTC, datetime
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+
+from napari_unshuffle.errors import InputError
+from napari_unshuffle.io.table.clock import seconds_per_unit
+from napari_unshuffle.recording import Recording
+
+# NWB requires facts that traces do not carry. They are marked as unknown, never made up.
+UNKNOWN, UNKNOWN_START = "unknown", datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def check_nwb(recording: Recording) -> None:
+    if find_spec("pynwb") is None:
+        raise InputError("Writing NWB needs the pynwb package. Run: pip install pynwb")
+    _timing(recording)
+
+
+def write_nwb(recording: Recording, path: Path, *, is_dff: bool = False) -> None:
+    check_nwb(recording)
+    from pynwb import NWBHDF5IO, NWBFile, ophys  # optional, and slow to load
+
+    file = NWBFile("Traces from napari-unshuffle; start time unknown", str(uuid4()), UNKNOWN_START)
+    plane = file.create_imaging_plane(
+        name="ImagingPlane",
+        optical_channel=ophys.OpticalChannel("OpticalChannel", UNKNOWN, np.nan),
+        description=UNKNOWN,
+        device=file.create_device("Microscope"),
+        excitation_lambda=np.nan,
+        indicator=UNKNOWN,
+        location=UNKNOWN,
+    )
+    module = file.create_processing_module("ophys", "Traces of tracked neurons")
+    module.add(segmentation := ophys.ImageSegmentation())
+    table = segmentation.create_plane_segmentation(
+        name="PlaneSegmentation", description="Neurons; masks unknown", imaging_plane=plane
+    )
+    for _ in recording.names:
+        table.add_roi(image_mask=np.zeros((1, 1)))  # a mask is required; this one is empty
+    table.add_column("roi_name", "The name in the input", data=list(recording.names))
+    if recording.accepted is not None:
+        table.add_column("accepted", "False if rejected in the input", data=recording.accepted)
+
+    module.add(container := ophys.DfOverF() if is_dff else ophys.Fluorescence())
+    channels = {"RoiResponseSeries": recording.traces, "Reference": recording.reference}
+    for name, values in channels.items():
+        if values is not None:
+            rois = table.create_roi_table_region("All neurons", list(range(recording.n_neurons)))
+            container.create_roi_response_series(
+                name=name, data=values.T, rois=rois, unit="a.u.", **_timing(recording)
+            )
+    with NWBHDF5IO(path, "w") as stream:
+        stream.write(file)
+
+
+def _timing(recording: Recording) -> dict[str, Any]:
+    unit = seconds_per_unit(recording.time_name)
+    if recording.times is not None and unit and np.isfinite(recording.times).all():
+        return {"timestamps": recording.times.astype(float) * unit}
+    if recording.frame_rate is None:
+        raise InputError(
+            "NWB needs the frame rate, which the input does not state. "
+            "Give it (--frame-rate in the command), or choose another format."
+        )
+    return {"rate": recording.frame_rate}
