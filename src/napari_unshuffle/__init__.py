@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from napari_unshuffle.errors import InputError
     from napari_unshuffle.io import read_recording
     from napari_unshuffle.recording import Recording
+    from napari_unshuffle.review.model import Review
     from napari_unshuffle.search.entry import unshuffle
     from napari_unshuffle.solver.core import sssr
     from napari_unshuffle.solver.published import sssr_published
@@ -17,6 +18,7 @@ __all__ = [
     "Correction",
     "InputError",
     "Recording",
+    "Review",
     "read_recording",
     "sssr",
     "sssr_published",
@@ -29,6 +31,7 @@ _HOMES = {
     "Correction": "correction",
     "InputError": "errors",
     "Recording": "recording",
+    "Review": "review.model",
     "read_recording": "io",
     "sssr": "solver.core",
     "sssr_published": "solver.published",

@@ -1,0 +1,49 @@
+"""Tells whether decisions were made on this very recording."""
+
+from hashlib import sha256
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_unshuffle.errors import InputError
+from napari_unshuffle.recording import Recording
+
+
+class Fingerprint(NamedTuple):
+    neurons: int
+    frames: int
+    names: str
+    traces: str
+
+    @property
+    def digest(self) -> str:
+        return sha256(repr(tuple(self)).encode()).hexdigest()
+
+
+def fingerprint(recording: Recording) -> Fingerprint:
+    """Single precision and one kind of NaN, so that another dtype or machine gives the same."""
+    with np.errstate(over="ignore"):
+        traces = recording.traces.astype("<f4", order="C")
+    traces[np.isnan(traces)] = np.nan
+    names = "\0".join(recording.names).encode("utf-8", "backslashreplace")
+    hashes = sha256(names).hexdigest(), sha256(traces.data).hexdigest()
+    return Fingerprint(recording.n_neurons, recording.n_frames, *hashes)
+
+
+def check_same_input(known: Fingerprint, recording: Recording, subject: str) -> None:
+    actual = fingerprint(recording)
+    if (known.neurons, known.frames) != (actual.neurons, actual.frames):
+        reason = (
+            f"it has {known.neurons} neurons × {known.frames} frames, and this recording has "
+            f"{actual.neurons} × {actual.frames}"
+        )
+    elif known.names != actual.names:
+        reason = "the neurons have other names or another order"
+    elif known.traces != actual.traces:
+        reason = "the neurons and frames match, but the values of the traces differ"
+    else:
+        return
+    raise InputError(
+        f"{subject} was made for other data: {reason}. Choose the uncorrected recording and the "
+        "tracking that it was made from."
+    )

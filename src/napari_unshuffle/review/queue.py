@@ -1,0 +1,87 @@
+"""The swaps as a person works through them: by pair, the most worthwhile first."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from napari_unshuffle.correction import APPLIED, SUGGESTED
+from napari_unshuffle.review.entry import Entry, Pair
+
+# No swap is surer than the solver's model, so among the certain ones the largest comes first.
+LEAST_DOUBT = 0.001
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """A pair and its entries by key, in the order of time."""
+
+    pair: Pair
+    entries: Mapping[int, Entry]
+    traces: np.ndarray
+
+    @cached_property
+    def worth(self) -> dict[int, float]:
+        """For each entry, the squared error to expect if the solver has it wrong."""
+        a, b = self.traces[list(self.pair)].astype(float)
+        with np.errstate(invalid="ignore", over="ignore"):
+            squares = np.nan_to_num(np.square(a - b), nan=0, posinf=0)
+        total = np.concatenate([[0], np.cumsum(squares)])
+        return {
+            key: max(1 - e.confidence, LEAST_DOUBT) * (total[e.last + 1] - total[e.first])
+            for key, e in self.entries.items()
+        }
+
+    @property
+    def example(self) -> int:
+        """The entry to look at first."""
+        return max(self.undecided or self.entries, key=self.worth.__getitem__)
+
+    @cached_property
+    def undecided(self) -> list[int]:
+        return [key for key, entry in self.entries.items() if not entry.is_decided]
+
+    @property
+    def n_frames(self) -> int:
+        return sum(entry.n_frames for entry in self.entries.values())
+
+    @property
+    def confidence(self) -> float:
+        """The mean over the frames."""
+        return sum(e.confidence * e.n_frames for e in self.entries.values()) / self.n_frames
+
+
+ORDERS: dict[str, Callable[[Group], float]] = {
+    "Priority": lambda group: -sum(group.worth.values()),
+    "Least sure": lambda group: group.confidence,
+    "Longest": lambda group: -group.n_frames,
+    "Earliest": lambda group: next(iter(group.entries.values())).first,
+    "Neuron": lambda group: group.pair[0],
+}
+
+
+def group_entries(
+    entries: Mapping[int, Entry], traces: np.ndarray, only: set[Pair] | None = None
+) -> dict[Pair, Group]:
+    keys = defaultdict(list)
+    for key, entry in entries.items():
+        if only is None or entry.pair in only:
+            keys[entry.pair].append((entry.first, key))
+    return {
+        pair: Group(pair, {key: entries[key] for _, key in sorted(found)}, traces)
+        for pair, found in keys.items()
+    }
+
+
+def state_of(entries: Iterable[Entry]) -> str:
+    """One word for what has been done about these entries, with what is left to do first."""
+    kinds = {(entry.is_decided, entry.status) for entry in entries}
+    if (False, SUGGESTED) in kinds:
+        return "doubtful"
+    if (False, APPLIED) in kinds:
+        return "corrected"
+    if len(kinds) > 1:
+        return "✓✗ mixed"
+    return "✓ accepted" if (True, APPLIED) in kinds else "✗ rejected"
