@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -7,13 +8,14 @@ from napari_unshuffle.solver import alternate
 from napari_unshuffle.solver import memory as mem
 from napari_unshuffle.solver.decode import Guide, Rates
 from napari_unshuffle.solver.fit import exchange
+from napari_unshuffle.solver.problem import Problem
 from napari_unshuffle.solver.trace_model import Surroundings, fit_trace, standardised
 
 
 def two_frames_deep(model):
     """Without the running means, the decoder's states hold all that a model remembers."""
     parameters = model.parameters.copy()
-    parameters[[3, 4, 5, 6, 9]] = 0
+    parameters[[3, 4, 5, 6, 7, 8, 9, 10]] = 0
     parameters[mem.N_LEVEL_TERMS + 2 : mem.N_LEVEL_TERMS + mem.N_SCALE_TERMS] = 0
     return model._replace(parameters=parameters)
 
@@ -24,19 +26,17 @@ def test_the_decoder_agrees_with_trying_every_assignment(calcium):
     models = [two_frames_deep(fit_trace(trace, Surroundings.unknown(400))) for trace in pair]
     observed = exchange(pair[:, :n_frames], np.arange(n_frames) % 5 == 3)
     observed[0, 5] = np.nan
-    problem = alternate.Problem(
-        observed[None], Surroundings.unknown(n_frames), Guide.unknown(n_frames)
-    )
+    problem = Problem(observed[None], Surroundings.unknown(n_frames), Guide.unknown(n_frames))
     models = [model._replace(offset=np.zeros(n_frames)) for model in models]
     chain = np.array([[1 - start, start], [stop, 1 - stop]])
     at_first = np.array([stop, start]) / (start + stop)
 
     for channels in (np.nan_to_num(observed), observed):
-        problem = problem._replace(channels=channels[None])
+        problem = replace(problem, channels=channels[None])
         flags = np.array(list(product([0, 1], repeat=n_frames)))
         joint = [
             np.log(at_first[f[0]] * chain[f[:-1], f[1:]].prod())
-            + alternate.frame_likelihoods(problem, models, f == 1).sum()
+            + problem.likelihoods(models, f == 1).sum()
             for f in flags
         ]
         found = alternate.assign(problem, alternate.Start(models, Rates(start, stop, 0.0))).decoding

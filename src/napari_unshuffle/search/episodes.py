@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, runs
+from napari_unshuffle.search.neighbours import Pair
 from napari_unshuffle.search.rounds import Finding
-from napari_unshuffle.search.suspects import Pair
 from napari_unshuffle.solver.fit import exchange
 
 # A doubtful pair's frames are offered from this probability: one in four repays a look.

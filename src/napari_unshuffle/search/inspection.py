@@ -56,9 +56,9 @@ def usable_rows(recording: Recording) -> tuple[np.ndarray, list[str]]:
     return np.array(sorted(rows, key=lambda row: _shape_of(recording.traces[row]))), notes
 
 
-def processing_warnings(traces: np.ndarray) -> list[str]:
+def processing_warnings(traces: np.ndarray, rows: np.ndarray) -> list[str]:
     """Warn of steps that, done after a swap, make it something other than an exchange."""
-    traces = traces[:: max(len(traces) // _MOST_INSPECTED, 1)].astype(float)
+    traces = traces[rows[:: max(len(rows) // _MOST_INSPECTED, 1)]].astype(float)
     traces[np.isinf(traces)] = np.nan
     means, deviations = np.nanmean(traces, axis=1), np.nanstd(traces, axis=1)
     warnings = []

@@ -8,6 +8,8 @@ from scipy.spatial import KDTree
 
 from napari_unshuffle.solver.decode import Guide
 
+Pair = tuple[int, int]  # two rows, the lower first
+
 _NEAREST = 12  # as many spheres as can touch one
 _SAMPLED_FRAMES = 100  # tissue deforms slowly, so neighbourhoods need no look at every frame
 # A tracker can err at any distance, only far less often.
@@ -65,9 +67,9 @@ class Layout:
         ends = graph.indptr.astype(np.int64)
         self.neighbours = Neighbours(graph.indices.astype(np.int64), ends[:-1], ends[1:])
 
-    def guide(self, paths: np.ndarray, n_frames: int) -> Guide:
-        """Say when the two neurons with these paths could have been confused."""
-        apart = (paths[0] - paths[1]).astype(float)  # whatever moves both cancels
+    def guide(self, rows: list[int], n_frames: int) -> Guide:
+        """Say when two neurons could have been confused."""
+        apart = np.subtract(*self.positions[rows], dtype=float)  # whatever moves both cancels
         known = np.flatnonzero(np.isfinite(apart).all(axis=1))
         guide = Guide.unknown(n_frames)
         if len(known) < 3:

@@ -1,10 +1,12 @@
 """What the neurons of a recording have in common, which says who is who."""
 
-from collections.abc import Callable, Iterable
+import math
 
 import numpy as np
 from scipy.sparse.linalg import svds
 
+from napari_unshuffle.search.workers import Workers
+from napari_unshuffle.solver.compiled import kernel
 from napari_unshuffle.solver.trace_model import Surroundings, TraceModel, fit_trace, predict_trace
 
 # More than these added almost nothing to the likelihood of real recordings.
@@ -39,20 +41,23 @@ class Population:
         self.n_neurons, self.n_frames = channels[0].shape
         self.errors, self._activity = np.zeros((2, *channels[0].shape), np.float32)
 
-    def refit(self, rows: Iterable[int], tick: Callable[[], None]) -> None:
+    def refit(self, rows: list[int], workers: Workers) -> None:
         """Bring everything up to date after the traces in `rows` have changed."""
-        first = self.channels[0]
-        for row in rows:
-            tick()
-            for channel in self.channels:
-                channel.refit(row)
-            self.errors[row] = scaled_errors(first.traces[row], first.level[row], first.scale[row])
-            self._activity[row] = _z_scored(first.traces[row])
-        self.noise_loadings = _loadings(self.errors, _N_NOISE_COMPONENTS)
-        self._level_loadings = _loadings(self._activity, _N_LEVEL_COMPONENTS)
-        self.noise_components = self.noise_loadings.T @ self.errors
-        self._level_components = self._level_loadings.T @ self._activity
+        workers.map(self._refit_row, rows)
+        noise, level = workers.map(
+            lambda job: _components(*job),
+            [(self.errors, _N_NOISE_COMPONENTS), (self._activity, _N_LEVEL_COMPONENTS)],
+        )
+        self.noise_loadings, self.noise_components = noise
+        self._level_loadings, self._level_components = level
         self._total_error = sum(np.abs(errors) for errors in self.errors)
+
+    def _refit_row(self, row: int) -> None:
+        for channel in self.channels:
+            channel.refit(row)
+        first = self.channels[0]
+        self.errors[row] = scaled_errors(first.traces[row], first.level[row], first.scale[row])
+        self._activity[row] = _z_scored(first.traces[row])
 
     def samples(self, pair: list[int]) -> np.ndarray:
         """Return (channels, 2, frames)."""
@@ -86,17 +91,27 @@ class Population:
 
 def scaled_errors(trace: np.ndarray, level: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """Return prediction errors with unit variance, and 0 where the sample is missing."""
-    return _z_scored(np.clip((trace - level) / scale, -_CLIP, _CLIP))
+    return _z_scored(np.clip((trace - level) / scale, -_CLIP, _CLIP, dtype=np.float32))
 
 
+@kernel
 def _z_scored(values: np.ndarray) -> np.ndarray:
-    present = ~np.isnan(values)
-    centred = np.where(present, values - values[present].sum() / max(present.sum(), 1), 0.0)
-    return centred / max(centred.std(), 1e-12)
+    n_present, total, squares = 1e-9, 0.0, 1e-20
+    for value in values:
+        if not math.isnan(value):
+            n_present, total = n_present + 1, total + value
+    scores = np.zeros(len(values), np.float32)
+    for t, value in enumerate(values):
+        if not math.isnan(value):
+            scores[t] = value - total / n_present
+            squares += scores[t] ** 2
+    for t in range(len(values)):
+        scores[t] /= math.sqrt(squares / len(values))
+    return scores
 
 
-def _loadings(values: np.ndarray, most: int) -> np.ndarray:
-    """Return the principal directions, (neurons, components), that stand out from noise."""
+def _components(values: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the loadings and time courses of the principal components that stand out."""
     n_neurons, n_frames = values.shape
     if n_neurons <= _LARGEST_DENSE:
         strengths, directions = np.linalg.eigh(values @ values.T)
@@ -105,4 +120,5 @@ def _loadings(values: np.ndarray, most: int) -> np.ndarray:
         strengths = singular**2
     order = np.argsort(-strengths)[: min(most, n_neurons // 4)]
     noise_edge = (np.sqrt(n_frames) + np.sqrt(n_neurons)) ** 2  # Marchenko and Pastur
-    return directions[:, order[strengths[order] > noise_edge]]
+    loadings = directions[:, order[strengths[order] > noise_edge]]
+    return loadings, loadings.T @ values

@@ -8,22 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.progress import Progress
-from napari_unshuffle.search.neighbours import Layout, Neighbours
+from napari_unshuffle.search.examine import Examiner, Lead
+from napari_unshuffle.search.neighbours import Layout, Neighbours, Pair
 from napari_unshuffle.search.population import Population
-from napari_unshuffle.search.suspects import Cues, Pair, find_suspects
+from napari_unshuffle.search.suspects import Cues, find_suspects
 from napari_unshuffle.search.traits import Traits
-from napari_unshuffle.solver import alternate
-from napari_unshuffle.solver.alternate import Problem, Start
-from napari_unshuffle.solver.decode import Guide
+from napari_unshuffle.search.workers import Workers
 from napari_unshuffle.solver.fit import exchange
-from napari_unshuffle.solver.trace_model import Surroundings
-from napari_unshuffle.solver.verdict import Verdict, judge
 
 _SURE_PAIR = 0.9  # later rounds build on such a pair
 _WORTH_A_SECOND_LOOK = 0.01
-_LEAST_GLANCE = 5.0  # nats; refitting multiplies real evidence, but not by enough to lift less
 _MOST_ROUNDS = 30  # a guard: the search ends when a round finds nothing
+_BATCH = 32  # pairs examined side by side; fixed, so that the thread count changes nothing
 
 
 class Finding(NamedTuple):
@@ -34,145 +30,129 @@ class Finding(NamedTuple):
     probability: np.ndarray
 
 
+class Findings(NamedTuple):
+    sure: list[Finding]  # in the order of their making
+    doubtful: list[Finding]
+
+
 class Search:
     """Finds the swaps in `channels`, which it corrects in place as it goes."""
 
     def __init__(
-        self, channels: list[np.ndarray], positions: np.ndarray | None, progress: Progress
+        self, channels: list[np.ndarray], positions: np.ndarray | None, workers: Workers
     ) -> None:
-        self._population = Population(channels)
+        self._population, self._workers = Population(channels), workers
         n_neurons = self._population.n_neurons
         self._layout = None if positions is None else Layout(positions)
         self._neighbours = (
             self._layout.neighbours if self._layout else Neighbours.everyone(n_neurons)
         )
-        self._prior_odds = 1 / self._neighbours.n_pairs  # about one swapped pair per recording
-        self._progress, self._share, self._message = progress, 0.0, ""
-        self._traits: Traits | None = None
+        self._share = 0.0
         self._changed = set(range(n_neurons))
         self._sure: list[Finding] = []
-        self._dismissed: dict[Pair, Verdict | None] = {}
+        self._doubtful: dict[Pair, Finding] = {}
+        self._seen: dict[Pair, bool] = {}  # whether the look at a pair began from its traits
 
-    def run(self) -> tuple[list[Finding], list[Finding]]:
-        """Return the sure findings in the order of their making, and the doubtful ones."""
+    def run(self) -> Findings:
         polished = False
-        for round_ in range(_MOST_ROUNDS):
-            self._refit()
-            self._round(until=1 - 0.5 ** (round_ + 1))
-            if not self._changed:
-                if polished or not self._sure:
-                    break
-                self._polish()
+        for _ in range(_MOST_ROUNDS):
+            changed, examiner = sorted(self._changed), self._refit()
+            self._follow(self._leads(examiner, changed), examiner)
+            if not self._changed and self._sure and not polished:
+                self._polish(examiner)
                 polished = True
-        return self._findings()
+            if not self._changed:
+                break
+        return Findings(self._sure, list(self._doubtful.values()))
 
-    def ask(self, a: int, b: int) -> tuple[list[Finding], list[Finding]]:
-        """Like `run`, for one pair that a person suspects: as likely swapped as not."""
-        self._refit()
-        self._prior_odds, cues = 1.0, Cues(mirrored=True)
-        if self._traits:
-            _, evidence, window = self._traits.scan(
-                Neighbours.only(a, b, self._population.n_neurons)
-            )
-            cues.window = slice(*window[a]) if evidence[a] > 0 else None
-        self._examine((a, b), cues, self._glance((a, b))[1])
-        return self._findings()
+    def ask(self, a: int, b: int) -> Findings:
+        """Look only at one pair, which a person suspects: it is as likely swapped as not."""
+        examiner, window = self._refit()._replace(prior_odds=1.0), None
+        if examiner.traits:
+            only = Neighbours.only(a, b, self._population.n_neurons)
+            _, evidence, windows = examiner.traits.scan(only, self._workers)
+            window = slice(*windows[a]) if evidence[a] > 0 else None
+        none = np.zeros(self._population.n_frames, bool)
+        self._follow([Lead((a, b), guess=none, window=window, mirrored=True)], examiner)
+        return Findings(self._sure, list(self._doubtful.values()))
 
-    def _findings(self) -> tuple[list[Finding], list[Finding]]:
-        doubtful = [Finding(pair, *v[:2]) for pair, v in self._dismissed.items() if v]
-        return self._sure, doubtful
+    def _report(self, message: str, of_the_rest: float) -> None:
+        # How many rounds there will be is not known, so each step takes a share of what is left.
+        self._workers.report(self._share, message)
+        self._share += (0.99 - self._share) * of_the_rest
 
-    def _tick(self) -> None:
-        self._progress(self._share, self._message)
+    def _refit(self) -> Examiner:
+        first_time = self._share == 0
+        self._report("Modelling each neuron" + " (the first run also compiles)" * first_time, 0.1)
+        changed, self._changed = self._changed, set()
+        self._population.refit(sorted(changed), self._workers)
+        self._seen = {pair: how for pair, how in self._seen.items() if changed.isdisjoint(pair)}
+        # About one pair is swapped in a recording, or as many as have been found.
+        odds = min(
+            (1 + len({finding.pair for finding in self._sure})) / self._neighbours.n_pairs, 1.0
+        )
+        traits = Traits.of(self._population, self._workers)
+        return Examiner(self._population, traits, self._layout, self._neighbours, odds)
 
-    def _refit(self) -> None:
-        self._message = "Modelling each neuron"
-        self._population.refit(sorted(self._changed), self._tick)
-        self._traits = Traits.of(self._population)
-        self._dismissed = {
-            pair: verdict
-            for pair, verdict in self._dismissed.items()
-            if self._changed.isdisjoint(pair)
-        }
-        self._changed = set()
+    def _leads(self, examiner: Examiner, changed: list[int]) -> list[Lead]:
+        self._report("Looking for suspect pairs", 0.15)
+        suspects = find_suspects(
+            self._population, examiner.traits, self._neighbours, changed, self._workers
+        )
+        for a, b in self._layout.leaps.tolist() if self._layout else ():
+            suspects.setdefault((a, b), Cues())
+        fresh = [
+            (p, cues) for p, cues in suspects.items() if self._seen.get(p, -1) < bool(cues.window)
+        ]
+        self._seen |= {pair: bool(cues.window) for pair, cues in fresh}
+        leads = self._workers.map(lambda suspect: examiner.glance(*suspect), fresh)
+        return sorted(filter(None, leads), key=lambda lead: -lead.strength)
 
-    def _round(self, until: float) -> None:
-        self._message = "Looking for suspect pairs"
-        suspects = find_suspects(self._population, self._traits, self._neighbours, self._tick)
-        for a, b in self._layout.leaps if self._layout else ():
-            suspects.setdefault((int(a), int(b)), Cues())
-        glances = {}
-        for pair, cues in suspects.items():
-            if pair not in self._dismissed:
-                self._tick()
-                evidence, swapped = self._glance(pair)
-                if evidence > _LEAST_GLANCE or cues.window:
-                    glances[pair] = (
-                        evidence + cues.identity,
-                        swapped if evidence > _LEAST_GLANCE else None,
-                    )
+    def _follow(self, leads: list[Lead], examiner: Examiner) -> None:
+        """Strongest first: once a neuron is corrected, its weaker leads are stale."""
+        n_leads = len(leads)
+        while leads := [lead for lead in leads if self._changed.isdisjoint(lead.pair)]:
+            batch, leads = _next_batch(leads)
+            self._report("Unshuffling suspect pairs", 0.4 * len(batch) / n_leads)
+            self._examine(batch, examiner)
+
+    def _examine(self, leads: list[Lead], examiner: Examiner) -> None:
+        for lead, verdict in zip(leads, self._workers.map(examiner.examine, leads), strict=True):
+            self._doubtful.pop(lead.pair, None)
+            if verdict and verdict.confidence > _WORTH_A_SECOND_LOOK and verdict.swapped.any():
+                finding = Finding(
+                    lead.pair, verdict.swapped, verdict.probability.astype(np.float32)
+                )
+                if verdict.confidence < _SURE_PAIR:
+                    self._doubtful[lead.pair] = finding
                 else:
-                    self._dismissed[pair] = None
-        step = (until - self._share) / max(len(glances), 1)
-        # Strongest first: once a neuron is corrected, its weaker suspicions are stale.
-        for pair in sorted(glances, key=lambda pair: -glances[pair][0]):
-            self._share, self._message = self._share + step, "Unshuffling suspect pairs"
-            self._tick()
-            if self._changed.isdisjoint(pair):
-                self._examine(pair, suspects[pair], glances[pair][1])
+                    self._exchange(lead.pair, finding.swapped)
+                    self._sure.append(finding)
 
-    def _problem(self, pair: Pair, with_others: bool) -> Problem:
-        rows, n_frames = list(pair), self._population.n_frames
-        guide, around = Guide.unknown(n_frames), Surroundings.unknown(n_frames)
-        if self._layout:
-            guide = self._layout.guide(self._layout.positions[rows], n_frames)
-        if with_others:
-            around = self._population.around(rows, np.union1d(*map(self._neighbours.of, rows)))
-        return Problem(self._population.samples(rows), around, guide)
+    def _polish(self, examiner: Examiner) -> None:
+        """Look again at what was found, now that other partners and the population are clean."""
+        doubts = [Lead(pair, guess=swapped) for pair, swapped, _ in self._doubtful.values()]
+        waiting = [Lead(finding.pair, guess=finding.swapped) for finding in self._sure]
+        while waiting:
+            self._report("Checking the corrections", 0.1)
+            batch, waiting = _next_batch(waiting)
+            self._examine(list(filter(None, map(self._take_back, batch))), examiner)
+        self._changed = set()
+        self._follow(doubts, examiner)
 
-    def _glance(self, pair: Pair) -> tuple[float, np.ndarray]:
-        """One assignment step with the models at hand: its evidence, and its flags."""
-        problem = self._problem(pair, with_others=False)
-        models = [channel.models[row] for channel in self._population.channels for row in pair]
-        rates = alternate.rare_swaps(problem.n_frames)
-        decoding = alternate.assign(problem, Start(models, rates)).decoding
-        unswapped = alternate.frame_likelihoods(problem, models, np.zeros(problem.n_frames, bool))
-        return decoding.log_likelihood - unswapped.sum(), decoding.probability > 0.5
-
-    def _examine(self, pair: Pair, cues: Cues, guess: np.ndarray | None) -> None:
-        problem, starts = self._problem(pair, with_others=True).with_sum(), []
-        if guess is not None:
-            starts += [alternate.start_from_sum(problem), alternate.start_from(problem, guess)]
-            starts += [alternate.start_from_levels(problem)] if cues.mirrored else []
-        if cues.window:
-            within = np.zeros(problem.n_frames, bool)
-            within[cues.window] = True
-            starts.append(alternate.start_from(problem, within))
-        identity = self._traits.test(list(pair)) if self._traits else None
-        verdict = judge(problem, alternate.solve(problem, starts), self._prior_odds, identity)
-        finding = Finding(pair, verdict.swapped, verdict.probability)
-        if verdict.confidence >= _SURE_PAIR and finding.swapped.any():
-            self._exchange(pair, finding.swapped)
-            self._sure.append(finding)
-        else:
-            self._dismissed[pair] = verdict if verdict.confidence > _WORTH_A_SECOND_LOOK else None
-
-    def _polish(self) -> None:
-        """Solve each sure pair again, now that its other partners and the population are clean."""
-        self._message = "Checking the corrections"
-        for finding in list(self._sure):
-            self._tick()
-            index = next(i for i, other in enumerate(self._sure) if other is finding)
-            later = [f.swapped for f in self._sure[index + 1 :] if set(f.pair) & set(finding.pair)]
-            # Where a later exchange builds on this one, it has to stand.
-            stands = finding.swapped & np.any(later, axis=0)
-            if stands.sum() > finding.swapped.sum() / 2:
-                continue
-            self._sure[index : index + 1] = [
-                Finding(finding.pair, stands, finding.probability * stands)
-            ] * bool(stands.any())
-            self._exchange(finding.pair, finding.swapped & ~stands)
-            self._examine(finding.pair, Cues(), finding.swapped & ~stands)
+    def _take_back(self, lead: Lead) -> Lead | None:
+        """Undo a finding, but for the frames on which a later one builds."""
+        index = next(i for i, finding in enumerate(self._sure) if finding.swapped is lead.guess)
+        pair, swapped, probability = self._sure[index]
+        later = [f.swapped for f in self._sure[index + 1 :] if not set(pair).isdisjoint(f.pair)]
+        stands = swapped & np.any(later, axis=0)
+        if stands.sum() > swapped.sum() / 2:
+            return None
+        self._sure[index : index + 1] = [Finding(pair, stands, probability * stands)] * bool(
+            stands.any()
+        )
+        self._exchange(pair, swapped & ~stands)
+        return Lead(pair, guess=swapped & ~stands)
 
     def _exchange(self, pair: Pair, swapped: np.ndarray) -> None:
         rows = list(pair)
@@ -182,3 +162,13 @@ class Search:
         for values in arrays:
             values[rows] = exchange(values[rows], swapped)
         self._changed.update(pair)
+        self._doubtful = {p: f for p, f in self._doubtful.items() if set(pair).isdisjoint(p)}
+
+
+def _next_batch(leads: list[Lead]) -> tuple[list[Lead], list[Lead]]:
+    """Split off the first leads that share no neuron with one before them."""
+    batch, waiting, taken = list[Lead](), list[Lead](), set[int]()
+    for lead in leads:
+        (batch if len(batch) < _BATCH and taken.isdisjoint(lead.pair) else waiting).append(lead)
+        taken.update(lead.pair)
+    return batch, waiting

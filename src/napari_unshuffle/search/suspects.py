@@ -1,26 +1,23 @@
 """Screening: cheap cues that pick, from all pairs, the few that are worth solving."""
 
 import math
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from napari_unshuffle.search.neighbours import Neighbours
+from napari_unshuffle.search.neighbours import Neighbours, Pair
 from napari_unshuffle.search.population import Channel, Population
 from napari_unshuffle.search.traits import Traits
+from napari_unshuffle.search.workers import Workers, chunks
 from napari_unshuffle.solver.compiled import kernel
 from napari_unshuffle.solver.density import TABLE_SIZE, density_at
 
-Pair = tuple[int, int]
-
 # Screening only saves time, so each bar lies well below what a pair needs in order to be applied.
-_LEAST_CROSSING, _LEAST_IDENTITY = 4.0, 10.0  # nats
+_LEAST_CROSSING, _LEAST_IDENTITY = 4.0, 8.0  # nats
 _LEAST_MIRRORING = 5.0  # standard errors
 _SURPRISING = 0.02  # the density of an error of about 2.5 noise scales
 _WORTH_NOTING = 50.0  # the odds that an exchange must reach in one frame to count
 _N_PARTNERS = 2  # per neuron and round; further partners show once these are undone
-_CHUNK = 64  # neurons screened between two chances to cancel
 
 
 @dataclass
@@ -31,60 +28,69 @@ class Cues:
 
 
 def find_suspects(
-    population: Population, traits: Traits | None, neighbours: Neighbours, tick: Callable[[], None]
+    population: Population,
+    traits: Traits | None,
+    neighbours: Neighbours,
+    changed: list[int],
+    workers: Workers,
 ) -> dict[Pair, Cues]:
-    """Return the pairs that show any sign of a swap."""
+    """Return the pairs that show a sign of a swap; breaks are sought only for `changed` rows."""
     suspects: dict[Pair, Cues] = {}
 
     def suspect(a: int, b: int) -> Cues:
         return suspects.setdefault((int(min(a, b)), int(max(a, b))), Cues())
 
     for channel in population.channels:
-        for a, b in _crossing_pairs(channel, neighbours, tick):
+        for a, b in _crossing_pairs(channel, neighbours, changed, workers):
             suspect(a, b)
-    for a, b in _mirrored_pairs(population.errors, neighbours, tick):
+    for a, b in _mirrored_pairs(population.errors, neighbours, workers):
         suspect(a, b).mirrored = True
     if traits:
-        partner, evidence, window = traits.scan(neighbours)
+        partner, evidence, window = traits.scan(neighbours, workers)
         for a in np.flatnonzero(evidence > _LEAST_IDENTITY).tolist():
             cues = suspect(a, partner[a])
             cues.identity, cues.window = evidence[a], slice(*window[a])
     return suspects
 
 
-def _chunks(n_neurons: int, tick: Callable[[], None]) -> Iterator[np.ndarray]:
-    for first in range(0, n_neurons, _CHUNK):
-        tick()
-        yield np.arange(first, min(first + _CHUNK, n_neurons))
-
-
-def _mirrored_pairs(
-    errors: np.ndarray, neighbours: Neighbours, tick: Callable[[], None]
-) -> Iterator[Pair]:
+def _mirrored_pairs(errors: np.ndarray, neighbours: Neighbours, workers: Workers) -> list[Pair]:
     n_neurons, n_frames = errors.shape
     partner, score = np.zeros(n_neurons, int), np.zeros(n_neurons)
-    for chunk in _chunks(n_neurons, tick):
+
+    def screen(chunk: np.ndarray) -> None:
         among_all = errors[chunk] @ errors.T if len(neighbours.rows) == n_neurons else None
         for index, a in enumerate(chunk):
             rows = neighbours.of(a)
             likeness = errors[rows] @ errors[a] if among_all is None else among_all[index]
             partner[a], score[a] = rows[likeness.argmin()], -likeness.min() / np.sqrt(n_frames)
+
+    workers.map(screen, chunks(n_neurons))
     mutual = partner[partner] == np.arange(n_neurons)
-    return ((a, partner[a]) for a in np.flatnonzero(mutual & (score > _LEAST_MIRRORING)).tolist())
+    return [(a, partner[a]) for a in np.flatnonzero(mutual & (score > _LEAST_MIRRORING)).tolist()]
 
 
 def _crossing_pairs(
-    channel: Channel, neighbours: Neighbours, tick: Callable[[], None]
-) -> Iterator[Pair]:
+    channel: Channel, neighbours: Neighbours, changed: list[int], workers: Workers
+) -> list[Pair]:
     """Pairs in which each neuron's surprising samples are what the other one expected."""
     n_neurons = len(channel.traces)
     tables = np.concatenate([channel.models[row].density for row in range(n_neurons)])
-    for chunk in _chunks(n_neurons, tick):
+    is_new = np.isin(np.arange(n_neurons), changed)
+
+    def screen(chunk: np.ndarray) -> list[Pair]:
+        pairs = []
         for a in chunk:
             rows = neighbours.of(a)
-            scores = _crossing_scores(channel.traces, channel.level, channel.scale, tables, a, rows)
-            best = np.argsort(-scores)[:_N_PARTNERS]
-            yield from ((a, b) for b in rows[best[scores[best] > _LEAST_CROSSING]])
+            rows = rows if is_new[a] else rows[is_new[rows]]
+            if len(rows):
+                scores = _crossing_scores(
+                    channel.traces, channel.level, channel.scale, tables, a, rows
+                )
+                best = np.argsort(-scores)[:_N_PARTNERS]
+                pairs += [(a, b) for b in rows[best[scores[best] > _LEAST_CROSSING]]]
+        return pairs
+
+    return [pair for pairs in workers.map(screen, chunks(n_neurons)) for pair in pairs]
 
 
 @kernel

@@ -1,10 +1,9 @@
-"""Evidence for a lasting swap from what makes a neuron itself: level, noise, dynamics, coupling.
+"""Evidence for a lasting swap from the two neurons' traits.
 
-These traits drift, so a change alone means little. The other neurons show how much each trait
-changes between the same two stretches, and a swap must bring both neurons back within that.
+Traits drift, so a change alone means little. The other neurons show how much each trait changes
+between the same two stretches, and a swap must bring both neurons back within that.
 """
 
-from collections.abc import Callable
 from functools import partial
 from itertools import combinations
 
@@ -12,6 +11,8 @@ import numpy as np
 
 from napari_unshuffle.search.neighbours import Neighbours
 from napari_unshuffle.search.population import Population, scaled_errors
+from napari_unshuffle.search.trait_values import measure_traits, quantiles, whitening
+from napari_unshuffle.search.workers import Workers, chunks
 from napari_unshuffle.solver.compiled import inner, kernel
 from napari_unshuffle.solver.lasting import IdentityTest
 from napari_unshuffle.solver.trace_model import Surroundings, fit_trace, predict_trace
@@ -19,131 +20,118 @@ from napari_unshuffle.solver.trace_model import Surroundings, fit_trace, predict
 # The scan is quadratic in blocks and only has to land near a swap; the decoder finds its ends.
 _MOST_BLOCKS, _SHORTEST_BLOCK = 24, 25
 _FEWEST_BLOCKS, _FEWEST_NEURONS = 4, 8  # fewer cannot show what a usual change is
+_MOST_WITNESSES = 200  # neurons; more would not sharpen a median
+_ENOUGH_WITNESSES = 40  # fewer show only part of what is usual, and count in proportion
+_WEIGHT = 1.33
 _DEGREES, _MEDIAN_SIZE = 4.0, 0.74  # changes follow Student's t; its median absolute value
 _TO_NATS = (_DEGREES + 1) / 2
+_NOTABLE = 2.5  # usual changes; a neuron none of whose traits moved this far is not scanned
 
 
 class Traits:
     """Each neuron's traits in each block of frames."""
 
     @staticmethod
-    def of(population: Population) -> "Traits | None":
+    def of(population: Population, workers: Workers) -> "Traits | None":
         n_blocks = min(_MOST_BLOCKS, population.n_frames // _SHORTEST_BLOCK)
         if n_blocks < _FEWEST_BLOCKS or population.n_neurons < _FEWEST_NEURONS:
             return None
-        return Traits(population, n_blocks)
 
-    def __init__(self, population: Population, n_blocks: int) -> None:
-        self._population = population
-        self._edges = np.arange(n_blocks + 1) * population.n_frames // n_blocks
-        channels = [channel.traces for channel in population.channels]
-        shared = population.noise_components, population.noise_loadings
-        self._values = self._measure(channels, population.errors, *shared)
+        def measure(rows: np.ndarray) -> np.ndarray:
+            channels = [channel.traces[rows] for channel in population.channels]
+            shared = population.noise_components, population.noise_loadings[rows]
+            return measure_traits(channels, population.errors[rows], *shared, n_blocks)
 
-    def scan(self, neighbours: Neighbours) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return Traits(
+            population, np.concatenate(workers.map(measure, chunks(population.n_neurons)))
+        )
+
+    def __init__(self, population: Population, values: np.ndarray) -> None:
+        self._population, self._n_blocks = population, values.shape[2]
+        self._length = population.n_frames // self._n_blocks
+        witnesses = slice(None, None, -(-len(values) // _MOST_WITNESSES))
+        self._whitening = whitening(values[witnesses])
+        self._values = self._whitening @ values
+        self._witnesses = self._values[witnesses]
+
+    def scan(
+        self, neighbours: Neighbours, workers: Workers
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return each neuron's likeliest partner, the evidence, and the frames (start, stop)."""
-        n_neurons, blocks = self._population.n_neurons, np.arange(len(self._edges) - 1)
-        partner, odds = np.zeros(n_neurons, np.int64), np.ones(n_neurons)
-        window = np.zeros((n_neurons, 2), np.int64)
-        means = _Means(self._values)
-        for start, stop in combinations(range(1, len(self._edges)), 2):
-            within = (start <= blocks) & (blocks < stop)
-            inside, outside = means.compare(within, ~within)
-            better = _best_partners(inside, outside, *neighbours, partner, odds)
-            window[better] = self._edges[start], self._edges[stop]
-        return partner, _TO_NATS * np.log(odds), window
+        windows, blocks = (
+            np.array(list(combinations(range(1, self._n_blocks + 1), 2))),
+            np.arange(self._n_blocks),
+        )
+        within = (windows[:, :1] <= blocks) & (blocks < windows[:, 1:])
+
+        def scan_some(some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            inside, outside = self._compare(self._values, within[some], ~within[some])
+            return _best_partners(inside, outside, *neighbours)
+
+        partner, odds = map(
+            np.concatenate, zip(*workers.map(scan_some, chunks(len(windows))), strict=True)
+        )
+        best = odds.argmax(axis=0), np.arange(len(self._values))
+        frames = np.where(
+            windows == self._n_blocks, self._population.n_frames, windows * self._length
+        )
+        return partner[best], _TO_NATS * np.log(odds[best]), frames[best[0]]
 
     def test(self, pair: list[int]) -> IdentityTest:
-        return partial(self._prepare_test, pair)
+        return partial(self._test, pair)
 
-    def _prepare_test(self, pair: list[int], channels: np.ndarray) -> Callable[[np.ndarray], float]:
+    def _test(self, pair: list[int], channels: np.ndarray, masks: np.ndarray) -> np.ndarray:
         alone = Surroundings.unknown(channels.shape[2])
-        predictions = [predict_trace(fit_trace(x, alone), x, alone.unrest) for x in channels[0]]
-        errors = [scaled_errors(x, *p[:2]) for x, p in zip(channels[0], predictions, strict=True)]
+        errors = [
+            scaled_errors(x, *predict_trace(fit_trace(x, alone), x, alone.unrest)[:2])
+            for x in channels[0]
+        ]
         noise = self._population.noise_without(pair)
-        values = self._values.copy()
-        values[pair] = self._measure(
-            list(channels), np.array(errors), noise, np.zeros((2, len(noise)))
+        no_part = np.zeros((2, len(noise)))
+        values = measure_traits(list(channels), np.array(errors), noise, no_part, self._n_blocks)
+        values = self._whitening @ values
+
+        share = (
+            masks[:, : self._n_blocks * self._length]
+            .reshape(len(masks), self._n_blocks, -1)
+            .mean(2)
         )
-        return partial(self._evidence, _Means(values), pair[0], pair[1])
-
-    def _evidence(self, means: "_Means", a: int, b: int, frames: np.ndarray) -> float:
-        share = np.add.reduceat(frames.astype(float), self._edges[:-1]) / np.diff(self._edges)
-        # A block that straddles an end belongs to neither side.
-        inside, outside = means.compare(share > 0.8, share < 0.2)
+        sides = share > 0.8, share < 0.2  # A block that straddles an end belongs to neither.
         # A pair that is more restless than most may change more.
-        unrest = means.unrest(share > 0.8, share < 0.2)
-        usual = _quantiles(unrest.T, 0.5)[0] + 1e-9
-        allowance = np.fmax(unrest[[a, b]].mean(axis=0) / usual, 1.0)
-        return _TO_NATS * np.log(_exchange_odds(inside / allowance, outside / allowance, a, b))
+        usual = quantiles(np.moveaxis(_unrest(self._witnesses, sides), 1, 2), 0.5)[0] + 1e-9
+        allowance = np.fmax(_unrest(values, sides).mean(axis=1) / usual, 1.0)[:, None]
+        inside, outside = (side / allowance for side in self._compare(values, *sides))
+        odds = [_exchange_odds(*both, 0, 1) for both in zip(inside, outside, strict=True)]
+        return (
+            _WEIGHT * min(len(self._witnesses) / _ENOUGH_WITNESSES, 1.0) * _TO_NATS * np.log(odds)
+        )
 
-    def _measure(
-        self,
-        channels: list[np.ndarray],
-        errors: np.ndarray,
-        noise: np.ndarray,
-        loadings: np.ndarray,
-    ) -> np.ndarray:
-        """Return (neurons, traits, blocks), NaN where a block is mostly missing."""
-        blocks = []
-        for frames in map(slice, self._edges[:-1], self._edges[1:]):
-            activity, *others = (traces[:, frames] for traces in channels)
-            low, middle, high = _quantiles(activity, 0.1, 0.5, 0.95)
-            step, stride = (
-                _mean(np.abs(activity[:, k:] - activity[:, :-k])) + 1e-6 for k in (1, 4)
-            )
-            quiet_step = _mean(np.minimum(np.abs(np.diff(activity)), 2 * step[:, None])) + 1e-6
-            traits = [
-                middle,
-                np.log(quiet_step),
-                np.log(stride / quiet_step),  # how slow the dynamics are
-                (high - middle) / (high - low + 1e-6),  # how active the neuron is
-                *_couplings(errors[:, frames], noise[:, frames], loadings).T,
-                *(_quantiles(other, 0.5)[0] for other in others),
-            ]
-            blocks.append(np.where(np.isnan(activity).mean(axis=1) < 0.5, traits, np.nan))
-        return np.transpose(blocks, (2, 1, 0)).astype(float, order="C")
-
-
-class _Means:
-    """Traits averaged over chosen blocks."""
-
-    def __init__(self, values: np.ndarray) -> None:
-        self._known, self._values = (~np.isnan(values)).astype(float), np.nan_to_num(values)
-
-    def compare(self, within: np.ndarray, beyond: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _compare(
+        self, values: np.ndarray, within: np.ndarray, beyond: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return both means, less the change that all share, in units of the usual change."""
-        sides = np.array([within, beyond], float).T
-        with np.errstate(invalid="ignore"):
-            inside, outside = np.moveaxis(self._values @ sides / (self._known @ sides), 2, 0)
-        change = (inside - outside).T
-        shared = _quantiles(change, 0.5)[0]
-        size = _quantiles(np.abs(change - shared[:, None]), 0.5)[0] / _MEDIAN_SIZE + 1e-6
-        return (inside - shared) / size, outside / size
-
-    def unrest(self, within: np.ndarray, beyond: np.ndarray) -> np.ndarray:
-        """Return the deviation of each trait from block to block, within either side."""
-        sides = np.array([within, beyond], float).T
-        counts = self._known @ sides
-        spread = self._values**2 @ sides - (self._values @ sides) ** 2 / np.maximum(counts, 1)
-        return np.sqrt(np.maximum(spread.sum(axis=2), 0) / np.maximum(counts.sum(axis=2), 1))
+        change = np.moveaxis(
+            _means(self._witnesses, within) - _means(self._witnesses, beyond), 1, 2
+        )
+        shared = quantiles(change, 0.5)[0]
+        size = quantiles(np.abs(change - shared[..., None]), 0.5)[0][:, None] / _MEDIAN_SIZE + 1e-6
+        return (_means(values, within) - shared[:, None]) / size, _means(values, beyond) / size
 
 
-def _quantiles(values: np.ndarray, *shares: float) -> list[np.ndarray]:
-    """Per row, ignoring NaN; many times faster than `np.nanquantile`."""
-    ordered, last = np.sort(values, axis=1), np.maximum((~np.isnan(values)).sum(axis=1) - 1, 0)
-    return [ordered[np.arange(len(values)), (share * last + 0.5).astype(int)] for share in shares]
+def _means(values: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """Average over each of several sets of blocks: (sets, neurons, traits)."""
+    flat = values.reshape(-1, values.shape[2]).T
+    missing, blocks = np.isnan(flat), blocks.astype(float)
+    with np.errstate(invalid="ignore"):
+        means = blocks @ np.where(missing, 0.0, flat) / (blocks @ (1.0 - missing))
+    return means.reshape(len(blocks), *values.shape[:2])
 
 
-def _mean(values: np.ndarray) -> np.ndarray:
-    return np.nansum(values, axis=1) / np.maximum((~np.isnan(values)).sum(axis=1), 1)
-
-
-def _couplings(errors: np.ndarray, noise: np.ndarray, loadings: np.ndarray) -> np.ndarray:
-    """Correlate each neuron with each shared component, less the neuron's own part in it."""
-    own, product = (errors**2).sum(axis=1, keepdims=True), errors @ noise.T
-    rest = (noise**2).sum(axis=1) - 2 * loadings * product + loadings**2 * own
-    return (product - loadings * own) / np.sqrt(np.maximum(own * rest, 1e-12))
+def _unrest(values: np.ndarray, sides: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """The deviation of each trait from block to block, within either side."""
+    spreads = [_means(values**2, side) - _means(values, side) ** 2 for side in sides]
+    weights = [side.mean(axis=1)[:, None, None] for side in sides]
+    return np.sqrt(np.maximum(np.sum(np.multiply(spreads, weights), axis=0), 0))
 
 
 @kernel
@@ -159,30 +147,27 @@ def _exchange_odds(inside: np.ndarray, outside: np.ndarray, a: int, b: int) -> f
 
 @inner
 def _misfit(inside: float, outside: float) -> float:
-    return 1.0 + min((inside - outside) ** 2, 1e8) / _DEGREES
+    squared = (inside - outside) ** 2
+    return 1.0 + (1e8 if squared > 1e8 else squared) / _DEGREES  # capped, or the product overflows
 
 
 @kernel
 def _best_partners(
-    inside: np.ndarray,
-    outside: np.ndarray,
-    rows: np.ndarray,
-    first: np.ndarray,
-    stop: np.ndarray,
-    partner: np.ndarray,
-    odds: np.ndarray,
-) -> np.ndarray:
-    """Raise `odds` and set `partner` where this window beats them; return where it did."""
-    n_neurons, n_traits = inside.shape
-    changed, better = np.zeros(n_neurons, np.bool_), np.zeros(n_neurons, np.bool_)
-    for row in range(n_neurons):
-        for k in range(n_traits):
-            changed[row] |= abs(inside[row, k] - outside[row, k]) > 2.5
-    for a in range(n_neurons):
-        for index in range(first[a], stop[a] if changed[a] else 0):
-            b = rows[index]
-            if changed[b] and b != a:
-                here = _exchange_odds(inside, outside, a, b)
-                if here > odds[a]:
-                    partner[a], odds[a], better[a] = b, here, True
-    return better
+    inside: np.ndarray, outside: np.ndarray, rows: np.ndarray, first: np.ndarray, stop: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each neuron's best partner and their odds, for each window: (windows, neurons)."""
+    n_windows, n_neurons, n_traits = inside.shape
+    partner, odds = np.zeros((n_windows, n_neurons), np.int64), np.ones((n_windows, n_neurons))
+    for window in range(n_windows):
+        within, beyond, changed = inside[window], outside[window], np.zeros(n_neurons, np.bool_)
+        for row in range(n_neurons):
+            for k in range(n_traits):
+                changed[row] |= abs(within[row, k] - beyond[row, k]) > _NOTABLE
+        for a in range(n_neurons):
+            for index in range(first[a], stop[a] if changed[a] else 0):
+                b = rows[index]
+                here = _exchange_odds(within, beyond, a, b) if b > a and changed[b] else 0.0
+                for one, other in ((a, b), (b, a)):
+                    if here > odds[window, one]:
+                        partner[window, one], odds[window, one] = other, here
+    return partner, odds

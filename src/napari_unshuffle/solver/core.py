@@ -10,6 +10,7 @@ from napari_unshuffle.solver.decode import Guide
 from napari_unshuffle.solver.events import estimate_half_life, find_events
 from napari_unshuffle.solver.fit import PairFit, checked_pair, exchange
 from napari_unshuffle.solver.periodic import solve_periodic
+from napari_unshuffle.solver.problem import Problem
 from napari_unshuffle.solver.sparse.beam import assign_events
 from napari_unshuffle.solver.trace_model import Surroundings, standardised
 from napari_unshuffle.solver.verdict import judge
@@ -74,14 +75,14 @@ def _assign(
     pair, n_frames = standardised(traces), traces.shape[1]
     if np.nanmean(pair[0]) > np.nanmean(pair[1]):
         pair = pair[::-1]  # The order of the two must not matter, to the last bit.
-    problem = alternate.Problem(pair[None], Surroundings.unknown(n_frames), Guide.unknown(n_frames))
+    problem = Problem(pair[None], Surroundings.unknown(n_frames), Guide.unknown(n_frames))
     problem = problem.with_sum()
     starts = [
         alternate.start_from_sum(problem),
-        alternate.start_from(problem, np.zeros(n_frames, bool)),
+        alternate.start_from(problem, problem.none),
         alternate.start_from_levels(problem),
     ]
-    solution = alternate.solve(problem, starts)
+    solution = alternate.solve(problem, [alternate.assign(problem, start) for start in starts])
     if n_frames <= _LONGEST_WINDOW:
         probability, log_likelihood = assign_events(pair, n_events, half_life)
         if log_likelihood > solution.decoding.log_likelihood - _EXTRA_PARAMETERS:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from napari_unshuffle.solver import alternate
-from napari_unshuffle.solver.alternate import Problem, Solution, Start
+from napari_unshuffle.solver.alternate import Solution, Start
+from napari_unshuffle.solver.problem import Problem
 from napari_unshuffle.solver.trace_model import Surroundings, TraceModel, fit_trace
 
 # A break shows in about this many frames; the models' running means need far more to settle.
@@ -22,7 +23,7 @@ def odds_against_nothing(
     after = np.arange(frames.start, frames.start + part.n_frames) >= cut
     # Either side may be the misplaced one. Taking the milder leaves identity out of it.
     joined, wrong_future, wrong_past = (
-        alternate.frame_likelihoods(part, models, swapped[frames] ^ flipped)[:, after].sum()
+        part.likelihoods(models, swapped[frames] ^ flipped)[after].sum()
         for flipped in (False, after, ~after)
     )
     return joined - max(wrong_future, wrong_past) + _prior(problem, solution, cut)

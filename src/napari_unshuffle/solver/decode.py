@@ -19,7 +19,7 @@ from napari_unshuffle.solver.trace_model import TraceModel
 
 # In a state, bit 0: this frame is swapped; bit 1: the last one was; bit 2: the slow chain is on.
 _STAY, _FAST, _SLOW = range(3)  # the moves from a state: which chain switches
-_TINY = 1e-60  # keeps every path alive, and the arithmetic clear of subnormal numbers
+_TINY = 1e-150  # keeps every path alive, and the arithmetic clear of subnormal numbers
 
 
 class Rates(NamedTuple):
@@ -117,7 +117,8 @@ def _forward(
     log_likelihood = 0.0
     for t in range(n_frames):
         for state in range(STATES):
-            fits[state] = fits[STATES + state] = belief[state] + _TINY
+            possible = lasting > 0.0 or not state & 4
+            fits[state] = fits[STATES + state] = (belief[state] + _TINY) * possible
         lanes.weigh(workspace, density, channels, offsets, unrest[t], t, fits)
         total = 0.0
         for state in range(STATES):
@@ -191,6 +192,6 @@ def _backward(
                 if move == _FAST:
                     counts[2 * _is_fast(source)] += share
         for state in range(STATES):
-            posterior[state] = earlier[state] + _TINY
+            posterior[state] = earlier[state] * (earlier[state] > _TINY)
             counts[2 * _is_fast(state) + 1] += earlier[state] * nearness[t]
     return probability, lasting, draw, counts

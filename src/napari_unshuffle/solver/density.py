@@ -4,6 +4,8 @@ It is a mixture of fixed Gaussians with learned weights, held as a table so that
 needs no exponentials. Events fill the upper tail; dropouts and artefacts fill either.
 """
 
+import math
+
 import numpy as np
 
 from napari_unshuffle.solver.compiled import inner, kernel
@@ -39,11 +41,14 @@ def density_at(tables: np.ndarray, first: int, error: float) -> float:
 
 
 @kernel
-def fit_density(errors: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    """Return the table that best describes the usable `errors`."""
+def fit_density(errors: np.ndarray, prior: np.ndarray, prior_weight: float) -> np.ndarray:
+    """Return the table that best describes `errors`, blended with a prior table."""
     counts = np.zeros(TABLE_SIZE)
-    for t in range(len(errors)):
-        counts[int(_place(errors[t]) + 0.5)] += usable[t]
+    n_errors = 1
+    for error in errors:
+        if not math.isnan(error):
+            counts[int(_place(error) + 0.5)] += 1.0
+            n_errors += 1
     n_components = len(_COMPONENTS)
     weights = np.full(n_components, 1.0 / n_components)
     table = np.empty(TABLE_SIZE)
@@ -61,5 +66,9 @@ def fit_density(errors: np.ndarray, usable: np.ndarray) -> np.ndarray:
             for cell in range(TABLE_SIZE):
                 share += table[cell] * _COMPONENTS[k, cell]
             weights[k] = weights[k] * share + _PSEUDO_COUNT
-        weights /= weights.sum()
+        total = weights.sum()
+        for k in range(n_components):
+            weights[k] /= total
+    for cell in range(TABLE_SIZE):
+        table[cell] += (prior[cell] - table[cell]) * prior_weight / (n_errors + prior_weight)
     return table

@@ -37,6 +37,7 @@ def _load(row: np.ndarray, first: int) -> mem.Memory:
         row[first + 6 * _LANES],
         row[first + 7 * _LANES],
         row[first + 8 * _LANES],
+        row[first + 9 * _LANES],
     )
 
 

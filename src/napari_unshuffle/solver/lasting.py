@@ -13,8 +13,9 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from napari_unshuffle.correction import runs
-from napari_unshuffle.solver.alternate import Problem, Solution, fit_models, frame_likelihoods
+from napari_unshuffle.solver.alternate import Solution
 from napari_unshuffle.solver.cuts import odds_against_burst, odds_against_nothing, shared_models
+from napari_unshuffle.solver.problem import Problem
 
 # A run of the fast chain that is longer than this is judged as a lasting swap.
 LONGEST_BURST = 60
@@ -22,15 +23,16 @@ LONGEST_BURST = 60
 TRUST = 0.75
 _MOST_OPEN_CUTS = 6  # every subset of this many is weighed; clearer cuts are taken as they look
 _MOST_REFITS = 4
-# On real untouched pairs the likelihood of refitted models overstates about fourfold.
-_OVERSTATEMENT = 4.0
+# On real untouched pairs the likelihood of refitted models overstates about threefold.
+_OVERSTATEMENT = 3.0
 # With no population to show how neurons drift, identity alone must not pay for two cuts.
 _MOST_UNCHECKED_IDENTITY = 12.0
+_CIRCULAR_SHARE = 0.25  # of frames flipped: halfway to a shuffle that leaves no identity at all
 _NEGLIGIBLE = 6.0  # nats below the best
 
-# Given the pair's channels, returns a function from a set of frames to the log odds that the
-# two neurons' traits are exchanged in them.
-IdentityTest = Callable[[np.ndarray], Callable[[np.ndarray], float]]
+# From the pair's channels and several sets of frames, to the log odds for each set that the two
+# neurons' traits are exchanged in it.
+IdentityTest = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class Lasting(NamedTuple):
@@ -63,23 +65,24 @@ def judge_lasting(problem: Problem, solution: Solution, identity: IdentityTest |
             rival = odds_against_burst(problem, solution, shared, slow, int(cuts[index]))
             breaks[index] = max(odds[index] - rival, 0.0)
     chosen = _subsets(odds - breaks)
-    masks = [_minority_between(cuts[subset], problem.n_frames) for subset in chosen]
+    masks = np.array([_minority_between(cuts[subset], problem.n_frames) for subset in chosen])
     at_cuts = chosen @ (odds - breaks)
-    traits = identity(problem.exchanged(bursts)) if identity else None
-    scores = at_cuts + [traits(mask) if traits else _MOST_UNCHECKED_IDENTITY for mask in masks]
+    traits = identity(problem.exchanged(bursts), masks) if identity else _MOST_UNCHECKED_IDENTITY
+    # The more frames the models reassigned, the more the traits are of their own making.
+    scores = at_cuts + traits * max(1 - bursts.mean() / _CIRCULAR_SHARE, 0.0)
 
     # Refitted models must agree with the traits. That can only lower a score, so go best first.
     refitted = np.zeros(len(masks), bool)
-    without = _refitted_likelihood(problem, bursts)
+    without = problem.best_likelihood(bursts)
     for index in np.argsort(-scores)[:_MOST_REFITS]:
         if refitted.any() and scores[index] < max(scores[refitted].max(), 0) - _NEGLIGIBLE:
             break
-        gain = _refitted_likelihood(problem, bursts ^ masks[index]) - without
+        gain = problem.best_likelihood(bursts ^ masks[index]) - without
         gain -= chosen[index] @ np.maximum(odds, 0)  # counted already
         scores[index] = min(scores[index], at_cuts[index] + gain / _OVERSTATEMENT)
         refitted[index] = True
     scores = np.where(refitted, scores, np.minimum(scores, at_cuts))
-    probability = softmax(TRUST * scores) @ np.array(masks)
+    probability = softmax(TRUST * scores) @ masks
     best = scores.argmax()
     return Lasting(probability, masks[best], logsumexp(scores), chosen[best] @ breaks, bursts)
 
@@ -95,7 +98,3 @@ def _subsets(odds: np.ndarray) -> np.ndarray:
 def _minority_between(cuts: np.ndarray, n_frames: int) -> np.ndarray:
     mask = np.searchsorted(cuts, np.arange(n_frames), side="right") % 2 == 1
     return ~mask if mask.mean() > 0.5 else mask
-
-
-def _refitted_likelihood(problem: Problem, swapped: np.ndarray) -> float:
-    return frame_likelihoods(problem, fit_models(problem, swapped), swapped).sum()

@@ -13,13 +13,15 @@ from napari_unshuffle.solver.compiled import inner
 # Three exact samples hold a rise and a decay. Two running means, each about six times longer
 # than the step before, average out the noise and follow the drift.
 _FAST, _SLOW = 1 / 6, 1 / 40
+# The baseline follows a trace down at once, but up only over many times the length of an event.
+_SINKING, _RISING = 1 / 10, 1 / 300
 # After a gap the three exact samples are stale until this many new ones have come.
 _LAGS = 3
 
-N_LEVEL_TERMS, N_SCALE_TERMS = 10, 6
+N_LEVEL_TERMS, N_SCALE_TERMS = 11, 7
 # The rest of a model's parameter vector, after the two sets of coefficients.
-KNEE, BASE, FLOOR, STEP, SPREAD, START, NOISE, VANISH, RETURN = range(16, 25)
-N_PARAMETERS = 25
+N_PARAMETERS = N_LEVEL_TERMS + N_SCALE_TERMS + 8
+LOWEST, FLOOR, STEP, SPREAD, START, NOISE, VANISH, RETURN = range(N_PARAMETERS - 8, N_PARAMETERS)
 
 # Values in a flat array: the array, the place of the first, and the distance between them.
 # The decoder interleaves many models and memories, so as to step them all in one instruction.
@@ -38,6 +40,7 @@ class Memory(NamedTuple):
     third: float
     fast_mean: float
     slow_mean: float
+    baseline: float
     last_error: float
     fast_error: float
     slow_error: float
@@ -53,12 +56,13 @@ _LONG_AGO = 1e6
 def blank(model: Slot) -> Memory:
     """The memory before the first frame, which is like the end of a long gap."""
     level, noise = read(model, START), read(model, NOISE)
-    return Memory(level, level, level, level, level, noise, noise, noise, _LONG_AGO)
+    return Memory(level, level, level, level, level, level, noise, noise, noise, _LONG_AGO)
 
 
 @inner
-def level_terms(m: Memory, knee: float) -> tuple[float, ...]:
-    """Regressors for the next sample. Above `knee` a neuron is active, and decays differently."""
+def level_terms(m: Memory, step: float) -> tuple[float, ...]:
+    """Regressors for the next sample. Clear of its baseline a neuron is active, and decays."""
+    knee = m.baseline + 2 * step
     median = max(min(m.last, m.second), min(max(m.last, m.second), m.third))
     return (
         1.0,
@@ -68,6 +72,7 @@ def level_terms(m: Memory, knee: float) -> tuple[float, ...]:
         median,
         m.fast_mean,
         m.slow_mean,
+        m.baseline,
         max(m.last - knee, 0.0),
         max(m.second - knee, 0.0),
         max(m.fast_mean - knee, 0.0),
@@ -75,20 +80,21 @@ def level_terms(m: Memory, knee: float) -> tuple[float, ...]:
 
 
 @inner
-def scale_terms(m: Memory, level: float, base: float, unrest: float) -> tuple[float, ...]:
+def scale_terms(m: Memory, level: float, lowest: float, unrest: float) -> tuple[float, ...]:
     """Regressors for the size of the next error: it grows with the level and with recent errors."""
-    return (1.0, max(level - base, 0.0), m.last_error, m.fast_error, m.slow_error, unrest)
+    height, activity = max(level - lowest, 0.0), max(level - m.baseline, 0.0)
+    return (1.0, height, activity, m.last_error, m.fast_error, m.slow_error, unrest)
 
 
 @inner
 def predict(m: Memory, model: Slot, offset: float, unrest: float) -> tuple[float, float]:
     """Return the expected next sample and the scale of its error."""
     level = offset
-    terms = level_terms(m, read(model, KNEE))
+    terms = level_terms(m, read(model, STEP))
     for k in range(N_LEVEL_TERMS):
         level += read(model, k) * terms[k]
     scale = read(model, FLOOR)
-    terms_of_scale = scale_terms(m, level, read(model, BASE), unrest)
+    terms_of_scale = scale_terms(m, level, read(model, LOWEST), unrest)
     for k in range(N_SCALE_TERMS):
         scale += read(model, N_LEVEL_TERMS + k) * terms_of_scale[k]
     # In a gap the trace wanders unseen, at most over its whole range.
@@ -103,11 +109,13 @@ def advance(m: Memory, sample: float, level: float) -> Memory:
         return Memory(*m[:-1], max(m.gap, 0.0) + 1.0)
     fast_mean = m.fast_mean + _FAST * (sample - m.fast_mean)
     slow_mean = m.slow_mean + _SLOW * (sample - m.slow_mean)
+    pace = _SINKING if fast_mean < m.baseline else _RISING
+    baseline = m.baseline + pace * (fast_mean - m.baseline)
     if m.gap > 0.0:
         fast_mean += min(m.gap * _FAST, 1.0) * (sample - fast_mean)
         slow_mean += min(m.gap * _SLOW, 1.0) * (sample - slow_mean)
         errors = m.last_error, m.fast_error, m.slow_error
-        return Memory(sample, sample, sample, fast_mean, slow_mean, *errors, 1.0 - _LAGS)
+        return Memory(sample, sample, sample, fast_mean, slow_mean, baseline, *errors, 1.0 - _LAGS)
     error = abs(sample - level) if m.gap == 0.0 else m.fast_error
     return Memory(
         sample,
@@ -115,6 +123,7 @@ def advance(m: Memory, sample: float, level: float) -> Memory:
         m.second,
         fast_mean,
         slow_mean,
+        baseline,
         error,
         m.fast_error + _FAST * (error - m.fast_error),
         m.slow_error + _SLOW * (error - m.slow_error),

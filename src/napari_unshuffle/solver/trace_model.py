@@ -6,17 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_unshuffle.solver import memory as mem
-from napari_unshuffle.solver import regression
 from napari_unshuffle.solver.compiled import kernel
 from napari_unshuffle.solver.density import TABLE_SIZE, density_at, fit_density
+from napari_unshuffle.solver.regression import regress
 
-_ROUNDS = 3  # of reweighting
-# A stretch that is clipped, quantised or denoised would have no noise, and infinite evidence.
-# So the scale stays above these shares of the trace's mean error and mean step.
-_FLOOR_OF_ERROR, _FLOOR_OF_STEP = 0.3, 0.005
+_LEAST_STEP = 1e-4  # of a typical trace's spread: even a constant trace needs a scale
 # Real neurons change their habits, so a long trace says less about them than its length suggests.
 # The prior weighs this share of it, and at least as much as a few transients.
-_PRIOR_SHARE, _LEAST_PRIOR_FRAMES = 0.5, 300.0
+_PRIOR_SHARE, _LEAST_PRIOR_FRAMES = 0.25, 300.0
 _LEVEL = slice(0, mem.N_LEVEL_TERMS)
 _SCALE = slice(_LEVEL.stop, _LEVEL.stop + mem.N_SCALE_TERMS)
 
@@ -65,15 +62,20 @@ class Prediction(NamedTuple):
     log_likelihood: np.ndarray
 
 
-def standardised(traces: np.ndarray) -> np.ndarray:
+def standardised(traces: np.ndarray, dtype: type = np.float64) -> np.ndarray:
     """Return traces in the models' units: one offset and one scale for all, so swaps stay swaps."""
-    traces = np.where(np.isfinite(traces), traces, np.nan).astype(float, copy=False)
-    known = traces[~np.isnan(traces).all(axis=1)]
-    centre = np.nanmedian(known, axis=1, keepdims=True)
-    traces -= np.median(centre)
-    traces /= np.median(np.nanmean(np.abs(known - centre), axis=1)) or 1.0
-    # Rounding makes the last bits independent of the input's units; clipping tames fill values.
-    return np.clip(traces, -1e6, 1e6).astype(np.float32).astype(float)
+    centres, spreads = [], []
+    for trace in traces:  # row by row, as a whole brain leaves no room for copies
+        if len(values := np.sort(trace[np.isfinite(trace)]).astype(float)):
+            centres.append(values[len(values) // 2])
+            spreads.append(np.abs(values - centres[-1]).mean())
+    centre, spread = np.median(centres or 0.0), np.median([s for s in spreads if s] or 1.0)
+    result = np.empty(traces.shape, dtype)
+    for row, trace in enumerate(traces):
+        values = np.where(np.isfinite(trace), (trace.astype(float) - centre) / spread, np.nan)
+        # Rounding makes the last bits independent of the input's units; clipping tames fill values.
+        result[row] = values.clip(-1e6, 1e6).astype(np.float32)
+    return result
 
 
 def fit_trace(trace: np.ndarray, surroundings: Surroundings, prior: Prior = NO_PRIOR) -> TraceModel:
@@ -93,7 +95,7 @@ def learn_prior(trace: np.ndarray, surroundings: Surroundings) -> tuple[TraceMod
         return np.column_stack([gram, gram @ coefficients])
 
     pulls = pull(level, model.parameters[_LEVEL]), pull(scale, model.parameters[_SCALE])
-    return model, Prior(*pulls, worth * model.density, worth)
+    return model, Prior(*pulls, model.density, worth)
 
 
 def predict_trace(model: TraceModel, trace: np.ndarray, unrest: np.ndarray) -> Prediction:
@@ -105,62 +107,38 @@ def _fit(
     trace: np.ndarray, surroundings: Surroundings, prior: Prior
 ) -> tuple[TraceModel, np.ndarray, np.ndarray]:
     """Return the model, and the normal equations of its level and of its scale."""
-    parameters, n_frames, n_own = _landmarks(trace), len(trace), mem.N_LEVEL_TERMS
-    n_terms = n_own + len(surroundings.regressors)
-    design, weighted = np.empty((2, n_terms + 1, n_frames))  # the last row is the target
-    usable = np.empty(n_frames)
-    regression.level_design(trace, parameters, design, usable)
-    design[n_own:-1], design[-1] = surroundings.regressors, np.where(usable, trace, 0.0)
-    # A unit ridge towards "the next sample is the last" settles terms that the data leave open.
-    pull = np.eye(n_terms, n_terms + 1)
-    pull[0, 0], pull[1, -1] = 1e-9, 1.0
-    pull[:n_own, :n_own] += prior.level[:, :-1]
-    pull[:n_own, -1] += prior.level[:, -1]
-
-    # Before any fit, a large step is the best sign of an outlier.
-    errors, scale = design[-1] - design[1], np.full(n_frames, parameters[mem.STEP])
-    scale_terms, of_scale = np.empty((mem.N_SCALE_TERMS, n_frames)), NO_PRIOR.scale.copy()
-    for round_ in range(_ROUNDS):
-        regression.weigh_rows(design, errors, scale, usable, weighted)
-        of_level = weighted @ weighted.T
-        normal = of_level[:-1] + pull
-        normal.flat[:: n_terms + 2] *= 1 + 1e-10
-        coefficients = np.linalg.solve(normal[:, :-1], normal[:, -1])
-        level = coefficients @ design[:-1]
-        errors = (design[-1] - level) * usable
-        if round_ == 0:
-            parameters[mem.NOISE] = np.abs(errors).sum() / max(usable.sum(), 1.0)
-            parameters[mem.FLOOR] += _FLOOR_OF_ERROR * parameters[mem.NOISE]
-            scale[:] = parameters[mem.NOISE] + _FLOOR_OF_STEP * parameters[mem.STEP]
-        regression.scale_design(trace, level, surroundings.unrest, parameters, scale_terms)
-        for _ in range(2):
-            known = scale_terms, errors, usable, prior.scale, parameters[mem.FLOOR]
-            regression.improve_scale(*known, parameters[_SCALE], scale, of_scale)
-    parameters[_LEVEL] = coefficients[:n_own]
-    n_usable = usable.sum() + 1
-    density = n_usable * fit_density(errors / scale, usable) + prior.density
-    offset = coefficients[n_own:] @ surroundings.regressors
-    return TraceModel(parameters, density / (n_usable + prior.n_frames), offset), of_level, of_scale
+    ordered = np.sort(trace)  # NaN last
+    parameters = _landmarks(trace, ordered)
+    offset, errors, of_level, of_scale = regress(trace, *surroundings, *prior[:2], parameters)
+    density = fit_density(errors, prior.density, prior.n_frames)
+    return TraceModel(parameters, density, offset), of_level, of_scale
 
 
-def _landmarks(trace: np.ndarray) -> np.ndarray:
-    """Return a parameter vector that holds all but the coefficients."""
-    missing = np.isnan(trace)
-    values = trace[~missing]
-    if len(values) < 2:
-        values = np.zeros(2)
-    steps = np.abs(np.diff(values))
-    ordered, step = np.sort(values), max(steps.mean(), 1e-6)
+@kernel
+def _landmarks(trace: np.ndarray, ordered: np.ndarray) -> np.ndarray:
+    """Return a parameter vector that holds what can be read off the trace without a fit."""
+    n_present, n_gaps, travel, total, squares, last = 0, 0, 0.0, 0.0, 0.0, 0.0
+    for t, sample in enumerate(trace):
+        if math.isnan(sample):
+            n_gaps += t > 0 and not math.isnan(trace[t - 1])
+        else:
+            travel += abs(sample - last) if n_present else 0.0
+            n_present, total, squares, last = (
+                n_present + 1,
+                total + sample,
+                squares + sample**2,
+                sample,
+            )
     parameters = np.zeros(mem.N_PARAMETERS)
-    parameters[mem.START] = ordered[len(ordered) // 2]
-    parameters[mem.KNEE] = parameters[mem.START] + step
-    parameters[mem.BASE] = ordered[len(ordered) // 20]
-    parameters[mem.FLOOR] = _FLOOR_OF_STEP * step
-    parameters[mem.STEP] = parameters[mem.NOISE] = step
-    parameters[mem.SPREAD] = max(values.std(), step)
-    n_gaps = np.count_nonzero(missing[1:] > missing[:-1])
-    parameters[mem.VANISH] = (n_gaps + 0.5) / (len(values) + 1)
-    parameters[mem.RETURN] = (n_gaps + 1) / (missing.sum() + 3)
+    if n_present:
+        parameters[mem.START], parameters[mem.LOWEST] = (
+            ordered[n_present // 2],
+            ordered[n_present // 20],
+        )
+        parameters[mem.SPREAD] = math.sqrt(max(squares / n_present - (total / n_present) ** 2, 0.0))
+    parameters[mem.STEP] = max(travel / max(n_present - 1, 1), _LEAST_STEP)
+    parameters[mem.VANISH] = (n_gaps + 0.5) / (n_present + 1)
+    parameters[mem.RETURN] = (n_gaps + 1) / (len(trace) - n_present + 3)
     return parameters
 
 

@@ -1,5 +1,6 @@
 """From the best fit of a pair to calibrated probabilities."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +8,9 @@ from scipy.special import softmax
 
 from napari_unshuffle.correction import runs
 from napari_unshuffle.solver import alternate
-from napari_unshuffle.solver.alternate import Problem, Solution, Start
+from napari_unshuffle.solver.alternate import Solution, Start
 from napari_unshuffle.solver.lasting import LONGEST_BURST, TRUST, IdentityTest, judge_lasting
+from napari_unshuffle.solver.problem import Problem
 
 # Shifted this far, a trace keeps its drift and its bouts of activity but no swap lines up.
 _DECOY_SHIFT = 5
@@ -42,7 +44,7 @@ def judge(
         models, rates = alternate.start_from(rest, lasting.bursts)
         solution = alternate.assign(rest, Start(models, rates._replace(lasting=0.0)))
         solution = alternate.improve(rest, solution)
-    short, short_evidence = _short_swaps(solution), _evidence(rest, solution)
+    short, short_evidence = _short_swaps(solution), alternate.evidence(rest, solution)
     if (
         TRUST * (short_evidence + max(lasting.evidence + lasting.breaks, 0)) + prior > _HOPELESS
         and short_evidence > 0
@@ -75,19 +77,11 @@ def _short_swaps(solution: Solution) -> np.ndarray:
     return probability
 
 
-def _evidence(problem: Problem, solution: Solution) -> float:
-    """How much better the solution explains the pair than the best models without a swap."""
-    none = np.zeros(problem.n_frames, bool)
-    rivals = solution.models, alternate.fit_models(problem, none)
-    unswapped = max(alternate.frame_likelihoods(problem, models, none).sum() for models in rivals)
-    return solution.decoding.log_likelihood - unswapped
-
-
 def _decoy_evidence(problem: Problem, solution: Solution) -> float:
     """The evidence that the pair gives when one trace is shifted, so that it cannot be a swap."""
     channels = problem.channels.copy()
     channels[:, 1] = np.roll(channels[:, 1], _DECOY_SHIFT, axis=-1)
     guide = problem.guide._replace(jump=np.ones(problem.n_frames))
-    decoy = problem._replace(channels=channels, guide=guide)
+    decoy = replace(problem, channels=channels, guide=guide)
     first = alternate.assign(decoy, Start(solution.models, solution.rates._replace(lasting=0.0)))
-    return _evidence(decoy, alternate.improve(decoy, first, alternate.TRIAL_STEPS))
+    return alternate.evidence(decoy, alternate.improve(decoy, first, alternate.TRIAL_STEPS))

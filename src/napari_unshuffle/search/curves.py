@@ -1,0 +1,45 @@
+"""The fitted curves that are drawn beside the corrected traces."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from napari_unshuffle.correction import Episode
+from napari_unshuffle.recording import Recording
+from napari_unshuffle.solver.events import estimate_half_life, find_events
+from napari_unshuffle.solver.fit import MIN_FRAMES
+
+
+class Curves(Mapping[int, np.ndarray]):
+    """A curve for each of `rows` with every episode applied, fitted when first asked for."""
+
+    def __init__(
+        self, recording: Recording, episodes: Sequence[Episode], rows: Sequence[int]
+    ) -> None:
+        self._traces, self._episodes = recording.traces, episodes
+        self._curves: dict[int, np.ndarray | None] = dict.fromkeys(rows)
+
+    def __getitem__(self, row: int) -> np.ndarray:
+        curve = self._curves[row]
+        if curve is None:
+            curve = self._curves[row] = self._fit(row)
+        return curve
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._curves)
+
+    def __len__(self) -> int:
+        return len(self._curves)
+
+    def _fit(self, row: int) -> np.ndarray:
+        frames = np.arange(self._traces.shape[1])
+        source, involved = np.full(len(frames), row), {row}
+        for a, b, first, last, _, _ in reversed(self._episodes):
+            if a in involved or b in involved:
+                involved |= {a, b}
+                part = source[first : last + 1]
+                part[:] = np.where(part == a, b, np.where(part == b, a, part))
+        trace = self._traces[source, frames].astype(float)
+        if np.isfinite(trace).sum() < MIN_FRAMES:
+            return np.full(len(frames), np.nan)
+        return find_events(trace, estimate_half_life(trace)).fitted

@@ -1,0 +1,73 @@
+"""Put one suspect pair to the solver, with all that the recording knows about it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_unshuffle.search.neighbours import Layout, Neighbours, Pair
+from napari_unshuffle.search.population import Population
+from napari_unshuffle.search.suspects import Cues
+from napari_unshuffle.search.traits import Traits
+from napari_unshuffle.solver import alternate
+from napari_unshuffle.solver.alternate import Start
+from napari_unshuffle.solver.decode import Guide
+from napari_unshuffle.solver.problem import Problem
+from napari_unshuffle.solver.trace_model import Surroundings
+from napari_unshuffle.solver.verdict import Verdict, judge
+
+# In nats. Refitting multiplies real evidence, but not by enough to make less than this count.
+_LEAST_GLANCE = 5.0
+_LEAST_FOR_TRAITS_ALONE = 20.0
+
+
+class Lead(NamedTuple):
+    """Where to start on a pair."""
+
+    pair: Pair
+    strength: float = 0.0
+    guess: np.ndarray | None = None  # flags, from breaks in the traces
+    window: slice | None = None  # frames, from the traits
+    mirrored: bool = False
+
+
+class Examiner(NamedTuple):
+    population: Population
+    traits: Traits | None
+    layout: Layout | None
+    neighbours: Neighbours
+    prior_odds: float
+
+    def glance(self, pair: Pair, cues: Cues) -> Lead | None:
+        """Take one assignment step with the models at hand, to see whether more is worth while."""
+        problem = self._problem(pair, Surroundings.unknown(self.population.n_frames))
+        models = [channel.models[row] for channel in self.population.channels for row in pair]
+        start = Start(models, alternate.rare_swaps(problem.n_frames))
+        decoding = alternate.assign(problem, start).decoding
+        evidence = decoding.log_likelihood - problem.likelihoods(models, problem.none).sum()
+        guess = decoding.probability > 0.5 if evidence > _LEAST_GLANCE else None
+        if guess is None and cues.window is None:
+            return None
+        return Lead(pair, evidence + cues.identity, guess, cues.window, cues.mirrored)
+
+    def examine(self, lead: Lead) -> Verdict | None:
+        """Solve and judge a pair; None if it is plainly not swapped."""
+        rows = list(lead.pair)
+        around = self.population.around(rows, np.union1d(*map(self.neighbours.of, rows)))
+        problem, starts = self._problem(lead.pair, around).with_sum(), []
+        if lead.window:
+            within = problem.none.copy()
+            within[lead.window] = True
+            starts.append(alternate.start_from(problem, within))
+        if lead.guess is not None:
+            starts += [alternate.start_from(problem, lead.guess), alternate.start_from_sum(problem)]
+            starts += [alternate.start_from_levels(problem)] if lead.mirrored else []
+        trials = [alternate.assign(problem, start) for start in starts]
+        if lead.guess is None and alternate.evidence(problem, trials[0]) < _LEAST_FOR_TRAITS_ALONE:
+            return None
+        identity = self.traits.test(rows) if self.traits else None
+        return judge(problem, alternate.solve(problem, trials), self.prior_odds, identity)
+
+    def _problem(self, pair: Pair, around: Surroundings) -> Problem:
+        rows, n_frames = list(pair), self.population.n_frames
+        guide = self.layout.guide(rows, n_frames) if self.layout else Guide.unknown(n_frames)
+        return Problem(self.population.samples(rows), around, guide)

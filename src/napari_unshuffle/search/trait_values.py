@@ -1,0 +1,71 @@
+"""What makes a neuron itself, measured block by block: level, noise, dynamics and coupling."""
+
+import numpy as np
+
+
+def measure_traits(
+    channels: list[np.ndarray],
+    errors: np.ndarray,
+    noise: np.ndarray,
+    loadings: np.ndarray,
+    n_blocks: int,
+) -> np.ndarray:
+    """Return (neurons, traits, blocks), NaN where a block is mostly missing.
+
+    `noise` holds the population's shared components, and `loadings` these neurons' part in them.
+    """
+    length = errors.shape[1] // n_blocks
+    activity, *others, errors, noise = (
+        values[:, : n_blocks * length].reshape(len(values), n_blocks, length)
+        for values in (*channels, errors, noise)
+    )
+    low, middle, high = quantiles(activity, 0.15, 0.5, 0.95)
+    steps, strides = (np.abs(activity[..., k:] - activity[..., :-k]) for k in (1, 4))
+    quiet_step = _mean(np.minimum(steps, 2 * _mean(steps)[..., None])) + 1e-6
+    traits = [
+        low,
+        np.log(quiet_step),
+        np.log((_mean(strides) + 1e-6) / quiet_step),  # how slow the dynamics are
+        (high - middle) / (high - low + 1e-6),  # how active the neuron is
+        *_couplings(errors, noise, loadings),
+        *(quantiles(other, 0.5)[0] for other in others),
+    ]
+    known = np.isnan(activity).mean(axis=-1) < 0.5
+    return np.where(known, traits, np.nan).swapaxes(0, 1).astype(float, order="C")
+
+
+def whitening(values: np.ndarray) -> np.ndarray:
+    """Return the matrix that takes from each trait what the ones before it explain.
+
+    A bout of activity moves level, noise and dynamics together, and must count only once.
+    """
+    known = ~np.isnan(values)
+    means = np.nansum(values, axis=2, keepdims=True) / np.maximum(known.sum(2, keepdims=True), 1)
+    changes = np.where(known, values - means, 0.0).swapaxes(0, 1).reshape(values.shape[1], -1)
+    limit = 2 * np.quantile(np.abs(changes), 0.9, axis=1, keepdims=True)  # swaps lie beyond
+    changes = changes.clip(-limit, limit)
+    covariance = changes @ changes.T / changes.shape[1]
+    covariance += np.diag(0.05 * covariance.diagonal() + 1e-12)  # no trait is wholly explained
+    return np.linalg.inv(np.linalg.cholesky(covariance))
+
+
+def quantiles(values: np.ndarray, *shares: float) -> list[np.ndarray]:
+    """Along the last axis, ignoring NaN; many times faster than `np.nanquantile`."""
+    ordered = np.sort(values, axis=-1)
+    last = np.maximum((~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1, 0)
+    return [
+        np.take_along_axis(ordered, (share * last + 0.5).astype(int), -1)[..., 0]
+        for share in shares
+    ]
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    return np.nansum(values, axis=-1) / np.maximum((~np.isnan(values)).sum(axis=-1), 1)
+
+
+def _couplings(errors: np.ndarray, noise: np.ndarray, loadings: np.ndarray) -> np.ndarray:
+    """Correlate each neuron with each shared component, less the neuron's own part in it."""
+    product = (errors.swapaxes(0, 1) @ noise.transpose(1, 2, 0)).T  # (components, neurons, blocks)
+    own, part = (errors**2).sum(axis=-1), loadings.T[..., None]
+    rest = (noise**2).sum(axis=-1)[:, None] - 2 * part * product + part**2 * own
+    return (product - part * own) / np.sqrt(np.maximum(own * rest, 1e-12))

@@ -1,0 +1,74 @@
+"""Threads for the search: all cores at work, while the caller stays free to cancel."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from threading import Event
+from typing import TypeVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from napari_unshuffle.progress import Progress
+
+Item, Result = TypeVar("Item"), TypeVar("Result")
+
+_HEARTBEAT = 0.1  # seconds between two chances to cancel, whatever the job is doing
+_CHUNK = 32  # items of about a millisecond each
+_MOST_THREADS = 8  # beyond this they mostly wait for the interpreter's lock
+
+
+class Workers:
+    """What a job uses to spread its work and to say how far it is."""
+
+    def __init__(self, pool: ThreadPoolExecutor) -> None:
+        self._pool = pool
+        self.reports: SimpleQueue[tuple[float, str] | None] = SimpleQueue()
+        self.cancelled = Event()
+
+    def report(self, share: float, message: str) -> None:
+        self._stop_if_cancelled()
+        self.reports.put((share, message))
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """Return the results in order, so that they do not depend on the number of threads."""
+
+        def guarded(item: Item) -> Result:
+            self._stop_if_cancelled()
+            return function(item)
+
+        return list(self._pool.map(guarded, items))
+
+    def _stop_if_cancelled(self) -> None:
+        if self.cancelled.is_set():
+            raise CancelledError
+
+
+def chunks(n_items: int) -> list[np.ndarray]:
+    """Split a range into pieces that are worth handing to a thread."""
+    return np.array_split(np.arange(n_items), -(-n_items // _CHUNK))
+
+
+def run_job(job: Callable[[Workers], Result], n_threads: int | None, progress: Progress) -> Result:
+    """Run `job` in the background, and call `progress` from this thread until it ends or raises."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    n_threads = n_threads or min(cores or 1, _MOST_THREADS)
+    pool = ThreadPoolExecutor(n_threads)
+    director, workers = ThreadPoolExecutor(1), Workers(pool)
+    # The matrices are small: threads within them only slow them, and make the last bits vary.
+    with threadpool_limits(1):
+        future = director.submit(job, workers)
+        future.add_done_callback(lambda _: workers.reports.put(None))
+        try:
+            latest: tuple[float, str] | None = (0.0, "Starting")
+            while latest:
+                progress(*latest)
+                with suppress(Empty):
+                    latest = workers.reports.get(timeout=_HEARTBEAT)
+            return future.result()
+        finally:
+            workers.cancelled.set()
+            for executor in (director, pool):
+                executor.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,91 @@
+"""A pair to unshuffle, with all that is known about it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from napari_unshuffle.solver.decode import Guide
+from napari_unshuffle.solver.fit import MIN_FRAMES
+from napari_unshuffle.solver.trace_model import (
+    Prior,
+    Surroundings,
+    TraceModel,
+    fit_trace,
+    learn_prior,
+    predict_trace,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    channels: np.ndarray  # (channels, 2, frames): the activity first, then what swaps with it
+    surroundings: Surroundings
+    guide: Guide
+    of_sum: Sequence[tuple[TraceModel, Prior]] = ()  # per channel, once `with_sum` has run
+    _fits: dict[bytes, list[TraceModel]] = field(default_factory=dict, init=False)
+
+    @property
+    def n_frames(self) -> int:
+        return self.channels.shape[2]
+
+    @property
+    def none(self) -> np.ndarray:
+        """The flags of no swap at all."""
+        return np.zeros(self.n_frames, bool)
+
+    def with_sum(self) -> "Problem":
+        """Step 1: learn the decay, noise and event sizes from the sum, which no swap can alter."""
+        of_sum = [
+            learn_prior(_mean_of(pair), self._around(c)) for c, pair in enumerate(self.channels)
+        ]
+        return replace(self, of_sum=of_sum)
+
+    def during(self, frames: slice) -> "Problem":
+        """A stretch, to run fitted models on."""
+        around = Surroundings(*(part[..., frames] for part in self.surroundings))
+        guide = Guide(*(part[frames] for part in self.guide))
+        return Problem(self.channels[..., frames], around, guide)
+
+    def undoing(self, swapped: np.ndarray) -> "Problem":
+        """What is left to solve once the flagged frames are put right."""
+        if not swapped.any():
+            return self
+        jump = np.where(np.diff(swapped, prepend=swapped[0]), 1.0, self.guide.jump)
+        return replace(self, channels=self.exchanged(swapped), guide=self.guide._replace(jump=jump))
+
+    def exchanged(self, swapped: np.ndarray) -> np.ndarray:
+        return np.where(swapped, self.channels[:, ::-1], self.channels)
+
+    def fit(self, swapped: np.ndarray) -> list[TraceModel]:
+        """Fit each trace of each channel, with the flagged frames exchanged."""
+        key = np.packbits(swapped).tobytes()
+        if key not in self._fits:
+            self._fits[key] = [
+                fit_trace(trace, self._around(channel), self.of_sum[channel][1])
+                for channel, pair in enumerate(self.exchanged(swapped))
+                for trace in pair
+            ]
+        return self._fits[key]
+
+    def likelihoods(self, models: list[TraceModel], swapped: np.ndarray) -> np.ndarray:
+        """Return the log-likelihood of each frame under one assignment."""
+        traces = self.exchanged(swapped).reshape(len(models), -1)
+        each = [
+            predict_trace(model, trace, self.surroundings.unrest).log_likelihood
+            for model, trace in zip(models, traces, strict=True)
+        ]
+        return np.sum(each, axis=0)
+
+    def best_likelihood(self, swapped: np.ndarray) -> float:
+        """Of one assignment, under models fitted to it."""
+        return self.likelihoods(self.fit(swapped), swapped).sum()
+
+    def _around(self, channel: int) -> Surroundings:
+        return self.surroundings if channel == 0 else self.surroundings.bare()
+
+
+def _mean_of(pair: np.ndarray) -> np.ndarray:
+    """The mean of the two; or, if they are hardly ever seen together, whichever is there."""
+    mean = pair.mean(axis=0)
+    return mean if np.count_nonzero(~np.isnan(mean)) >= MIN_FRAMES else np.fmax(*pair)
