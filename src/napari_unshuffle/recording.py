@@ -49,6 +49,8 @@ class Recording:
         (neurons,) bool: false for the cells that the input marks as rejected.
     sources
         The files that were read. No result is ever written over one.
+    origin
+        The array or column that the traces came from, in a file that has several.
     tracker_table
         The input, if it had a row per neuron and frame.
     """
@@ -64,6 +66,7 @@ class Recording:
     time_name: str = "time (s)"
     accepted: np.ndarray | None = None
     sources: Sequence[Path] = ()
+    origin: str = ""
     tracker_table: TrackerTable | None = None
 
     def __post_init__(self) -> None:

@@ -1,48 +1,56 @@
-"""NPY: one array of neurons × frames."""
+"""NPY: one array of neurons and frames, or of channels × neurons × frames as ZephIR saves it."""
 
+import math
+from dataclasses import replace
 from pathlib import Path
-from tokenize import TokenError
 from typing import IO
 
 import numpy as np
 
 from napari_unshuffle.errors import InputError
+from napari_unshuffle.io.arrays.entry import Entry
+from napari_unshuffle.io.arrays.read import arrays_recording
+from napari_unshuffle.io.choices import Choices
+from napari_unshuffle.io.limits import check_shape
+from napari_unshuffle.io.orientation import NEURON_ROWS
 from napari_unshuffle.recording import Recording
 
+PICKLED = (
+    "holds pickled Python objects, which are not safe to open. "
+    "Save a plain array: numpy.array(values, dtype=float), or dtype=str for names."
+)
 
-def read_npy(path: Path) -> Recording:
+
+def read_npy(path: Path, choices: Choices) -> Recording:
+    entry = npy_entry(path)
+    recording = arrays_recording({"array": entry}, choices, NEURON_ROWS)
+    notes = list(recording.notes)
+    if path.name == "traces.npy" and len(entry.shape) == 3:
+        notes.append(
+            "ZephIR fills and normalises the values in traces.npy. "
+            "If this file is from ZephIR, give its traces_raw.npy instead."
+        )
+    origin = recording.origin.removeprefix("array").strip("[]")
+    return replace(recording, notes=notes, origin=origin)
+
+
+def npy_entry(path: Path) -> Entry:
+    """Describe the array. A pickle is refused, since loading one can run any code."""
     with path.open("rb") as stream:
-        traces = read_array(stream, "It")
-    return Recording(traces, notes=orientation_notes(traces))
+        shape, dtype = read_header(stream)
+        available = path.stat().st_size - stream.tell()
+    if dtype.hasobject:
+        raise InputError(f"It {PICKLED}")
+    check_shape(shape, dtype.itemsize)
+    if available < math.prod(shape) * dtype.itemsize:
+        raise InputError(f"{path.name} is cut short. Save or copy the file again.")
+    return Entry(shape, dtype, lambda: np.load(path, allow_pickle=False))
 
 
-def read_array(stream: IO[bytes], subject: str) -> np.ndarray:
-    """Read one array. A pickle is refused, since loading one can run any code."""
-    try:
-        array = np.lib.format.read_array(stream, allow_pickle=False)
-    except (ValueError, EOFError, SyntaxError, TokenError) as error:
-        if "allow_pickle" in str(error):
-            raise InputError(
-                f"{subject} holds pickled Python objects, which are not safe to open. "
-                "Save a plain array: numpy.array(values, dtype=float), or dtype=str for names."
-            ) from None
-        raise InputError(
-            f"{subject} is cut short, or is not a NumPy array. Save or copy the file again."
-        ) from None
-    except MemoryError:
-        raise InputError(
-            f"{subject} declares more values than fit in memory. "
-            "Check that the file is whole, or save a part of the recording."
-        ) from None
-    # Compiled code takes only this machine's byte order.
-    return array.astype(array.dtype.newbyteorder("="), copy=False)
-
-
-def orientation_notes(traces: np.ndarray) -> list[str]:
-    """Warn where the shape suggests frames × neurons, which a bare array cannot state."""
-    if traces.ndim != 2 or traces.shape[0] <= traces.shape[1]:
-        return []
-    return [
-        "The array has more rows than columns, and each row was taken for a neuron. "
-        "If the rows are frames, save it transposed (traces.T) and run again."
-    ]
+def read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
+    """Return the shape and the dtype, and leave the stream at the first value."""
+    npy = np.lib.format
+    is_first_version = npy.read_magic(stream) == (1, 0)
+    read = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+    shape, _, dtype = read(stream)
+    return shape, dtype

@@ -6,29 +6,64 @@ from os import PathLike
 from pathlib import Path
 
 from napari_unshuffle.errors import InputError
+from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.csv import read_csv
+from napari_unshuffle.io.failures import reading
+from napari_unshuffle.io.hdf5 import read_hdf5
+from napari_unshuffle.io.mat import read_mat
 from napari_unshuffle.io.npy import read_npy
 from napari_unshuffle.io.npz import read_npz
+from napari_unshuffle.io.suite2p import find_planes, read_suite2p
+from napari_unshuffle.io.trackmate import read_trackmate
+from napari_unshuffle.io.xlsx import read_xlsx
 from napari_unshuffle.recording import Recording
 
-READERS: dict[str, Callable[[Path], Recording]] = {
-    ".csv": read_csv,
-    ".tsv": read_csv,
-    ".txt": read_csv,
+Reader = Callable[[Path, Choices], Recording]
+READERS: dict[str, Reader] = {
+    **dict.fromkeys((".csv", ".tsv", ".txt"), read_csv),
+    ".xlsx": read_xlsx,
+    ".xml": read_trackmate,
     ".npy": read_npy,
     ".npz": read_npz,
+    ".mat": read_mat,
+    **dict.fromkeys((".h5", ".hdf5", ".nwb"), read_hdf5),
 }
-
-
 TRACE_PATTERNS = tuple(f"*{suffix}" for suffix in READERS)
+MOVIE_SUFFIXES, ROI_SUFFIXES = (".tif", ".tiff"), (".zip", ".roi")
 
 
 def can_read(path: str | PathLike[str]) -> bool:
-    return Path(path).suffix.lower() in READERS
+    """Tell by the name alone whether this is a file of traces or a suite2p folder."""
+    path = Path(path).expanduser()
+    return bool(find_planes(path)) if path.is_dir() else path.suffix.lower() in READERS
 
 
-def read_recording(path: str | PathLike[str]) -> Recording:
-    """Read the traces in a CSV, TSV, NPY or NPZ file.
+def read_recording(
+    path: str | PathLike[str],
+    *,
+    array: str | None = None,
+    orientation: str | None = None,
+    channels: str | None = None,
+    reference_channel: str | None = None,
+    sheet: str | None = None,
+) -> Recording:
+    """Read the traces in a table, a NumPy, MATLAB, HDF5, NWB or TrackMate file, or suite2p folder.
+
+    The keywords are needed only where the file leaves the choice open.
+
+    Parameters
+    ----------
+    array
+        The array, column, series or plane that holds the traces.
+    orientation
+        ``"neurons-by-frames"`` or ``"frames-by-neurons"``.
+    channels
+        ``"calcium-first"`` or ``"reference-first"`` to split a table whose rows alternate between
+        two channels; ``"one"`` to leave it whole.
+    reference_channel
+        The array, column or series of a calcium-blind channel, or ``"none"``.
+    sheet
+        The sheet of a workbook.
 
     Returns
     -------
@@ -38,29 +73,53 @@ def read_recording(path: str | PathLike[str]) -> Recording:
     Raises
     ------
     InputError
-        If the file cannot be read, or could be read in more than one way.
+        If the file cannot be read. If it can be read in several ways, the error has the
+        `question`, the keyword (`option`) that answers it, and the `candidates`.
     """
     file = Path(path).expanduser()
-    try:
-        recording = _reader_for(file)(file)
-    except InputError as error:
-        raise InputError(f"Cannot read {file}. {error}") from None
-    except OSError as error:
-        raise InputError(
-            f"Cannot read {file}. {error.strerror or error}. Check the path and its permissions."
-        ) from None
+    choices = Choices(
+        array=array,
+        orientation=orientation,
+        channels=channels,
+        reference_channel=reference_channel,
+        sheet=sheet,
+    )
+    with reading(file):
+        recording = _reader_for(file)(file, choices)
+    notes = [_headline(recording, file), *recording.notes]
+    if recording.accepted is not None and not recording.accepted.all():
+        notes.append(
+            f"Cells that the file marks as rejected were read too: {sum(~recording.accepted)}."
+        )
+    notes += [f"The choice of {option} does not apply to this file." for option in choices.unused()]
+    return replace(recording, notes=notes, sources=recording.sources or [file.resolve()])
+
+
+def _headline(recording: Recording, file: Path) -> str:
     rate = f" at {recording.frame_rate:.4g} frames per second" if recording.frame_rate else ""
-    size = f"{recording.n_neurons} neurons × {recording.n_frames} frames"
-    notes = (f"Read {size}{rate} from {file.name}.", *recording.notes)
-    return replace(recording, notes=notes, sources=[file.resolve()])
+    size = f"{recording.n_neurons} neuron{'s' * (recording.n_neurons != 1)} × {recording.n_frames} frames"
+    name = file.resolve().name if file.is_dir() else file.name
+    return f"Read {size}{rate} from {f'{recording.origin} in ' if recording.origin else ''}{name}."
 
 
-def _reader_for(file: Path) -> Callable[[Path], Recording]:
-    remedy = f"Give a file of traces that ends in {', '.join(READERS)}."
+def _reader_for(file: Path) -> Reader:
+    suffix = file.suffix.lower()
+    if find_planes(file):
+        return read_suite2p
+    is_masks = file.is_dir() and any(f.suffix.lower() in MOVIE_SUFFIXES for f in file.iterdir())
+    if is_masks or suffix in ROI_SUFFIXES or file.name in ("res_track.txt", "man_track.txt"):
+        raise InputError(
+            "It holds ROIs or masks but no traces; the movie is missing. Open it with the movie "
+            f"in napari, or run: unshuffle run MOVIE --rois {file.parent if suffix == '.txt' else file}"
+        )
+    if suffix in MOVIE_SUFFIXES:
+        raise InputError(
+            "It holds images but no traces; a movie needs its ROIs. Open both in napari, or run: "
+            "unshuffle run MOVIE --rois ROIS"
+        )
+    remedy = f"Give a suite2p folder, or a file of traces that ends in {', '.join(READERS)}."
     if file.is_dir():
-        raise InputError(f"It is a folder. {remedy}")
-    if file.stat().st_size == 0:
-        raise InputError("It is empty. Export the traces again.")
-    if file.suffix.lower() not in READERS:
+        raise InputError(f"It is a folder without suite2p's F.npy. {remedy}")
+    if suffix not in READERS:
         raise InputError(f"Its format is not supported. {remedy}")
-    return READERS[file.suffix.lower()]
+    return READERS[suffix]

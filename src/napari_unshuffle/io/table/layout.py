@@ -6,8 +6,11 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.table.cells import is_number, is_text
+from napari_unshuffle.io.table.cells import Column, is_number, is_text, unguarded
+from napari_unshuffle.io.table.clock import MIN_RISE
 
 # Enough rows to tell columns of numbers from columns of text, despite gaps and typing errors.
 SAMPLED_ROWS = 50
@@ -19,15 +22,18 @@ class Row(NamedTuple):
 
 
 class Table(NamedTuple):
-    """Equally long rows. `header` has "" for each column without a name."""
+    """Equally long columns. One without a name has ""."""
 
-    header: list[str]
-    rows: list[Row]
-    numeric: list[bool]
+    columns: list[Column]
+    numeric: list[bool]  # per column: most cells are not text
+    filled: np.ndarray  # per row: some cell is not empty
+    captions: list[list[str]]  # the rows of text under the header, such as units
+    delimiter: str
     notes: list[str]
+    decimal: str | None = None  # the decimal mark, if already known
 
 
-def find_table(rows: Sequence[Row]) -> Table:
+def find_table(rows: Sequence[Row], delimiter: str) -> Table:
     """Separate the header and the values from what people put around them."""
     rows = [row for row in rows if len(row.cells) > 1 or any(row.cells)]
     with_numbers = [row for row in rows if any(map(is_number, row.cells))]
@@ -64,7 +70,12 @@ def find_table(rows: Sequence[Row]) -> Table:
     skipped = [str(row.line) for row in rows if row.line not in kept and any(row.cells)]
     notes = [f"Lines skipped as text: {', '.join(skipped)}."] if skipped else []
     body = [_fitted(row, width) for row in body]
-    return Table(_names(header, above, body) if header else [""] * width, body, numeric, notes)
+    captions = [r.cells for r in above if header and r.line > header.line and not _is_frame(r)]
+    names = _names(header, captions, body) if header else [""] * width
+    lines, by_column = [row.line for row in body], zip(*(row.cells for row in body), strict=True)
+    named = [Column(name, cells, lines) for name, cells in zip(names, by_column, strict=True)]
+    filled = np.array([any(row.cells) for row in body])
+    return Table(named, numeric, filled, captions, delimiter, notes)
 
 
 def _holds_values(row: Row, numeric: list[bool]) -> bool:
@@ -100,19 +111,23 @@ def _is_numbering(rows: Sequence[Row], sample: Sequence[Row]) -> bool:
 
 def _check_is_header(header: Row) -> None:
     fractions = [cell for cell in header.cells if is_number(cell) and re.search("[.,]", cell)]
-    if 2 * len(fractions) >= len(header.cells):
+    # Times that head the columns of a table with a row per neuron rise from left to right.
+    times = [cell.replace(",", ".") for cell in header.cells[1:]]
+    rising = all(re.fullmatch(r"\d+\.?\d*", cell) for cell in times) and all(
+        float(a) < float(b) for a, b in pairwise(times)
+    )
+    if 2 * len(fractions) >= len(header.cells) and not (rising and len(times) >= MIN_RISE):
         raise InputError(
             f"Line {header.line} is neither names nor values: it has {fractions[0]!r} beside text. "
             "Give a header of names, then a row per frame and a column per neuron."
         )
 
 
-def _names(header: Row, above: Sequence[Row], body: Sequence[Row]) -> list[str]:
-    names, width = list(header.cells), len(body[0].cells)
+def _names(header: Row, captions: list[list[str]], body: Sequence[Row]) -> list[str]:
+    names, width = list(map(unguarded, header.cells)), len(body[0].cells)
     names[0] = names[0].removeprefix("# ")  # numpy.savetxt writes the header as a comment
-    below = [row for row in above if row.line > header.line and not _is_frame(row)]
-    if below and not names[0]:  # Inscopix names its time column in the second row
-        names[0] = below[0].cells[0]
+    if captions and not names[0]:  # Inscopix names its time column in the second row
+        names[0] = captions[0][0]
     if len(names) == width - 1:
         if not any(row.cells[-1] for row in body):  # the rows end in a spare delimiter
             names.append("")

@@ -1,0 +1,1 @@
+"""Named arrays in, a recording out, whatever file the arrays came from."""

@@ -1,0 +1,82 @@
+"""An array in a file, known by its shape before it is loaded."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_unshuffle.io.limits import check_shape
+
+# Microscopes record a few channels. A longer first axis belongs to something else.
+MAX_CHANNELS = 4
+
+
+class Entry(NamedTuple):
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    read: Callable[[], Any]
+
+    @property
+    def dims(self) -> tuple[int, ...]:
+        """The shape without its axes of length 1, which MATLAB adds to every vector."""
+        return tuple(length for length in self.shape if length != 1)
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.dtype.kind in "iuf"
+
+    @property
+    def length(self) -> int | None:
+        """The number of values, if this is a vector or a scalar."""
+        return math.prod(self.dims) if len(self.dims) <= 1 else None
+
+    def load(self) -> np.ndarray:
+        check_shape(self.shape, self.dtype.itemsize)
+        array = np.asarray(self.read())
+        # Compiled code takes only this machine's byte order.
+        return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+    def texts(self) -> list[str]:
+        return [_text(value) for value in self.load().ravel().tolist()]
+
+
+Entries = Mapping[str, Entry]
+
+
+def loaded(values: Any) -> Entry:
+    array = np.asarray(values)
+    return Entry(array.shape, array.dtype, lambda: array)
+
+
+def stacked(rows: Sequence[Any]) -> Entry | None:
+    """Make one array of MATLAB's cells, if each is a name, a number, or an equally long trace."""
+    if len(rows) and all(isinstance(row, str) for row in rows):
+        return loaded(np.array(rows, str))
+    arrays = [np.squeeze(row) for row in rows if isinstance(row, np.ndarray | int | float)]
+    alike = len(arrays) == len(rows) and len({array.shape for array in arrays}) == 1
+    return loaded(arrays) if alike and all(a.dtype.kind in "iufb" for a in arrays) else None
+
+
+def matrices(entries: Entries) -> dict[str, Entry]:
+    """Return the numeric matrices, with an array of channels × neurons × frames taken apart."""
+    found = {}
+    for name, entry in entries.items():
+        if entry.is_numeric and len(entry.dims) == 2 and 0 not in entry.dims:
+            found[name] = entry
+        elif entry.is_numeric and len(entry.dims) == 3 and entry.dims[0] <= MAX_CHANNELS:
+            for channel in range(entry.dims[0]):
+                read = partial(_channel, entry, channel)
+                found[f"{name}[channel {channel}]"] = Entry(entry.dims[1:], entry.dtype, read)
+    return found
+
+
+def _channel(entry: Entry, channel: int) -> np.ndarray:
+    return entry.load().squeeze()[channel]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)

@@ -1,0 +1,35 @@
+"""The user's answers for a file that can be read in more than one way."""
+
+from collections.abc import Sequence
+
+from napari_unshuffle.errors import Ambiguous
+
+NONE = "none"  # the candidate that declines a reference channel
+
+
+class Choices:
+    """Answers by keyword. Remembers which were needed, so that none is ignored in silence."""
+
+    def __init__(self, **answers: str | None) -> None:
+        self._answers = {key: str(value) for key, value in answers.items() if value is not None}
+        self._used: set[str] = set()
+
+    def given(self, option: str) -> str | None:
+        return self._answers.get(option)
+
+    def pick(
+        self, option: str, question: str, candidates: Sequence[str], default: str | None = None
+    ) -> str:
+        """Return the user's answer, else `default`, else the only candidate. Otherwise ask."""
+        self._used.add(option)
+        answer = self._answers.get(option, default)
+        if answer is None and len(candidates) == 1:
+            return candidates[0]
+        if answer is None:
+            raise Ambiguous(question, option, candidates)
+        if answer not in candidates:
+            raise Ambiguous(f"{answer!r} is not one of the choices. {question}", option, candidates)
+        return answer
+
+    def unused(self) -> list[str]:
+        return [option for option in self._answers if option not in self._used]

@@ -1,0 +1,102 @@
+"""What the name of an array or a column says about its content."""
+
+import re
+from collections.abc import Sequence
+from enum import IntEnum
+
+from napari_unshuffle.io.choices import NONE, Choices
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_RAW = _set("raw original orig")
+_TRACE = _set(
+    "trace traces f fluorescence fluor fluo activity signal signals calcium gcamp gfp green "
+    "intensity mean response responses"
+)
+_PROCESSED = _set(
+    "dff df dfof dfoverf delta z zscore zscored norm normalized normalised smooth smoothed "
+    "filtered denoised detrended ratio corr interp interpolated"
+)
+_REFERENCE = _set("reference ref red rfp mcherry tdtomato tagrfp mneptune mscarlet")
+_OTHER = _set(
+    "behavior behaviour image images img mask masks footprints filters spatial position positions "
+    "pos coord coords coordinates centroid centroids center centers xyz xy neuropil fneu neu "
+    "background spks spikes deconvolved events stimulus stim config opts options params idx "
+    "sizes area volume radius diameter quality visibility color std deviation min max snr contrast "
+    "time times timestamps assignment parent"
+)
+
+
+class Rank(IntEnum):
+    """How surely a name stands for the traces that are best to correct."""
+
+    OTHER, UNKNOWN, PROCESSED, TRACE, RAW = range(5)
+
+
+def words(name: str) -> set[str]:
+    """Split at punctuation, digits and camelCase: gRaw gives g and raw."""
+    name = re.sub(r"(?i)(d|delta|Δ)_?F(/|_?over_?|o)?F?0?(?![a-z])", " dff ", name)
+    # Whole runs count too, since names such as GCaMP and mCherry are not camelCase.
+    runs = re.findall(r"[A-Za-z]+", name)
+    return {word.lower() for word in runs + re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+
+
+def is_reference(name: str) -> bool:
+    found = words(name)
+    return bool(found & _REFERENCE) or {"r", "raw"} <= found
+
+
+def rank(name: str) -> Rank:
+    """Judge by the last part of a path; the parts before it can only rule an array out."""
+    leaf = words(name.rpartition("/")[2])
+    if is_reference(name) or leaf & _OTHER or words(name) & {"behavior", "behaviour", "config"}:
+        return Rank.OTHER
+    if leaf & _PROCESSED:
+        return Rank.PROCESSED
+    return Rank.RAW if leaf & _RAW else Rank.TRACE if leaf & _TRACE else Rank.UNKNOWN
+
+
+def clear_best(names: Sequence[str]) -> str | None:
+    """Return the one name that outranks the others, if there is one."""
+    ranks = [rank(name) for name in names]
+    # An array of unknown content may be the raw form of a processed one.
+    doubtful = max(ranks) == Rank.PROCESSED and Rank.UNKNOWN in ranks
+    return None if doubtful or ranks.count(max(ranks)) > 1 else names[ranks.index(max(ranks))]
+
+
+def pick_traces(names: Sequence[str], choices: Choices, default: str | None) -> str:
+    ordered = sorted(names, key=rank, reverse=True)
+    return choices.pick("array", "Which of these holds the calcium traces?", ordered, default)
+
+
+def pick_reference(chosen: str, others: Sequence[str], choices: Choices) -> str | None:
+    """Return the calcium-blind channel among `others`, which have the shape of `chosen`."""
+    named = [name for name in others if is_reference(name) and not is_reference(chosen)]
+    if len(named) > 1:
+        named = [name for name in named if words(name) & _RAW] or named
+    default: str | None = named[0] if len(named) == 1 else NONE
+    # Channels that only a number tells apart may be a second indicator, so the user must say.
+    numbered = [name for name in others if _channel_stem(name) == _channel_stem(chosen)]
+    if len(named) > 1 or (not named and numbered and re.search(r"(?i)ch|intensity", chosen)):
+        default = None
+    if not others:
+        return None
+    question = "Which of these is a calcium-blind reference channel?"
+    likely = dict.fromkeys([*named, *numbered, NONE])
+    if choices.given("reference_channel") in others:
+        likely = dict.fromkeys(others)
+    answer = choices.pick("reference_channel", question, list(likely), default)
+    return None if answer == NONE else answer
+
+
+def _channel_stem(name: str) -> str:
+    return re.sub(r"\d+", "", name)
+
+
+def processed_notes(name: str) -> list[str]:
+    if rank(name) != Rank.PROCESSED:
+        return []
+    return [f"By its name, {name} is processed. Raw fluorescence shows swaps better."]

@@ -1,0 +1,50 @@
+"""What an NWB table of ROIs says about the neurons: names, flags and positions."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_unshuffle.io.arrays.companions import distinct
+from napari_unshuffle.io.arrays.entry import Entries
+
+# Full-frame masks are loaded only to find their centres, which is not worth more than 0.8 GB.
+MAX_MASK_VALUES = 100_000_000
+_NAME_COLUMNS = ("roi_name", "name", "ID_labels", "label", "cell_specimen_id", "id")
+_FLAG_COLUMNS = ("accepted", "Accepted", "iscell", "valid_roi")
+
+
+def roi_fields(entries: Entries, table: str, rows: np.ndarray) -> dict[str, Any]:
+    """Return a recording's fields for the given rows of the table."""
+    prefix = f"{table}/"
+    columns = {n.removeprefix(prefix): e for n, e in entries.items() if n.startswith(prefix)}
+    n_rois = columns["id"].length
+    named = next(columns[n] for n in _NAME_COLUMNS if n in columns and columns[n].length == n_rois)
+    fields: dict[str, Any] = {"names": distinct(np.array(named.texts())[rows].tolist())}
+    if flags := next((columns[name] for name in _FLAG_COLUMNS if name in columns), None):
+        # suite2p's flag has its probability beside it.
+        fields["accepted"] = flags.load().reshape(n_rois or 0, -1)[rows, 0] > 0
+    with np.errstate(invalid="ignore", divide="ignore"):  # an empty mask has no centre
+        centres = _centres(columns)
+    if centres is not None and np.isfinite(centres).any():
+        fields["positions"] = centres[rows]
+    return fields
+
+
+def _centres(columns: Entries) -> np.ndarray | None:
+    """Return each mask's centre of mass as [z,] y, x; NWB lists the axes from x."""
+    for name, axes in (("voxel_mask", "zyx"), ("pixel_mask", "yx")):
+        if name in columns and columns[name].dtype.names:
+            pixels, ends = columns[name].load(), columns[f"{name}_index"].load().astype(int)
+            owners = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
+            weights = pixels["weight"].astype(float)
+            sums = [np.bincount(owners, weights * pixels[axis], len(ends)) for axis in axes]
+            return np.column_stack(sums) / np.bincount(owners, weights, len(ends))[:, None]
+    entry = columns.get("image_mask")
+    if entry is None or len(entry.shape) not in (3, 4) or np.prod(entry.shape) > MAX_MASK_VALUES:
+        return None
+    masks, centres = entry.load(), []
+    for axis in reversed(range(1, masks.ndim)):
+        others = tuple(other for other in range(1, masks.ndim) if other != axis)
+        profiles = masks.sum(axis=others, dtype=float)
+        centres.append(profiles @ np.arange(masks.shape[axis]) / profiles.sum(axis=1))
+    return np.column_stack(centres)

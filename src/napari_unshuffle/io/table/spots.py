@@ -1,0 +1,111 @@
+"""The rows of a tracker's table, each placed at its neuron and frame."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from napari_unshuffle.errors import InputError
+from napari_unshuffle.io.limits import check_shape
+from napari_unshuffle.io.table import clock
+from napari_unshuffle.io.table.cells import (
+    MISSING,
+    Column,
+    decimal_mark,
+    is_number,
+    to_numbers,
+    unguarded,
+)
+from napari_unshuffle.io.table.layout import Table
+from napari_unshuffle.io.table.roles import Roles
+
+# With fewer rows than this share of neurons × frames, the "frames" are something else.
+MIN_FILL = 1e-4
+
+
+class Spots(NamedTuple):
+    """`rows` are the usable rows of the table; `neurons` and `frames` have an entry for each."""
+
+    names: list[str]
+    rows: np.ndarray
+    neurons: np.ndarray
+    frames: np.ndarray
+    first_frame: int  # the file's number for frame 0, and for each step from there
+    frame_step: int
+    decimal: str
+    notes: list[str]
+
+    def values(self, column: Column) -> np.ndarray:
+        return to_numbers(column, self.decimal)[self.rows]
+
+    def matrix(self, column: Column) -> np.ndarray:
+        """Return the column as neurons × frames, with NaN where there is no row."""
+        shape = (len(self.names), self.frames.max() + 1)
+        check_shape(shape)
+        matrix = np.full(shape, np.nan)
+        matrix[self.neurons, self.frames] = self.values(column)
+        return matrix
+
+
+def find_spots(table: Table, roles: Roles) -> Spots:
+    numeric = [c for c, flag in zip(table.columns, table.numeric, strict=True) if flag]
+    decimal = table.decimal or decimal_mark(numeric, table.delimiter)
+    identity = table.columns[roles.identity]
+    when = table.columns[next(p for p in (roles.frame, roles.time) if p is not None)]
+    names, neurons = _identities(identity, decimal)
+    stamps, notes = to_numbers(when, decimal), []
+    if n_untracked := np.sum((neurons < 0) & table.filled):
+        notes.append(f"Rows without a {identity.name} were left out: {n_untracked}.")
+    rows = np.flatnonzero(neurons >= 0)
+    if len(rows) == 0:
+        raise InputError(f"Its column {identity.name!r} is empty. Link the spots into tracks.")
+    if not np.isfinite(stamps[rows]).all():
+        row = rows[np.isfinite(stamps[rows]).argmin()]
+        raise InputError(f"{when.where(row)}. Give every row its frame, or delete the row.")
+    neurons, (frames, first, step) = neurons[rows], _frames(when, stamps[rows], len(names))
+
+    # A track that branches has two spots in a frame, and neither is more the neuron's.
+    twice = pd.DataFrame({"neuron": neurons, "frame": frames}).duplicated(keep=False).to_numpy()
+    if 2 * twice.sum() > len(rows):
+        raise InputError(
+            f"{identity.where(rows[twice.argmax()])}, as has another row of the same frame. "
+            "Give one row per neuron and frame: one animal, a column per channel, no branches."
+        )
+    if twice.any():
+        notes.append(
+            f"Rows that share a {identity.name} and a frame were left out: {twice.sum()}, "
+            f"the first on line {identity.lines[rows[twice.argmax()]]}."
+        )
+    return Spots(names, rows[~twice], neurons[~twice], frames[~twice], first, step, decimal, notes)
+
+
+def _identities(column: Column, decimal: str) -> tuple[list[str], np.ndarray]:
+    """Return the names, and each row's place among them or -1. Numbers are put in order."""
+    cells = set(column.cells) if column.values is None else set()
+    if all(is_number(cell) or cell.lower() in MISSING for cell in cells):
+        # Text that tells apart what a float would merge, such as 1.1 and 1.10, stays text.
+        codes, numbers = pd.factorize(to_numbers(column, decimal), sort=True)
+        if len(numbers) >= sum(map(is_number, cells)) or not np.any(numbers % 1):
+            return [re.sub(r"\.0$", "", repr(float(number))) for number in numbers], codes
+    texts = [None if cell.lower() in MISSING else cell for cell in column.cells]
+    codes, names = pd.factorize(np.array(texts, object))
+    return [unguarded(name) for name in names], codes
+
+
+def _frames(column: Column, stamps: np.ndarray, n_neurons: int) -> tuple[np.ndarray, int, int]:
+    distinct, order = np.unique(stamps, return_inverse=True)
+    if np.any(distinct % 1) or clock.seconds_per_unit(column.name):
+        if n_neurons > 1 and 3 * len(distinct) > 2 * len(stamps):
+            raise InputError(
+                f"Its neurons do not share the times in column {column.name!r}. "
+                "Add a column named frame that numbers the frames."
+            )
+        return order, 0, 1
+    if len(stamps) < MIN_FILL * (distinct[-1] - distinct[0]):
+        raise InputError(
+            f"Its column {column.name!r} runs from {distinct[0]:g} to {distinct[-1]:g} in only "
+            f"{len(stamps)} rows. Look for a wrong value, or add a column named frame."
+        )
+    step = int(np.gcd.reduce(np.diff(distinct).astype(np.int64))) or 1
+    return ((stamps - distinct[0]) // step).astype(np.int64), int(distinct[0]), step

@@ -1,0 +1,70 @@
+"""A tracker's file as points, to be measured in a movie."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from napari_unshuffle.errors import InputError
+from napari_unshuffle.io.choices import Choices
+from napari_unshuffle.io.csv import text_table
+from napari_unshuffle.io.failures import reading
+from napari_unshuffle.io.limits import check_bytes
+from napari_unshuffle.io.table.layout import Table
+from napari_unshuffle.io.table.long import spatial_axes
+from napari_unshuffle.io.table.roles import find_roles
+from napari_unshuffle.io.table.spots import find_spots
+from napari_unshuffle.io.trackmate import spots_csv
+from napari_unshuffle.io.xlsx import sheet_table
+
+TRACK_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xml")
+
+
+def read_tracks(
+    path: str | PathLike[str], *, spacing: Sequence[float] | None = None, sheet: str | None = None
+) -> np.ndarray:
+    """Return rows of ID, frame, [z,] y, x, sorted by ID and frame.
+
+    Frames keep the file's numbers. IDs that are not whole numbers are counted from 1.
+
+    Parameters
+    ----------
+    spacing
+        The movie's pixel size along [z,] y, x. TrackMate's tables are in calibrated units, and are
+        divided by it. Its XML states the size itself. Other tables are taken to be in pixels.
+    """
+    file = Path(path).expanduser()
+    with reading(file):
+        table = _table(file, Choices(sheet=sheet))
+        roles = find_roles(table)
+        if roles is None or not roles.axes:
+            raise InputError(
+                "It is not a table of tracks. Give a row per neuron and frame, with the columns "
+                "track_id, t, (z,) y and x."
+            )
+        spots = find_spots(table, roles)
+        axes = [table.columns[place] for place in spatial_axes(table, roles, spots)]
+        points = np.column_stack([spots.values(column) for column in axes])
+    if spacing is not None and _is_calibrated(table, roles.axes[-1], file):
+        points /= [1.0, *spacing][-len(axes) :]
+    whole = all(name.removeprefix("-").isdecimal() for name in spots.names)
+    ids = np.array(spots.names, float) if whole else np.arange(1.0, len(spots.names) + 1)
+    frames = spots.first_frame + spots.frame_step * spots.frames
+    rows = np.column_stack([ids[spots.neurons], frames, points])
+    rows = rows[np.isfinite(points).all(axis=1)]
+    return rows[np.lexsort((rows[:, 1], rows[:, 0]))]
+
+
+def _table(file: Path, choices: Choices) -> Table:
+    check_bytes(file.stat().st_size)
+    if file.suffix.lower() == ".xlsx":
+        return sheet_table(file, choices)[0]
+    is_xml = file.suffix.lower() == ".xml"
+    return text_table(spots_csv(file, in_pixels=True)[0] if is_xml else file.read_bytes())[0]
+
+
+def _is_calibrated(table: Table, place: int, file: Path) -> bool:
+    units = " ".join(cell for cells in table.captions for cell in cells[place : place + 1])
+    is_trackmate = table.columns[place].name.upper() == "POSITION_X"
+    return is_trackmate and file.suffix.lower() != ".xml" and "pixel" not in units.lower()
