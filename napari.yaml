@@ -6,9 +6,18 @@ contributions:
     - id: napari-unshuffle.widget
       title: Correct identity swaps
       python_name: napari_unshuffle.gui.widget:UnshuffleWidget
-    - id: napari-unshuffle.read_traces
-      title: Open calcium traces
-      python_name: napari_unshuffle.layers.reader:get_reader
+    - id: napari-unshuffle.read
+      title: Open traces, a movie or ROIs
+      python_name: napari_unshuffle.gui.drop:get_reader
+    - id: napari-unshuffle.save_traces
+      title: Save traces
+      python_name: napari_unshuffle.layers.writers:save_traces
+    - id: napari-unshuffle.save_labels
+      title: Save labels
+      python_name: napari_unshuffle.layers.writers:save_labels
+    - id: napari-unshuffle.save_tracks
+      title: Save tracks
+      python_name: napari_unshuffle.layers.writers:save_tracks
     - id: napari-unshuffle.movie_sample
       title: Open the synthetic movie
       python_name: napari_unshuffle.layers.samples:movie_sample
@@ -22,9 +31,24 @@ contributions:
     napari/layers/track:
       - command: napari-unshuffle.widget
   readers:
-    - command: napari-unshuffle.read_traces
-      filename_patterns: ["*.csv", "*.npy", "*.npz"]
-      accepts_directories: false
+    - command: napari-unshuffle.read
+      filename_patterns:
+        ["*.csv", "*.tsv", "*.txt", "*.xlsx", "*.xml", "*.npy", "*.npz", "*.mat", "*.h5", "*.hdf5",
+         "*.nwb", "*.tif", "*.tiff", "*.btf", "*.tf8", "*.zip", "*.roi"]
+      accepts_directories: true
+  writers:
+    - command: napari-unshuffle.save_traces
+      display_name: traces
+      layer_types: ["image"]
+      filename_extensions: [".csv", ".npz", ".mat", ".h5", ".nwb"]
+    - command: napari-unshuffle.save_labels
+      display_name: labels
+      layer_types: ["labels"]
+      filename_extensions: [".tif", ".tiff"]
+    - command: napari-unshuffle.save_tracks
+      display_name: tracks
+      layer_types: ["tracks"]
+      filename_extensions: [".csv"]
   sample_data:
     - command: napari-unshuffle.movie_sample
       key: movie

@@ -16,6 +16,7 @@ LEVELS = [
     {"solver"},
     {"search"},
     {"extract", "io", "simulate"},
+    {"imaging"},
     {"validation", "review"},
     {"report"},
     {"__init__"},

@@ -8,7 +8,7 @@ from npe2 import PluginManager
 from numpy.testing import assert_array_equal
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.layers.reader import get_reader
+from napari_unshuffle.gui.drop import get_reader
 from napari_unshuffle.layers.source import make_source
 from napari_unshuffle.progress import silent
 
@@ -39,7 +39,7 @@ def test_a_dropped_file_becomes_a_recording_clear_of_any_movie(viewer, tmp_path,
 def test_movies_and_points_are_left_to_napari(tmp_path):
     np.save(tmp_path / "movie.npy", np.zeros((4, 5, 6)))
     Points([[1, 2]]).save(str(tmp_path / "points.csv"))
-    for name in ("movie.npy", "points.csv", "image.tif"):
+    for name in ("movie.npy", "points.csv", "image.png"):
         assert get_reader(str(tmp_path / name)) is None
 
 

@@ -1,11 +1,17 @@
 """A movie to measure: its channels, and where its pixels lie in the world."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
 from napari_unshuffle.errors import InputError
+
+# Read at once. Any laptop has the room, and it takes under a second, so Cancel still answers.
+MAX_BLOCK_BYTES = 2**27
 
 
 class LazyArray(Protocol):
@@ -34,19 +40,23 @@ class Movie:
         The homogeneous matrix from ([z,] y, x) in pixels to world units; None for pixels.
     frame_rate
         Frames per second.
+    subtract_background
+        Whether to take the light around each neuron off its brightness.
     """
 
     calcium: LazyArray
     reference: LazyArray | None = None
     affine: np.ndarray | None = None
     frame_rate: float | None = None
+    subtract_background: bool = False
 
     def __post_init__(self) -> None:
         shape = self.calcium.shape
         if len(shape) not in (3, 4) or 0 in shape:
             raise InputError(
                 f"The movie is {shape_text(shape)}. Give one channel, as time × y × x "
-                "or time × z × y × x."
+                "or time × z × y × x. To split the channels of a layer, right-click it and "
+                "choose Split Stack."
             )
         if self.reference is not None and self.reference.shape != shape:
             raise InputError(
@@ -67,15 +77,27 @@ class Movie:
         """`affine`, or the identity where there is none."""
         return np.eye(len(self.frame_shape) + 1) if self.affine is None else self.affine
 
-    @property
+    @cached_property
     def spacing(self) -> np.ndarray:
         """The length of a pixel along each axis, in world units."""
         return np.linalg.norm(self.to_world[:-1, :-1], axis=0)
 
-    def read(self, frame: int) -> list[np.ndarray]:
-        """Return one frame of the calcium channel and, if there is one, of the reference."""
+    def frames(self) -> Iterator[tuple[np.ndarray, ...]]:
+        """Yield each frame of the calcium channel and, if there is one, of the reference."""
         channels = (self.calcium, self.reference)
-        return [np.asarray(channel[frame]) for channel in channels if channel is not None]
+        return zip(*(stream(each) for each in channels if each is not None), strict=True)
+
+
+def stream(array: LazyArray) -> Iterator[np.ndarray]:
+    """Yield the frames in turn. A chunk that spans several is decoded once, not once for each."""
+    chunk = (getattr(array, "chunksize", None) or getattr(array, "chunks", None) or [1])[0]
+    frame_bytes = math.prod(array.shape[1:]) * np.dtype(array.dtype).itemsize
+    step = min(chunk, MAX_BLOCK_BYTES // frame_bytes) if isinstance(chunk, int) else 1
+    if step <= 1:
+        yield from (np.asarray(array[frame]) for frame in range(array.shape[0]))
+    else:
+        for start in range(0, array.shape[0], step):
+            yield from np.asarray(array[start : start + step])
 
 
 def transform(points: np.ndarray, affine: np.ndarray) -> np.ndarray:

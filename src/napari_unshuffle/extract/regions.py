@@ -1,40 +1,21 @@
 """Measure the neurons' regions frame by frame, so that a movie never has to fit in memory."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_unshuffle.errors import InputError
+from napari_unshuffle.extract import background
 from napari_unshuffle.extract.movie import Movie, transform
+from napari_unshuffle.extract.runs import Regions
 from napari_unshuffle.progress import Progress
 from napari_unshuffle.recording import Recording
 
-
-class Regions(NamedTuple):
-    """The neurons of one frame.
-
-    Attributes
-    ----------
-    ids, centres, counts
-        Of each neuron: its ID, its centre in pixels, and its number of pixels.
-    pixels, owners
-        Of each pixel in a neuron: its coordinates (an array per axis), and its index in `ids`.
-    """
-
-    ids: np.ndarray
-    centres: np.ndarray
-    counts: np.ndarray
-    pixels: tuple[np.ndarray, ...]
-    owners: np.ndarray
-
-    def means(self, image: np.ndarray) -> np.ndarray:
-        """Average `image` over each neuron, skipping the NaN that registration leaves at edges."""
-        values = image[self.pixels].astype(float)
-        known = ~np.isnan(values)
-        totals = np.bincount(self.owners[known], values[known], len(self.ids))
-        counts = np.bincount(self.owners[known], minlength=len(self.ids))
-        return np.divide(totals, counts, out=np.full(len(self.ids), np.nan), where=counts > 0)
+# Neurons × frames. A whole zebrafish brain, 100,000 neurons over 3,000 frames, is under a third.
+MAX_SAMPLES = 10**9
 
 
 class Extraction(NamedTuple):
@@ -45,41 +26,84 @@ class Extraction(NamedTuple):
     radius: float
 
 
+def measure_shapes(
+    movie: Movie, regions: Regions | Iterable[Regions], kind: str, progress: Progress
+) -> Extraction:
+    """Measure neurons whose outlines are known: the same in all frames, or given for each."""
+    if isinstance(regions, Regions):
+        check_size(len(regions.ids), movie.n_frames, kind)
+        recording, ids = measure(movie, repeat(regions, movie.n_frames), kind, progress)
+        recording = replace(recording, positions=transform(regions.centres, movie.to_world))
+    else:
+        recording, ids = measure(movie, regions, kind, progress)
+    assert recording.sizes is not None
+    radius = background.ball_radius(np.nanmedian(recording.sizes), len(movie.frame_shape))
+    return Extraction(recording, ids, float(radius))
+
+
 def measure(
     movie: Movie, frames: Iterable[Regions], kind: str, progress: Progress
 ) -> tuple[Recording, np.ndarray]:
     """Return the recording and each row's ID. Neurons are named ``<kind>_<ID>``."""
-    ids_by_frame, tables = [], []
-    for frame, regions in enumerate(frames):
+    ids_by_frame, counts, centres, means = [], [], [], []
+    for frame, (regions, images) in enumerate(zip(frames, movie.frames(), strict=True)):
         progress(frame / movie.n_frames, "Measuring the neurons")
-        means = [regions.means(image) for image in movie.read(frame)]
+        check_size(len(regions.ids), movie.n_frames, kind)
+        means.append([_brightness(movie, regions, image) for image in images])
         ids_by_frame.append(regions.ids)
-        tables.append(np.column_stack([regions.counts, regions.centres, *means]))
+        counts.append(regions.counts)
+        centres.append(regions.centres)
 
     ids = _tracked_ids(ids_by_frame, kind)
-    values = np.full((len(ids), movie.n_frames, tables[0].shape[1]), np.nan)
-    for frame, (present, table) in enumerate(zip(ids_by_frame, tables, strict=True)):
-        values[np.searchsorted(ids, present), frame] = table
-    counts, centres, channels = np.split(values, [1, 1 + len(movie.frame_shape)], axis=-1)
+    rows_by_frame = [np.searchsorted(ids, present) for present in ids_by_frame]
+
+    def table(by_frame: Sequence[np.ndarray]) -> np.ndarray:
+        values = np.full((movie.n_frames, len(ids), *by_frame[0].shape[1:]), np.nan)
+        for frame, rows in enumerate(rows_by_frame):
+            values[frame, slice(None) if len(rows) == len(ids) else rows] = by_frame[frame]
+        return np.ascontiguousarray(values.swapaxes(0, 1))
+
+    traces, *reference = map(table, zip(*means, strict=True))
     recording = Recording(
-        traces=channels[..., 0].copy(),
+        traces=traces,
         names=[f"{kind}_{number}" for number in ids],
         frame_rate=movie.frame_rate,
-        positions=transform(centres, movie.to_world),
-        reference=None if movie.reference is None else channels[..., 1].copy(),
-        sizes=counts[..., 0] * abs(np.linalg.det(movie.to_world)),
+        positions=transform(table(centres), movie.to_world),
+        reference=reference[0] if reference else None,
+        sizes=table(counts) * abs(np.linalg.det(movie.to_world)),
+        notes=[background.NOTE] if movie.subtract_background else [],
     )
     return recording, ids
+
+
+def check_size(n_neurons: int, n_frames: int, kind: str) -> None:
+    """Refuse a table of traces that no real recording comes near, before it is allocated."""
+    if n_neurons * n_frames > MAX_SAMPLES:
+        raise InputError(
+            f"{n_neurons:,} {kind}s over {n_frames:,} frames are more than the limit of "
+            f"{MAX_SAMPLES:,} samples. Check that each neuron keeps its number over time, or "
+            "split the movie."
+        )
+
+
+def _brightness(movie: Movie, regions: Regions, image: np.ndarray) -> np.ndarray:
+    means = regions.means(image)
+    if movie.subtract_background:
+        means -= background.local_background(movie, regions, image)
+    return means
 
 
 def _tracked_ids(ids_by_frame: Sequence[np.ndarray], kind: str) -> np.ndarray:
     """Return all IDs, ascending. An untracked segmentation would give a vast table of NaN."""
     ids, n_frames_seen = np.unique(np.concatenate(ids_by_frame), return_counts=True)
     if len(ids) == 0:
-        raise InputError(f"There are no {kind}s in the layer. Choose one that marks the neurons.")
+        raise InputError(
+            f"There are no {kind}s within the movie. Choose the {kind}s that mark its neurons."
+        )
     if len(ids_by_frame) > 1 and n_frames_seen.max() == 1:
         raise InputError(
             f"Each {kind} is in only one frame. Track the neurons first, so that each keeps its "
             "number over time; for neurons that do not move, give labels without a time axis."
         )
+    check_size(len(ids), len(ids_by_frame), kind)
     return ids

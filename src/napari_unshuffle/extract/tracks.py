@@ -7,7 +7,7 @@ import numpy as np
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.extract.balls import ball_regions, estimate_radius
 from napari_unshuffle.extract.movie import Movie, shape_text
-from napari_unshuffle.extract.regions import Extraction, measure
+from napari_unshuffle.extract.regions import Extraction, check_size, measure
 from napari_unshuffle.progress import Progress, silent
 
 # In frames. Times that were saved as rounded seconds miss their frame by far less than this.
@@ -31,6 +31,7 @@ def extract_tracks(movie: Movie, tracks: np.ndarray, progress: Progress = silent
             "Keep one point per track and frame."
         )
 
+    check_size(len(np.unique(ids)), movie.n_frames, "track")
     starts = np.searchsorted(frames, np.arange(1, movie.n_frames))
     points_by_frame = np.split(points, starts)
     radius = estimate_radius(movie, points_by_frame, progress)
@@ -40,7 +41,7 @@ def extract_tracks(movie: Movie, tracks: np.ndarray, progress: Progress = silent
     )
     recording, row_ids = measure(movie, regions, "track", progress)
     pixels = radius / movie.spacing[-1]
-    notes = [f"Each neuron was measured within {pixels:.1f} pixels of its track."]
+    notes = [*recording.notes, f"Each neuron was measured within {pixels:.1f} pixels of its track."]
     if not inside.all():
         notes.append(f"Track points outside the movie were left out: {np.sum(~inside)}.")
     # The balls are all alike, so their sizes say nothing about which neuron is which.
@@ -59,6 +60,8 @@ def _points_inside(movie: Movie, tracks: np.ndarray) -> np.ndarray:
             f"The tracks are {tracks.shape[1] - 2}D but the movie is {len(shape) - 1}D. "
             "Choose the tracks that were made from this movie."
         )
+    if not np.all(tracks[:, 0] == np.rint(tracks[:, 0])):
+        raise InputError("The track IDs are not all whole numbers. Number the tracks 1, 2, 3…")
     nearest = np.rint(tracks[:, 1:])
     if np.any(np.abs(tracks[:, 1] - nearest[:, 0]) > TIME_TOLERANCE):
         raise InputError(
@@ -67,7 +70,7 @@ def _points_inside(movie: Movie, tracks: np.ndarray) -> np.ndarray:
         )
     inside = ((nearest >= 0) & (nearest < shape)).all(axis=1)
     # Some neurons leave the field of view; if most do, the axes or the units are wrong.
-    if 2 * inside.sum() <= len(tracks):
+    if 2 * inside.sum() <= np.isfinite(tracks).all(axis=1).sum():
         raise InputError(
             f"Only {inside.sum()} of {len(tracks)} track points lie in the movie "
             f"({shape_text(shape)}). Check that the columns are ID, time, (z,) y, x, and that "

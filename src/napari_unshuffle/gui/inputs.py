@@ -1,17 +1,20 @@
 """The form: which layers to correct, and how."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import ComboBox, FloatSpinBox
 from napari.components import LayerList
-from napari.layers import Layer
+from napari.layers import Image, Layer
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QCheckBox, QFileDialog, QFormLayout, QHBoxLayout, QPushButton, QWidget
+from qtpy.QtWidgets import QCheckBox, QFormLayout, QHBoxLayout, QPushButton, QWidget
 
 from napari_unshuffle.gui.layer_choice import LayerChoice
+from napari_unshuffle.gui.opening import ask_for_layers
 from napari_unshuffle.layers import roles
-from napari_unshuffle.layers.reader import SUFFIXES
+from napari_unshuffle.layers.geometry import full_resolution
+from napari_unshuffle.layers.reader import read_layers, read_roi_layers
 from napari_unshuffle.search.entry import DEFAULT_MIN_CONFIDENCE
 
 # Below one half, a correction is more likely wrong than right.
@@ -31,10 +34,24 @@ class InputForm(QWidget):
             "open a movie or traces",
         )
         self.open_button = QPushButton("File…")
-        self.open_button.setToolTip("Open traces that you already have, from CSV, NPY or NPZ.")
+        self.open_button.setToolTip(
+            "Open a TIFF movie, or traces that you already have: a table from Excel, Fiji,\n"
+            "Inscopix or TrackMate, or a MATLAB, NumPy, HDF5, NWB, suite2p or CaImAn file."
+        )
         self.tracking = LayerChoice(
-            "Where each neuron is: the Labels or Tracks layer from your tracker.",
+            "Where each neuron is: the Labels or Tracks layer from your tracker, Points with\n"
+            "an ID each, or Shapes that you drew.",
             "open labels or tracks",
+        )
+        self.rois_button = QPushButton("File…")
+        self.rois_button.setToolTip(
+            "Open where the neurons are: a TIFF of labels, a table of tracks, TrackMate's XML,\n"
+            "ImageJ's RoiSet.zip, ZephIR's annotations.h5, or the res_track.txt among CTC masks."
+        )
+        self.background = QCheckBox("Subtract background")
+        self.background.setToolTip(
+            "Take the glow around each neuron off its brightness, frame by frame.\n"
+            "Helps if the tissue behind the neurons is uneven or changes over time."
         )
         self.confidence = FloatSpinBox(
             value=DEFAULT_MIN_CONFIDENCE,
@@ -55,22 +72,24 @@ class InputForm(QWidget):
             "As published is the SSSR paper's algorithm, run over short stretches of time.",
         )
         self.more = QCheckBox("Show more options")
-        self.more.setToolTip("Add a calcium-blind channel, or change the method.")
+        self.more.setToolTip(
+            "Add a calcium-blind channel, subtract background, or change the method."
+        )
         self._lay_out()
-        self._show_more(False)
 
         self.more.toggled.connect(self._show_more)
-        self.open_button.clicked.connect(self._ask_for_file)
+        self.open_button.clicked.connect(self._open_signal)
+        self.rois_button.clicked.connect(self._open_rois)
         self.signal.picked.connect(self._refresh)
         for event in (layers.events.inserted, layers.events.removed, layers.events.renamed):
             event.connect(self._refresh)
         self._refresh()
 
     @property
-    def chosen(self) -> tuple[Layer | None, Layer | None, Layer | None]:
-        """The movie or traces, the tracking if it is needed, and the reference channel."""
+    def chosen(self) -> tuple[Layer | None, Layer | None, Layer | None, bool]:
+        """The arguments of `make_source`: the layers, and whether to subtract background."""
         tracking = self.tracking.layer if self._needs_tracking else None
-        return self.signal.layer, tracking, self.reference.layer
+        return self.signal.layer, tracking, self.reference.layer, self.background.isChecked()
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -82,17 +101,16 @@ class InputForm(QWidget):
         return self.signal.layer is None or roles.is_movie(self.signal.layer)
 
     def _lay_out(self) -> None:
-        signal_row = QHBoxLayout()
-        signal_row.addWidget(self.signal, stretch=1)
-        signal_row.addWidget(self.open_button)
+        self._tracking_row = _side_by_side(self.tracking, self.rois_button)
         self._form = QFormLayout(self)
         self._form.setContentsMargins(0, 0, 0, 0)
-        self._form.addRow("Recording", signal_row)
-        self._form.addRow("Neurons", self.tracking)
+        self._form.addRow("Recording", _side_by_side(self.signal, self.open_button))
+        self._form.addRow("Neurons", self._tracking_row)
         self._form.addRow("Min. confidence", self.confidence.native)
         self._form.addRow(self.more)
         self._form.addRow("Reference", self.reference)
         self._form.addRow("Method", self.method.native)
+        self._form.addRow(self.background)
         # macOS would leave the fields at their least width.
         self._form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
 
@@ -106,19 +124,36 @@ class InputForm(QWidget):
         self.reference.offer(
             [each for each in signals if signal and each is not signal and each.ndim == signal.ndim]
         )
-        self._show_row(self.tracking, self._needs_tracking)
+        self._show_row(self._tracking_row, self._needs_tracking)
+        self._show_more(self.more.isChecked())
 
     def _show_more(self, is_shown: bool) -> None:
         for field in (self.reference, self.method.native):
             self._show_row(field, is_shown)
+        self.background.setVisible(is_shown and self._needs_tracking)
 
     def _show_row(self, field: QWidget, is_shown: bool) -> None:
         field.setVisible(is_shown)
         if label := self._form.labelForField(field):
             label.setVisible(is_shown)
 
-    def _ask_for_file(self) -> None:
-        patterns = " ".join(f"*{suffix}" for suffix in SUFFIXES)
-        path, _ = QFileDialog.getOpenFileName(self, "Open traces", "", f"Traces ({patterns})")
-        if path:
-            self.file_chosen.emit(Path(path))
+    def _open_signal(self) -> None:
+        opened = ask_for_layers(self, "Open a movie or traces", read_layers, self._layers)
+        if signals := list(filter(roles.is_signal, opened)):
+            self.signal.choose(signals[-1])
+
+    def _open_rois(self) -> None:
+        movie = self.signal.layer
+        shape = full_resolution(movie).shape[1:] if isinstance(movie, Image) else None
+        read = partial(read_roi_layers, frame_shape=shape)
+        for layer in ask_for_layers(self, "Open labels, tracks or ROIs", read, self._layers, movie):
+            self.tracking.choose(layer)
+
+
+def _side_by_side(choice: QWidget, button: QWidget) -> QWidget:
+    row = QWidget()
+    layout = QHBoxLayout(row)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.addWidget(choice, stretch=1)
+    layout.addWidget(button)
+    return row

@@ -1,27 +1,36 @@
-"""Saves a correction as three CSV files."""
+"""Saves a correction: as CSV files, or as the arrow beside the button unfolds."""
 
 from pathlib import Path
 
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QFileDialog, QMessageBox, QPushButton
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QSizePolicy, QToolButton
 
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.gui.job import JobBar
-from napari_unshuffle.io.write import FILE_NAMES, write_correction
+from napari_unshuffle.gui.save_options import SaveOptions
+from napari_unshuffle.io.atomic import check_free
+from napari_unshuffle.io.write import result_names, write_correction
+from napari_unshuffle.layers.movie_source import tracking_of
+from napari_unshuffle.progress import Progress
 
 
-class SaveButton(QPushButton):
+class SaveButton(QToolButton):
     """Hidden until there is something to save."""
 
     saved = Signal(str)
     _correction: Correction
 
     def __init__(self, job: JobBar):
-        super().__init__("Save CSV files…")
+        super().__init__()
+        self.setText("Save…")
         self.setToolTip(
             "Save to a folder: the corrected traces, where each value came from, and the list "
-            "of swaps."
+            "of swaps.\nThe arrow offers other formats, ΔF/F and the corrected tracking."
         )
+        self.options = SaveOptions(self)
+        self.setMenu(self.options)
+        self.setPopupMode(QToolButton.ToolButtonPopupMode.MenuButtonPopup)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         self._job = job
         self._folder = ""
         self.clicked.connect(self._ask_for_folder)
@@ -29,22 +38,32 @@ class SaveButton(QPushButton):
 
     def offer(self, correction: Correction) -> None:
         self._correction = correction
+        self.options.tracking.setEnabled(tracking_of(correction) is not None)
         self.show()
 
     def _ask_for_folder(self) -> None:
-        chosen = QFileDialog.getExistingDirectory(self, "Save the CSV files in", self._folder)
+        chosen = QFileDialog.getExistingDirectory(self, "Save the results in", self._folder)
         if not chosen:
             return
         self._folder, folder, correction = chosen, Path(chosen), self._correction
-        existing = [name for name in FILE_NAMES if (folder / name).exists()]
+        formats, dff = self.options.chosen_formats, self.options.dff.isChecked()
+        extracted = tracking_of(correction) if self.options.tracking.isChecked() else None
+        names = result_names(correction.recording, formats, dff)
+        names += [extracted.tracking.name] if extracted else []
+        existing = [name for name in names if (folder / name).exists()]
         if existing and not self._may_replace(existing):
             return
-        self._job.start(
-            lambda _: write_correction(correction, folder, overwrite=bool(existing)),
-            lambda _: self.saved.emit(f"Saved {', '.join(FILE_NAMES)} in {folder}."),
-            "Saving",
-            can_cancel=False,
-        )
+
+        def write(progress: Progress) -> None:
+            overwrite = bool(existing)
+            if extracted:  # before any earlier result is replaced
+                check_free(folder, names, inputs=correction.recording.sources, overwrite=overwrite)
+            write_correction(correction, folder, overwrite=overwrite, formats=formats, dff=dff)
+            if extracted:
+                extracted.write_tracking(correction, folder, overwrite=overwrite, progress=progress)
+
+        done = f"Saved {', '.join(names)} in {folder}."
+        self._job.start(write, lambda _: self.saved.emit(done), "Saving", can_cancel=False)
 
     def _may_replace(self, names: list[str]) -> bool:
         yes, no = QMessageBox.StandardButton.Yes, QMessageBox.StandardButton.No

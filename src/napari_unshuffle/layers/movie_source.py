@@ -1,13 +1,15 @@
 """A movie with its tracking: measured into a recording, and shown again with the swaps undone."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-from napari.layers import Image, Labels, Tracks
+from napari.layers import Image, Labels, Layer
 
 from napari_unshuffle.correction import Correction
-from napari_unshuffle.extract.movie import LazyArray, Movie, transform
+from napari_unshuffle.extract.movie import Movie, transform
+from napari_unshuffle.extract.outlines import extract_outlines
 from napari_unshuffle.extract.regions import Extraction
+from napari_unshuffle.imaging import Extracted
 from napari_unshuffle.layers.geometry import TimeAxis, full_resolution, layer_affine, placement
 from napari_unshuffle.layers.rasters import (
     CHANGED_COLOUR,
@@ -17,7 +19,8 @@ from napari_unshuffle.layers.rasters import (
     fit_into,
     result_rasters,
 )
-from napari_unshuffle.layers.roles import FRAME_RATE_KEY
+from napari_unshuffle.layers.rois import as_rois, tracking_out
+from napari_unshuffle.layers.roles import FRAME_RATE_KEY, NOTES_KEY, RECORDING_KEY, files_of
 from napari_unshuffle.layers.tracking import LabelsTracking, TracksTracking
 from napari_unshuffle.progress import Progress
 from napari_unshuffle.recording import Recording
@@ -29,38 +32,75 @@ MARKER_BORDER = 0.07  # as a share of the diameter
 ID_COLOUR, ID_SIZE = "white", 11
 
 
+@dataclass(frozen=True, eq=False)
+class _MeasuredRecording(Recording):
+    """Remembers its tracking, so that a correction of it is all that saving needs."""
+
+    extracted: Extracted | None = None
+
+
+def tracking_of(correction: Correction) -> Extracted | None:
+    """Return what writes the corrected labels or tracks, if the traces came from a movie."""
+    recording = correction.recording
+    return recording.extracted if isinstance(recording, _MeasuredRecording) else None
+
+
+def remembering(recording: Recording, layers: list[LayerData]) -> list[LayerData]:
+    """Give result layers the names and the input files, which napari's writers will need."""
+    known = {RECORDING_KEY: recording, FRAME_RATE_KEY: recording.frame_rate}
+    return [
+        (data, options | {"metadata": options.get("metadata", {}) | known}, kind)
+        for data, options, kind in layers
+    ]
+
+
 class MovieSource:
-    """A movie layer, a Labels or Tracks layer, and perhaps a calcium-blind channel."""
+    """A movie layer, a layer that marks its neurons, and perhaps a calcium-blind channel."""
 
     _extraction: Extraction
 
-    def __init__(self, layer: Image, tracking: Labels | Tracks, reference: LazyArray | None):
-        self._movie = Movie(
-            full_resolution(layer), reference, layer_affine(layer)[1:, 1:], _frame_rate(layer)
-        )
+    def __init__(
+        self, layer: Image, tracking: Layer, reference: Image | None, background: bool = False
+    ):
+        second = None if reference is None else full_resolution(reference)
+        affine, rate = layer_affine(layer)[1:, 1:], _frame_rate(layer)
+        self._movie = Movie(full_resolution(layer), second, affine, rate, background)
+        rois, self._outlines, self._names = as_rois(tracking, layer)
         self._tracking = (
-            LabelsTracking(tracking, layer)
-            if isinstance(tracking, Labels)
-            else TracksTracking(tracking, layer)
+            LabelsTracking(rois, layer) if isinstance(rois, Labels) else TracksTracking(rois, layer)
         )
+        self._out = tracking_out(rois, layer, self._movie)
+        used = [each for each in (layer, tracking, reference) if each is not None]
+        self._sources = [file for each in used for file in files_of(each)]
+        self._notes = [note for each in used for note in each.metadata.get(NOTES_KEY, ())]
         self._where = placement(layer)
         self._free_space = below(layer)
         self.time_axis = TimeAxis.of(layer)
 
     def read(self, progress: Progress) -> Recording:
-        self._extraction = self._tracking.extract(self._movie, progress)
-        recording = self._extraction.recording
-        return replace(recording, notes=[*recording.notes, *self._tracking.notes])
+        if self._outlines is None:
+            self._extraction = self._tracking.extract(self._movie, progress)
+        else:
+            self._extraction = extract_outlines(self._movie, self._outlines, progress)
+        recording, ids, _ = self._extraction
+        recording = replace(
+            recording,
+            names=[self._names[number - 1] for number in ids] if self._names else recording.names,
+            notes=[*recording.notes, *self._tracking.notes, *self._notes],
+            sources=self._sources,
+        )
+        return _MeasuredRecording(**vars(recording), extracted=Extracted(recording, ids, self._out))
 
     def layers(self, correction: Correction) -> list[LayerData]:
         where = fit_into(self._free_space, correction.assignment.shape)
         # napari stops converting units for all layers if one of them has others.
         where |= {key: self._where[key][-2:] for key in ("units", "axis_labels")}
-        return [
+        layers = [
             *result_rasters(correction, where),
             self._tracking.corrected(self._extraction.ids, correction.assignment),
             self._markers(correction),
         ]
+        return remembering(correction.recording, layers)
 
     def _markers(self, correction: Correction) -> LayerData:
         """Ring and number each neuron in the frames in which it was given back its identity."""
@@ -92,7 +132,7 @@ class MovieSource:
 
 
 def _frame_rate(layer: Image) -> float | None:
-    if FRAME_RATE_KEY in layer.metadata:
+    if layer.metadata.get(FRAME_RATE_KEY) is not None:
         return layer.metadata[FRAME_RATE_KEY]
     interval = abs(TimeAxis.of(layer).step) * layer.units[0]
     return 1 / interval.m_as("second") if interval.check("[time]") else None

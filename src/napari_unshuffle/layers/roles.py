@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
-from napari.layers import Image, Labels, Layer, Tracks
+from napari.layers import Image, Labels, Layer, Points, Shapes, Tracks
 
 from napari_unshuffle.layers.geometry import full_resolution
 
@@ -11,6 +12,9 @@ from napari_unshuffle.layers.geometry import full_resolution
 RECORDING_KEY = "unshuffle_recording"  # on opened traces: the names, positions and so on
 OUTPUT_KEY = "unshuffle_output"  # on our results, which stay ours when they are renamed
 FRAME_RATE_KEY = "frame_rate"
+SOURCES_KEY = "unshuffle_sources"  # the files that a layer was read from, never to be replaced
+NOTES_KEY = "unshuffle_notes"  # how they were read
+UNPLACED_KEY = "unshuffle_unplaced"  # on ROIs from a file, which take the scale of their movie
 
 # The usual names of a calcium-blind channel.
 REFERENCE_NAME = re.compile(r"(?<![a-z])(ref|reference|red)(?![a-z])|rfp|cherry|tomato", re.I)
@@ -30,7 +34,13 @@ def is_movie(layer: Layer) -> bool:
 
 
 def is_tracking(layer: Layer) -> bool:
-    return isinstance(layer, Labels | Tracks) and not is_output(layer)
+    return isinstance(layer, Labels | Tracks | Points | Shapes) and not is_output(layer)
+
+
+def files_of(layer: Layer) -> list[Path]:
+    """Return the files that the layer was read from, by this plugin or another."""
+    opened = [layer.source.path] if layer.source.path else []
+    return [Path(file).resolve() for file in (*layer.metadata.get(SOURCES_KEY, ()), *opened)]
 
 
 def guess_signal(layers: Sequence[Layer]) -> Layer | None:
@@ -49,7 +59,7 @@ def guess_signal(layers: Sequence[Layer]) -> Layer | None:
 
 
 def guess_tracking(layers: Sequence[Layer], movie: Layer | None) -> Layer | None:
-    """Prefer one that fits, then one opened after the movie, then outlines to points."""
+    """Prefer one that fits, then a tracker's, then one opened after the movie, then labels."""
     order = list(layers)
     if movie is None:
         return next(filter(is_tracking, order), None)
@@ -57,6 +67,7 @@ def guess_tracking(layers: Sequence[Layer], movie: Layer | None) -> Layer | None
         filter(is_tracking, order),
         key=lambda layer: (
             not _fits(layer, movie),
+            isinstance(layer, Points | Shapes),
             order.index(layer) < order.index(movie),
             isinstance(layer, Tracks),
         ),
@@ -65,6 +76,8 @@ def guess_tracking(layers: Sequence[Layer], movie: Layer | None) -> Layer | None
 
 
 def _fits(tracking: Layer, movie: Layer) -> bool:
+    if isinstance(tracking, Points | Shapes):
+        return movie.ndim - tracking.ndim in (0, 1)
     if not isinstance(tracking, Labels) or not isinstance(movie, Image):
         return tracking.ndim == movie.ndim
     pixels = full_resolution(movie)

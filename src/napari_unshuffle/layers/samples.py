@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from napari_unshuffle.layers.opened import LABELS_OPACITY, WHITE_PERCENTILE
 from napari_unshuffle.layers.rasters import LayerData, recording_layer
 from napari_unshuffle.layers.roles import FRAME_RATE_KEY
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.simulate.samples import load_movie_sample, load_pair_sample
-
-# Resting cells stay visible if only the brightest transients saturate.
-WHITE_PERCENTILE = 99.8
 
 
 def movie_sample() -> list[LayerData]:
@@ -23,8 +21,7 @@ def movie_sample() -> list[LayerData]:
     return [
         (sample.movie, movie | axes, "image"),
         (sample.tracks, {"name": "tracks", "visible": False} | axes, "tracks"),
-        # Faint enough for the calcium to show through.
-        (sample.labels, {"name": "labels", "opacity": 0.45} | axes, "labels"),
+        (sample.labels, {"name": "labels", "opacity": LABELS_OPACITY} | axes, "labels"),
     ]
 
 

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
-from napari.layers import Image, Labels, Layer, Tracks
+from napari.layers import Image, Layer
 
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.extract.movie import LazyArray
 from napari_unshuffle.layers.geometry import TimeAxis, full_resolution, placement
-from napari_unshuffle.layers.movie_source import MovieSource
+from napari_unshuffle.layers.movie_source import MovieSource, remembering
 from napari_unshuffle.layers.rasters import LayerData, result_rasters
-from napari_unshuffle.layers.roles import FRAME_RATE_KEY, RECORDING_KEY
+from napari_unshuffle.layers.roles import FRAME_RATE_KEY, RECORDING_KEY, is_tracking
 from napari_unshuffle.progress import Progress
 from napari_unshuffle.recording import Recording
 
@@ -31,9 +31,12 @@ class Source(Protocol):
 
 
 def make_source(
-    signal: Layer | None, tracking: Layer | None = None, reference: Layer | None = None
+    signal: Layer | None,
+    tracking: Layer | None = None,
+    reference: Layer | None = None,
+    background: bool = False,
 ) -> Source:
-    """Check that the layers go together. `tracking` is used only if `signal` is a movie."""
+    """Check that the layers go together. `tracking` and `background` apply only to a movie."""
     if not isinstance(signal, Image):
         raise InputError(
             "There is nothing to correct yet. Open a movie with its tracking or a file of "
@@ -53,13 +56,15 @@ def make_source(
     if signal.ndim == 2:
         metadata = dict(signal.metadata)
         return TracesSource(full_resolution(signal), second, metadata, placement(signal))
-    if not isinstance(tracking, Labels | Tracks):
+    if tracking is None or not is_tracking(tracking):
         raise InputError(
             f"Nothing says where the neurons are in “{signal.name}”. Open its tracking as a "
-            "Labels or Tracks layer. If it is open as an image, right-click it and choose "
-            "Convert to Labels."
+            "Labels, Tracks, Points or Shapes layer. If it is open as an image, right-click it "
+            "and choose Convert to Labels."
         )
-    return MovieSource(signal, tracking, second)
+    return MovieSource(
+        signal, tracking, reference if isinstance(reference, Image) else None, background
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +92,7 @@ class TracesSource:
         return replace(recording, reference=np.array(self.reference[...]))
 
     def layers(self, correction: Correction) -> list[LayerData]:
-        return result_rasters(correction, self.where)
+        return remembering(correction.recording, result_rasters(correction, self.where))
 
 
 def _orientation_notes(traces: np.ndarray) -> list[str]:

@@ -1,0 +1,90 @@
+"""Regions as runs of pixels along x, which are measured about as fast as a movie is read.
+
+A run is a row of three: its first pixel in the flattened frame, one past its last, and the index
+of its neuron. Runs of different neurons may overlap.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_unshuffle.solver.compiled import kernel
+
+
+class Regions(NamedTuple):
+    """The neurons of one frame: the ID, centre (pixels) and pixel count of each, and the runs."""
+
+    ids: np.ndarray
+    centres: np.ndarray
+    counts: np.ndarray
+    runs: np.ndarray
+
+    @classmethod
+    def of_runs(cls, ids: np.ndarray, runs: np.ndarray, shape: tuple[int, ...]) -> "Regions":
+        """Describe the neurons by their runs, of which each must have at least one."""
+        counts, centres = _moments(runs, len(ids), shape[-2], shape[-1])
+        return cls(ids, centres[:, -len(shape) :], counts, runs)
+
+    def sums(self, image: np.ndarray) -> np.ndarray:
+        """Return each neuron's total and its number of pixels, as (2, neurons).
+
+        Skips the NaN that registration leaves at the edges.
+        """
+        return _sums(flattened(image), self.runs, len(self.ids))
+
+    def means(self, image: np.ndarray) -> np.ndarray:
+        totals, counts = self.sums(image)
+        return totals / np.where(counts > 0, counts, np.nan)
+
+
+def flattened(image: np.ndarray) -> np.ndarray:
+    """Return the pixels in a form that the kernels take; usually without a copy."""
+    is_taken = image.dtype.isnative and image.dtype.char in "bBhHiIlLqQfd"
+    return np.ascontiguousarray(image, None if is_taken else float).ravel()
+
+
+def label_regions(image: np.ndarray) -> Regions:
+    """Return the regions of a label image, in which 0 is the background."""
+    flat = image.ravel()
+    is_edge = np.ones(len(flat) + 1, bool)
+    np.not_equal(flat[1:], flat[:-1], out=is_edge[1:-1])
+    is_edge[:: image.shape[-1]] = True
+    edges = np.flatnonzero(is_edge)
+    values = flat[edges[:-1]]
+    labelled = np.flatnonzero(values != 0)
+    ids, owners = np.unique(values[labelled], return_inverse=True)
+    runs = np.column_stack([edges[labelled], edges[labelled + 1], owners])
+    return Regions.of_runs(ids, runs, image.shape)
+
+
+@kernel
+def _moments(
+    runs: np.ndarray, n_neurons: int, height: int, width: int
+) -> tuple[np.ndarray, np.ndarray]:
+    counts, centres = np.zeros(n_neurons), np.zeros((n_neurons, 3))
+    for run in range(len(runs)):
+        start, length, owner = runs[run, 0], runs[run, 1] - runs[run, 0], runs[run, 2]
+        row, x = divmod(start, width)
+        z, y = divmod(row, height)
+        counts[owner] += length
+        centres[owner, 0] += length * z
+        centres[owner, 1] += length * y
+        centres[owner, 2] += length * (x + (length - 1) / 2)
+    for owner in range(n_neurons):
+        for axis in range(3):
+            centres[owner, axis] /= counts[owner]
+    return counts, centres
+
+
+@kernel
+def _sums(flat: np.ndarray, runs: np.ndarray, n_neurons: int) -> np.ndarray:
+    sums = np.zeros((2, n_neurons))
+    for run in range(len(runs)):
+        total, count = 0.0, 0
+        for pixel in range(runs[run, 0], runs[run, 1]):
+            if flat[pixel] == flat[pixel]:
+                total += flat[pixel]
+                count += 1
+        sums[0, runs[run, 2]] += total
+        sums[1, runs[run, 2]] += count
+    return sums

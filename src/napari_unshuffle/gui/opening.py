@@ -1,0 +1,136 @@
+"""Read a file without freezing the window, and ask whatever the file leaves open."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from functools import partial
+from html import escape
+from pathlib import Path
+from threading import Thread
+from typing import Any
+
+import napari
+from napari.components import LayerList
+from napari.layers import Image, Layer
+from napari.utils.history import get_open_history, update_open_history
+from napari.utils.notifications import show_info
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import (
+    QApplication,
+    QFileDialog,
+    QInputDialog,
+    QLabel,
+    QMessageBox,
+    QProgressDialog,
+    QWidget,
+)
+
+from napari_unshuffle.errors import Ambiguous
+from napari_unshuffle.gui.job import explain
+from napari_unshuffle.layers import roles
+from napari_unshuffle.layers.outputs import make_layer
+from napari_unshuffle.layers.rasters import LayerData
+from napari_unshuffle.layers.reader import PATTERNS, what_was_read
+from napari_unshuffle.layers.rois import place_on
+
+# Most files are read within this time, which is too short to notice, and then need no dialog.
+QUIET_SECONDS = 0.1
+POLL_MILLISECONDS = 30
+
+
+Reader = Callable[..., list[LayerData]]
+
+
+def ask_for_layers(
+    parent: QWidget, title: str, read: Reader, layers: LayerList, movie: Layer | None = None
+) -> list[Layer]:
+    """Let the user choose a file, and add and return its layers. A failure is shown in a box."""
+    kinds = f"Movies, ROIs and traces ({' '.join(PATTERNS)});;All files (*)"
+    path, _ = QFileDialog.getOpenFileName(parent, title, get_open_history()[0], kinds)
+    if not path:
+        return []
+    update_open_history(path)
+    try:
+        opened = [
+            make_layer(data) for data in open_file(Path(path), read, [movie] if movie else layers)
+        ]
+    except Exception as error:
+        QMessageBox.warning(parent, "Cannot open the file", f"<p>{escape(explain(error))}</p>")
+        return []
+    layers.extend(opened)
+    if opened and (viewer := napari.current_viewer()):
+        viewer.fit_to_view()
+    return opened
+
+
+def open_file(path: Path, read: Reader, present: Sequence[Layer]) -> list[LayerData]:
+    """Return the layers from ``read(path, **answers)``, or none if the user cancels."""
+    answers: dict[str, str] = {}
+    while True:
+        try:
+            layers = _in_background(partial(read, path, **answers), f"Reading {path.name}…")
+            break
+        except Ambiguous as doubt:
+            if (answer := ask(doubt)) is None:
+                return []
+            answers[doubt.option] = answer
+    if layers:
+        show_info("\n".join(what_was_read(layers)))
+    movie = next(filter(roles.is_movie, reversed(present)), None)
+    return [_placed(layer, movie) for layer in layers] if len(layers) == 1 else layers
+
+
+def ask(doubt: Ambiguous) -> str | None:
+    """Return the chosen candidate, or None if the user cancels."""
+    dialog = QInputDialog(QApplication.activeWindow())
+    dialog.setWindowTitle("How should this file be read?")
+    dialog.setLabelText(doubt.question)
+    dialog.setComboBoxItems(doubt.candidates)
+    for label in dialog.findChildren(QLabel):
+        label.setWordWrap(True)
+        label.setTextFormat(Qt.TextFormat.PlainText)  # the question quotes the file
+    answer = dialog.textValue() if dialog.exec() else None
+    dialog.deleteLater()
+    return answer
+
+
+def _placed(data: LayerData, movie: Layer | None) -> LayerData:
+    """Lay ROIs over the newest movie, whose pixels may have a size."""
+    array, options, kind = data
+    if roles.UNPLACED_KEY not in options["metadata"] or not isinstance(movie, Image):
+        return data
+    return array, options | place_on(movie, *_geometry(array, kind)), kind
+
+
+def _geometry(array: Any, kind: str) -> tuple[int, Any]:
+    """Return the number of axes of a layer's data, and the data itself if it is tracks."""
+    if kind == "tracks":
+        return array.shape[1] - 1, array
+    return (array[0].shape[1] if kind == "shapes" else array.ndim), None
+
+
+def _in_background(task: Callable[[], list[LayerData]], title: str) -> list[LayerData]:
+    outcome: Future[Any] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(task())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    # A daemon, as the file libraries cannot be interrupted and a cancelled read is left to end.
+    thread = Thread(target=work, daemon=True)
+    thread.start()
+    thread.join(QUIET_SECONDS)
+    if not outcome.done():
+        dialog = QProgressDialog(title, "Cancel", 0, 0, QApplication.activeWindow())
+        dialog.setWindowTitle("Unshuffle")
+        timer = QTimer(dialog)
+        timer.timeout.connect(lambda: dialog.accept() if outcome.done() else None)
+        dialog.canceled.connect(dialog.reject)
+        timer.start(POLL_MILLISECONDS)
+        is_read = dialog.exec()
+        timer.stop()
+        dialog.deleteLater()
+        if not is_read:
+            return []
+    return outcome.result()

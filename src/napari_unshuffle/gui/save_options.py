@@ -1,0 +1,52 @@
+"""What to save beside the CSV files."""
+
+from qtpy.QtWidgets import QCheckBox, QMenu, QVBoxLayout, QWidget, QWidgetAction
+
+# The label and the tooltip of each format.
+FORMATS = {
+    "csv": ("CSV", "The corrected traces as a table for Excel, Prism or R."),
+    "mat": ("MATLAB", "The corrected traces and the neurons' names, for MATLAB's load."),
+    "npz": ("NumPy (NPZ)", "The corrected traces and the neurons' names, for Python."),
+    "h5": ("HDF5", "The corrected traces in a compact file that most languages read."),
+    "nwb": ("NWB", "Neurodata Without Borders, for sharing. Needs the pynwb package."),
+}
+
+
+class SaveOptions(QMenu):
+    """Tick boxes that stay open while several are ticked."""
+
+    def __init__(self, parent: QWidget):
+        super().__init__(parent)
+        panel = QWidget()
+        self._layout = QVBoxLayout(panel)
+        self.formats = {key: self._add(f"Traces as {a}", b) for key, (a, b) in FORMATS.items()}
+        self.dff = self._add(
+            "Also ΔF/F",
+            "Each trace relative to its own resting brightness, worked out after the correction.\n"
+            "For traces of raw fluorescence. The traces themselves are saved too.",
+        )
+        self.tracking = self._add(
+            "Also the corrected tracking",
+            "Your labels as a TIFF, or your tracks as a CSV file, with the swaps undone:\n"
+            "to carry on with in Fiji or in your own analysis. Needs a movie.",
+        )
+        self.formats["csv"].setChecked(True)
+        for box in self.formats.values():
+            box.toggled.connect(self._keep_one_format)
+        action = QWidgetAction(self)
+        action.setDefaultWidget(panel)
+        self.addAction(action)
+
+    @property
+    def chosen_formats(self) -> list[str]:
+        return [key for key, box in self.formats.items() if box.isChecked()]
+
+    def _add(self, label: str, tooltip: str) -> QCheckBox:
+        box = QCheckBox(label)
+        box.setToolTip(tooltip)
+        self._layout.addWidget(box)
+        return box
+
+    def _keep_one_format(self) -> None:
+        if not self.chosen_formats:
+            self.formats["csv"].setChecked(True)

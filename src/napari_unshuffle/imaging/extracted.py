@@ -1,0 +1,144 @@
+"""Measure a movie file in the ROIs of another, and give the tracking back corrected."""
+
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from napari_unshuffle.correction import Correction
+from napari_unshuffle.errors import InputError
+from napari_unshuffle.extract.labels import extract_labels
+from napari_unshuffle.extract.movie import LazyArray, Movie
+from napari_unshuffle.extract.outlines import OutlineLabels, extract_outlines
+from napari_unshuffle.extract.regions import Extraction
+from napari_unshuffle.extract.relabel import relabel_movie, relabel_points
+from napari_unshuffle.extract.tracks import extract_tracks, frames_of
+from napari_unshuffle.extract.units import are_calibrated, calibrated_to_pixels, first_frame
+from napari_unshuffle.imaging.movies import as_movie, open_stack
+from napari_unshuffle.imaging.rois import open_rois
+from napari_unshuffle.io.atomic import atomic_write
+from napari_unshuffle.io.imaging.stack import Calibration, Frames
+from napari_unshuffle.io.imaging.write import write_labels, write_tracks
+from napari_unshuffle.progress import Progress, silent
+from napari_unshuffle.recording import Recording
+
+
+@dataclass(frozen=True, eq=False)
+class LabelsOut:
+    """Labels to be written with new IDs: a movie of them, or one image for all frames."""
+
+    labels: LazyArray
+    is_fixed: bool
+    calibration: Calibration
+    name: ClassVar[str] = "corrected_labels.tif"
+
+    def write(self, path: Path, ids: np.ndarray, assignment: np.ndarray, tell: Progress) -> None:
+        corrected = relabel_movie(self.labels, ids, assignment, is_fixed=self.is_fixed)
+        write_labels(path, corrected, self.calibration, tell)
+
+
+@dataclass(frozen=True, eq=False)
+class TracksOut:
+    """Tracks to be written with new IDs, in their own units, and the movie's frame of each row."""
+
+    tracks: np.ndarray
+    frames: np.ndarray
+    name: ClassVar[str] = "corrected_tracks.csv"
+
+    def write(self, path: Path, ids: np.ndarray, assignment: np.ndarray, tell: Progress) -> None:
+        corrected = self.tracks.copy()
+        corrected[:, 0] = relabel_points(self.tracks[:, 0], self.frames, ids, assignment)
+        write_tracks(path, corrected)
+
+
+@dataclass(frozen=True, eq=False)
+class Extracted:
+    """The traces of a movie, the label or track ID of each, and the tracking they came from."""
+
+    recording: Recording
+    ids: np.ndarray
+    tracking: LabelsOut | TracksOut
+
+    def write_tracking(
+        self,
+        correction: Correction,
+        folder: str | PathLike[str],
+        *,
+        overwrite: bool = False,
+        progress: Progress = silent,
+    ) -> list[Path]:
+        """Write ``corrected_labels.tif`` or ``corrected_tracks.csv``, and return its path."""
+        path = Path(folder).expanduser() / self.tracking.name
+        with atomic_write(path, inputs=self.recording.sources, overwrite=overwrite) as scratch:
+            self.tracking.write(scratch, self.ids, correction.assignment, progress)
+        return [path]
+
+
+def extract_files(
+    movie_path: str | PathLike[str],
+    rois_path: str | PathLike[str],
+    *,
+    background: bool = False,
+    progress: Progress = silent,
+    series: str | int | None = None,
+    **choices: Any,
+) -> Extracted:
+    """Measure a movie in its ROIs, a frame at a time.
+
+    Parameters
+    ----------
+    background
+        Subtract from each neuron the median of the pixels around it.
+    series
+        Which image of a file that holds several, from 1.
+    **choices
+        `axes`, such as ``"TZYX"``; `channel` and `reference_channel`, by name or from 1.
+
+    Raises
+    ------
+    Ambiguous
+        If a choice is needed and not given.
+    InputError
+        If a file cannot be read, or the two do not go together.
+    """
+    movie_path, rois_path = Path(movie_path).expanduser(), Path(rois_path).expanduser()
+    file = as_movie(open_stack(movie_path, series), **choices)
+    reference = None if file.reference is None else Frames(file.stack, file.reference)
+    movie = Movie(
+        Frames(file.stack, file.calcium), reference, file.affine, file.frame_rate, background
+    )
+    rois, sources, notes = open_rois(rois_path, movie.frame_shape)
+    try:
+        (recording, ids, _), tracking = _measure(movie, rois, file.stack.calibration, progress)
+    except InputError as error:
+        raise InputError(f"Cannot measure {movie_path} with {rois_path}. {error}") from None
+    recording = replace(
+        recording,
+        notes=[*file.notes, *notes, *recording.notes],
+        sources=[source.resolve() for source in (*file.stack.sources, *sources)],
+    )
+    return Extracted(recording, ids, tracking)
+
+
+def _measure(
+    movie: Movie, rois: Any, calibration: Calibration, progress: Progress
+) -> tuple[Extraction, LabelsOut | TracksOut]:
+    if isinstance(rois, Frames):
+        is_fixed = rois.shape == movie.frame_shape
+        return extract_labels(movie, rois, progress), LabelsOut(rois, is_fixed, calibration)
+    if isinstance(rois, list):
+        outlines = OutlineLabels(rois, movie.calcium.shape)
+        extraction = extract_outlines(movie, outlines, progress)
+        return extraction, LabelsOut(outlines, outlines.is_fixed, calibration)
+    first, in_pixels, notes = first_frame(movie, rois), rois.copy(), []
+    if are_calibrated(movie, rois, first):
+        in_pixels = calibrated_to_pixels(movie, rois)
+        notes.append(f"The tracks are in {calibration.unit or 'calibrated units'}, not pixels.")
+    if first:
+        in_pixels[:, 1] -= first
+        notes.append("The tracks count frames from 1.")
+    recording, ids, radius = extract_tracks(movie, in_pixels, progress)
+    recording = replace(recording, notes=[*notes, *recording.notes])
+    return Extraction(recording, ids, radius), TracksOut(rois, frames_of(in_pixels))

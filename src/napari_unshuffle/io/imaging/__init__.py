@@ -1,0 +1,1 @@
+"""Movies and the regions of their neurons: one module per format."""

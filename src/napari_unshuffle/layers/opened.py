@@ -1,0 +1,95 @@
+"""Opened movies and ROIs as layers."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_unshuffle.extract.outlines import Outline, is_tracking
+from napari_unshuffle.imaging.movies import MovieFile
+from napari_unshuffle.imaging.rois import RoiFile
+from napari_unshuffle.io.imaging.axes import channel_names
+from napari_unshuffle.io.imaging.stack import Frames, Stack
+from napari_unshuffle.layers.rasters import LayerData
+from napari_unshuffle.layers.roles import FRAME_RATE_KEY, NOTES_KEY, SOURCES_KEY, UNPLACED_KEY
+
+# Resting cells stay visible if only the brightest transients saturate.
+WHITE_PERCENTILE = 99.8
+LABELS_OPACITY = 0.45  # faint enough for the calcium to show through
+# Labels up to this size are loaded, so that they can be painted on. Any laptop has the room.
+MAX_LOADED_BYTES = 2**28
+# In labels most pixels of a neuron equal the next one. With shot noise far fewer do.
+MIN_FLAT_SHARE = 0.5
+N_SAMPLED_PLANES = 8  # some planes of a volume are empty
+# Thin enough to leave a small cell in view, and Okabe and Ito's orange, apart from the markers.
+OUTLINE_WIDTH, OUTLINE_COLOUR = 0.5, "#E69F00"
+
+
+def movie_layers(movie: MovieFile) -> list[LayerData]:
+    """Return a lazy layer for each channel. The calcium comes last, and so is preselected."""
+    stack, names = movie.stack, channel_names(movie.stack)
+    layers = []
+    for channel in sorted(range(len(names)), key=lambda each: each == movie.calcium):
+        frames, is_calcium = Frames(stack, channel), channel == movie.calcium
+        suffix = "" if len(names) == 1 else " calcium" if is_calcium else f" ch. {names[channel]}"
+        metadata = {FRAME_RATE_KEY: movie.frame_rate, SOURCES_KEY: stack.sources}
+        options = {
+            "name": stack.sources[0].stem + suffix,
+            "scale": (1, *movie.spacing),
+            "rgb": False,
+            "multiscale": False,
+            "visible": is_calcium,
+            "contrast_limits": contrast_limits(frames[len(frames) // 2]),
+            "metadata": metadata | {NOTES_KEY: movie.notes if is_calcium else []},
+        }
+        layers.append((frames, options, "image"))
+    return layers
+
+
+def roi_layer(file: RoiFile, name: str) -> LayerData:
+    """Return Labels, Shapes or Tracks, in the file's own coordinates."""
+    metadata = {SOURCES_KEY: file.sources, NOTES_KEY: file.notes, UNPLACED_KEY: True}
+    options: dict[str, Any] = {"name": name, "metadata": metadata}
+    if isinstance(file.rois, Frames):
+        is_small = file.rois.size * file.rois.dtype.itemsize <= MAX_LOADED_BYTES
+        labels = np.asarray(file.rois) if is_small else file.rois
+        return labels, options | {"opacity": LABELS_OPACITY, "multiscale": False}, "labels"
+    if isinstance(file.rois, np.ndarray):
+        return file.rois[np.isfinite(file.rois).all(axis=1)], options, "tracks"
+    options |= {
+        "shape_type": "polygon",
+        "features": {"name": [outline.name for outline in file.rois]},
+        "face_color": "transparent",
+        "edge_color": OUTLINE_COLOUR,
+        "edge_width": OUTLINE_WIDTH,
+    }
+    return _polygons(file.rois), options, "shapes"
+
+
+def looks_like_labels(stack: Stack) -> bool:
+    """Whether the image is flat patches of whole numbers on a background of zero."""
+    if stack.dtype.kind == "f":
+        return False
+    places = np.linspace(0, np.prod(stack.sizes) - 1, N_SAMPLED_PLANES).astype(int)
+    n_flat = n_filled = n_empty = 0
+    for place in np.unique(places):
+        plane = stack.read_plane([int(index) for index in np.unravel_index(place, stack.sizes)])
+        n_flat += np.count_nonzero((plane[:, 1:] == plane[:, :-1]) & (plane[:, 1:] != 0))
+        n_filled += np.count_nonzero(plane)
+        n_empty += plane.size - np.count_nonzero(plane)
+    return bool(n_empty and n_flat > MIN_FLAT_SHARE * n_filled)
+
+
+def contrast_limits(image: np.ndarray) -> tuple[float, float]:
+    finite = image[np.isfinite(image)].astype(float)
+    low, high = np.percentile(finite, (0, WHITE_PERCENTILE)) if finite.size else (0, 0)
+    return float(low), float(high if high > low else low + 1)
+
+
+def _polygons(outlines: list[Outline]) -> list[np.ndarray]:
+    """Fixed outlines get no time axis, so that they show in every frame."""
+    has_axis = [is_tracking(outlines), any(outline.plane for outline in outlines)]
+    polygons = []
+    for outline in outlines:
+        place = np.array([outline.frame or 0, outline.plane or 0])[has_axis]
+        polygons.append(np.hstack([np.tile(place, (len(outline.vertices), 1)), outline.vertices]))
+    return polygons

@@ -1,0 +1,58 @@
+"""File > Save Selected Layers, for traces, labels and tracks."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from napari_unshuffle.errors import InputError
+from napari_unshuffle.io import write_traces
+from napari_unshuffle.io.atomic import atomic_write
+from napari_unshuffle.io.imaging.stack import Calibration
+from napari_unshuffle.io.imaging.write import write_labels, write_tracks
+from napari_unshuffle.layers.roles import FRAME_RATE_KEY, RECORDING_KEY, SOURCES_KEY
+from napari_unshuffle.recording import Recording
+
+# napari's dialog has already asked whether an existing file may be replaced.
+OVERWRITE = True
+
+
+def save_traces(path: str, data: Any, layer: dict[str, Any]) -> list[str]:
+    """Write a neurons × frames image, with the names and times of its recording."""
+    if layer.get("multiscale") or len(data.shape) != 2:
+        raise InputError(f"“{layer['name']}” is not neurons × frames. Save it as a TIFF.")
+    traces, known = np.asarray(data), layer["metadata"].get(RECORDING_KEY)
+    kept = {}
+    if isinstance(known, Recording) and known.traces.shape == traces.shape:
+        # Not the positions or the reference, which a correction would have moved too.
+        kept = {key: getattr(known, key) for key in ("names", "frame_rate", "times", "time_name")}
+    recording = Recording(traces, sources=_inputs(layer), **kept)
+    return [str(write_traces(recording, path, overwrite=OVERWRITE))]
+
+
+def save_labels(path: str, data: Any, layer: dict[str, Any]) -> list[str]:
+    """Write labels a frame at a time, so that they need not fit in memory."""
+    labels = data[0] if layer.get("multiscale") else data
+    if len(labels.shape) > 4:
+        raise InputError(f"“{layer['name']}” has more than four axes. Use napari's own writer.")
+    z, y, x = (1.0, *np.abs(layer["scale"][len(labels.shape) > 2 :]))[-3:]
+    rate = layer["metadata"].get(FRAME_RATE_KEY)
+    calibration = Calibration((float(z), float(y), float(x)), interval=1 / rate if rate else None)
+    with atomic_write(Path(path), inputs=_inputs(layer), overwrite=OVERWRITE) as scratch:
+        write_labels(scratch, labels, calibration)
+    return [path]
+
+
+def save_tracks(path: str, data: Any, layer: dict[str, Any]) -> list[str]:
+    """Write a row for each point, with the layer's features."""
+    with atomic_write(Path(path), inputs=_inputs(layer), overwrite=OVERWRITE) as scratch:
+        write_tracks(scratch, np.asarray(data), pd.DataFrame(layer["features"]))
+    return [path]
+
+
+def _inputs(layer: dict[str, Any]) -> Sequence[Path]:
+    metadata = layer["metadata"]
+    recording = metadata.get(RECORDING_KEY)
+    return recording.sources if isinstance(recording, Recording) else metadata.get(SOURCES_KEY, ())
