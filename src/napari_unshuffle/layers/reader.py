@@ -11,12 +11,12 @@ from napari_unshuffle.imaging.movies import as_movie, open_stack
 from napari_unshuffle.imaging.rois import as_labels, holds_only_rois, open_rois
 from napari_unshuffle.io import TRACE_PATTERNS, can_read, read_recording
 from napari_unshuffle.io.imaging import ctc, tiff, zephir
-from napari_unshuffle.io.tracks import TRACK_SUFFIXES
 from napari_unshuffle.layers.opened import looks_like_labels, movie_layers, roi_layer
 from napari_unshuffle.layers.rasters import LayerData, recording_layer
 from napari_unshuffle.layers.roles import NOTES_KEY, RECORDING_KEY
 
 PATTERNS = (*TRACE_PATTERNS, *(f"*{suffix}" for suffix in (*tiff.SUFFIXES, ".zip", ".roi")))
+TRACK_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xml")
 # How napari begins the CSV files of its own Points and Shapes layers.
 NAPARI_HEADERS = (b"index,axis-0", b"index,shape-type")
 
