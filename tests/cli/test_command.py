@@ -6,12 +6,15 @@ import tempfile
 import numpy as np
 import pandas as pd
 import pytest
+import tifffile
 from numpy.testing import assert_array_equal
 
 from napari_unshuffle import read_recording, unshuffle
 from napari_unshuffle.cli import demo, run
+from napari_unshuffle.cli.arguments import FORMATS
 from napari_unshuffle.cli.main import main
 from napari_unshuffle.cli.report import progress_bar
+from napari_unshuffle.io import OUTPUT_FORMATS
 from napari_unshuffle.simulate.samples import load_movie_sample, sample_path
 
 TRACES, PAIR = str(sample_path("traces.csv")), str(sample_path("pair.npz"))
@@ -28,6 +31,7 @@ def test_run_corrects_the_sample_and_says_so(tmp_path, capsys):
     assert output.count("Read 20 neurons × 600 frames at 5 frames per second") == 1
     assert f"moving {np.sum(assignment != rows):,} of 12,000 samples" in output
     assert str(tmp_path) in output
+    assert "<h2>Pairs</h2>" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_flags_reach_the_solver(tmp_path, monkeypatch):
@@ -66,10 +70,22 @@ def test_results_are_kept_unless_overwrite_is_given_and_the_input_always(tmp_pat
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [(["absent.csv"], "absent.csv"), (["one.npy"], "neuron"), ([PAIR, "--frame-rate=0"], "rate")],
+    [
+        (["absent.csv"], "absent.csv"),
+        (["one.npy"], "neuron"),
+        (["movie.tif"], "--rois"),
+        (["RoiSet.zip"], "movie is missing"),
+        ([PAIR, "--background"], "for a movie"),
+        ([PAIR, "--rois", "RoiSet.zip"], "leave out --rois"),
+        (["noise.npy", "--dff"], "baseline above zero"),
+        (["noise.npy", "--format", "nwb"], "frame rate"),
+    ],
 )
 def test_bad_input_gives_one_line_and_no_files(tmp_path, monkeypatch, capsys, arguments, message):
     monkeypatch.chdir(tmp_path)
+    for name in ("movie.tif", "RoiSet.zip"):
+        (tmp_path / name).write_bytes(b"never opened")
+    np.save("noise.npy", np.random.default_rng(0).normal(size=(3, 100)))
     np.save("one.npy", np.random.default_rng(0).normal(size=(1, 100)))
     assert main(["run", *arguments, "--out", "results"]) == 1
     [line] = capsys.readouterr().err.splitlines()
@@ -82,6 +98,48 @@ def test_a_confidence_must_be_a_probability(capsys, value):
     with pytest.raises(SystemExit, match="2"):
         main(["run", PAIR, "--out", "unused", "--min-confidence", value])
     assert "not a probability" in capsys.readouterr().err
+
+
+def test_a_question_lists_the_flags_that_answer_it(tmp_path, capsys, calcium):
+    traces = calcium(2, 100)
+    np.savez(tmp_path / "a.npz", **{"day 1": traces + 1, "day2": traces})
+    command = ["run", str(tmp_path / "a.npz"), "--out", str(tmp_path)]
+    assert main(command) == 1
+    assert capsys.readouterr().err.splitlines()[1:] == ['  --array "day 1"', "  --array day2"]
+    assert main([*command, "--array", "day2", "--format", "mat", "--dff"]) == 0
+    assert_array_equal(read_recording(tmp_path / "corrected.mat").traces, traces)
+    assert main([*command, "--array", "day2", "--overwrite"]) == 0
+    assert "not updated: corrected.mat, dff.csv, dff.mat." in capsys.readouterr().out
+
+
+def test_the_command_offers_every_format():
+    assert FORMATS == OUTPUT_FORMATS
+
+
+def test_a_movie_with_labels_gives_corrected_labels(tmp_path, movie_sample):
+    movie, labels = str(sample_path("movie.tif")), str(sample_path("labels.tif"))
+    assert main(["run", movie, "--rois", labels, "--out", str(tmp_path)]) == 0
+    corrected = read_recording(tmp_path / "corrected.csv").traces
+    relabelled = tifffile.imread(tmp_path / "corrected_labels.tif")
+    frame = np.flatnonzero((relabelled != movie_sample.labels).any(axis=(1, 2)))[0]
+    ids = np.unique(relabelled[frame])[1:]
+    means = [movie_sample.movie[frame][relabelled[frame] == label].mean() for label in ids]
+    np.testing.assert_allclose(corrected[:, frame], means, rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["report.html", "corrected_labels.tif"])
+def test_an_earlier_result_is_found_before_the_movie_is_opened(tmp_path, capsys, name):
+    (tmp_path / name).write_text("mine")
+    assert main(["run", "absent.tif", "--rois", "absent.zip", "--out", str(tmp_path)]) == 1
+    assert f"already holds {name}" in capsys.readouterr().err
+
+
+def test_validate_prints_its_summary(tmp_path, capsys, calcium):
+    np.save(tmp_path / "a.npy", calcium(4, 200))
+    assert main(["validate", str(tmp_path / "a.npy")]) == 0
+    output = capsys.readouterr().out
+    assert output.count("Read 4 neurons × 200 frames") == 1
+    assert "False alarms" in output
 
 
 def test_ctrl_c_leaves_nothing_behind(tmp_path, monkeypatch, capsys):

@@ -1,14 +1,13 @@
-import os
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from napari_unshuffle.errors import InputError
+from napari_unshuffle.errors import Ambiguous, InputError
 from napari_unshuffle.io import read_recording
+from napari_unshuffle.io.table.fast import clean_table
 
 CLEAN = "frame,AVAL,Zelle ä\n0,1.5,-20.25\n1,,1234.5\n2,0.125,7\n3,2.5,8.5\n"
 TRACES = [[1.5, np.nan, 0.125, 2.5], [-20.25, 1234.5, 7, 8.5]]
@@ -19,6 +18,7 @@ SAVED_AS = {
     "UTF-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
     "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
     "Windows code page": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "doubled returns": CLEAN.replace("\n", "\r\r\n"),
     "old Mac line ends": CLEAN.replace("\n", "\r"),
     "decimal commas": GERMAN,
     "decimal commas and grouping": GERMAN.replace("1234", "1.234"),
@@ -40,10 +40,10 @@ SAVED_AS = {
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content):
+    def read(content, **choices):
         path = tmp_path / "traces.CSV"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_recording(path)
+        return read_recording(path, **choices)
 
     return read
 
@@ -122,10 +122,7 @@ def test_skipped_frames_and_a_late_start_are_noted(read):
         (CLEAN.replace("Zelle ä", "AVAL"), "named 'AVAL'"),
         (GERMAN.replace("2,5", "2.5"), "one decimal mark"),
         ("a;b\n1.234;5\n987;6\n", "decimals or thousands"),
-        ("track_id,t,value\n1,0,5\n1,1,6\n", "lists neurons down the rows"),
         ("time,who,value\n0,1,5\n0,2,6\n1,1,5\n1,2,7\n", "does not follow on"),
-        ("AVAL,1.5,2.5,3.5\nAVAR,4.5,5.5,6.5\n", "names run down"),
-        ("1.5,2.5,3.5,1.5\n4.5,5.5,6.5,1.5\n", "rows may be neurons"),
         ("frame,time\n0,0\n1,0.5\n", "None of its columns"),
     ],
 )
@@ -134,12 +131,80 @@ def test_a_faulty_or_ambiguous_table_is_refused_with_the_cause(read, content, me
         read(content)
 
 
-@pytest.mark.skipif("UNSHUFFLE_TEST_DATA" not in os.environ, reason="needs the real files")
+def test_inscopix_gives_times_and_status(read):
+    recording = read(
+        " , C0, C1, C2\nTime(s)/Cell Status, accepted, rejected, undecided\n"
+        "0, 1.5, 2, 3\n0.1, 4, 5, 6\n0.2, 1, 2, 2\n"
+    )
+    assert (recording.names, recording.frame_rate) == (("C0", "C1", "C2"), 10)
+    assert recording.accepted.tolist() == [True, False, True]
+    assert recording.times.tolist() == [0, 0.1, 0.2]
+
+
+def test_an_area_is_no_neuron(read):
+    assert read("frame,Area,a,b\n0,9,1.5,2\n1,8,3,1\n").names == ("a", "b")
+
+
+@pytest.mark.parametrize("index", ["names", "numbers", None])
+@pytest.mark.parametrize("header", ["numbers", "times", "t0", None])
+@pytest.mark.parametrize("corner", [None, "neuron"])
+def test_a_row_per_neuron(read, calcium, index, header, corner):
+    traces, names = calcium(3, 40), ["AVAL", "AVAR", "RIML"]
+    headings = {"times": np.arange(40) / 4, "t0": [f"t{frame}" for frame in range(40)]}
+    table = pd.DataFrame(traces, names if index == "names" else None, headings.get(header))
+    text = table.to_csv(index=bool(index), header=bool(header), index_label=corner)
+    recording = read(text)
+    assert_array_equal(recording.traces, traces)
+    if index == "names":
+        assert list(recording.names) == names
+    assert recording.frame_rate == (4 if header == "times" and index else None)
+
+
+def test_a_table_that_could_be_either_way_round_is_asked_about(read):
+    text = "1.5,2.5,3.5,1.5\n4.5,5.5,6.5,1.5\n"
+    with pytest.raises(Ambiguous, match=r"traces\.CSV") as asked:
+        read(text)
+    shapes = [read(text, **{asked.value.option: a}).traces.shape for a in asked.value.candidates]
+    assert shapes == [(2, 4), (4, 2)]
+
+
+def test_alternating_channels_are_offered_for_splitting(read, calcium):
+    green, red = calcium(3, 40) + 500, calcium(3, 40, seed=1) / 10
+    rows = np.stack([red, green], axis=-1).reshape(3, 80)
+    text = pd.DataFrame(rows.T, columns=["Mean1", "Mean2", "Mean3"]).to_csv()
+    with pytest.raises(Ambiguous, match="alternate"):
+        read(text)
+    recording = read(text, channels="reference-first")
+    assert_array_equal(recording.traces, green)
+    assert_array_equal(recording.reference, red)
+    assert_array_equal(read(text, channels="one").traces, rows)
+
+
+def test_a_pair_that_swaps_in_every_other_frame_is_one_channel(read, calcium, swap):
+    traces = swap(calcium(2, 60) * [[1], [5]], (0, 1, slice(None, None, 2)))
+    assert_array_equal(read(pd.DataFrame(traces.T, columns=["a", "b"]).to_csv()).traces, traces)
+
+
+@pytest.mark.parametrize("marks", [",.", ";,", "\t."])
+def test_a_long_clean_table_takes_the_fast_path_and_reads_exactly(read, calcium, marks):
+    traces = calcium(3, 300)
+    traces[1, 250] = np.nan
+    table = pd.DataFrame(traces.T, columns=["a", "b", "c"])
+    text = "Worm 3\n" + table.to_csv(sep=marks[0], decimal=marks[1])
+    assert clean_table(text, marks[0]) is not None
+    assert_array_equal(read(text).traces, traces)
+
+
 @pytest.mark.parametrize(
-    ("name", "header_rows"),
-    [("inscopix/Animal01_day02_traces.csv", 2), ("imagej/MultiMeasure_Results.csv", 1)],
+    ("row", "message"),
+    [("250,1,x", "has 'x'"), ("250,1", "has 2 cells"), ("7,1,2", "has '7'"), ("250,1_0,2", "has")],
 )
-def test_real_exports(name, header_rows):
-    path = Path(os.environ["UNSHUFFLE_TEST_DATA"], "formats", name)
-    values = np.loadtxt(path, delimiter=",", skiprows=header_rows)
-    assert_array_equal(read_recording(path).traces, values[:, 1:].T)
+def test_a_fault_far_down_is_found_at_its_line(read, row, message):
+    lines = ["frame,a,b", *(f"{frame},{frame % 7}.5,{frame % 5}" for frame in range(300))]
+    lines[251] = row
+    with pytest.raises(InputError, match=f"Line 252 {message}"):
+        read("\n".join(lines))
+
+
+def test_a_choice_that_does_not_apply_is_noted(read):
+    assert "array does not apply" in read(CLEAN, array="F").notes[-1]

@@ -1,3 +1,4 @@
+import csv
 import errno
 import os
 
@@ -8,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 from napari_unshuffle.correction import APPLIED, Correction, Episode
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io import read_recording, write_correction
+from napari_unshuffle.io import OUTPUT_FORMATS, read_recording, write_correction, write_traces
 from napari_unshuffle.recording import Recording
 
 TRACES = np.random.default_rng(0).lognormal(3, 2, size=(3, 30))
@@ -93,3 +94,62 @@ def test_a_file_in_place_of_the_folder_is_explained(tmp_path):
 def test_a_neuron_may_not_be_named_like_the_frame_column(tmp_path):
     with pytest.raises(InputError, match="named 'frame'"):
         write_correction(corrected(Recording(TRACES, ["a", "frame", "b"])), tmp_path)
+
+
+@pytest.mark.parametrize("suffix", OUTPUT_FORMATS)
+def test_each_format_reads_back_exactly(tmp_path, suffix):
+    names, times = ("AVAL", "Zelle ä", "=1+1"), np.arange(30) / 4 + 7
+    extras = {"reference": TRACES + 1, "accepted": [True, False, True], "times": times}
+    correction = corrected(Recording(TRACES.astype(np.float32), names, 4, **extras))
+    back = read_recording(write_correction(correction, tmp_path, formats=[suffix])[0])
+    assert (back.names, back.frame_rate, back.time_name) == (names, 4, "time (s)")
+    assert_array_equal(back.traces, correction.corrected)
+    assert_array_equal(back.times, times)
+    if suffix != "csv":
+        assert back.traces.dtype == np.float32
+        assert back.accepted.tolist() == extras["accepted"]
+        assert_array_equal(back.reference, np.take_along_axis(TRACES + 1, correction.assignment, 0))
+
+
+@pytest.mark.parametrize("suffix", ["npz", "mat", "h5"])
+@pytest.mark.parametrize("shape", [(25, 25), (40, 3)])
+def test_a_square_or_tall_result_reads_back_the_same_way_round(tmp_path, suffix, shape):
+    rng = np.random.default_rng(0)
+    recording = Recording(rng.normal(size=shape), positions=rng.normal(size=(*shape, 2)))
+    back = read_recording(write_traces(recording, tmp_path / f"a.{suffix}"))
+    assert_array_equal(back.traces, recording.traces)
+    assert_array_equal(back.positions, recording.positions)
+
+
+def test_pynwb_validates_the_nwb(tmp_path):
+    pynwb = pytest.importorskip("pynwb")
+    correction = corrected(Recording(TRACES, frame_rate=2, accepted=[True, False, True]))
+    write_correction(correction, tmp_path, formats=["nwb"], dff=True)
+    for name in ("corrected.nwb", "dff.nwb"):
+        assert pynwb.validate(path=str(tmp_path / name)) == []
+    with pynwb.NWBHDF5IO(tmp_path / "corrected.nwb") as stream:
+        series = stream.read().processing["ophys"]["Fluorescence"]["RoiResponseSeries"]
+        assert_array_equal(series.data[:], correction.corrected.T)
+
+
+def test_dff_is_computed_after_the_correction(tmp_path):
+    traces = TRACES * [[1], [50], [-1]]
+    correction = Correction(Recording(traces), [Episode(0, 1, 0, 12, 1, APPLIED)], traces * 0)
+    write_correction(correction, tmp_path, dff=True)
+    dff = pd.read_csv(tmp_path / "dff.csv", index_col="frame").to_numpy().T
+    baseline = np.percentile(correction.corrected[:2], 20, axis=1, keepdims=True)
+    np.testing.assert_allclose(dff[:2], correction.corrected[:2] / baseline - 1, atol=1e-12)
+    assert np.isnan(dff[2]).all()
+
+
+def test_no_name_becomes_a_formula(tmp_path):
+    names = ("=SUM(A1)", "@b", "'-c")
+    paths = write_correction(corrected(Recording(TRACES, names)), tmp_path)
+    rows = [row for path in paths for row in csv.reader(path.read_text().splitlines())]
+    assert not [cell for row in rows for cell in row if cell[0] in "=@+-"]
+    assert read_recording(paths[0]).names == names
+
+
+def test_an_unknown_suffix_is_explained(tmp_path):
+    with pytest.raises(InputError, match=r"'pdf'. Choose csv"):
+        write_traces(Recording(TRACES), tmp_path / "a.pdf")

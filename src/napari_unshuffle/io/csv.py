@@ -11,7 +11,7 @@ from napari_unshuffle.io.table.fast import clean_table
 from napari_unshuffle.io.table.layout import Table, find_table
 from napari_unshuffle.io.table.read import table_recording
 from napari_unshuffle.io.table.relabel import TextTable
-from napari_unshuffle.io.table.text import CODE_PAGE, decode, find_delimiter, find_encoding, split
+from napari_unshuffle.io.table.text import decode, find_delimiter, find_encoding, split
 from napari_unshuffle.recording import Recording
 
 
@@ -29,7 +29,8 @@ def text_recording(data: bytes, suffix: str, choices: Choices) -> Recording:
 def text_table(data: bytes) -> tuple[Table, str]:
     """Return the table and the encoding that it was in."""
     encoding = find_encoding(data)
-    text = decode(data, encoding)
+    notes: list[str] = []
+    text = decode(data, encoding, notes)
     try:
         delimiter = find_delimiter(text)
         table = clean_table(text, delimiter) or find_table(list(split(text, delimiter)), delimiter)
@@ -37,9 +38,5 @@ def text_table(data: bytes) -> tuple[Table, str]:
         raise InputError(
             f"It is not a table ({error}). Look for an unclosed quotation mark."
         ) from None
-    if encoding == CODE_PAGE:
-        table.notes.append(
-            "The file is not UTF-8 and was read as Western European text. "
-            "If names look wrong, save it as CSV UTF-8."
-        )
+    table.notes.extend(notes)
     return table, encoding

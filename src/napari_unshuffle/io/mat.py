@@ -84,8 +84,7 @@ def _cells(name: str, items: list[Any], parent: str) -> Iterator[tuple[str, Entr
         yield name, entry
     if len(items) <= MAX_RECORDINGS:
         for index, item in enumerate(items, start=1):
-            if not (entry and len(entry.shape) == 1):
-                yield from _flattened(f"{parent}({index}){name.removeprefix(parent)}", item)
+            yield from _flattened(f"{parent}({index}){name.removeprefix(parent)}", item)
 
 
 def _version_73(name: str, dataset: h5py.Dataset) -> Iterator[tuple[str, Entry]]:

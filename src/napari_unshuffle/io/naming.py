@@ -26,7 +26,8 @@ _OTHER = _set(
     "pos coord coords coordinates centroid centroids center centers xyz xy neuropil fneu neu "
     "background spks spikes deconvolved events stimulus stim config opts options params idx "
     "sizes area volume radius diameter quality visibility color std deviation min max snr contrast "
-    "time times timestamps assignment parent"
+    "time times timestamps assignment parent speed velocity distance displacement angle "
+    "perimeter ellipse circularity solidity eccentricity probability likelihood confidence score"
 )
 
 

@@ -48,7 +48,10 @@ def nwb_recording(file: h5py.File, entries: Entries, choices: Choices) -> Record
         # Against the standard, some files have neurons × frames.
         is_turned = len(traces) != len(rows) == traces.shape[1]
         table = file[file[members[0]]["rois"].attrs["table"]].name.lstrip("/")
-        fields = roi_fields(entries, table, rows)
+        fits = len(rows) == traces.shape[is_turned] and rows.max() < entries[f"{table}/id"].shape[0]
+        fields = roi_fields(entries, table, rows) if fits else {}
+        if not fits:
+            notes.append("The series does not fit its table of ROIs, so the neurons are numbered.")
     elif len(members) == 1:
         fields = {}
     if reference:

@@ -1,5 +1,6 @@
 """What an NWB table of ROIs says about the neurons: names, flags and positions."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,9 @@ def roi_fields(entries: Entries, table: str, rows: np.ndarray) -> dict[str, Any]
     prefix = f"{table}/"
     columns = {n.removeprefix(prefix): e for n, e in entries.items() if n.startswith(prefix)}
     n_rois = columns["id"].length
-    named = next(columns[n] for n in _NAME_COLUMNS if n in columns and columns[n].length == n_rois)
-    fields: dict[str, Any] = {"names": distinct(np.array(named.texts())[rows].tolist())}
+    lists = (_texts(columns, name) for name in _NAME_COLUMNS if name in columns)
+    names = next(texts for texts in lists if len(texts) == n_rois and any(texts))
+    fields: dict[str, Any] = {"names": distinct([names[row] for row in rows])}
     if flags := next((columns[name] for name in _FLAG_COLUMNS if name in columns), None):
         # suite2p's flag has its probability beside it.
         fields["accepted"] = flags.load().reshape(n_rois or 0, -1)[rows, 0] > 0
@@ -28,6 +30,15 @@ def roi_fields(entries: Entries, table: str, rows: np.ndarray) -> dict[str, Any]
     if centres is not None and np.isfinite(centres).any():
         fields["positions"] = centres[rows]
     return fields
+
+
+def _texts(columns: Entries, name: str) -> list[str]:
+    """NeuroPAL files keep each name as a list of letters, with an index of where it ends."""
+    texts = columns[name].texts()
+    if f"{name}_index" not in columns:
+        return texts
+    ends = columns[f"{name}_index"].load().tolist()
+    return ["".join(texts[start:end]) for start, end in pairwise([0, *ends])]
 
 
 def _centres(columns: Entries) -> np.ndarray | None:

@@ -11,9 +11,11 @@ NEURON_ROWS, FRAME_ROWS = "neurons-by-frames", "frames-by-neurons"
 SAMPLED = 400
 # With fewer steps than this along an axis, its smoothness says nothing, and it is hardly time.
 MIN_STEPS = 20
-# How much more alike neighbours must be along one axis: to agree with the shape, and to overrule
-# it. Calcium traces correlate at 0.5 to 0.99 from frame to frame, and listed neurons near 0.
-AGREES, OVERRULES = 0.15, 0.5
+# How much more alike neighbours must be along one axis to count: beyond chance, by this many
+# standard errors, and beyond the slight likeness that any list of neurons has.
+STANDARD_ERRORS, MIN_LEAD = 4, 0.05
+# To overrule the shape, the lead must be more than neurons listed by position can have.
+OVERRULES = 0.4
 
 
 def pick_orientation(matrix: np.ndarray, choices: Choices, default: str | None) -> str:
@@ -31,9 +33,9 @@ def guess_orientation(matrix: np.ndarray, usual: str | None) -> str | None:
     corner = matrix[:SAMPLED, :SAMPLED].astype(float)
     lead = _smoothness(corner) - _smoothness(corner.T)
     smoother = NEURON_ROWS if lead > 0 else FRAME_ROWS
-    if abs(lead) >= (AGREES if smoother == longer else OVERRULES):
-        return smoother
-    return longer if longer == usual and not abs(lead) >= AGREES else None
+    if not abs(lead) >= max(MIN_LEAD, STANDARD_ERRORS * np.sqrt(2 / corner.size)):
+        return longer if longer == usual else None
+    return smoother if smoother == longer or abs(lead) >= OVERRULES else None
 
 
 def _smoothness(matrix: np.ndarray) -> float:

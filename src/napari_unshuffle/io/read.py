@@ -86,7 +86,8 @@ def read_recording(
     )
     with reading(file):
         recording = _reader_for(file)(file, choices)
-    notes = [_headline(recording, file), *recording.notes]
+    origin = f"{recording.origin} in " if recording.origin else ""
+    notes = [f"Read {describe(recording)} from {origin}{file.absolute().name}.", *recording.notes]
     if recording.accepted is not None and not recording.accepted.all():
         notes.append(
             f"Cells that the file marks as rejected were read too: {sum(~recording.accepted)}."
@@ -95,11 +96,10 @@ def read_recording(
     return replace(recording, notes=notes, sources=recording.sources or [file.resolve()])
 
 
-def _headline(recording: Recording, file: Path) -> str:
+def describe(recording: Recording) -> str:
     rate = f" at {recording.frame_rate:.4g} frames per second" if recording.frame_rate else ""
-    size = f"{recording.n_neurons} neuron{'s' * (recording.n_neurons != 1)} × {recording.n_frames} frames"
-    name = file.resolve().name if file.is_dir() else file.name
-    return f"Read {size}{rate} from {f'{recording.origin} in ' if recording.origin else ''}{name}."
+    neurons = f"{recording.n_neurons} neuron{'s' * (recording.n_neurons != 1)}"
+    return f"{neurons} × {recording.n_frames} frames{rate}"
 
 
 def _reader_for(file: Path) -> Reader:
@@ -110,7 +110,7 @@ def _reader_for(file: Path) -> Reader:
     if is_masks or suffix in ROI_SUFFIXES or file.name in ("res_track.txt", "man_track.txt"):
         raise InputError(
             "It holds ROIs or masks but no traces; the movie is missing. Open it with the movie "
-            f"in napari, or run: unshuffle run MOVIE --rois {file.parent if suffix == '.txt' else file}"
+            f"in napari, or run: unshuffle run MOVIE --rois {file}"
         )
     if suffix in MOVIE_SUFFIXES:
         raise InputError(

@@ -34,6 +34,8 @@ def read_suite2p(path: Path, choices: Choices) -> Recording:
     default = "combined" if "combined" in planes else None
     plane = choices.pick("array", "Which plane should be read?", list(planes), default)
     folder, notes = planes[plane], []
+    if path != folder / "F.npy":
+        notes.append("The traces are suite2p's F.npy, without neuropil subtraction.")
     traces = npy_entry(folder / "F.npy").load()
     fields: dict[str, Any] = {}
     if (folder / "iscell.npy").is_file():
@@ -56,7 +58,7 @@ def read_suite2p(path: Path, choices: Choices) -> Recording:
         names=[f"roi_{row}" for row in range(len(traces))],
         notes=notes,
         sources=[file.resolve() for file in folder.glob("*.npy")],
-        origin=f"{plane}/F.npy",
+        origin=f"{plane}/F.npy" if path.is_dir() and path != folder else "",
         **fields,
     )
 

@@ -1,6 +1,5 @@
 """A tracker's file as points, to be measured in a movie."""
 
-from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -18,25 +17,16 @@ from napari_unshuffle.io.table.spots import find_spots
 from napari_unshuffle.io.trackmate import spots_csv
 from napari_unshuffle.io.xlsx import sheet_table
 
-TRACK_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xml")
 
-
-def read_tracks(
-    path: str | PathLike[str], *, spacing: Sequence[float] | None = None, sheet: str | None = None
-) -> np.ndarray:
+def read_tracks(path: str | PathLike[str]) -> np.ndarray:
     """Return rows of ID, frame, [z,] y, x, sorted by ID and frame.
 
-    Frames keep the file's numbers. IDs that are not whole numbers are counted from 1.
-
-    Parameters
-    ----------
-    spacing
-        The movie's pixel size along [z,] y, x. TrackMate's tables are in calibrated units, and are
-        divided by it. Its XML states the size itself. Other tables are taken to be in pixels.
+    Frames keep the file's numbers, and IDs that are not whole numbers are counted from 1. A table
+    keeps its own unit of length. TrackMate's XML, which states the pixel size, gives pixels.
     """
     file = Path(path).expanduser()
     with reading(file):
-        table = _table(file, Choices(sheet=sheet))
+        table = _table(file)
         roles = find_roles(table)
         if roles is None or not roles.axes:
             raise InputError(
@@ -46,8 +36,6 @@ def read_tracks(
         spots = find_spots(table, roles)
         axes = [table.columns[place] for place in spatial_axes(table, roles, spots)]
         points = np.column_stack([spots.values(column) for column in axes])
-    if spacing is not None and _is_calibrated(table, roles.axes[-1], file):
-        points /= [1.0, *spacing][-len(axes) :]
     whole = all(name.removeprefix("-").isdecimal() for name in spots.names)
     ids = np.array(spots.names, float) if whole else np.arange(1.0, len(spots.names) + 1)
     frames = spots.first_frame + spots.frame_step * spots.frames
@@ -56,15 +44,9 @@ def read_tracks(
     return rows[np.lexsort((rows[:, 1], rows[:, 0]))]
 
 
-def _table(file: Path, choices: Choices) -> Table:
+def _table(file: Path) -> Table:
     check_bytes(file.stat().st_size)
     if file.suffix.lower() == ".xlsx":
-        return sheet_table(file, choices)[0]
+        return sheet_table(file, Choices())[0]
     is_xml = file.suffix.lower() == ".xml"
     return text_table(spots_csv(file, in_pixels=True)[0] if is_xml else file.read_bytes())[0]
-
-
-def _is_calibrated(table: Table, place: int, file: Path) -> bool:
-    units = " ".join(cell for cells in table.captions for cell in cells[place : place + 1])
-    is_trackmate = table.columns[place].name.upper() == "POSITION_X"
-    return is_trackmate and file.suffix.lower() != ".xml" and "pixel" not in units.lower()

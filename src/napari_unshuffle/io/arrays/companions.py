@@ -15,7 +15,7 @@ TIMES = re.compile(r"t|.*time(s|stamps?|vec|vector|points|ms|sec|seconds)?|times
 RATE = re.compile(r"(frame|volume|sampling|sample|imaging)?rate(hz)?|fps|fs|fr|hz|vps")
 POSITIONS = re.compile(r"positions?|pos|centroids?|centers?|(xyz?)?coord(inate)?s?|xyz?")
 ACCEPTED = re.compile(r"accepted|iscell|valid")
-# A microscope's clock can run on for a few frames after the last one that was kept.
+# The time stamps and the traces can end a few frames apart.
 MAX_SPARE_TIMES = 0.1
 
 
@@ -63,7 +63,7 @@ def companions(entries: Entries, shape: tuple[int, ...], notes: list[str]) -> di
         take("sizes", "sizes", entries["sizes"].load())
     for name, entry in _named(entries, TIMES).items():
         spare = (entry.length or 0) - n_frames
-        if entry.is_numeric and 0 <= spare <= MAX_SPARE_TIMES * n_frames and "times" not in used:
+        if entry.is_numeric and abs(spare) <= MAX_SPARE_TIMES * n_frames and "times" not in used:
             times = entry.load().ravel()
             if not np.any(times[1:] < times[:-1]):
                 timing = clock.timing(_time_name(entries, name), times, notes)

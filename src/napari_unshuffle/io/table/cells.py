@@ -26,6 +26,9 @@ _THOUSANDS = {
     mark: re.compile(rf"[-+−]?[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+(?:[{other}][0-9]*)?")
     for mark, other in (".,", ",.")
 }
+_QUANTITY = re.compile(r"\W*\d[\d.,]*(e[-+]?\d+)?\D*", re.IGNORECASE)
+# More names than this would bury the rest of a note.
+LISTED_NAMES = 6
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
 
@@ -42,12 +45,25 @@ class Column(NamedTuple):
         return f"Line {self.lines[row]} has {self.cells[row]!r} in column {self.name!r}"
 
 
+Parsed = list[tuple[Column, np.ndarray]]  # columns of numbers, with their values
+
+
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
 def is_text(cell: str) -> bool:
     return not is_number(cell) and cell.lower() not in MISSING
+
+
+def is_quantity(cell: str) -> bool:
+    """A number, alone or with a unit. A column of "12.5 au" is a faulty trace, not remarks."""
+    return _QUANTITY.fullmatch(cell) is not None
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - LISTED_NAMES} more" if len(names) > LISTED_NAMES else ""
+    return ", ".join(map(repr, names[:LISTED_NAMES])) + more
 
 
 def guarded(name: str) -> str:

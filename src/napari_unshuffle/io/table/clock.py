@@ -59,7 +59,8 @@ def check_order(column: Column, values: np.ndarray) -> None:
     if wrong.any():
         raise InputError(
             f"{column.where(rows[wrong.argmax() + 1])}, which does not follow on from the row "
-            "before. Give one row per frame, in order, and a column per neuron."
+            "before. Give one row per frame, in order, and a column per neuron; or add a column "
+            "track_id that tells the neurons apart."
         )
 
 

@@ -36,7 +36,7 @@ class TextTable:
     ids: IdCells
 
     def relabelled(self, assignment: np.ndarray) -> bytes:
-        # Bytes that the code page does not define must come back too.
+        # Bytes that are not UTF-8 must come back too.
         text = self.data.decode(self.encoding, errors="surrogateescape")
         starts = [len(text) - len(text.lstrip("\ufeff"))]
         starts += [match.end() for match in LINE_END.finditer(text)]

@@ -3,8 +3,9 @@
 import re
 from typing import NamedTuple
 
+from napari_unshuffle.io.naming import Rank, rank
 from napari_unshuffle.io.table import clock
-from napari_unshuffle.io.table.cells import Column
+from napari_unshuffle.io.table.cells import Column, is_quantity
 from napari_unshuffle.io.table.layout import Table
 
 # In order of preference: TrackMate's ID and LABEL are the spot's, and its TRACK_ID the neuron's.
@@ -45,7 +46,7 @@ def is_identity(name: str) -> bool:
 def find_roles(table: Table) -> Roles | None:
     """Return the roles if the table has a row per neuron and frame, and else None."""
     names = [column.name for column in table.columns]
-    numeric = [place for place, name in enumerate(names) if table.numeric[place] and name]
+    numeric = [p for p, name in enumerate(names) if name and _is_numeric(table, p)]
     ids = [p for pattern in _IDENTITIES for p, name in enumerate(names) if pattern.fullmatch(name)]
     times = [p for p in numeric if clock.is_time(names[p])]
     counters = [p for p in numeric if _FRAME.fullmatch(names[p])]
@@ -61,8 +62,7 @@ def find_roles(table: Table) -> Roles | None:
     if not ids or when is None:
         return None
     # A wide table, too, can have a column of labels; there, each time comes once.
-    is_track = _IDENTITIES[0].fullmatch(names[ids[0]]) and _repeats(table.columns[ids[0]])
-    if not (is_track or _repeats(table.columns[when])):
+    if not (_IDENTITIES[0].fullmatch(names[ids[0]]) or _repeats(table.columns[when])):
         return None
 
     found = {match[1].lower(): p for p in reversed(numeric) if (match := _AXIS.fullmatch(names[p]))}
@@ -75,6 +75,13 @@ def find_roles(table: Table) -> Roles | None:
     others = [p for p in numeric if p not in taken and not clock.is_index(names[p])]
     others = [p for p in others if not re.search(r"(?i)(^|[\W_])id$", names[p])]
     return Roles(ids[0], frame, time, axes if len(axes) in (2, 3) else [], size, others)
+
+
+def _is_numeric(table: Table, place: int) -> bool:
+    """A time or a trace with units in its cells counts, so that it is refused and not skipped."""
+    name, cells, *_ = table.columns[place]
+    is_needed = clock.is_time(name) or rank(name) > Rank.UNKNOWN
+    return table.numeric[place] or (is_needed and any(map(is_quantity, cells)))
 
 
 def _repeats(column: Column) -> bool:

@@ -1,6 +1,5 @@
 """The rows of a tracker's table, each placed at its neuron and frame."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +9,12 @@ from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.limits import check_shape
 from napari_unshuffle.io.table import clock
 from napari_unshuffle.io.table.cells import (
-    MISSING,
     Column,
     decimal_mark,
-    is_number,
+    listed,
     to_numbers,
-    unguarded,
 )
+from napari_unshuffle.io.table.identities import identities
 from napari_unshuffle.io.table.layout import Table
 from napari_unshuffle.io.table.roles import Roles
 
@@ -53,16 +51,24 @@ def find_spots(table: Table, roles: Roles) -> Spots:
     decimal = table.decimal or decimal_mark(numeric, table.delimiter)
     identity = table.columns[roles.identity]
     when = table.columns[next(p for p in (roles.frame, roles.time) if p is not None)]
-    names, neurons = _identities(identity, decimal)
-    stamps, notes = to_numbers(when, decimal), []
+    notes: list[str] = []
+    stamps = to_numbers(when, decimal)
+    names, neurons = identities(identity, stamps, decimal, notes)
     if n_untracked := np.sum((neurons < 0) & table.filled):
-        notes.append(f"Rows without a {identity.name} were left out: {n_untracked}.")
+        notes.append(f"Rows with no neuron in column {identity.name!r}, left out: {n_untracked}.")
     rows = np.flatnonzero(neurons >= 0)
     if len(rows) == 0:
         raise InputError(f"Its column {identity.name!r} is empty. Link the spots into tracks.")
+    if len(names) == len(rows):
+        raise InputError(
+            f"No {identity.name} comes twice, so its rows do not form tracks. Add a column "
+            "track_id; in Fiji's Multi Measure, tick 'One row per slice'."
+        )
     if not np.isfinite(stamps[rows]).all():
         row = rows[np.isfinite(stamps[rows]).argmin()]
         raise InputError(f"{when.where(row)}. Give every row its frame, or delete the row.")
+    if lone := [names[n] for n in np.flatnonzero(np.bincount(neurons[rows]) == 1)]:
+        notes.append(f"In only one row, so perhaps misspelt: {listed(lone)}.")
     neurons, (frames, first, step) = neurons[rows], _frames(when, stamps[rows], len(names))
 
     # A track that branches has two spots in a frame, and neither is more the neuron's.
@@ -78,19 +84,6 @@ def find_spots(table: Table, roles: Roles) -> Spots:
             f"the first on line {identity.lines[rows[twice.argmax()]]}."
         )
     return Spots(names, rows[~twice], neurons[~twice], frames[~twice], first, step, decimal, notes)
-
-
-def _identities(column: Column, decimal: str) -> tuple[list[str], np.ndarray]:
-    """Return the names, and each row's place among them or -1. Numbers are put in order."""
-    cells = set(column.cells) if column.values is None else set()
-    if all(is_number(cell) or cell.lower() in MISSING for cell in cells):
-        # Text that tells apart what a float would merge, such as 1.1 and 1.10, stays text.
-        codes, numbers = pd.factorize(to_numbers(column, decimal), sort=True)
-        if len(numbers) >= sum(map(is_number, cells)) or not np.any(numbers % 1):
-            return [re.sub(r"\.0$", "", repr(float(number))) for number in numbers], codes
-    texts = [None if cell.lower() in MISSING else cell for cell in column.cells]
-    codes, names = pd.factorize(np.array(texts, object))
-    return [unguarded(name) for name in names], codes
 
 
 def _frames(column: Column, stamps: np.ndarray, n_neurons: int) -> tuple[np.ndarray, int, int]:

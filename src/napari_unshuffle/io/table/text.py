@@ -24,7 +24,7 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
 # Digits are the same in every code page, so a wrong guess can only garble a name.
-CODE_PAGE = "cp1252"
+CODE_PAGE = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 # Python on Windows can write two carriage returns before each line feed.
 LINE_END = re.compile(r"\r{0,2}\n|\r")
 
@@ -33,16 +33,19 @@ def find_encoding(data: bytes) -> str:
     marked = (name for mark, name in BYTE_ORDER_MARKS.items() if data.startswith(mark))
     # Without a mark, UTF-16 shows by the zero byte in its first character.
     unmarked = "utf-16-be" if data[:1] == b"\0" else "utf-16-le" if data[1:2] == b"\0" else "utf-8"
-    encoding = next(marked, unmarked)
+    return next(marked, unmarked)
+
+
+def decode(data: bytes, encoding: str, notes: list[str]) -> str:
     try:
-        data.decode(encoding)
+        text = data.decode(encoding)
     except UnicodeDecodeError:
-        return CODE_PAGE
-    return encoding
-
-
-def decode(data: bytes, encoding: str) -> str:
-    text = data.decode(encoding, errors="replace")
+        # Byte by byte, since a UTF-8 file may have been edited in an older program.
+        text = data.decode("utf-8", errors="surrogateescape").translate(CODE_PAGE)
+        notes.append(
+            "The file is not UTF-8 and was read as Western European text. "
+            "If names look wrong, save it as CSV UTF-8."
+        )
     if "\0" in text:
         raise InputError("It is damaged, or is not text. Export the table as CSV.")
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z

@@ -6,7 +6,14 @@ import numpy as np
 
 from napari_unshuffle.io.orientation import FRAME_ROWS, NEURON_ROWS, guess_orientation
 from napari_unshuffle.io.table import clock
-from napari_unshuffle.io.table.cells import Column, is_number, is_text, to_numbers, unguarded
+from napari_unshuffle.io.table.cells import (
+    Column,
+    Parsed,
+    is_number,
+    is_text,
+    to_numbers,
+    unguarded,
+)
 from napari_unshuffle.io.table.layout import Table
 from napari_unshuffle.io.table.roles import is_identity
 
@@ -31,42 +38,43 @@ def guess_layout(table: Table, matrix: np.ndarray) -> str | None:
     return guess_orientation(matrix[:, int(first.name == "index") :], FRAME_ROWS)
 
 
-def turned(
-    table: Table, parsed: list[tuple[Column, np.ndarray]]
-) -> tuple[Table, list[tuple[Column, np.ndarray]]]:
+def turned(table: Table, parsed: Parsed) -> tuple[Table, Parsed]:
     """Return the table and its numbers with each row made a column."""
     first = table.columns[0]
-    counts = bool(parsed) and clock.is_clock("", parsed[0][1][table.filled])
-    has_names = not table.numeric[0] or first.name == "index" or is_identity(first.name) or counts
-    parsed = parsed[1:] if has_names and parsed[0][0].cells is first.cells else parsed
-    parsed = [
-        (column, values)
-        for column, values in parsed
-        if _NUMBERED.fullmatch(column.name) or not _mostly_numbered([c.name for c in table.columns])
-    ]
+    is_parsed = parsed[0][0].cells is first.cells
+    has_names = not is_parsed or first.name == "index" or is_identity(first.name)
+    has_names = has_names or _counts(parsed[0][1])
+    parsed = parsed[int(has_names and is_parsed) :]
+    if _mostly_numbered([column.name for column, _ in parsed]):
+        parsed = [item for item in parsed if _NUMBERED.fullmatch(item[0].name)]
     names = [unguarded(cell) if has_names else "" for cell in first.cells]
     matrix = np.array([values for _, values in parsed]).reshape(len(parsed), len(names)).T
-    series = [(names[row], first.lines[row], matrix[row]) for row in np.flatnonzero(table.filled)]
-    headings = [column.name for column, _ in parsed]
-    # Without a header, "AVAL, 1.5, ..." is a neuron and "neuron, 0, 0.5, ..." counts time.
-    if series and (is_identity(series[0][0]) or (has_names and not series[0][0])):
-        name, line, values = series.pop(0)
-        if np.any(values % 1):
-            series.insert(0, ("time", line, values))
-    elif all(map(is_number, headings)) and not all(map(str.isdecimal, headings)):
-        times = Column("time", [name.replace(",", ".") for name in headings], [1] * len(headings))
-        series.insert(0, ("time", 1, to_numbers(times, ".")))
-    columns = [
-        Column(
-            name,
-            values.astype(str).tolist() if clock.is_clock(name, values) else (),
-            [line] * len(values),
-            values,
-        )
-        for name, line, values in series
-    ]
+    rows = np.flatnonzero(table.filled).tolist()
+    columns = [_column(names[row], first.lines[row], matrix[row]) for row in rows]
+
+    headings = [column.name.replace(",", ".") for column, _ in parsed]
+    # A header of numbers looks like a first row of values: "neuron, 0, 0.5, ...".
+    if is_identity(names[rows[0]]) or (has_names and not names[rows[0]]):
+        del columns[0]
+        headings = [f"{value:.17g}" for value in matrix[rows[0]]]
+    if all(map(is_number, headings)) and not all(map(str.isdecimal, headings)):
+        times = to_numbers(Column("time", headings, [1] * len(headings)), ".")
+        columns.insert(0, _column("time", 1, times))
     table = table._replace(columns=columns, filled=np.ones(len(parsed), bool), captions=[])
-    return table, [(column, values) for column, (*_, values) in zip(columns, series, strict=True)]
+    return table, [(column, to_numbers(column, ".")) for column in columns]
+
+
+def _column(name: str, line: int, values: np.ndarray) -> Column:
+    # Only a clock's cells are ever quoted in a message.
+    cells = values.astype(str).tolist() if clock.is_clock(name, values) else ()
+    return Column(name, cells, [line] * len(values) if cells else (), values)
+
+
+def _counts(values: np.ndarray) -> bool:
+    """Tell whether a column without a heading numbers its rows."""
+    values = values[np.isfinite(values)]
+    is_count = len(values) > 1 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
+    return is_count or clock.is_clock("", values)
 
 
 def _are_names(table: Table) -> bool:

@@ -10,7 +10,7 @@ from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.orientation import FRAME_ROWS, pick_orientation
 from napari_unshuffle.io.table import clock
-from napari_unshuffle.io.table.cells import Column, decimal_mark, to_numbers
+from napari_unshuffle.io.table.cells import Parsed, decimal_mark, is_quantity, listed, to_numbers
 from napari_unshuffle.io.table.layout import Table
 from napari_unshuffle.io.table.turned import guess_layout, turned
 from napari_unshuffle.recording import Recording
@@ -22,12 +22,6 @@ _FIJI_INTENSITIES = ("mean", "rawintden", "intden", "median")  # in order of pre
 _GEOMETRY = re.compile(
     r"(area|perim\.?|perimeter)([\W_\d].*)?|ch|channel|[xy]m?|stddev|min|max", re.IGNORECASE
 )
-# A number, alone or with a unit. A column of "12.5 au" is a faulty trace, not one of remarks.
-_QUANTITY = re.compile(r"\W*\d[\d.,]*(e[-+]?\d+)?\D*", re.IGNORECASE)
-# More names than this would bury the rest of a note.
-LISTED_NAMES = 6
-
-Parsed = list[tuple[Column, np.ndarray]]
 
 
 def wide_recording(table: Table, choices: Choices) -> Recording:
@@ -77,17 +71,12 @@ def wide_recording(table: Table, choices: Choices) -> Recording:
     )
 
 
-def listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - LISTED_NAMES} more" if len(names) > LISTED_NAMES else ""
-    return ", ".join(map(repr, names[:LISTED_NAMES])) + more
-
-
 def _parse(table: Table, notes: list[str]) -> tuple[Parsed, list[str]]:
     """Return the columns of numbers with their values, and the names of the columns of text."""
     columns, texts = [], []
     for place, column in enumerate(table.columns):
         label = column.name or f"column {place + 1}"
-        if not table.numeric[place] and not any(map(_QUANTITY.fullmatch, column.cells)):
+        if not table.numeric[place] and not any(map(is_quantity, column.cells)):
             texts.append(label)
         elif column.name or any(column.cells):
             columns.append(column._replace(name=label))

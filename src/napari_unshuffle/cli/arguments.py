@@ -1,0 +1,141 @@
+"""The command line. Nothing heavy is imported here, so that --help is quick."""
+
+import math
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+FORMATS = ("csv", "npz", "mat", "h5", "nwb")
+# Each answers a question that the command asks when a file can be read in several ways.
+TRACE_CHOICES = {
+    "array": "the array, column, series or plane that holds the traces",
+    "orientation": "neurons-by-frames or frames-by-neurons",
+    "channels": "for rows that alternate: calcium-first, reference-first, or one",
+    "sheet": "the sheet of a workbook",
+}
+MOVIE_CHOICES = {
+    "axes": "the order of a movie's axes, such as TZYX",
+    "channel": "a movie's calcium channel, by name or from 1",
+    "series": "which image of a movie file that holds several, from 1",
+}
+CHOICES = {
+    **TRACE_CHOICES,
+    **MOVIE_CHOICES,
+    "reference_channel": "a calcium-blind channel, or none",
+}
+
+
+class Source(NamedTuple):
+    """One input, and how to read it."""
+
+    path: Path
+    rois: Path | None
+    background: bool
+    frame_rate: float | None
+    choices: Mapping[str, str]
+
+
+def flag(option: str) -> str:
+    return f"--{option.replace('_', '-')}"
+
+
+def take_source(options: dict[str, Any]) -> Source:
+    """Remove the options that describe the input, and return them as one."""
+    choices = {name: value for name in CHOICES if (value := options.pop(name)) is not None}
+    fields = {name: options.pop(name) for name in Source._fields if name != "choices"}
+    return Source(**fields, choices=choices)
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="unshuffle",
+        description="Find and undo identity swaps between tracked neurons in calcium imaging.",
+    )
+    parser.add_argument("--version", action="version", version=version("napari-unshuffle"))
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str) -> ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    runner = command("run", "correct a file of traces, or a movie's tracking")
+    _add_input(runner)
+    _add_output(runner)
+    _add_input(command("validate", "put known swaps into a recording, and see how many are undone"))
+    command("demo", "open napari on a synthetic movie; with no display, correct it and save it")
+    return parser
+
+
+def _add_input(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "path",
+        metavar="INPUT",
+        type=Path,
+        help="traces (CSV, TSV, xlsx, NPY, NPZ, MAT, HDF5, NWB, TrackMate XML, a suite2p folder), "
+        "or a TIFF movie with --rois",
+    )
+    parser.add_argument(
+        "--rois", metavar="FILE", type=Path, help="the movie's labels, tracks or ImageJ ROIs"
+    )
+    parser.add_argument(
+        "--background", action="store_true", help="subtract the surroundings of each ROI"
+    )
+    parser.add_argument(
+        "--frame-rate",
+        metavar="HZ",
+        type=_rate,
+        help="frames per second, in place of the file's",
+    )
+    parser.add_argument(
+        "--min-confidence",
+        metavar="P",
+        type=_probability,
+        default=0.9,
+        help="apply swaps at least this sure, and only list the rest (default: %(default)s)",
+    )
+    group = parser.add_argument_group("choices", "The command asks for these where it needs them.")
+    for option, meaning in CHOICES.items():
+        group.add_argument(flag(option), metavar="ANSWER", help=meaning)
+
+
+def _add_output(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", metavar="DIR", type=Path, required=True, help="the folder for the results"
+    )
+    parser.add_argument(
+        "--method",
+        choices=("sssr", "published"),
+        default="sssr",
+        help="'published' is the paper's algorithm as written, over windows (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--format",
+        dest="formats",
+        choices=FORMATS,
+        type=str.lower,
+        action="append",
+        default=["csv"],
+        help="also write the corrected traces in this format; may be repeated",
+    )
+    parser.add_argument("--dff", action="store_true", help="also write the corrected dF/F")
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier results in DIR")
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _probability(text: str) -> float:
+    if not 0 <= _number(text) <= 1:
+        raise ArgumentTypeError(f"{text!r} is not a probability. Give 0 to 1, such as 0.9.")
+    return float(text)
+
+
+def _rate(text: str) -> float:
+    if not 0 < _number(text) < math.inf:
+        raise ArgumentTypeError(f"{text!r} is not a frame rate. Give frames per second, such as 5.")
+    return float(text)
