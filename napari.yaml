@@ -40,7 +40,8 @@ contributions:
     - command: napari-unshuffle.save_traces
       display_name: traces
       layer_types: ["image"]
-      filename_extensions: [".csv", ".npz", ".mat", ".h5", ".nwb"]
+      # Not .npz, which would compete with napari's own writer for every image.
+      filename_extensions: [".csv", ".mat", ".h5", ".nwb"]
     - command: napari-unshuffle.save_labels
       display_name: labels
       layer_types: ["labels"]

@@ -10,7 +10,7 @@ from typing import Any
 
 import napari
 from napari.components import LayerList
-from napari.layers import Image, Layer
+from napari.layers import Image, Layer, Shapes
 from napari.utils.history import get_open_history, update_open_history
 from napari.utils.notifications import show_info
 from qtpy.QtCore import Qt, QTimer
@@ -113,7 +113,11 @@ def _in_background(task: Callable[[], list[LayerData]], title: str) -> list[Laye
 
     def work() -> None:
         try:
-            outcome.set_result(task())
+            layers = task()
+            for array, _, kind in layers:
+                if kind == "shapes":  # napari compiles for seconds when it makes its first ones
+                    Shapes(array[:1], shape_type="polygon")
+            outcome.set_result(layers)
         except Exception as error:
             outcome.set_exception(error)
 

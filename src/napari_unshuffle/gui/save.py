@@ -22,7 +22,7 @@ class SaveButton(QToolButton):
 
     def __init__(self, job: JobBar):
         super().__init__()
-        self.setText("Save…")
+        self.setText("Save traces…")
         self.setToolTip(
             "Save to a folder: the corrected traces, where each value came from, and the list "
             "of swaps.\nThe arrow offers other formats, ΔF/F and the corrected tracking."

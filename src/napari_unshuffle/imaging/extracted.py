@@ -110,6 +110,8 @@ def extract_files(
         Frames(file.stack, file.calcium), reference, file.affine, file.frame_rate, background
     )
     rois, sources, notes = open_rois(rois_path, movie.frame_shape)
+    if rois_path.is_file() and rois_path.samefile(movie_path):
+        raise InputError(f"{rois_path} is the movie itself. Give its labels, tracks or ROIs.")
     try:
         (recording, ids, _), tracking = _measure(movie, rois, file.stack.calibration, progress)
     except InputError as error:

@@ -60,7 +60,7 @@ def as_movie(
     stack, notes = movie_axes(stack, axes)
     calcium = chosen_channel(stack, channel, "channel", "holds the calcium signal")
     reference, names, name = None, channel_names(stack), stack.sources[0].name
-    if reference_channel is not None:
+    if reference_channel not in (None, "none"):
         reference = chosen_channel(
             stack, reference_channel, "reference_channel", "is the reference"
         )

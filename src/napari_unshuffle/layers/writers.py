@@ -1,6 +1,7 @@
 """File > Save Selected Layers, for traces, labels and tracks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,23 @@ from napari_unshuffle.recording import Recording
 # napari's dialog has already asked whether an existing file may be replaced.
 OVERWRITE = True
 
+Writer = Callable[[str, Any, dict[str, Any]], list[str]]
 
+
+def _audible(writer: Writer) -> Writer:
+    """napari takes a ValueError, which InputError is, for "no writer found" and drops its text."""
+
+    @wraps(writer)
+    def write(path: str, data: Any, layer: dict[str, Any]) -> list[str]:
+        try:
+            return writer(path, data, layer)
+        except InputError as error:
+            raise OSError(str(error)) from None
+
+    return write
+
+
+@_audible
 def save_traces(path: str, data: Any, layer: dict[str, Any]) -> list[str]:
     """Write a neurons × frames image, with the names and times of its recording."""
     if layer.get("multiscale") or len(data.shape) != 2:
@@ -32,11 +49,10 @@ def save_traces(path: str, data: Any, layer: dict[str, Any]) -> list[str]:
     return [str(write_traces(recording, path, overwrite=OVERWRITE))]
 
 
+@_audible
 def save_labels(path: str, data: Any, layer: dict[str, Any]) -> list[str]:
     """Write labels a frame at a time, so that they need not fit in memory."""
     labels = data[0] if layer.get("multiscale") else data
-    if len(labels.shape) > 4:
-        raise InputError(f"“{layer['name']}” has more than four axes. Use napari's own writer.")
     z, y, x = (1.0, *np.abs(layer["scale"][len(labels.shape) > 2 :]))[-3:]
     rate = layer["metadata"].get(FRAME_RATE_KEY)
     calibration = Calibration((float(z), float(y), float(x)), interval=1 / rate if rate else None)
@@ -45,6 +61,7 @@ def save_labels(path: str, data: Any, layer: dict[str, Any]) -> list[str]:
     return [path]
 
 
+@_audible
 def save_tracks(path: str, data: Any, layer: dict[str, Any]) -> list[str]:
     """Write a row for each point, with the layer's features."""
     with atomic_write(Path(path), inputs=_inputs(layer), overwrite=OVERWRITE) as scratch:

@@ -66,6 +66,9 @@ class Frames:
     def __len__(self) -> int:
         return self.shape[0]
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Frames":
+        return self  # read-only, and an open file cannot be copied when napari duplicates a layer
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self[...], dtype)
 

@@ -33,7 +33,7 @@ def write_labels(
             yield from image.reshape(-1, *shape[-2:])
 
     z, y, x = calibration.spacing
-    metadata: dict[str, Any] = {"axes": "TZ"[: len(shape) - 2] + "YX"}
+    metadata: dict[str, Any] = {"axes": "TZ".ljust(len(shape), "Q")[: len(shape) - 2] + "YX"}
     if calibration.interval:
         metadata["finterval"] = calibration.interval
     if (z, y, x) != (1, 1, 1):
@@ -47,7 +47,7 @@ def write_labels(
         shape=shape,
         dtype=dtype,
         bigtiff=is_big,
-        imagej=dtype in IMAGEJ_INTEGERS and not is_big,
+        imagej=dtype in IMAGEJ_INTEGERS and not is_big and len(shape) <= 4,
         ome=False,
         photometric="minisblack",
         compression="zlib",
