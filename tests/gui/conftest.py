@@ -18,6 +18,14 @@ def _display():
         pytest.skip("These tests need a display. Run them under xvfb-run -a.")
 
 
+@pytest.fixture(autouse=True)
+def unsaved(tmp_path_factory, monkeypatch):
+    """Keep unsaved decisions apart from the developer's own, and from those of other tests."""
+    folder = tmp_path_factory.mktemp("unsaved")
+    monkeypatch.setattr("napari_unshuffle.review.autosave.autosave_folder", lambda: folder)
+    return folder
+
+
 @pytest.fixture
 def viewer(qtbot):
     viewer = napari.Viewer()

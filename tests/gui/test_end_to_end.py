@@ -95,5 +95,8 @@ def test_the_launcher_leaves_only_the_button_to_press(qtbot):
     try:
         (widget,) = viewer.window.dock_widgets.values()
         assert [layer.name for layer in widget.inputs.chosen[:2]] == ["synthetic movie", "labels"]
+        qtbot.wait(50)
+        on_screen = np.multiply(viewer.layers[0].data.shape[1:], viewer.scene.camera.zoom)
+        assert (on_screen <= viewer.canvas.size).all()
     finally:
         viewer.close()

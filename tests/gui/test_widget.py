@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
-from qtpy.QtCore import QPointF, Qt
 from qtpy.QtWidgets import (
     QAbstractButton,
     QAbstractSpinBox,
+    QApplication,
+    QCheckBox,
     QComboBox,
     QFileDialog,
-    QGraphicsView,
     QMessageBox,
 )
 
@@ -60,35 +60,7 @@ def test_the_choices_reach_the_solver_on_another_thread(viewer, widget, press, s
     press(widget.run_button)
     assert solver.settings == {"method": "published", "min_confidence": 0.75}
     assert_array_equal(solver.recording.reference, 2 * solver.recording.traces)
-    assert len(viewer.layers) == 3 + 4
-
-
-def test_table_plot_and_slider_move_together(qtbot, viewer, widget, press):
-    press(widget.run_button)
-    table, plot = widget.result.table, widget.result.plot
-    row = table.topLevelItem(1)
-    assert [row.text(column) for column in range(4)] == ["label_3, label_4", "2", "1", "1.00"]
-    assert viewer.dims.current_step[0] == 10
-
-    left = Qt.MouseButton.LeftButton
-    qtbot.mouseClick(table.viewport(), left, pos=table.visualItemRect(row).center())
-    assert viewer.dims.current_step[0] == 30
-    traces, corrected = widget.correction.recording.traces, widget.correction.corrected
-    for panel, shown in ((plot.before, traces), (plot.after, corrected)):
-        assert_array_equal([curve.yData for curve in panel.listDataItems()[-2:]], shown[2:])
-        assert [bands.opts["x0"].tolist() for bands in panel.items[:2]] == [[29.5], [34.5]]
-
-    viewer.dims.set_current_step(0, 7)
-    assert [cursor.value() for cursor in plot.cursors] == [7, 7]
-    qtbot.wait(50)  # lets the plot lay itself out
-    canvas = plot.findChild(QGraphicsView)
-    point = canvas.mapFromScene(plot.after.getViewBox().mapViewToScene(QPointF(22, 0.5)))
-    qtbot.mouseClick(canvas.viewport(), left, pos=point)
-    assert viewer.dims.current_step[0] == 22
-
-    viewer.layers.clear()
-    table.setCurrentItem(table.topLevelItem(0))
-    assert not plot.cursors[0].isVisible()
+    assert len(viewer.layers) == 3 + 5
 
 
 def test_finding_nothing_is_said_and_clears_the_last_result(viewer, widget, press, solver):
@@ -96,7 +68,8 @@ def test_finding_nothing_is_said_and_clears_the_last_result(viewer, widget, pres
     solver.episodes = []
     press(widget.run_button)
     assert widget.message.toPlainText().startswith("No swaps found")
-    assert not widget.result.isVisible()
+    assert not widget.result.review.queue.isVisible()
+    assert widget.result.review.fix_button.isVisible()
     assert len(viewer.layers["changed neurons"].data) == 0
 
 
@@ -151,11 +124,18 @@ def test_it_starts_simple_fits_a_small_screen_and_explains_each_control(viewer, 
     press(widget.run_button)
     widget.inputs.more.setChecked(True)
     assert widget.inputs.method.native.isVisibleTo(widget)
-    assert widget.minimumSizeHint().width() <= DOCK_WIDTH
-    assert widget.minimumSizeHint().height() <= DOCK_HEIGHT
-    controls = widget.findChildren((QAbstractButton, QAbstractSpinBox, QComboBox))
+    review, content = widget.result.review, widget.scroller.widget()
+    assert content.minimumSizeHint().height() <= DOCK_HEIGHT
+    widget.inputs.more.setChecked(False)
+    press(review.fix_button)
+    review.form.set_range(10, 39)
+    QApplication.processEvents()
+    assert content.minimumSizeHint().width() <= DOCK_WIDTH
+    assert content.minimumSizeHint().height() <= DOCK_HEIGHT
+    kinds = (QAbstractButton, QAbstractSpinBox, QComboBox)
+    controls = widget.findChildren(kinds) + review.stage.evidence.findChildren((QCheckBox,))
     assert controls and all(control.toolTip() for control in controls)
 
-    colours = widget.result.plot.legend.text()
+    colours = review.stage.evidence.legend.text()
     viewer.theme = "light" if viewer.theme == "dark" else "dark"
-    assert widget.result.plot.legend.text() != colours
+    assert review.stage.evidence.legend.text() != colours

@@ -22,7 +22,7 @@ def test_doubtful_swaps_that_change_much_come_first():
     sure, large, small = (0, 1, 0, 9, 1.0, APPLIED), (2, 3, 0, 9), (4, 5, 0, 9)
     groups = groups_of(traces, sure, (*small, 0.6, SUGGESTED), (*large, 0.6, SUGGESTED))
     ranked = sorted(groups.values(), key=ORDERS["Priority"])
-    assert [group.pair for group in ranked] == [(2, 3), (0, 1), (4, 5)]
+    assert [group.pair for group in ranked] == [(2, 3), (4, 5), (0, 1)]
 
 
 def test_a_pair_weighs_its_episodes_by_length():

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import napari
+from qtpy.QtWidgets import QApplication
 
 from napari_unshuffle.layers.outputs import make_layer
 from napari_unshuffle.layers.reader import read_layers
@@ -27,4 +28,7 @@ def open_viewer(path: Path | None = None) -> napari.Viewer:
     for data, options, kind in layers:
         style = OUTLINES if kind == "labels" else {}
         viewer.add_layer(make_layer((data, options | style, kind)))
+    # The canvas has its final size only once Qt has made room for the dock.
+    QApplication.processEvents()
+    viewer.fit_to_view()
     return viewer

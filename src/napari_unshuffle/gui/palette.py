@@ -8,6 +8,9 @@ from napari.utils.theme import get_theme
 # for a dark background, and the dark ones for a light one.
 NEURON_COLOURS = {"dark": ("#56B4E9", "#E69F00"), "light": ("#0072B2", "#D55E00")}
 
+# Okabe and Ito's reddish purple, for what still needs a look.
+DOUBTFUL_COLOUR = "#CC79A7"
+
 
 class Palette(NamedTuple):
     background: str

@@ -1,67 +1,95 @@
-"""The table and the plot of a correction, kept in step with the viewer."""
+"""All that follows a run: its layers, its review, and the ways to save it."""
 
-from napari.components import ViewerModel
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QSplitter
+import napari
+from magicgui.widgets import FloatSpinBox
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QVBoxLayout, QWidget
 
-from napari_unshuffle.gui.pair_plot import PairPlot
-from napari_unshuffle.gui.pair_table import PairTable
-from napari_unshuffle.gui.palette import palette_for
-from napari_unshuffle.layers.geometry import TimeAxis
-from napari_unshuffle.layers.pairs import Pair, list_pairs
+from napari_unshuffle.gui.controls import row
+from napari_unshuffle.gui.job import JobBar
+from napari_unshuffle.gui.message import MessageBox
+from napari_unshuffle.gui.proofread.files import ReviewFiles
+from napari_unshuffle.gui.proofread.panel import ReviewPanel
+from napari_unshuffle.gui.save import SaveButton
+from napari_unshuffle.layers.outputs import replace_outputs
 from napari_unshuffle.layers.run import Outcome
+from napari_unshuffle.review.session import Session
+from napari_unshuffle.review.summary import summarise
 
-# In pixels, or in proportion where there is more room: five rows of pairs, the rest for the plot.
-TABLE_HEIGHT, PLOT_HEIGHT = 130, 290
+# By then the autosave has been written on any working disk, or has failed.
+AUTOSAVE_CHECK_MILLISECONDS = 1000
 
 
-class ResultView(QSplitter):
-    """Hidden until there is a pair to show."""
+class Result(QWidget):
+    """Hidden until there is one. A new run on the same traces keeps the decisions."""
 
-    def __init__(self, viewer: ViewerModel):
-        super().__init__(Qt.Orientation.Vertical)
-        self._viewer = viewer
-        self._outcome: Outcome | None = None
-        self._pair: Pair | None = None
-        self.table, self.plot = PairTable(), PairPlot()
-        self.addWidget(self.table)
-        self.addWidget(self.plot)
-        self.setChildrenCollapsible(False)
-        self.setSizes([TABLE_HEIGHT, PLOT_HEIGHT])
+    def __init__(
+        self, viewer: napari.Viewer, job: JobBar, message: MessageBox, confidence: FloatSpinBox
+    ):
+        super().__init__()
+        self._viewer, self._message, self._confidence = viewer, message, confidence
+        self.session: Session | None = None
+        self.review, self.files = ReviewPanel(viewer, job), ReviewFiles(self, job)
+        self.save_button = SaveButton(job)
+        outputs = row(self.files.save_button, self.files.report_button, self.save_button)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(4)
+        layout.addWidget(self.review, stretch=1)
+        layout.addWidget(outputs)
         self.hide()
 
-        self.table.pair_selected.connect(self._select)
-        self.plot.frame_picked.connect(self._go_to)
-        viewer.dims.events.point.connect(self._follow_slider)
-        viewer.events.theme.connect(self._draw)
+        self._check = QTimer(self)
+        self._check.setSingleShot(True)
+        self._check.setInterval(AUTOSAVE_CHECK_MILLISECONDS)
+        self._check.timeout.connect(self._check_autosave)
+        job.busy_changed.connect(outputs.setDisabled)
+        self.review.edited.connect(self._describe)
+        self.files.done.connect(message.say)
+        self.save_button.saved.connect(message.say)
+        # Not after each decision, as a correction is a copy of arrays that can be large.
+        self.save_button.pressed.connect(self._offer)
+        confidence.native.setKeyboardTracking(False)  # or typing 0.95 would apply 0.9 first
+        confidence.native.editingFinished.connect(confidence.native.clearFocus)
+        confidence.changed.connect(self._set_bar)
 
     def show_outcome(self, outcome: Outcome) -> None:
-        self._outcome, self._pair = outcome, None
-        pairs = list_pairs(outcome.correction)
-        self.setVisible(bool(pairs))
-        self.table.show_pairs(pairs, outcome.correction.recording.names)
+        self.review.release()
+        run, saved, session, remark = outcome.correction, outcome.saved, self.session, ""
+        if session is None or not session.is_about(run.recording):
+            session = Session(run, saved)
+            remark = session.autosave.restore()
+        elif saved is None:
+            session.update(run)
+        else:
+            session.load(run, saved)
+        replace_outputs(self._viewer, outcome.layers)
+        self.session = self.files.session = session
+        self._offer()
+        self.show()
+        self.review.open(session, outcome.source.time_axis)
+        self._describe(remark)
 
-    @property
-    def _time_axis(self) -> TimeAxis | None:
-        """None for traces alone, and once the movie's slider has gone with its layers."""
-        time = self._outcome.time_axis if self._outcome else None
-        return time if time and -time.axis <= len(self._viewer.dims.point) else None
+    def _offer(self) -> None:
+        if self.session:
+            self.save_button.offer(self.session.correction)
 
-    def _select(self, pair: Pair) -> None:
-        self._pair = pair
-        self._draw()
-        self._go_to(pair.example_frame)
+    def _set_bar(self, confidence: float) -> None:
+        if self.session and self.review.isEnabled():
+            self.session.set_min_confidence(round(confidence, self._confidence.native.decimals()))
 
-    def _draw(self) -> None:
-        if self._outcome and self._pair:
-            palette = palette_for(self._viewer.theme)
-            self.plot.show_pair(self._outcome.correction, self._pair, palette)
-            self._follow_slider()
+    def _describe(self, remark: str = "") -> None:
+        assert self.session is not None
+        ledger = self.session.ledger
+        run, problem = ledger.run, self.session.autosave.problem
+        notes = dict.fromkeys([problem, remark, *run.notes, *run.recording.notes])  # warnings first
+        summary = summarise(run.recording, ledger.entries.values())
+        self._message.say(summary, [note for note in notes if note])
+        if (bar := run.settings.get("min_confidence")) is not None:  # after an undo, or a file
+            with self._confidence.changed.blocked():
+                self._confidence.value = min(max(bar, self._confidence.min), self._confidence.max)
+        self._check.start()
 
-    def _go_to(self, frame: int) -> None:
-        if time := self._time_axis:
-            self._viewer.dims.set_point(time.axis, time.time_of(frame))
-
-    def _follow_slider(self) -> None:
-        time = self._time_axis
-        self.plot.show_cursor(time.frame_at(self._viewer.dims.point[time.axis]) if time else None)
+    def _check_autosave(self) -> None:
+        if self.session and self.session.autosave.problem:
+            self._message.warn(self.session.autosave.problem)

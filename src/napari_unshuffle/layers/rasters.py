@@ -18,8 +18,9 @@ from napari_unshuffle.recording import Recording
 # The data, the keyword arguments and the type of a layer, as napari plugins pass them.
 LayerData = tuple[Any, dict[str, Any], str]
 
-# Okabe and Ito's sky blue: apart from all of the traces' colour map, for colour-blind users too.
-CHANGED_COLOUR = "#56B4E9"
+# Okabe and Ito's bluish green: not in the traces' colour map, nor a selected neuron's colour.
+CHANGED_COLOUR = "#009E73"
+TRACES_NAME, ASSIGNMENT_NAME = "corrected traces", "assignment"
 TRACES_COLORMAP = "magma"
 # The blending that draws a layer over those below it, in the 3D view too.
 ON_TOP = "translucent_no_depth"
@@ -60,11 +61,10 @@ def result_rasters(correction: Correction, where: dict[str, Any]) -> list[LayerD
     The assignment is 0, and so transparent, where a sample stayed. Where it moved, it is the row
     that the sample came from, counted from 1.
     """
-    recording, assignment = correction.recording, correction.assignment
-    moved = assignment != np.arange(recording.n_neurons)[:, None]
-    traces = {"name": "corrected traces", **where, **_traces_style(recording.traces)}
+    recording = correction.recording
+    traces = {"name": TRACES_NAME, **where, **_traces_style(recording.traces)}
     sources = {
-        "name": "assignment",
+        "name": ASSIGNMENT_NAME,
         "colormap": DirectLabelColormap(color_dict={0: "transparent", None: CHANGED_COLOUR}),
         "features": pd.DataFrame({"taken from": ["itself", *recording.names]}),
         "blending": ON_TOP,
@@ -73,8 +73,13 @@ def result_rasters(correction: Correction, where: dict[str, Any]) -> list[LayerD
     }
     return [
         (correction.corrected, traces, "image"),
-        (np.where(moved, assignment + 1, 0), sources, "labels"),
+        (sources_of(correction.assignment, np.arange(recording.n_neurons)), sources, "labels"),
     ]
+
+
+def sources_of(assignment: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The values of the assignment layer, for the part of an assignment that has these rows."""
+    return np.where(assignment != rows[:, None], assignment + 1, 0)
 
 
 def _height(n_neurons: int, width: float) -> float:

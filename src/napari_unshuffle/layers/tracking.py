@@ -1,13 +1,16 @@
 """The two kinds of layer that say where the neurons are: how each is measured and corrected."""
 
+from functools import partial
+
 import numpy as np
 from napari.layers import Image, Labels, Tracks
 
 from napari_unshuffle.extract.labels import extract_labels
 from napari_unshuffle.extract.movie import Movie, transform
 from napari_unshuffle.extract.regions import Extraction
-from napari_unshuffle.extract.relabel import relabel_movie, relabel_points
+from napari_unshuffle.extract.relabel import relabel_movie
 from napari_unshuffle.extract.tracks import extract_tracks, frames_of
+from napari_unshuffle.layers.followers import FOLLOWER_KEY, LabelsFollower, TracksFollower
 from napari_unshuffle.layers.geometry import full_resolution, layer_affine, placement
 from napari_unshuffle.layers.rasters import ON_TOP, LayerData
 from napari_unshuffle.progress import Progress
@@ -24,7 +27,8 @@ class LabelsTracking:
             "colormap": layer.colormap,
             "contour": layer.contour,
             "blending": ON_TOP,
-            "opacity": 1.0,  # or the input's colours would mix with the corrected ones
+            "opacity": layer.opacity,
+            "cache": False,  # a decision changes the frames under the same array
             # Fixed labels gain a time axis, which has to be the movie's.
             **placement(movie if self._is_fixed else layer),
         }
@@ -42,8 +46,9 @@ class LabelsTracking:
         return extract_labels(movie, self._labels, progress)
 
     def corrected(self, ids: np.ndarray, assignment: np.ndarray) -> LayerData:
-        labels = relabel_movie(self._labels, ids, assignment, is_fixed=self._is_fixed)
-        return labels, self._options, "labels"
+        relabel = partial(relabel_movie, self._labels, ids, is_fixed=self._is_fixed)
+        metadata = {FOLLOWER_KEY: LabelsFollower(ids, relabel)}
+        return relabel(assignment), self._options | {"metadata": metadata}, "labels"
 
 
 class TracksTracking:
@@ -72,6 +77,6 @@ class TracksTracking:
         return extract_tracks(movie, self._in_pixels, progress)
 
     def corrected(self, ids: np.ndarray, assignment: np.ndarray) -> LayerData:
-        tracks = self._tracks.copy()
-        tracks[:, 0] = relabel_points(tracks[:, 0], frames_of(self._in_pixels), ids, assignment)
-        return tracks, self._options, "tracks"
+        frames, features = frames_of(self._in_pixels), self._options["features"]
+        follower = TracksFollower(self._tracks, frames, features, ids, assignment)
+        return follower.tracks(), self._options | {"metadata": {FOLLOWER_KEY: follower}}, "tracks"

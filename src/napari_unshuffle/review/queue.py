@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +45,10 @@ class Group:
         return [key for key, entry in self.entries.items() if not entry.is_decided]
 
     @property
+    def is_doubtful(self) -> bool:
+        return any(entry.status == SUGGESTED for entry in self.entries.values())
+
+    @property
     def n_frames(self) -> int:
         return sum(entry.n_frames for entry in self.entries.values())
 
@@ -53,8 +58,8 @@ class Group:
         return sum(e.confidence * e.n_frames for e in self.entries.values()) / self.n_frames
 
 
-ORDERS: dict[str, Callable[[Group], float]] = {
-    "Priority": lambda group: -sum(group.worth.values()),
+ORDERS: dict[str, Callable[[Group], Any]] = {
+    "Priority": lambda group: (not group.is_doubtful, -sum(group.worth.values())),
     "Least sure": lambda group: group.confidence,
     "Longest": lambda group: -group.n_frames,
     "Earliest": lambda group: next(iter(group.entries.values())).first,

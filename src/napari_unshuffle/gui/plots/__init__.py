@@ -1,0 +1,1 @@
+"""The evidence, in the bottom dock."""

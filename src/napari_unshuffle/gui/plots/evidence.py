@@ -1,0 +1,98 @@
+"""The bottom dock: the selected neurons, or the overview of all."""
+
+from collections.abc import Collection
+from html import escape
+
+from qtpy.QtCore import QSize, Qt
+from qtpy.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QStackedLayout, QVBoxLayout, QWidget
+
+from napari_unshuffle.correction import APPLIED, REJECTED, SUGGESTED
+from napari_unshuffle.gui.controls import check_box
+from napari_unshuffle.gui.palette import DOUBTFUL_COLOUR, Palette
+from napari_unshuffle.gui.plots.curves import FIT, curves_of
+from napari_unshuffle.gui.plots.overview import STROKES, Overview
+from napari_unshuffle.gui.plots.pair import PairPlot
+from napari_unshuffle.review.entry import Entry
+from napari_unshuffle.review.ledger import Ledger
+
+# In pixels. On a 1366 × 768 screen the first leaves the movie about as much.
+HEIGHT, MIN_HEIGHT = 300, 200
+_WORDS = {APPLIED: "corrected", SUGGESTED: "doubtful", REJECTED: "rejected"}
+_SIGNS = {APPLIED: "▒", SUGGESTED: "▨", REJECTED: "▯"}
+
+
+class Evidence(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.plot, self.overview = PairPlot(), Overview()
+        self.legend = QLabel()
+        self.legend.setTextFormat(Qt.TextFormat.RichText)
+        self.legend.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.fit = check_box(
+            "Fit", "Dotted: the calcium curves that the solver fitted.", checked=True
+        )
+        self.all_neurons = check_box("All neurons", "Show where in the recording the swaps lie.")
+        self._rows: tuple[int, ...] = ()
+        self._entries: Collection[Entry] = ()
+
+        header = QHBoxLayout()
+        header.addWidget(self.legend, stretch=1)
+        header.addWidget(self.fit)
+        header.addWidget(self.all_neurons)
+        self._pages = QStackedLayout()
+        self._pages.addWidget(self.plot)
+        self._pages.addWidget(self.overview)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(6, 0, 6, 0)
+        layout.setSpacing(2)
+        layout.addLayout(header)
+        layout.addLayout(self._pages, stretch=1)
+        self.setMinimumHeight(MIN_HEIGHT)
+        self.fit.toggled.connect(lambda: self._draw(None))
+        self.all_neurons.toggled.connect(lambda: self._draw(None))
+
+    def sizeHint(self) -> QSize:
+        return QSize(0, HEIGHT)
+
+    def set_up(self, ledger: Ledger, palette: Palette) -> None:
+        self._ledger, self._palette = ledger, palette
+        self.plot.set_up(ledger.run.recording, palette)
+        self.overview.set_up(ledger.run.recording, palette)
+
+    def show_neurons(
+        self, rows: tuple[int, ...], entries: Collection[Entry], around: tuple[int, int] | None
+    ) -> None:
+        self._rows, self._entries = rows, entries
+        self._draw(around)
+
+    def show_cursor(self, frame: int) -> None:
+        self.plot.show_cursor(frame)
+        self.overview.panel.cursor_line.setValue(frame)
+
+    def _draw(self, around: tuple[int, int] | None) -> None:
+        curves = curves_of(self._ledger, self._rows)
+        if not self.fit.isChecked():
+            del curves[FIT]
+        self.plot.show_curves(curves, self._entries, around)
+        is_overview = self.all_neurons.isChecked()
+        if is_overview:
+            self.overview.show_entries(self._ledger.entries)
+        self._pages.setCurrentIndex(int(is_overview))
+        self.fit.setHidden(is_overview)
+        self.legend.setText(" &nbsp; ".join(self._strokes() if is_overview else self._traces()))
+
+    def _traces(self) -> list[str]:
+        names, statuses = self._ledger.run.recording.names, {e.status for e in self._entries}
+        colours = dict.fromkeys(_WORDS, self._palette.text) | {SUGGESTED: DOUBTFUL_COLOUR}
+        return [
+            f'<b style="color: {colour}">━ {escape(names[row])}</b>'
+            for row, colour in zip(self._rows, self._palette.neurons, strict=False)
+        ] + [_key(_SIGNS[s], colours[s], word) for s, word in _WORDS.items() if s in statuses]
+
+    def _strokes(self) -> list[str]:
+        signs = {APPLIED: "━", SUGGESTED: "▬", REJECTED: "─"}
+        return [_key(signs[status], STROKES[status][0], word) for status, word in _WORDS.items()]
+
+
+def _key(sign: str, colour: str, word: str) -> str:
+    return f'<span style="color: {colour}">{sign}</span> {word}'

@@ -1,0 +1,85 @@
+"""Frames marked on a plot: the swaps as bands, and one whose ends can be dragged."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pyqtgraph as pg
+from qtpy.QtCore import QRectF, Qt, Signal
+from qtpy.QtGui import QBrush, QColor, QPainter
+
+from napari_unshuffle.correction import APPLIED, REJECTED, SUGGESTED
+from napari_unshuffle.gui.palette import DOUBTFUL_COLOUR, Palette
+from napari_unshuffle.review.entry import Entry
+
+# Of 255. The shading is faint beside the traces, and differs in pattern as well as in colour.
+SHADE_ALPHA, HATCH_ALPHA = 45, 130
+HANDLE_WIDTH = 2  # in pixels: it can be told from the cursor
+
+
+class Bands(pg.GraphicsObject):
+    """One item for all of a pair's swaps, as it can have thousands. Always as tall as the view."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setZValue(-1)
+        self.spans: dict[str, np.ndarray] = {}
+        self._styles: dict[str, tuple[QColor, Qt.BrushStyle]] = {}
+
+    def show_entries(self, entries: Iterable[Entry], palette: Palette) -> None:
+        shade, hatch = QColor(palette.text), QColor(DOUBTFUL_COLOUR)
+        shade.setAlpha(SHADE_ALPHA)
+        hatch.setAlpha(HATCH_ALPHA)
+        self._styles = {
+            APPLIED: (shade, Qt.BrushStyle.SolidPattern),
+            SUGGESTED: (hatch, Qt.BrushStyle.BDiagPattern),
+            REJECTED: (shade, Qt.BrushStyle.NoBrush),
+        }
+        ends: dict[str, list[tuple[float, float]]] = {status: [] for status in self._styles}
+        for entry in entries:
+            ends[entry.status].append((entry.first - 0.5, entry.last + 0.5))
+        self.spans = {status: np.reshape(each, (-1, 2)) for status, each in ends.items()}
+        self.update()
+
+    def boundingRect(self) -> QRectF:
+        return self.viewRect() or QRectF()
+
+    def viewRangeChanged(self) -> None:
+        self.prepareGeometryChange()
+
+    def paint(self, painter: QPainter, *_: object) -> None:
+        view = self.boundingRect()
+        for status, spans in self.spans.items():
+            colour, pattern = self._styles[status]
+            # The outline keeps a single frame visible when it is narrower than a pixel.
+            painter.setPen(pg.mkPen(colour))
+            painter.setBrush(QBrush(colour, pattern))
+            for left, right in spans[(spans[:, 1] > view.left()) & (spans[:, 0] < view.right())]:
+                painter.drawRect(QRectF(left, view.top(), right - left, view.height()))
+
+
+class Handles(pg.LinearRegionItem):
+    """The two ends of a range of frames. Dragging between them still pans the plot."""
+
+    dragged = Signal(int, int)
+
+    def __init__(self) -> None:
+        super().__init__(brush=QBrush(), hoverBrush=QBrush())
+        self.movable = False  # the lines stay movable
+        self.setZValue(1)
+        for line in self.lines:
+            line.addMarker("<|>", position=0.9, size=8)
+            line.sigPositionChangeFinished.connect(self._announce)
+
+    def show_span(self, span: tuple[int, int] | None, n_frames: int, colour: str) -> None:
+        self.setVisible(span is not None)
+        if span is not None:
+            self._n_frames = n_frames
+            self.setRegion((span[0] - 0.5, span[1] + 0.5))
+            for line in self.lines:
+                line.setPen(colour, width=HANDLE_WIDTH, style=Qt.PenStyle.DashLine)
+                line.setHoverPen(colour, width=2 * HANDLE_WIDTH)
+
+    def _announce(self) -> None:
+        left, right = self.getRegion()
+        first, last = np.clip([round(left + 0.5), round(right - 0.5)], 0, self._n_frames - 1)
+        self.dragged.emit(int(first), int(max(first, last)))

@@ -1,0 +1,1 @@
+"""The review: the queue, the decisions, and their effect on the viewer."""

@@ -1,0 +1,93 @@
+"""Bring the result layers up to date after each decision."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from napari_unshuffle.layers.followers import FOLLOWER_KEY
+from napari_unshuffle.layers.outputs import find_output
+from napari_unshuffle.layers.rasters import ASSIGNMENT_NAME, TRACES_NAME, sources_of
+from napari_unshuffle.layers.scene import Scene
+
+MARKERS_NAME = "changed neurons"
+# napari formats each point's text whenever one changes. This many take a few milliseconds.
+MAX_MARKERS = 1500
+
+
+class LiveLayers:
+    """Changes only what a decision touched. A layer that the user has deleted is passed over."""
+
+    def __init__(self, scene: Scene):
+        self._scene, self._ledger = scene, scene.ledger
+        self._marked = range(0)
+        recording = self._ledger.run.recording
+        self._names, self._rows = np.array(recording.names), np.arange(recording.n_neurons)
+        self._ids = self._rows
+        if traces := self._layer(TRACES_NAME):
+            traces.data, traces.editable = self._ledger.corrected, False
+        for layer, follower in self._followers():
+            follower.attach(layer, self._ledger.assignment)
+            layer.editable, self._ids = False, follower.ids
+        self._draw_rasters(self._rows, slice(None))
+        self._mark()
+
+    def follow(self, rows: np.ndarray, frames: slice) -> None:
+        """The assignment has changed in these rows and frames."""
+        self._draw_rasters(rows, frames)
+        for layer, follower in self._followers():
+            follower.follow(layer, rows, frames)
+        self.settle_selected()
+        if frames.start < self._marked.stop and self._marked.start < frames.stop:
+            self._marked = range(0)
+
+    def show_frame(self) -> None:
+        """Call after the slider has moved, and after `follow`."""
+        if self._scene.frame not in self._marked:
+            self._mark()
+
+    def settle_selected(self) -> None:
+        """napari looks up IDs only in the layers that are selected."""
+        for layer, follower in self._followers():
+            if layer in self._scene.viewer.layers.selection:
+                follower.settle(layer)
+
+    def _layer(self, name: str) -> Any:
+        return find_output(self._scene.viewer, name)
+
+    def _followers(self) -> Iterator[tuple[Any, Any]]:
+        for layer in self._scene.viewer.layers:
+            if FOLLOWER_KEY in layer.metadata:
+                yield layer, layer.metadata[FOLLOWER_KEY]
+
+    def _draw_rasters(self, rows: np.ndarray, frames: slice) -> None:
+        traces, sources = self._layer(TRACES_NAME), self._layer(ASSIGNMENT_NAME)
+        if sources:
+            sources.data[rows, frames] = sources_of(self._ledger.assignment[rows, frames], rows)
+        for layer in filter(None, (traces, sources)):
+            layer.refresh(thumbnail=False, extent=False)
+
+    def _mark(self) -> None:
+        """Ring the moved neurons in as many frames around the slider as is quick."""
+        layer, assignment = self._layer(MARKERS_NAME), self._ledger.assignment
+        if layer is None:
+            return
+        moved = assignment != self._rows[:, None]
+        nearest = np.argsort(abs(np.arange(moved.shape[1]) - self._scene.frame), kind="stable")
+        n_frames = np.searchsorted(np.cumsum(moved.sum(axis=0)[nearest]), MAX_MARKERS, "right")
+        chosen = nearest[: max(n_frames, 1)]
+        self._marked = range(chosen.min(), chosen.max() + 1)
+        rows, frames = np.nonzero(moved[:, self._marked.start : self._marked.stop])
+        frames += self._marked.start
+        points = self._scene.places(rows, frames)
+        seen = np.isfinite(points).all(axis=1)
+        rows, sources = rows[seen], assignment[rows, frames][seen]
+        with layer.events.blocker_all():  # or napari draws them with the earlier IDs first
+            layer.data = points[seen]
+            layer.features = {
+                "id": self._ids[rows],
+                "neuron": self._names[rows],
+                "tracked as": self._names[sources],
+            }
+        layer.editable = False
+        layer.refresh(thumbnail=False, extent=False)
