@@ -179,3 +179,10 @@ def test_nwb_with_a_series_per_neuron(tmp_path, nwb, names, others):
     recording = read_nwb(nwb, tmp_path)
     assert (recording.names, recording.frame_rate) == (names, 6)
     assert_array_equal(recording.traces, TRACES)
+
+
+def test_hdf5_with_a_vector_per_neuron(tmp_path):
+    arrays = {f"worm/{name}": trace for name, trace in zip(NAMES, TRACES, strict=True)}
+    recording = read_recording(save_hdf5(tmp_path / "a.h5", arrays | {"t": np.arange(30) / 2}))
+    assert (recording.names, recording.frame_rate) == (NAMES, 2)
+    assert_array_equal(recording.traces, TRACES)

@@ -142,7 +142,7 @@ def test_inscopix_gives_times_and_status(read):
 
 
 def test_an_area_is_no_neuron(read):
-    assert read("frame,Area,a,b\n0,9,1.5,2\n1,8,3,1\n").names == ("a", "b")
+    assert read("frame,Area,a,b,b_area,Average\n0,9,1.5,2,7,2\n1,8,3,1,6,2\n").names == ("a", "b")
 
 
 @pytest.mark.parametrize("index", ["names", "numbers", None])
@@ -208,3 +208,17 @@ def test_a_fault_far_down_is_found_at_its_line(read, row, message):
 
 def test_a_choice_that_does_not_apply_is_noted(read):
     assert "array does not apply" in read(CLEAN, array="F").notes[-1]
+
+
+@pytest.mark.parametrize("stamp", ["2024-05-01 10:00:0{}", "00:01:0{}", "1:0{}"])
+def test_times_written_as_text_give_the_rate(read, stamp):
+    rows = [f"{stamp.format(frame / 4)},{frame % 2}.5,3" for frame in range(4)]
+    recording = read("\n".join(["Time,a,b", *rows]))
+    assert (recording.names, recording.frame_rate) == (("a", "b"), 4)
+
+
+def test_a_column_of_channels_is_offered_for_splitting(read):
+    text = " ,Ch,Frame,Mean1,Mean2\n1,1,1,5,6\n2,2,1,7,8\n3,1,2,1,2\n4,2,2,3,4\n"
+    with pytest.raises(Ambiguous, match="alternate"):
+        read(text)
+    assert read(text, channels="calcium-first").traces.tolist() == [[5, 1], [6, 2]]

@@ -165,3 +165,16 @@ def test_a_workbook_with_a_title_a_margin_and_several_sheets(tmp_path):
     recording = read_recording(tmp_path / "a.xlsx", sheet="worm 1")
     assert (recording.names, recording.frame_rate) == (("a", "b"), 2)
     assert_array_equal(recording.traces, [[1.234, 987], [2, np.nan]])
+
+
+def test_uneven_milliseconds_are_not_frame_numbers(saved):
+    rows = [f"{time},{name},{time % 7}" for name in "ab" for time in (0, 201, 399)]
+    assert read_recording(saved("\n".join(["time,variable,value", *rows]))).n_frames == 3
+
+
+def test_a_workbook_with_a_row_per_neuron(tmp_path, calcium):
+    traces = calcium(2, 30).round(3)
+    pd.DataFrame(traces, ["AVAL", "RIM"]).to_excel(tmp_path / "a.xlsx", startrow=2, startcol=1)
+    recording = read_recording(tmp_path / "a.xlsx")
+    assert recording.names == ("AVAL", "RIM")
+    assert_array_equal(recording.traces, traces)

@@ -121,6 +121,7 @@ def test_a_square_or_tall_result_reads_back_the_same_way_round(tmp_path, suffix,
     assert_array_equal(back.positions, recording.positions)
 
 
+@pytest.mark.filterwarnings("error::FutureWarning")
 def test_pynwb_validates_the_nwb(tmp_path):
     pynwb = pytest.importorskip("pynwb")
     correction = corrected(Recording(TRACES, frame_rate=2, accepted=[True, False, True]))

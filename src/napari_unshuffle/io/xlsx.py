@@ -13,7 +13,7 @@ import numpy as np
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
-from napari_unshuffle.io.limits import check_bytes
+from napari_unshuffle.io.limits import check_bytes, check_shape
 from napari_unshuffle.io.table.layout import Row, Table, find_table
 from napari_unshuffle.io.table.read import table_recording
 from napari_unshuffle.io.table.relabel import IdCells
@@ -67,7 +67,10 @@ def sheet_table(path: Path, choices: Choices) -> tuple[Table, str]:
         cells = [list(map(_text, row)) for row in book[title].iter_rows(values_only=True)]
     if not any(map(any, cells)):
         raise InputError(f"Its sheet {title!r} has no values. Open it in Excel and save it again.")
+    while not any(cells[-1]):  # rows that are only formatted
+        cells.pop()
     width = max(map(len, cells))
+    check_shape((len(cells), width))
     rows = [Row(line, row + [""] * (width - len(row))) for line, row in enumerate(cells, start=1)]
     table = find_table(rows, "\t")
     if len(titles) > 1:

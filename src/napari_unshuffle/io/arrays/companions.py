@@ -21,8 +21,8 @@ MAX_SPARE_TIMES = 0.1
 
 def stated_orientation(entries: Entries, shape: tuple[int, ...]) -> str | None:
     """Return the orientation that a list of names or of times implies."""
-    neurons = {entry.length for entry in _named(entries, NAMES).values()}
-    frames = {entry.length for entry in _named(entries, TIMES).values() if entry.is_numeric}
+    neurons = {entry.length for entry in named(entries, NAMES).values()}
+    frames = {entry.length for entry in named(entries, TIMES).values() if entry.is_numeric}
     as_is = shape[0] in neurons or shape[1] in frames
     if as_is == (shape[1] in neurons or shape[0] in frames):
         return None
@@ -39,15 +39,15 @@ def companions(entries: Entries, shape: tuple[int, ...], notes: list[str]) -> di
         if field not in used:
             used[field], fields[field] = name, value
 
-    for name, entry in _named(entries, NAMES).items():
+    for name, entry in named(entries, NAMES).items():
         if entry.length == n_neurons and entry.dtype.kind != "V":
             texts = [text.strip() for text in entry.texts()]
             if any(texts):
                 take("names", name, distinct(texts))
-    for name, entry in _named(entries, RATE).items():
+    for name, entry in named(entries, RATE).items():
         if entry.length == 1 and entry.is_numeric and 0 < entry.load().item() < np.inf:
             take("frame_rate", name, entry.load().item())
-    for name, entry in _named(entries, POSITIONS).items():
+    for name, entry in named(entries, POSITIONS).items():
         if (
             entry.is_numeric
             and entry.shape[:-1] in (shape, shape[:1])
@@ -56,12 +56,12 @@ def companions(entries: Entries, shape: tuple[int, ...], notes: list[str]) -> di
             take("positions", name, entry.load())
         elif entry.is_numeric and entry.shape in ((2, n_neurons), (3, n_neurons)):
             take("positions", name, entry.load().T)
-    for name, entry in _named(entries, ACCEPTED).items():
+    for name, entry in named(entries, ACCEPTED).items():
         if entry.length == n_neurons and entry.dtype.kind in "iufb":
             take("accepted", name, entry.load().ravel() > 0)
     if "sizes" in entries and entries["sizes"].shape == shape:
         take("sizes", "sizes", entries["sizes"].load())
-    for name, entry in _named(entries, TIMES).items():
+    for name, entry in named(entries, TIMES).items():
         spare = (entry.length or 0) - n_frames
         if entry.is_numeric and abs(spare) <= MAX_SPARE_TIMES * n_frames and "times" not in used:
             times = entry.load().ravel()
@@ -75,7 +75,7 @@ def companions(entries: Entries, shape: tuple[int, ...], notes: list[str]) -> di
     return fields
 
 
-def _named(entries: Entries, pattern: re.Pattern[str]) -> Entries:
+def named(entries: Entries, pattern: re.Pattern[str]) -> Entries:
     return {
         name: entry
         for name, entry in entries.items()

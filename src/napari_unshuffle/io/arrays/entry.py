@@ -35,8 +35,9 @@ class Entry(NamedTuple):
     def load(self) -> np.ndarray:
         check_shape(self.shape, self.dtype.itemsize)
         array = np.asarray(self.read())
-        # Compiled code takes only this machine's byte order.
-        return array.astype(array.dtype.newbyteorder("="), copy=False)
+        # Compiled code takes only this machine's byte order, and no half precision.
+        native = array.dtype.newbyteorder("=")
+        return array.astype(np.float32 if native == np.float16 else native, copy=False)
 
     def texts(self) -> list[str]:
         return [_text(value) for value in self.load().ravel().tolist()]

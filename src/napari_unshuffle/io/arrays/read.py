@@ -6,6 +6,7 @@ from napari_unshuffle.errors import InputError
 from napari_unshuffle.io import naming
 from napari_unshuffle.io.arrays.companions import companions, stated_orientation
 from napari_unshuffle.io.arrays.entry import Entries, matrices
+from napari_unshuffle.io.arrays.vectors import with_stacked_vectors
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.orientation import (
     FRAME_ROWS,
@@ -23,6 +24,7 @@ DOCUMENTED = ("names", "frame_rate", "positions", "reference")
 
 def arrays_recording(entries: Entries, choices: Choices, usual: str | None = None) -> Recording:
     """`usual` is the orientation that the format has by custom, where it has one."""
+    entries = entries if matrices(entries) else with_stacked_vectors(entries)
     candidates = matrices(entries)
     likely = [name for name in candidates if naming.rank(name) > naming.Rank.OTHER]
     if not candidates:
@@ -63,7 +65,7 @@ def arrays_recording(entries: Entries, choices: Choices, usual: str | None = Non
         for name in DOCUMENTED
         if name in entries and name not in (*fields, chosen, *alike)
     ]
-    if others := [name for name in likely if name not in (chosen, reference)]:
+    if others := [name for name in likely if name in alike and name != reference]:
         notes.append(f"Other arrays, not used: {', '.join(others[:LISTED_ARRAYS])}.")
     return Recording(traces, notes=notes, origin=chosen, **fields)
 

@@ -26,32 +26,44 @@ def write_nwb(recording: Recording, path: Path, *, is_dff: bool = False) -> None
     check_nwb(recording)
     from pynwb import NWBHDF5IO, NWBFile, ophys  # optional, and slow to load
 
-    file = NWBFile("Traces from napari-unshuffle; start time unknown", str(uuid4()), UNKNOWN_START)
+    file = NWBFile(
+        session_description="Traces from napari-unshuffle; start time unknown",
+        identifier=str(uuid4()),
+        session_start_time=UNKNOWN_START,
+    )
     plane = file.create_imaging_plane(
         name="ImagingPlane",
-        optical_channel=ophys.OpticalChannel("OpticalChannel", UNKNOWN, np.nan),
+        optical_channel=ophys.OpticalChannel(
+            name="OpticalChannel", description=UNKNOWN, emission_lambda=np.nan
+        ),
         description=UNKNOWN,
-        device=file.create_device("Microscope"),
+        device=file.create_device(name="Microscope"),
         excitation_lambda=np.nan,
         indicator=UNKNOWN,
         location=UNKNOWN,
     )
-    module = file.create_processing_module("ophys", "Traces of tracked neurons")
+    module = file.create_processing_module(name="ophys", description="Traces of tracked neurons")
     module.add(segmentation := ophys.ImageSegmentation())
     table = segmentation.create_plane_segmentation(
         name="PlaneSegmentation", description="Neurons; masks unknown", imaging_plane=plane
     )
     for _ in recording.names:
         table.add_roi(image_mask=np.zeros((1, 1)))  # a mask is required; this one is empty
-    table.add_column("roi_name", "The name in the input", data=list(recording.names))
+    table.add_column(
+        name="roi_name", description="The name in the input", data=list(recording.names)
+    )
     if recording.accepted is not None:
-        table.add_column("accepted", "False if rejected in the input", data=recording.accepted)
+        table.add_column(
+            name="accepted", description="False if rejected in the input", data=recording.accepted
+        )
 
     module.add(container := ophys.DfOverF() if is_dff else ophys.Fluorescence())
     channels = {"RoiResponseSeries": recording.traces, "Reference": recording.reference}
     for name, values in channels.items():
         if values is not None:
-            rois = table.create_roi_table_region("All neurons", list(range(recording.n_neurons)))
+            rois = table.create_roi_table_region(
+                description="All neurons", region=list(range(recording.n_neurons))
+            )
             container.create_roi_response_series(
                 name=name, data=values.T, rois=rois, unit="a.u.", **_timing(recording)
             )

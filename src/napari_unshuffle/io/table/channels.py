@@ -7,6 +7,8 @@ import numpy as np
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
+from napari_unshuffle.io.table import clock
+from napari_unshuffle.io.table.cells import Parsed
 from napari_unshuffle.recording import Recording
 
 CALCIUM_FIRST, REFERENCE_FIRST, ONE = "calcium-first", "reference-first", "one"
@@ -15,13 +17,22 @@ CALCIUM_FIRST, REFERENCE_FIRST, ONE = "calcium-first", "reference-first", "one"
 STEP_RATIO, MIN_FRAMES = 2, 20
 
 
-def split_channels(recording: Recording, choices: Choices) -> Recording:
+def has_channel_column(columns: Parsed) -> bool:
+    """Tell whether a column such as Fiji's "Ch" runs 1, 2, 1, 2, ..."""
+    return any(
+        len(set(values)) == 2 and bool(np.all(values[1:] != values[:-1]))
+        for column, values in columns
+        if column.name.lower() in ("ch", "channel")
+    )
+
+
+def split_channels(recording: Recording, choices: Choices, *, is_stated: bool) -> Recording:
     """Offer to take alternate frames for a calcium and a reference channel."""
     question = (
         "Its rows seem to alternate between two channels. "
         "Is the first row the calcium channel or the reference, or is there only one channel?"
     )
-    default = None if _alternates(recording.traces) else ONE
+    default = None if is_stated or _alternates(recording.traces) else ONE
     answer = choices.pick("channels", question, [CALCIUM_FIRST, REFERENCE_FIRST, ONE], default)
     if answer == ONE:
         return recording
@@ -32,13 +43,14 @@ def split_channels(recording: Recording, choices: Choices) -> Recording:
         )
     first = int(answer == REFERENCE_FIRST)
     note = f"Rows {first + 1}, {first + 3}, ... are the calcium channel; the others, the reference."
+    times = recording.times
+    timing = {} if times is None else clock.timing(recording.time_name, times[first::2], [])
     return replace(
         recording,
         traces=recording.traces[:, first::2].copy(),
         reference=recording.traces[:, 1 - first :: 2].copy(),
-        times=None if recording.times is None else recording.times[first::2],
-        frame_rate=recording.frame_rate and recording.frame_rate / 2,
         notes=[*recording.notes, note],
+        **timing,
     )
 
 

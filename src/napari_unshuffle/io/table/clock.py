@@ -1,9 +1,11 @@
 """Columns that count frames or time. They are never neurons, and may give the frame rate."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.table.cells import Column
@@ -47,6 +49,17 @@ def is_clock(name: str, values: np.ndarray) -> bool:
     if is_index(name) or is_time(name):
         return True
     return len(values) >= MIN_RISE and bool((values[1:] > values[:-1]).all())
+
+
+def elapsed_seconds(cells: Sequence[str]) -> np.ndarray | None:
+    """Return the seconds that 2024-05-01T10:00:00, 0:01:30 or 1:30.5 give, if all are such."""
+    if all(re.fullmatch(r"(\d+:){1,2}\d+(\.\d+)?", cell) for cell in cells):
+        seconds = np.array([np.polyval(list(map(float, cell.split(":"))), 60) for cell in cells])
+    else:
+        stamps = pd.to_datetime(list(cells), format="ISO8601", errors="coerce", utc=True)
+        seconds = (stamps - stamps[0]).total_seconds().to_numpy()
+    # Stamps that are too coarse to tell the frames apart give no rate.
+    return seconds if np.all(np.diff(seconds) > 0) else None
 
 
 def check_order(column: Column, values: np.ndarray) -> None:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from napari_unshuffle.io.choices import Choices
-from napari_unshuffle.io.table.channels import split_channels
 from napari_unshuffle.io.table.layout import Table
 from napari_unshuffle.io.table.long import long_recording
 from napari_unshuffle.io.table.relabel import IdCells
@@ -17,4 +16,4 @@ def table_recording(
 ) -> Recording:
     if roles := find_roles(table):
         return long_recording(table, roles, choices, original)
-    return split_channels(wide_recording(table, choices), choices)
+    return wide_recording(table, choices)

@@ -14,7 +14,7 @@ _IDENTITIES = [
     for pattern in (
         r"(track|tracklet|worldline|trajectory)[ _.-]?(id|name|number|no|nr|index|n°)?|particle",
         r"(neuron|cell|roi|object|unit)s?[ _.-]?(id|name|label|number|no|nr|index)?",
-        r"identity|name|label",
+        r"identity|name|label|variable",
         r"id",
     )
 ]

@@ -20,6 +20,8 @@ from napari_unshuffle.io.table.roles import Roles
 
 # With fewer rows than this share of neurons × frames, the "frames" are something else.
 MIN_FILL = 1e-4
+# Milliseconds per frame at 100 frames per second.
+MIN_TIME_STEP = 10
 
 
 class Spots(NamedTuple):
@@ -68,7 +70,7 @@ def find_spots(table: Table, roles: Roles) -> Spots:
         row = rows[np.isfinite(stamps[rows]).argmin()]
         raise InputError(f"{when.where(row)}. Give every row its frame, or delete the row.")
     if lone := [names[n] for n in np.flatnonzero(np.bincount(neurons[rows]) == 1)]:
-        notes.append(f"In only one row, so perhaps misspelt: {listed(lone)}.")
+        notes.append(f"Neurons with only one row: {listed(lone)}.")
     neurons, (frames, first, step) = neurons[rows], _frames(when, stamps[rows], len(names))
 
     # A track that branches has two spots in a frame, and neither is more the neuron's.
@@ -88,7 +90,10 @@ def find_spots(table: Table, roles: Roles) -> Spots:
 
 def _frames(column: Column, stamps: np.ndarray, n_neurons: int) -> tuple[np.ndarray, int, int]:
     distinct, order = np.unique(stamps, return_inverse=True)
-    if np.any(distinct % 1) or clock.seconds_per_unit(column.name):
+    # Whole numbers count frames, unless they are times that advance by tens or more.
+    is_time = column.name.lower().startswith("time") and len(distinct) > 1
+    is_time = is_time and np.median(np.diff(distinct)) >= MIN_TIME_STEP
+    if np.any(distinct % 1) or clock.seconds_per_unit(column.name) or is_time:
         if n_neurons > 1 and 3 * len(distinct) > 2 * len(stamps):
             raise InputError(
                 f"Its neurons do not share the times in column {column.name!r}. "

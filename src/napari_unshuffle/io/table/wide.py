@@ -1,7 +1,5 @@
 """A table with a column per neuron, or turned round, with a row per neuron."""
 
-import re
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,22 +9,18 @@ from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.orientation import FRAME_ROWS, pick_orientation
 from napari_unshuffle.io.table import clock
 from napari_unshuffle.io.table.cells import Parsed, decimal_mark, is_quantity, listed, to_numbers
+from napari_unshuffle.io.table.channels import has_channel_column, split_channels
 from napari_unshuffle.io.table.layout import Table
+from napari_unshuffle.io.table.measurements import other_measurements
 from napari_unshuffle.io.table.turned import guess_layout, turned
 from napari_unshuffle.recording import Recording
-
-# Fiji's Multi Measure puts other measurements of each region between the means.
-_FIJI = re.compile(r"([A-Za-z%_.]+)(\d+|\(.*\))")
-_FIJI_INTENSITIES = ("mean", "rawintden", "intden", "median")  # in order of preference
-# What else is measured per frame, and is no neuron under any program's naming.
-_GEOMETRY = re.compile(
-    r"(area|perim\.?|perimeter)([\W_\d].*)?|ch|channel|[xy]m?|stddev|min|max", re.IGNORECASE
-)
 
 
 def wide_recording(table: Table, choices: Choices) -> Recording:
     """Take each column of numbers for a neuron, unless it counts frames or time."""
     notes = list(table.notes)
+    status = _status(table)
+    table = _without_margins(table)
     parsed, texts = _parse(table, notes)
     if parsed:
         matrix = np.array([values for _, values in parsed]).T
@@ -43,9 +37,10 @@ def wide_recording(table: Table, choices: Choices) -> Recording:
     frames = table.filled if clocks else np.ones_like(table.filled)
     if not table.filled[frames].all():
         notes.append(f"Empty rows kept as frames without values: {np.sum(~table.filled)}.")
-    timing = _timing(clocks, frames, notes)
+    is_interleaved = has_channel_column(neurons)
+    timing = _timing(clocks, frames, is_interleaved, notes)
 
-    others = _other_measurements([column.name for column, _ in neurons])
+    others = other_measurements([column.name for column, _ in neurons])
     neurons = [(column, values) for column, values in neurons if column.name not in others]
     if not neurons:
         raise InputError(
@@ -62,12 +57,21 @@ def wide_recording(table: Table, choices: Choices) -> Recording:
     if not has_header:
         notes.append("The table has no names, so the neurons are numbered from 0.")
     names = [column.name for column, _ in neurons] if has_header else []
-    return Recording(
+    recording = Recording(
         np.array([values[frames] for _, values in neurons]),
         names=names,
-        accepted=_accepted(table, names),
+        accepted=np.array([status[n] for n in names]) if names and {*names} <= {*status} else None,
         notes=notes,
         **timing,
+    )
+    return split_channels(recording, choices, is_stated=is_interleaved)
+
+
+def _without_margins(table: Table) -> Table:
+    kept = [place for place, column in enumerate(table.columns) if column.name or any(column.cells)]
+    return table._replace(
+        columns=[table.columns[place] for place in kept],
+        numeric=[table.numeric[place] for place in kept],
     )
 
 
@@ -77,8 +81,12 @@ def _parse(table: Table, notes: list[str]) -> tuple[Parsed, list[str]]:
     for place, column in enumerate(table.columns):
         label = column.name or f"column {place + 1}"
         if not table.numeric[place] and not any(map(is_quantity, column.cells)):
-            texts.append(label)
-        elif column.name or any(column.cells):
+            seconds = clock.elapsed_seconds(column.cells) if clock.is_time(label) else None
+            if seconds is None:
+                texts.append(label)
+            else:
+                columns.append(column._replace(name="time (s)", values=seconds))
+        else:
             columns.append(column._replace(name=label))
     decimal = table.decimal or decimal_mark(columns, table.delimiter)
     if decimal == "," and any("," in cell for column in columns for cell in column.cells):
@@ -86,10 +94,14 @@ def _parse(table: Table, notes: list[str]) -> tuple[Parsed, list[str]]:
     return [(column, to_numbers(column, decimal)) for column in columns], texts
 
 
-def _timing(clocks: Parsed, frames: np.ndarray, notes: list[str]) -> dict[str, Any]:
+def _timing(
+    clocks: Parsed, frames: np.ndarray, is_interleaved: bool, notes: list[str]
+) -> dict[str, Any]:
     for column, values in clocks:
-        clock.check_order(column, values)
-        notes += clock.clock_notes(column, values[frames])
+        # The two rows of an interleaved frame share its number.
+        once = np.where(np.arange(len(values)) % 2, np.nan, values) if is_interleaved else values
+        clock.check_order(column, once)
+        notes += clock.clock_notes(column, once[frames])
     times = [(c.name, values[frames]) for c, values in clocks if not clock.is_index(c.name)]
     if not times:
         return {}
@@ -100,20 +112,11 @@ def _timing(clocks: Parsed, frames: np.ndarray, notes: list[str]) -> dict[str, A
     return {} if name.startswith("column ") else {"times": values, "time_name": name}
 
 
-def _other_measurements(names: Sequence[str]) -> list[str]:
-    kinds = {name: match[1].lower() for name in names if (match := _FIJI.fullmatch(name))}
-    kept = next((kind for kind in _FIJI_INTENSITIES if kind in kinds.values()), None)
-    others = [name for name in names if kept and kinds.get(name, kept) != kept]
-    # Neurons may well be called x and y, if nothing else is there.
-    geometry = [name for name in names if _GEOMETRY.fullmatch(name) and name not in others]
-    areas = [name for name in geometry if name.lower().startswith("area")]
-    return others + (geometry if len(names) - len(others) - len(geometry) >= 2 else areas)
-
-
-def _accepted(table: Table, names: Sequence[str]) -> np.ndarray | None:
+def _status(table: Table) -> dict[str, bool]:
     """Read Inscopix's row of cell status. An undecided cell is not a rejected one."""
-    for cells in table.captions:
-        status = {c.name: cell.lower() for c, cell in zip(table.columns, cells, strict=False)}
-        if names and {status.get(name) for name in names} <= {"accepted", "rejected", "undecided"}:
-            return np.array([status[name] != "rejected" for name in names])
-    return None
+    return {
+        column.name: cell.lower() != "rejected"
+        for cells in table.captions
+        for column, cell in zip(table.columns, cells, strict=False)
+        if cell.lower() in ("accepted", "rejected", "undecided")
+    }
