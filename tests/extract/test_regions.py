@@ -33,7 +33,11 @@ def test_a_pixel_goes_to_the_nearest_centre_within_the_radius(spacing, decimals)
 
 
 def test_outlines_that_touch_share_no_pixel_and_equal_names_are_told_apart():
-    outlines = [Outline("a", SQUARE, 0), Outline("a", SQUARE + (0, 4), 2), Outline("b", SQUARE + 4)]
+    outlines = [
+        Outline("a", SQUARE, 0),
+        Outline("a", np.add(SQUARE, (0, 4)), 2),
+        Outline("b", SQUARE + 4),
+    ]
     movie = Movie(np.ones((3, 12, 12)))
     painted = OutlineLabels(outlines, (3, 12, 12))
     recording = extract_outlines(movie, painted).recording

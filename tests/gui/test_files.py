@@ -78,6 +78,9 @@ def test_from_files_to_files(widget, press, choose, files, answers, monkeypatch,
     press(widget.run_button)
     assert widget.correction.recording.traces.mean(axis=1) == pytest.approx([500, 1000], abs=5)
 
+    press(widget.save_button.arrow)
+    assert options.isVisible()
+    options.close()
     for box in (options.formats["mat"], options.dff, options.tracking):
         box.click()
     choose(widget.save_button, files / "out")

@@ -65,7 +65,7 @@ def test_the_tracking_replaces_no_input_and_a_result_only_when_asked(movie, save
 
 @pytest.mark.parametrize(("first", "unit"), [(0, 1), (1, 1), (0, 0.5)])
 def test_tracks_in_pixels_or_micrometres(movie, tmp_path, correction_of, first, unit):
-    table = pd.DataFrame(TRACKS + (0, first, 0, 0), columns=["track_id", "t", "y", "x"])
+    table = pd.DataFrame(np.add(TRACKS, (0, first, 0, 0)), columns=["track_id", "t", "y", "x"])
     table[["y", "x"]] *= unit
     table.to_csv(tmp_path / "tracks.csv", index=False)
     extracted = extract_files(movie, tmp_path / "tracks.csv")

@@ -27,7 +27,7 @@ LABELS = np.zeros((6, 20, 40), np.uint16)
 LABELS[:, 7:14, 7:14], LABELS[:, 7:14, 27:34] = 4, 9
 TRACES = np.repeat([[41], [91]], 6, axis=1)
 TRACKS = np.array([(n, t, 10, x) for n, x in ((4, 10), (9, 30)) for t in range(6)])
-BOXES = [np.array([[0, 0], [0, 7], [7, 7], [7, 0]]) + (6.5, x) for x in (6.5, 26.5)]
+BOXES = [np.add([[0, 0], [0, 7], [7, 7], [7, 0]], (6.5, x)) for x in (6.5, 26.5)]
 WHERE = {"scale": (0.5, 2, 2), "translate": (4, -50, 70)}
 FLAT = {key: value[1:] for key, value in WHERE.items()}
 

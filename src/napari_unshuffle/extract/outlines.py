@@ -79,7 +79,8 @@ class OutlineLabels:
         plane = (outline.plane or 0) if depth else 0
         if depth and not 0 <= plane < depth[0]:
             return np.empty(0, np.int64)
-        y, x = polygon(*(outline.vertices + NUDGE).T, shape=(height, width))
+        corners = outline.vertices + NUDGE
+        y, x = polygon(corners[:, 0], corners[:, 1], shape=(height, width))
         return (plane * height + y.astype(np.int64)) * width + x
 
 

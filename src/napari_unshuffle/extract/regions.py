@@ -31,7 +31,7 @@ def measure_shapes(
 ) -> Extraction:
     """Measure neurons whose outlines are known: the same in all frames, or given for each."""
     if isinstance(regions, Regions):
-        check_size(len(regions.ids), movie.n_frames, kind)
+        _check_size(len(regions.ids), movie.n_frames, kind)
         recording, ids = measure(movie, repeat(regions, movie.n_frames), kind, progress)
         recording = replace(recording, positions=transform(regions.centres, movie.to_world))
     else:
@@ -48,7 +48,7 @@ def measure(
     ids_by_frame, counts, centres, means = [], [], [], []
     for frame, (regions, images) in enumerate(zip(frames, movie.frames(), strict=True)):
         progress(frame / movie.n_frames, "Measuring the neurons")
-        check_size(len(regions.ids), movie.n_frames, kind)
+        _check_size(len(regions.ids), movie.n_frames, kind)
         means.append([_brightness(movie, regions, image) for image in images])
         ids_by_frame.append(regions.ids)
         counts.append(regions.counts)
@@ -76,7 +76,7 @@ def measure(
     return recording, ids
 
 
-def check_size(n_neurons: int, n_frames: int, kind: str) -> None:
+def _check_size(n_neurons: int, n_frames: int, kind: str) -> None:
     """Refuse a table of traces that no real recording comes near, before it is allocated."""
     if n_neurons * n_frames > MAX_SAMPLES:
         raise InputError(
@@ -105,5 +105,5 @@ def _tracked_ids(ids_by_frame: Sequence[np.ndarray], kind: str) -> np.ndarray:
             f"Each {kind} is in only one frame. Track the neurons first, so that each keeps its "
             "number over time; for neurons that do not move, give labels without a time axis."
         )
-    check_size(len(ids), len(ids_by_frame), kind)
+    _check_size(len(ids), len(ids_by_frame), kind)
     return ids

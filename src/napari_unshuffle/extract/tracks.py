@@ -7,7 +7,7 @@ import numpy as np
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.extract.balls import ball_regions, estimate_radius
 from napari_unshuffle.extract.movie import Movie, shape_text
-from napari_unshuffle.extract.regions import Extraction, check_size, measure
+from napari_unshuffle.extract.regions import Extraction, measure
 from napari_unshuffle.progress import Progress, silent
 
 # In frames. Times that were saved as rounded seconds miss their frame by far less than this.
@@ -31,7 +31,6 @@ def extract_tracks(movie: Movie, tracks: np.ndarray, progress: Progress = silent
             "Keep one point per track and frame."
         )
 
-    check_size(len(np.unique(ids)), movie.n_frames, "track")
     starts = np.searchsorted(frames, np.arange(1, movie.n_frames))
     points_by_frame = np.split(points, starts)
     radius = estimate_radius(movie, points_by_frame, progress)

@@ -19,6 +19,7 @@ from qtpy.QtWidgets import (
     QFileDialog,
     QInputDialog,
     QLabel,
+    QMainWindow,
     QMessageBox,
     QProgressDialog,
     QWidget,
@@ -81,7 +82,7 @@ def open_file(path: Path, read: Reader, present: Sequence[Layer]) -> list[LayerD
 
 def ask(doubt: Ambiguous) -> str | None:
     """Return the chosen candidate, or None if the user cancels."""
-    dialog = QInputDialog(QApplication.activeWindow())
+    dialog = QInputDialog(_main_window())
     dialog.setWindowTitle("How should this file be read?")
     dialog.setLabelText(doubt.question)
     dialog.setComboBoxItems(doubt.candidates)
@@ -91,6 +92,12 @@ def ask(doubt: Ambiguous) -> str | None:
     answer = dialog.textValue() if dialog.exec() else None
     dialog.deleteLater()
     return answer
+
+
+def _main_window() -> QWidget | None:
+    """During a drop the active window is the file manager's, so it is looked for."""
+    windows = (each for each in QApplication.topLevelWidgets() if isinstance(each, QMainWindow))
+    return next((each for each in windows if each.isVisible()), None)
 
 
 def _placed(data: LayerData, movie: Layer | None) -> LayerData:
@@ -126,7 +133,7 @@ def _in_background(task: Callable[[], list[LayerData]], title: str) -> list[Laye
     thread.start()
     thread.join(QUIET_SECONDS)
     if not outcome.done():
-        dialog = QProgressDialog(title, "Cancel", 0, 0, QApplication.activeWindow())
+        dialog = QProgressDialog(title, "Cancel", 0, 0, _main_window())
         dialog.setWindowTitle("Unshuffle")
         timer = QTimer(dialog)
         timer.timeout.connect(lambda: dialog.accept() if outcome.done() else None)

@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QFileDialog, QMessageBox, QSizePolicy, QToolButton
+from qtpy.QtCore import QSize, Qt, Signal
+from qtpy.QtGui import QCursor
+from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QMessageBox, QPushButton
 
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.gui.job import JobBar
@@ -14,27 +15,34 @@ from napari_unshuffle.layers.movie_source import tracking_of
 from napari_unshuffle.progress import Progress
 
 
-class SaveButton(QToolButton):
+class SaveButton(QPushButton):
     """Hidden until there is something to save."""
 
     saved = Signal(str)
     _correction: Correction
 
     def __init__(self, job: JobBar):
-        super().__init__()
-        self.setText("Save traces…")
+        super().__init__("Save traces…")
         self.setToolTip(
             "Save to a folder: the corrected traces, where each value came from, and the list "
             "of swaps.\nThe arrow offers other formats, ΔF/F and the corrected tracking."
         )
         self.options = SaveOptions(self)
-        self.setMenu(self.options)
-        self.setPopupMode(QToolButton.ToolButtonPopupMode.MenuButtonPopup)
-        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        # Not Qt's own split button, which napari's themes leave unstyled.
+        self.arrow = QPushButton("▾")
+        self.arrow.setToolTip("Choose other formats, ΔF/F or the corrected tracking.")
+        self.arrow.clicked.connect(lambda: self.options.popup(QCursor.pos()))
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.arrow, alignment=Qt.AlignmentFlag.AlignRight)
         self._job = job
         self._folder = ""
         self.clicked.connect(self._ask_for_folder)
         self.hide()
+
+    def sizeHint(self) -> QSize:
+        # The text is centred, so the arrow needs its room on both sides.
+        return super().sizeHint() + QSize(2 * self.arrow.sizeHint().width(), 0)
 
     def offer(self, correction: Correction) -> None:
         self._correction = correction

@@ -20,8 +20,8 @@ MAX_LOADED_BYTES = 2**28
 # In labels most pixels of a neuron equal the next one. With shot noise far fewer do.
 MIN_FLAT_SHARE = 0.5
 N_SAMPLED_PLANES = 8  # some planes of a volume are empty
-# Thin enough to leave a small cell in view, and Okabe and Ito's orange, apart from the markers.
-OUTLINE_WIDTH, OUTLINE_COLOUR = 0.5, "#E69F00"
+# Thin enough to leave a small cell in view, and Okabe and Ito's yellow, which no result uses.
+OUTLINE_WIDTH, OUTLINE_COLOUR = 0.5, "#F0E442"
 
 
 def movie_layers(movie: MovieFile) -> list[LayerData]:
@@ -70,7 +70,7 @@ def looks_like_labels(stack: Stack) -> bool:
     if stack.dtype.kind == "f":
         return False
     places = np.linspace(0, np.prod(stack.sizes) - 1, N_SAMPLED_PLANES).astype(int)
-    n_flat = n_filled = n_empty = 0
+    n_flat = n_filled = n_empty = np.intp(0)
     for place in np.unique(places):
         plane = stack.read_plane([int(index) for index in np.unravel_index(place, stack.sizes)])
         n_flat += np.count_nonzero((plane[:, 1:] == plane[:, :-1]) & (plane[:, 1:] != 0))

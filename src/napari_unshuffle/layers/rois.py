@@ -20,8 +20,8 @@ from napari_unshuffle.layers.geometry import TimeAxis, full_resolution, layer_af
 from napari_unshuffle.layers.roles import UNPLACED_KEY
 
 # Features that say which neuron a point or shape is, best first; in lower case, letters only.
-ID_FEATURES = ("trackid", "worldlineid", "particle", "neuron", "neuronid", "cell", "cellid")
-ID_FEATURES += ("label", "name", "id")
+ID_FEATURES = ["trackid", "worldlineid", "particle", "neuron", "neuronid", "cell", "cellid"]
+ID_FEATURES += ["label", "name", "id"]
 
 
 class Rois(NamedTuple):
