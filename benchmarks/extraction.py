@@ -12,19 +12,28 @@ import os
 import resource
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import tifffile
 
+from napari_unshuffle.extract.movie import Movie
+from napari_unshuffle.extract.tracks import extract_tracks
 from napari_unshuffle.imaging import extract_files
+from napari_unshuffle.io.imaging.stack import Frames
+from napari_unshuffle.io.imaging.tiff import open_tiff
 
 SHAPE = (3000, 512, 512)  # 1.5 GiB at 16 bits
 MEMORY_LIMIT = 768 * 2**20
 GRID, RADIUS, DRIFT = 14, 5, 8  # 196 neurons, which sway by up to 8 pixels
 REPEATS = 3  # the best is kept, since other programs only ever add time
-ROIS = {"fixed labels": "fixed.tif", "labels per frame": "labels.tif", "tracks": "tracks.csv"}
+ROIS = {
+    "fixed labels": "fixed.tif",
+    "labels per frame": "labels.tif",
+    "tracks as CSV": "tracks.csv",
+}
 
 
 def write_recording(folder, n_frames):
@@ -58,6 +67,10 @@ def read_once(*paths):
                 page.asarray()
 
 
+def extract_around(tracks, path):
+    extract_tracks(Movie(Frames(open_tiff(path))), tracks)
+
+
 def seconds(work, paths, from_disk):
     for path in paths if from_disk else ():
         with path.open("rb") as file:
@@ -81,15 +94,19 @@ def main():
         size = (large / "movie.tif").stat().st_size
         print(f"Movie {size / 2**20:.0f} MiB, memory limit {MEMORY_LIMIT / 2**20:.0f} MiB")
         print("| ROIs | From | Read (s) | Extract (s) | Ratio |\n" + "| --- " * 5 + "|")
-        for kind, name in ROIS.items():
-            paths = (large / "movie.tif", large / name)
+        movie, tracks = large / "movie.tif", pd.read_csv(large / "tracks.csv").to_numpy(float)
+        cases = {kind: (extract_files, (movie, large / name)) for kind, name in ROIS.items()}
+        cases["tracks in memory"] = (partial(extract_around, tracks), (movie,))
+        for kind, (extract, paths) in cases.items():
             for source in ("disk", "cache"):
                 times = [
-                    [seconds(work, paths, source == "disk") for work in (read_once, extract_files)]
+                    [seconds(work, paths, source == "disk") for work in (read_once, extract)]
                     for _ in range(REPEATS)
                 ]
-                read, extract = np.min(times, axis=0)
-                print(f"| {kind} | {source} | {read:.2f} | {extract:.2f} | {extract / read:.2f} |")
+                read, measured = np.min(times, axis=0)
+                print(
+                    f"| {kind} | {source} | {read:.2f} | {measured:.2f} | {measured / read:.2f} |"
+                )
 
 
 if __name__ == "__main__":

@@ -116,6 +116,27 @@ def test_of_several_positions_one_is_asked_for(tmp_path, noise):
     assert_array_equal(calcium(tmp_path / "a.ome.tif", doubt.value.candidates[1]), pixels[1])
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_an_ome_tiff_in_several_files(tmp_path, save, noise):
+    pixels = noise(2, 3, 8, 9)
+    parts = "".join(
+        f'<TiffData FirstT="{3 * n}" IFD="0" PlaneCount="3">'
+        f'<UUID FileName="{n}.ome.tif">urn:uuid:{n}</UUID></TiffData>'
+        for n in range(2)
+    )
+    for n in range(2):
+        xml = (
+            f'<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="urn:uuid:{n}">'
+            '<Image><Pixels DimensionOrder="XYZCT" Type="uint16" SizeX="9" SizeY="8" SizeZ="1" '
+            f'SizeC="1" SizeT="6"><Channel SamplesPerPixel="1"/>{parts}</Pixels></Image></OME>'
+        )
+        save(f"{n}.ome.tif", pixels[n], description=xml, metadata=None, ome=False)
+    assert_array_equal(calcium(tmp_path / "0.ome.tif"), pixels.reshape(6, 8, 9))
+    (tmp_path / "1.ome.tif").unlink()
+    with pytest.raises(InputError, match="images are missing"):
+        calcium(tmp_path / "0.ome.tif")
+
+
 def test_zephirs_movie_and_a_folder_of_frames(tmp_path, save, noise):
     pixels = noise(11, 2, 3, 8, 9)
     for number, volume in enumerate(pixels[:, 0]):

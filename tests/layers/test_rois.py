@@ -120,6 +120,7 @@ def test_dropped_rois_are_measured_on_a_calibrated_movie(viewer, files, results,
     assert recording.frame_rate == 2
     assert {path.name for path in recording.sources} == {name, "movie.tif"}
     assert any("movie.tif" in note for note in recording.notes)
+    assert not any("differ" in note for note in recording.notes)
 
 
 def test_result_layers_are_saved_but_never_over_an_input(viewer, files, results, monkeypatch):

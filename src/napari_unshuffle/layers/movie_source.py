@@ -73,6 +73,8 @@ class MovieSource:
         used = [each for each in (layer, tracking, reference) if each is not None]
         self._sources = [file for each in used for file in files_of(each)]
         self._notes = [note for each in used for note in each.metadata.get(NOTES_KEY, ())]
+        if self._outlines is None:  # otherwise the labels are ours, and are painted to fit
+            self._notes += self._tracking.notes
         self._where = placement(layer)
         self._free_space = below(layer)
         self.time_axis = TimeAxis.of(layer)
@@ -86,7 +88,7 @@ class MovieSource:
         recording = replace(
             recording,
             names=[self._names[number - 1] for number in ids] if self._names else recording.names,
-            notes=[*recording.notes, *self._tracking.notes, *self._notes],
+            notes=[*recording.notes, *self._notes],
             sources=self._sources,
         )
         return _MeasuredRecording(**vars(recording), extracted=Extracted(recording, ids, self._out))

@@ -34,15 +34,18 @@ class Rois(NamedTuple):
 
 def as_rois(layer: Layer, movie: Image) -> Rois:
     """Convert Points and Shapes. The user's layer is left as it is."""
-    if isinstance(layer, Labels):
-        return Rois(layer)
     # Opened before its movie, and not moved since.
     is_unplaced = UNPLACED_KEY in layer.metadata and np.array_equal(
         layer_affine(layer), np.eye(layer.ndim + 1)
     )
+    if isinstance(layer, Labels | Tracks) and not is_unplaced:
+        return Rois(layer)
+    if isinstance(layer, Labels):
+        look = {key: getattr(layer, key) for key in ("name", "colormap", "opacity", "multiscale")}
+        placed = Labels(layer.data, **look, **place_on(movie, layer.ndim))
+        placed.contour = layer.contour
+        return Rois(placed)
     if isinstance(layer, Tracks):
-        if not is_unplaced:
-            return Rois(layer)
         grid = place_on(movie, layer.ndim, layer.data)
         return Rois(Tracks(layer.data, features=layer.features, **grid))
     if layer.ndim > movie.ndim or len(layer.data) == 0:

@@ -54,7 +54,7 @@ def label_axes(stack: Stack) -> Stack:
             f"{stack.sources[0].name} has several channels, so it is not a label image. Give "
             "one in which each neuron is filled with its own number."
         )
-    return renamed(stack, stored if stored in ("Z", "ZT") else "TZ"[: len(sizes)])
+    return renamed(stack, stored if stored == "ZT" else "TZ"[: len(sizes)])
 
 
 def long_axes(stack: Stack) -> tuple[str, list[int]]:

@@ -5,7 +5,7 @@ import math
 import struct
 import weakref
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from threading import Lock
 
@@ -20,6 +20,7 @@ from napari_unshuffle.io.imaging.stack import UNKNOWN_AXIS, Stack, check_frame_s
 SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
 AXES = {"T": "T", "Z": "Z", "C": "C", "S": "C"}  # S, the colours of a pixel, are channels too
 CUT_SHORT = "It ends before its last image, so it was cut short. Copy or export it again."
+MISSING = "Some of its images are missing. Keep all the files of the recording in one folder."
 
 
 def open_tiff(path: Path, series: str | int | None = None) -> Stack:
@@ -71,26 +72,28 @@ class _Planes:
         number = 0
         for place, size in zip(index[1:], self.sizes[1:], strict=True):
             number = number * size + place
+        page, within = divmod(number, self._per_page)
         with self._lock, reading_tiff(self._path):
-            return self._read(self._parts[index[0]], *divmod(number, self._per_page))
+            pixels = self._read_page(self._parts[index[0]], page)
+        if self._is_interleaved:
+            return pixels.reshape(*self.shape, -1)[..., within]
+        return pixels.reshape(-1, *self.shape)[within]
 
-    def _read(self, series: TiffPageSeries, page: int, within: int) -> np.ndarray:
+    def _read_page(self, series: TiffPageSeries, page: int) -> np.ndarray:
         if series.dataoffset is not None and series.parent is not None:
             # Faster than by pages, and the only way into ImageJ's files of over 4 GB.
             size, tiff = series.keyframe.size, series.parent
             start = series.dataoffset + page * size * self.dtype.itemsize
             tiff.filehandle.seek(start)
-            pixels = tiff.filehandle.read_array(tiff.byteorder + self.dtype.char, size)
-        elif (stored := series[page]) is not None:
-            pixels = stored.asarray()
-        else:
-            raise InputError(
-                "Some of its images are missing. Keep all the files of the recording in one "
-                "folder, or export it again."
-            )
-        if self._is_interleaved:
-            return pixels.reshape(*self.shape, -1)[..., within]
-        return pixels.reshape(-1, *self.shape)[within]
+            return tiff.filehandle.read_array(tiff.byteorder + self.dtype.char, size)
+        if (stored := series[page]) is None:
+            raise InputError(MISSING)
+        if not stored.parent.filehandle.closed:
+            return stored.asarray()
+        # An OME-TIFF may go on in further files, which tifffile keeps closed.
+        stored.parent.filehandle.open()
+        with closing(stored.parent.filehandle):
+            return stored.asarray()
 
 
 def _chosen_series(tiff: TiffFile, choice: str | int | None) -> tuple[int, list[TiffPageSeries]]:
@@ -127,7 +130,9 @@ def _check_whole(tiff: TiffFile, parts: Sequence[TiffPageSeries], planes: _Plane
         # Some cameras leave the last page pointing at the very end of the file.
         if following not in (0, handle.size):
             raise InputError(CUT_SHORT)
-    if last.dataoffset is None and (page := last[len(last) - 1]) and page.parent is tiff:
+    if last.dataoffset is None:
+        if (page := last[len(last) - 1]) is None:
+            raise InputError(MISSING)
         ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
-        if max(ends) > handle.size:
+        if max(ends) > page.parent.filehandle.size:
             raise InputError(CUT_SHORT)
