@@ -12,14 +12,16 @@ from napari_unshuffle.correction import Correction
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.progress import Progress, silent
 from napari_unshuffle.recording import Recording
+from napari_unshuffle.search.capacity import check_capacity
+from napari_unshuffle.search.channels import prepare_channels
 from napari_unshuffle.search.curves import Curves
 from napari_unshuffle.search.episodes import list_episodes
 from napari_unshuffle.search.inspection import processing_warnings, usable_rows
-from napari_unshuffle.search.rounds import Finding, Findings, Search
-from napari_unshuffle.search.workers import Workers, run_job
+from napari_unshuffle.search.ledger import Finding, Findings
+from napari_unshuffle.search.rounds import Search
+from napari_unshuffle.search.workers import Workers, default_threads, run_job
 from napari_unshuffle.solver.fit import MIN_FRAMES, exchange
 from napari_unshuffle.solver.published.windows import sssr_published_windows
-from napari_unshuffle.solver.trace_model import standardised
 
 METHODS = ("sssr", "published")
 DEFAULT_MIN_CONFIDENCE = 0.9
@@ -78,6 +80,8 @@ def unshuffle(
         raise InputError(f"The confidence is {min_confidence!r}. Give a number from 0 to 1.")
     if threads is not None and not (isinstance(threads, Integral) and threads >= 1):
         raise InputError(f"threads is {threads!r}. Give 1 or more, or None to use every core.")
+    threads = threads or default_threads()
+    check_capacity(recording, threads)
     job = partial(_correct, recording, None, method, min_confidence)
     return run_job(job, threads, progress or silent)
 
@@ -92,7 +96,7 @@ def unshuffle_pair(
 ) -> Correction:
     """Solve the one pair of rows that a person suspects, with the others as context."""
     job = partial(_correct, recording, [a, b], "sssr", min_confidence)
-    return run_job(job, None, progress or silent)
+    return run_job(job, default_threads(), progress or silent)
 
 
 def _correct(
@@ -117,26 +121,21 @@ def _correct(
 def _search(
     recording: Recording, rows: np.ndarray, pair: list[int] | None, workers: Workers
 ) -> Findings:
-    search = Search(_channels(recording, rows), _positions(recording, rows), workers)
+    search = Search(prepare_channels(recording, rows), _positions(recording, rows), workers)
     found = search.ask(*np.flatnonzero(np.isin(rows, pair)).tolist()) if pair else search.run()
     return Findings(*([_in_input_rows(f, rows) for f in findings] for findings in found))
-
-
-def _channels(recording: Recording, rows: np.ndarray) -> list[np.ndarray]:
-    """The activity, then whatever else is measured in the same regions and so swaps with it."""
-    channels = [recording.traces[rows]]
-    for values in (recording.reference, recording.sizes):
-        # Values that never change, like the sizes of fixed regions, did not take part in a swap.
-        if values is not None and (np.fmax.reduce(values, 1) > np.fmin.reduce(values, 1)).any():
-            channels.append(values[rows])
-    return [standardised(values, np.float32) for values in channels]
 
 
 def _positions(recording: Recording, rows: np.ndarray) -> np.ndarray | None:
     if recording.positions is None:
         return None
     positions = recording.positions[rows].astype(np.float32)
-    return positions[:, None] if positions.ndim == 2 else positions
+    positions[np.isinf(positions)] = np.nan
+    if positions.ndim == 2:
+        return positions[:, None]
+    # Fixed regions have the same place in every frame, whichever neuron is in them.
+    lowest, highest = np.fmin.reduce(positions, axis=1), np.fmax.reduce(positions, axis=1)
+    return positions if (highest > lowest).any() else lowest[:, None]
 
 
 def _in_input_rows(finding: Finding, rows: np.ndarray) -> Finding:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, runs
+from napari_unshuffle.search.ledger import Finding
 from napari_unshuffle.search.neighbours import Pair
-from napari_unshuffle.search.rounds import Finding
 from napari_unshuffle.solver.fit import exchange
 
 # A doubtful pair's frames are offered from this probability: one in four repays a look.
@@ -70,7 +70,7 @@ def _peel(
     def further_pairs() -> Iterator[Pair]:
         for row in range(len(source)):
             while (others := source[row][source[row] != row]).size:
-                yield row, int(np.bincount(others).argmax())
+                yield row, int(np.bincount(others).argmax())  # the lower rows are done
 
     for candidates in (reversed(dict.fromkeys(pairs)), further_pairs()):
         for a, b in candidates:

@@ -1,9 +1,10 @@
 """Put one suspect pair to the solver, with all that the recording knows about it."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from napari_unshuffle.search.ledger import Finding
 from napari_unshuffle.search.neighbours import Layout, Neighbours, Pair
 from napari_unshuffle.search.population import Population
 from napari_unshuffle.search.suspects import Cues
@@ -18,6 +19,7 @@ from napari_unshuffle.solver.verdict import Verdict, judge
 # In nats. Refitting multiplies real evidence, but not by enough to make less than this count.
 _LEAST_GLANCE = 5.0
 _LEAST_FOR_TRAITS_ALONE = 20.0
+_BATCH = 32  # pairs examined side by side; fixed, so that the thread count changes nothing
 
 
 class Lead(NamedTuple):
@@ -27,7 +29,9 @@ class Lead(NamedTuple):
     strength: float = 0.0
     guess: np.ndarray | None = None  # flags, from breaks in the traces
     window: slice | None = None  # frames, from the traits
-    mirrored: bool = False
+
+
+About = TypeVar("About", Lead, Finding)
 
 
 class Examiner(NamedTuple):
@@ -44,10 +48,12 @@ class Examiner(NamedTuple):
         start = Start(models, alternate.rare_swaps(problem.n_frames))
         decoding = alternate.assign(problem, start).decoding
         evidence = decoding.log_likelihood - problem.likelihoods(models, problem.none).sum()
+        # Models that have absorbed a swap can rate its undoing low; clear breaks count regardless.
+        evidence = max(evidence, cues.crossing / 3)
         guess = decoding.probability > 0.5 if evidence > _LEAST_GLANCE else None
         if guess is None and cues.window is None:
             return None
-        return Lead(pair, evidence + cues.identity, guess, cues.window, cues.mirrored)
+        return Lead(pair, evidence + cues.identity, guess, cues.window)
 
     def examine(self, lead: Lead) -> Verdict | None:
         """Solve and judge a pair; None if it is plainly not swapped."""
@@ -60,7 +66,6 @@ class Examiner(NamedTuple):
             starts.append(alternate.start_from(problem, within))
         if lead.guess is not None:
             starts += [alternate.start_from(problem, lead.guess), alternate.start_from_sum(problem)]
-            starts += [alternate.start_from_levels(problem)] if lead.mirrored else []
         trials = [alternate.assign(problem, start) for start in starts]
         if lead.guess is None and alternate.evidence(problem, trials[0]) < _LEAST_FOR_TRAITS_ALONE:
             return None
@@ -70,4 +75,14 @@ class Examiner(NamedTuple):
     def _problem(self, pair: Pair, around: Surroundings) -> Problem:
         rows, n_frames = list(pair), self.population.n_frames
         guide = self.layout.guide(rows, n_frames) if self.layout else Guide.unknown(n_frames)
+        guide = guide._replace(nearness=guide.nearness * self.population.calm)
         return Problem(self.population.samples(rows), around, guide)
+
+
+def next_batch(queue: list[About]) -> tuple[list[About], list[About]]:
+    """Split off the first pairs that share no neuron with one before them."""
+    batch, waiting, taken = list[About](), list[About](), set[int]()
+    for item in queue:
+        (batch if len(batch) < _BATCH and taken.isdisjoint(item.pair) else waiting).append(item)
+        taken.update(item.pair)
+    return batch, waiting

@@ -10,6 +10,7 @@ from napari_unshuffle.solver.decode import Guide
 
 Pair = tuple[int, int]  # two rows, the lower first
 
+CROWD = 6  # from this many neurons on, a median is not ruled by one swapped pair
 _NEAREST = 12  # as many spheres as can touch one
 _SAMPLED_FRAMES = 100  # tissue deforms slowly, so neighbourhoods need no look at every frame
 # A tracker can err at any distance, only far less often.
@@ -57,7 +58,7 @@ class Layout:
                 pairs.append(np.stack([np.repeat(rows, nearest.shape[1]), rows[nearest.ravel()]]))
                 spacings.append(np.median(distance[:, 1]))
         self.spacing = float(np.median(spacings)) if spacings else 0.0
-        self.leaps = self._leaps()
+        self.leaps, self._unrest = self._follow()
         # A neuron that is never placed could be anywhere.
         lost = np.setdiff1d(np.arange(n_neurons), np.concatenate([p[0] for p in pairs[1:]] or [[]]))
         pairs += [np.stack([np.full(n_neurons, row), np.arange(n_neurons)]) for row in lost]
@@ -66,6 +67,11 @@ class Layout:
         graph = graph + graph.T
         ends = graph.indptr.astype(np.int64)
         self.neighbours = Neighbours(graph.indices.astype(np.int64), ends[:-1], ends[1:])
+
+    @property
+    def moving_axes(self) -> list[np.ndarray]:
+        """A (neurons, frames) view of each coordinate; none if the neurons stay where they are."""
+        return list(np.moveaxis(self.positions, 2, 0)) if self.positions.shape[1] > 1 else []
 
     def guide(self, rows: list[int], n_frames: int) -> Guide:
         """Say when two neurons could have been confused."""
@@ -81,7 +87,9 @@ class Layout:
         reach = max(self.spacing, np.quantile(distance, 0.02), step)
         guide.nearness[known[1:]] = np.maximum(1 / (1 + (distance / (2 * reach)) ** 4), _FAR)
         # Trackers choose smooth paths, so a smooth path is no evidence against a swap.
-        spread = _DEGREES * step**2 / apart.shape[1] * np.diff(known) ** 2
+        spread = (
+            _DEGREES * step**2 / apart.shape[1] * (np.diff(known) * self._unrest[known[1:]]) ** 2
+        )
         odds = ((spread + straight**2) / (spread + crossed**2)) ** ((_DEGREES + apart.shape[1]) / 2)
         guide.jump[known[1:]] = np.maximum(odds, 1.0)
         return guide
@@ -89,19 +97,25 @@ class Layout:
     def _placed(self, frame: int) -> np.ndarray:
         return np.flatnonzero(np.isfinite(self.positions[:, frame]).all(axis=1))
 
-    def _leaps(self) -> np.ndarray:
-        """Return the pairs, (pairs, 2), in which each neuron lands where the other just was."""
-        leaps = [np.empty((0, 2), np.int64)]
+    def _follow(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the pairs that leap onto each other's paths, and each frame's unrest.
+
+        Unrest is how many times the usual the whole tissue moved, as when the animal turns.
+        """
+        leaps, typical = [np.empty((0, 2), np.int64)], np.zeros(self.positions.shape[1])
         for frame in range(1, self.positions.shape[1]):
             rows = np.intersect1d(self._placed(frame - 1), self._placed(frame), assume_unique=True)
             if len(rows) < 2:
                 continue
             before, after = self.positions[rows, frame - 1], self.positions[rows, frame]
             after = after - np.median(after - before, axis=0)
-            moved = np.flatnonzero(np.linalg.norm(after - before, axis=1) > self.spacing / 2)
+            steps = np.linalg.norm(after - before, axis=1)
+            typical[frame] = np.median(steps) if len(rows) >= CROWD else 0.0
+            moved = np.flatnonzero(steps > max(self.spacing / 2, 2 * typical[frame]))
             if len(moved) > 1:
                 source = KDTree(before[moved]).query(after[moved])[1]
                 own = np.arange(len(moved))
                 mutual = (source[source] == own) & (source > own)
                 leaps.append(rows[moved[np.stack([own[mutual], source[mutual]], axis=1)]])
-        return np.unique(np.vstack(leaps), axis=0)
+        usual = max(np.median(typical), 1e-3 * self.spacing, 1e-12)
+        return np.unique(np.vstack(leaps), axis=0), np.maximum(typical / usual, 1.0)

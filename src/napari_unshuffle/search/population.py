@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.sparse.linalg import svds
 
+from napari_unshuffle.search.neighbours import CROWD
 from napari_unshuffle.search.workers import Workers
 from napari_unshuffle.solver.compiled import kernel
 from napari_unshuffle.solver.trace_model import Surroundings, TraceModel, fit_trace, predict_trace
@@ -14,6 +15,10 @@ _N_NOISE_COMPONENTS, _N_LEVEL_COMPONENTS, _N_COMPANIONS = 8, 4, 2
 _CLIP = 4.0  # noise scales: beyond this an error is one neuron's event, not shared noise
 _SURE_CORRELATION = 4.0  # standard errors
 _FRAMES_PER_REGRESSOR = 20  # the usual guard against overfitting
+_MOST_WITNESSES = 500  # neurons; more would not sharpen a quantile
+# Errors of two noise scales are common. Beyond them the odds fall as for two ends of a swap in two
+# neurons, each surprised as much as the crowd, with tails that fall as the fifth power.
+_CALM_ERROR, _CROWD_POWER = 2.0, 2 * 2 * 5.0
 _LARGEST_DENSE = 400  # neurons; above this an iterative decomposition is faster
 
 
@@ -51,6 +56,7 @@ class Population:
         self.noise_loadings, self.noise_components = noise
         self._level_loadings, self._level_components = level
         self._total_error = sum(np.abs(errors) for errors in self.errors)
+        self.calm = _calm(self.channels[0])
 
     def _refit_row(self, row: int) -> None:
         for channel in self.channels:
@@ -87,6 +93,20 @@ class Population:
         likeness = self.errors[pair] @ self.errors[others].T / np.sqrt(self.n_frames)
         best = np.argsort(-likeness, axis=1)[:, :_N_COMPANIONS]
         return others[np.unique(best[np.take_along_axis(likeness, best, 1) > _SURE_CORRELATION])]
+
+
+def _calm(channel: Channel) -> np.ndarray:
+    """Per frame, from 0 to 1: how much less a break in two traces means because many have one.
+
+    Among many neurons hit by one flash or stimulus, some two will seem to have changed places.
+    """
+    some = slice(None, None, -(-len(channel.traces) // _MOST_WITNESSES))
+    errors = np.nan_to_num(np.abs(channel.traces[some] - channel.level[some]) / channel.scale[some])
+    if len(errors) < CROWD:
+        return np.ones(errors.shape[1])
+    rank = max(CROWD, len(errors) // 5)
+    of_crowd = np.partition(errors, -rank, axis=0)[-rank].astype(float)
+    return np.maximum(of_crowd / _CALM_ERROR, 1.0) ** -_CROWD_POWER + 1e-40  # never impossible
 
 
 def scaled_errors(trace: np.ndarray, level: np.ndarray, scale: np.ndarray) -> np.ndarray:

@@ -4,35 +4,23 @@ Each round sees cleaner traces than the last. That is how a neuron's second part
 and how three or more neurons that rotate are put right by exchanges of two.
 """
 
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 
-from napari_unshuffle.search.examine import Examiner, Lead
+from napari_unshuffle.search.examine import Examiner, Lead, next_batch
+from napari_unshuffle.search.ledger import Finding, Findings, Ledger
 from napari_unshuffle.search.neighbours import Layout, Neighbours, Pair
 from napari_unshuffle.search.population import Population
+from napari_unshuffle.search.relink import Marks, find_cuts
 from napari_unshuffle.search.suspects import Cues, find_suspects
 from napari_unshuffle.search.traits import Traits
 from napari_unshuffle.search.workers import Workers
-from napari_unshuffle.solver.fit import exchange
 
 _SURE_PAIR = 0.9  # later rounds build on such a pair
+_SURE_CUT = 0.99  # a track may hang on ten such cuts, and should still be sure
 _WORTH_A_SECOND_LOOK = 0.01
 _MOST_ROUNDS = 30  # a guard: the search ends when a round finds nothing
-_BATCH = 32  # pairs examined side by side; fixed, so that the thread count changes nothing
-
-
-class Finding(NamedTuple):
-    """An exchange of two rows, as they stand after the findings before it."""
-
-    pair: Pair
-    swapped: np.ndarray
-    probability: np.ndarray
-
-
-class Findings(NamedTuple):
-    sure: list[Finding]  # in the order of their making
-    doubtful: list[Finding]
 
 
 class Search:
@@ -41,29 +29,28 @@ class Search:
     def __init__(
         self, channels: list[np.ndarray], positions: np.ndarray | None, workers: Workers
     ) -> None:
-        self._population, self._workers = Population(channels), workers
-        n_neurons = self._population.n_neurons
+        self._population, self._workers, self._share = Population(channels), workers, 0.0
         self._layout = None if positions is None else Layout(positions)
         self._neighbours = (
-            self._layout.neighbours if self._layout else Neighbours.everyone(n_neurons)
+            self._layout.neighbours if self._layout else Neighbours.everyone(len(channels[0]))
         )
-        self._share = 0.0
-        self._changed = set(range(n_neurons))
-        self._sure: list[Finding] = []
-        self._doubtful: dict[Pair, Finding] = {}
+        self._marks = Marks(channels, self._layout.moving_axes if self._layout else [])
+        self._ledger = Ledger(self._marks.levels + self._marks.axes)
         self._seen: dict[Pair, bool] = {}  # whether the look at a pair began from its traits
 
     def run(self) -> Findings:
-        polished = False
+        if self._marks.axes or len(self._marks.levels) > 1:
+            self._relink()
+        ledger, n_relinked, polished = self._ledger, len(self._ledger.sure), False
         for _ in range(_MOST_ROUNDS):
-            changed, examiner = sorted(self._changed), self._refit()
+            changed, examiner = sorted(ledger.changed), self._refit()
             self._follow(self._leads(examiner, changed), examiner)
-            if not self._changed and self._sure and not polished:
-                self._polish(examiner)
+            if not ledger.changed and ledger.sure and not polished:
+                self._polish(ledger.sure[n_relinked:], examiner)
                 polished = True
-            if not self._changed:
+            if not ledger.changed:
                 break
-        return Findings(self._sure, list(self._doubtful.values()))
+        return ledger.findings()
 
     def ask(self, a: int, b: int) -> Findings:
         """Look only at one pair, which a person suspects: it is as likely swapped as not."""
@@ -73,24 +60,38 @@ class Search:
             _, evidence, windows = examiner.traits.scan(only, self._workers)
             window = slice(*windows[a]) if evidence[a] > 0 else None
         none = np.zeros(self._population.n_frames, bool)
-        self._follow([Lead((a, b), guess=none, window=window, mirrored=True)], examiner)
-        return Findings(self._sure, list(self._doubtful.values()))
+        self._follow([Lead((a, b), guess=none, window=window)], examiner)
+        return self._ledger.findings()
 
     def _report(self, message: str, of_the_rest: float) -> None:
         # How many rounds there will be is not known, so each step takes a share of what is left.
         self._workers.report(self._share, message)
         self._share += (0.99 - self._share) * of_the_rest
 
+    def _relink(self) -> None:
+        """Undo the cuts that the marks leave no doubt of, so that whole traces can be modelled."""
+        frames = np.arange(self._population.n_frames)
+        for _ in range(_MOST_ROUNDS):
+            self._report("Following each neuron's marks", 0.0)
+            taken, n_found = set[int](), len(self._ledger.sure)
+            for confidence, ring, frame in find_cuts(self._marks, self._neighbours, n_found):
+                if confidence >= _SURE_CUT and taken.isdisjoint(ring):
+                    taken.update(ring)
+                    after = frames >= frame
+                    for pair in pairwise(ring):
+                        self._ledger.apply(Finding(pair, after, np.float32(confidence) * after))
+            if not taken:
+                break
+
     def _refit(self) -> Examiner:
         first_time = self._share == 0
         self._report("Modelling each neuron" + " (the first run also compiles)" * first_time, 0.1)
-        changed, self._changed = self._changed, set()
+        changed, self._ledger.changed = self._ledger.changed, set()
         self._population.refit(sorted(changed), self._workers)
         self._seen = {pair: how for pair, how in self._seen.items() if changed.isdisjoint(pair)}
         # About one pair is swapped in a recording, or as many as have been found.
-        odds = min(
-            (1 + len({finding.pair for finding in self._sure})) / self._neighbours.n_pairs, 1.0
-        )
+        n_found = len({finding.pair for finding in self._ledger.sure})
+        odds = min((1 + n_found) / self._neighbours.n_pairs, 1.0)
         traits = Traits.of(self._population, self._workers)
         return Examiner(self._population, traits, self._layout, self._neighbours, odds)
 
@@ -111,64 +112,30 @@ class Search:
     def _follow(self, leads: list[Lead], examiner: Examiner) -> None:
         """Strongest first: once a neuron is corrected, its weaker leads are stale."""
         n_leads = len(leads)
-        while leads := [lead for lead in leads if self._changed.isdisjoint(lead.pair)]:
-            batch, leads = _next_batch(leads)
+        while leads := [lead for lead in leads if self._ledger.changed.isdisjoint(lead.pair)]:
+            batch, leads = next_batch(leads)
             self._report("Unshuffling suspect pairs", 0.4 * len(batch) / n_leads)
             self._examine(batch, examiner)
 
     def _examine(self, leads: list[Lead], examiner: Examiner) -> None:
         for lead, verdict in zip(leads, self._workers.map(examiner.examine, leads), strict=True):
-            self._doubtful.pop(lead.pair, None)
+            self._ledger.doubtful.pop(lead.pair, None)
             if verdict and verdict.confidence > _WORTH_A_SECOND_LOOK and verdict.swapped.any():
                 finding = Finding(
                     lead.pair, verdict.swapped, verdict.probability.astype(np.float32)
                 )
-                if verdict.confidence < _SURE_PAIR:
-                    self._doubtful[lead.pair] = finding
+                if verdict.confidence >= _SURE_PAIR:
+                    self._ledger.apply(finding)
                 else:
-                    self._exchange(lead.pair, finding.swapped)
-                    self._sure.append(finding)
+                    self._ledger.doubtful[lead.pair] = finding
 
-    def _polish(self, examiner: Examiner) -> None:
+    def _polish(self, findings: list[Finding], examiner: Examiner) -> None:
         """Look again at what was found, now that other partners and the population are clean."""
-        doubts = [Lead(pair, guess=swapped) for pair, swapped, _ in self._doubtful.values()]
-        waiting = [Lead(finding.pair, guess=finding.swapped) for finding in self._sure]
-        while waiting:
+        doubts = [Lead(pair, guess=swapped) for pair, swapped, _ in self._ledger.doubtful.values()]
+        while findings:
             self._report("Checking the corrections", 0.1)
-            batch, waiting = _next_batch(waiting)
-            self._examine(list(filter(None, map(self._take_back, batch))), examiner)
-        self._changed = set()
+            batch, findings = next_batch(findings)
+            leads = [Lead(finding.pair, guess=self._ledger.take_back(finding)) for finding in batch]
+            self._examine([lead for lead in leads if lead.guess is not None], examiner)
+        self._ledger.changed = set()  # by a few frames, which is not worth another round
         self._follow(doubts, examiner)
-
-    def _take_back(self, lead: Lead) -> Lead | None:
-        """Undo a finding, but for the frames on which a later one builds."""
-        index = next(i for i, finding in enumerate(self._sure) if finding.swapped is lead.guess)
-        pair, swapped, probability = self._sure[index]
-        later = [f.swapped for f in self._sure[index + 1 :] if not set(pair).isdisjoint(f.pair)]
-        stands = swapped & np.any(later, axis=0)
-        if stands.sum() > swapped.sum() / 2:
-            return None
-        self._sure[index : index + 1] = [Finding(pair, stands, probability * stands)] * bool(
-            stands.any()
-        )
-        self._exchange(pair, swapped & ~stands)
-        return Lead(pair, guess=swapped & ~stands)
-
-    def _exchange(self, pair: Pair, swapped: np.ndarray) -> None:
-        rows = list(pair)
-        arrays = [channel.traces for channel in self._population.channels]
-        if self._layout and self._layout.positions.shape[1] > 1:
-            arrays += list(np.moveaxis(self._layout.positions, 2, 0))
-        for values in arrays:
-            values[rows] = exchange(values[rows], swapped)
-        self._changed.update(pair)
-        self._doubtful = {p: f for p, f in self._doubtful.items() if set(pair).isdisjoint(p)}
-
-
-def _next_batch(leads: list[Lead]) -> tuple[list[Lead], list[Lead]]:
-    """Split off the first leads that share no neuron with one before them."""
-    batch, waiting, taken = list[Lead](), list[Lead](), set[int]()
-    for lead in leads:
-        (batch if len(batch) < _BATCH and taken.isdisjoint(lead.pair) else waiting).append(lead)
-        taken.update(lead.pair)
-    return batch, waiting

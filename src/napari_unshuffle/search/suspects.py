@@ -22,7 +22,7 @@ _N_PARTNERS = 2  # per neuron and round; further partners show once these are un
 
 @dataclass
 class Cues:
-    mirrored: bool = False  # one's errors are the other's, negated: the mark of frequent swaps
+    crossing: float = 0.0  # the evidence that each trace goes on where the other one broke off
     identity: float = 0.0  # the evidence that the two exchanged their traits in `window`
     window: slice | None = None
 
@@ -41,10 +41,10 @@ def find_suspects(
         return suspects.setdefault((int(min(a, b)), int(max(a, b))), Cues())
 
     for channel in population.channels:
-        for a, b in _crossing_pairs(channel, neighbours, changed, workers):
-            suspect(a, b)
+        for a, b, score in _crossing_pairs(channel, neighbours, changed, workers):
+            suspect(a, b).crossing = max(suspect(a, b).crossing, score)
     for a, b in _mirrored_pairs(population.errors, neighbours, workers):
-        suspect(a, b).mirrored = True
+        suspect(a, b)
     if traits:
         partner, evidence, window = traits.scan(neighbours, workers)
         for a in np.flatnonzero(evidence > _LEAST_IDENTITY).tolist():
@@ -54,6 +54,7 @@ def find_suspects(
 
 
 def _mirrored_pairs(errors: np.ndarray, neighbours: Neighbours, workers: Workers) -> list[Pair]:
+    """Pairs in which one's errors are the other's, negated: the mark of frequent swaps."""
     n_neurons, n_frames = errors.shape
     partner, score = np.zeros(n_neurons, int), np.zeros(n_neurons)
 
@@ -71,13 +72,13 @@ def _mirrored_pairs(errors: np.ndarray, neighbours: Neighbours, workers: Workers
 
 def _crossing_pairs(
     channel: Channel, neighbours: Neighbours, changed: list[int], workers: Workers
-) -> list[Pair]:
+) -> list[tuple[int, int, float]]:
     """Pairs in which each neuron's surprising samples are what the other one expected."""
     n_neurons = len(channel.traces)
     tables = np.concatenate([channel.models[row].density for row in range(n_neurons)])
     is_new = np.isin(np.arange(n_neurons), changed)
 
-    def screen(chunk: np.ndarray) -> list[Pair]:
+    def screen(chunk: np.ndarray) -> list[tuple[int, int, float]]:
         pairs = []
         for a in chunk:
             rows = neighbours.of(a)
@@ -87,7 +88,7 @@ def _crossing_pairs(
                     channel.traces, channel.level, channel.scale, tables, a, rows
                 )
                 best = np.argsort(-scores)[:_N_PARTNERS]
-                pairs += [(a, b) for b in rows[best[scores[best] > _LEAST_CROSSING]]]
+                pairs += [(a, rows[i], scores[i]) for i in best if scores[i] > _LEAST_CROSSING]
         return pairs
 
     return [pair for pairs in workers.map(screen, chunks(n_neurons)) for pair in pairs]
@@ -113,9 +114,13 @@ def _crossing_scores(
     for index, b in enumerate(others):
         for surprise in range(n_surprises):
             t = frames[surprise]
-            if math.isnan(samples[b, t]):
-                continue
             sharpness, table = 1.0 / scale[b, t], b * TABLE_SIZE
+            if math.isnan(samples[b, t]):  # The sample may have been swapped with a gap.
+                moved = density_at(tables, table, (samples[a, t] - level[b, t]) * sharpness)
+                scores[index] += math.log(
+                    max(moved * sharpness * scale[a, t] / bars[surprise], 1.0)
+                )
+                continue
             kept = bars[surprise] * density_at(
                 tables, table, (samples[b, t] - level[b, t]) * sharpness
             )

@@ -21,11 +21,11 @@ def measure_traits(
     )
     low, middle, high = quantiles(activity, 0.15, 0.5, 0.95)
     steps, strides = (np.abs(activity[..., k:] - activity[..., :-k]) for k in (1, 4))
-    quiet_step = _mean(np.minimum(steps, 2 * _mean(steps)[..., None])) + 1e-6
+    quiet_step = mean_of_known(np.minimum(steps, 2 * mean_of_known(steps)[..., None])) + 1e-6
     traits = [
         low,
         np.log(quiet_step),
-        np.log((_mean(strides) + 1e-6) / quiet_step),  # how slow the dynamics are
+        np.log((mean_of_known(strides) + 1e-6) / quiet_step),  # how slow the dynamics are
         (high - middle) / (high - low + 1e-6),  # how active the neuron is
         *_couplings(errors, noise, loadings),
         *(quantiles(other, 0.5)[0] for other in others),
@@ -59,8 +59,10 @@ def quantiles(values: np.ndarray, *shares: float) -> list[np.ndarray]:
     ]
 
 
-def _mean(values: np.ndarray) -> np.ndarray:
-    return np.nansum(values, axis=-1) / np.maximum((~np.isnan(values)).sum(axis=-1), 1)
+def mean_of_known(values: np.ndarray) -> np.ndarray:
+    """Along the last axis; NaN, with no warning, where nothing is known."""
+    with np.errstate(invalid="ignore"):
+        return np.nansum(values, axis=-1) / (~np.isnan(values)).sum(axis=-1, dtype=values.dtype)
 
 
 def _couplings(errors: np.ndarray, noise: np.ndarray, loadings: np.ndarray) -> np.ndarray:

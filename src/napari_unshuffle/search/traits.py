@@ -14,7 +14,7 @@ from napari_unshuffle.search.population import Population, scaled_errors
 from napari_unshuffle.search.trait_values import measure_traits, quantiles, whitening
 from napari_unshuffle.search.workers import Workers, chunks
 from napari_unshuffle.solver.compiled import inner, kernel
-from napari_unshuffle.solver.lasting import IdentityTest
+from napari_unshuffle.solver.lasting import TRUST, IdentityTest
 from napari_unshuffle.solver.trace_model import Surroundings, fit_trace, predict_trace
 
 # The scan is quadratic in blocks and only has to land near a swap; the decoder finds its ends.
@@ -22,7 +22,8 @@ _MOST_BLOCKS, _SHORTEST_BLOCK = 24, 25
 _FEWEST_BLOCKS, _FEWEST_NEURONS = 4, 8  # fewer cannot show what a usual change is
 _MOST_WITNESSES = 200  # neurons; more would not sharpen a median
 _ENOUGH_WITNESSES = 40  # fewer show only part of what is usual, and count in proportion
-_WEIGHT = 1.33
+# On real untouched pairs the traits do not overstate, so the discount on all evidence is undone.
+_WEIGHT = 1 / TRUST
 _DEGREES, _MEDIAN_SIZE = 4.0, 0.74  # changes follow Student's t; its median absolute value
 _TO_NATS = (_DEGREES + 1) / 2
 _NOTABLE = 2.5  # usual changes; a neuron none of whose traits moved this far is not scanned

@@ -51,10 +51,13 @@ def chunks(n_items: int) -> list[np.ndarray]:
     return np.array_split(np.arange(n_items), -(-n_items // _CHUNK))
 
 
-def run_job(job: Callable[[Workers], Result], n_threads: int | None, progress: Progress) -> Result:
-    """Run `job` in the background, and call `progress` from this thread until it ends or raises."""
+def default_threads() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    n_threads = n_threads or min(cores or 1, _MOST_THREADS)
+    return min(cores or 1, _MOST_THREADS)
+
+
+def run_job(job: Callable[[Workers], Result], n_threads: int, progress: Progress) -> Result:
+    """Run `job` in the background, and call `progress` from this thread until it ends or raises."""
     pool = ThreadPoolExecutor(n_threads)
     director, workers = ThreadPoolExecutor(1), Workers(pool)
     # The matrices are small: threads within them only slow them, and make the last bits vary.

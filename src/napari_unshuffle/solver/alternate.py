@@ -1,6 +1,6 @@
 """Shuffled regression: alternate between fitting the two neurons and assigning the samples."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +10,8 @@ from napari_unshuffle.solver.problem import Problem
 from napari_unshuffle.solver.trace_model import TraceModel
 
 TRIAL_STEPS, _MAX_STEPS = 2, 10
+_TRIED_LENGTH = 0.2  # of the recording; refitting moves the end from there
 _SETTLED = 2.0  # nats; a smaller gain does not change a decision
-# Longer runs are left to the slow chain, or the fast one would explain drift with them.
-_LONGEST_MEAN_BURST = 30
 
 
 class Start(NamedTuple):
@@ -38,21 +37,15 @@ def start_from(problem: Problem, swapped: np.ndarray) -> Start:
     rates = rare_swaps(problem.n_frames)
     if n_starts > 2:
         counts = [n_starts, (~swapped).sum(), n_starts, swapped.sum()]
-        rates = _learned(np.array(counts), rates)
+        rates = _learned(problem, np.array(counts), rates)
     return Start(problem.fit(swapped), rates)
 
 
 def start_from_sum(problem: Problem) -> Start:
     """Give both neurons the dynamics of their sum."""
     models = [model for model, _ in problem.of_sum for _ in range(2)]
-    return Start(models, Rates(0.2, 0.6, rare_swaps(problem.n_frames).lasting))
-
-
-def start_from_levels(problem: Problem) -> Start:
-    """Guess that one neuron is always the brighter."""
-    pair = problem.channels[0]
-    lower, higher = pair[0] < pair[1], pair[0] > pair[1]
-    return start_from(problem, lower if lower.sum() <= higher.sum() else higher)
+    # Such models cannot tell who is who, so a lasting swap would only wander at random.
+    return Start(models, Rates(start=0.2, stop=0.6, lasting=0.0))
 
 
 def assign(problem: Problem, start: Start, seed: int = 0) -> Solution:
@@ -68,7 +61,24 @@ def solve(problem: Problem, trials: Iterable[Solution]) -> Solution:
     """Give each first assignment a few steps, follow the best, and return its best iterate."""
     distinct = {(t.decoding.probability > 0.5).tobytes(): t for t in sorted(trials, key=_score)}
     improved = [improve(problem, trial, TRIAL_STEPS) for trial in distinct.values()]
-    return improve(problem, max(improved, key=_score))
+    best = improve(problem, max(improved, key=_score))
+    if best.rates.lasting == 0:
+        rates = best.rates._replace(lasting=rare_swaps(problem.n_frames).lasting)
+        best = max(best, improve(problem, assign(problem, Start(best.models, rates))), key=_score)
+    others = (improve(problem, assign(problem, s), TRIAL_STEPS) for s in _other_ends(problem, best))
+    return improve(problem, max([best, *others], key=_score))
+
+
+def _other_ends(problem: Problem, solution: Solution) -> Iterator[Start]:
+    """Models fitted to a swap that runs to the end hide where it really stops: try either way."""
+    cuts = np.flatnonzero(np.diff(solution.decoding.lasting > 0.5)) + 1
+    if len(cuts) == 1:
+        offset = (np.arange(problem.n_frames) - cuts[0] + 0.5) / problem.n_frames
+        short = (solution.decoding.probability > 0.5) ^ (solution.decoding.lasting > 0.5)
+        for side in (offset, -offset):
+            if side.max() > _TRIED_LENGTH:
+                models = problem.fit(short ^ ((side > 0) & (side < _TRIED_LENGTH)))
+                yield Start(models, solution.rates)
 
 
 def improve(problem: Problem, solution: Solution, n_steps: int = _MAX_STEPS) -> Solution:
@@ -78,7 +88,7 @@ def improve(problem: Problem, solution: Solution, n_steps: int = _MAX_STEPS) -> 
             break
         # A draw from the posterior, not its mode: the mode sorts noise, and the fit would learn it.
         models = problem.fit(solution.decoding.draw)
-        rates = _learned(solution.decoding.counts, solution.rates)
+        rates = _learned(problem, solution.decoding.counts, solution.rates)
         following = assign(problem, Start(models, rates), seed=step + n_steps)
         settled = _score(following) - _score(solution) < _SETTLED
         solution = max(solution, following, key=_score)._replace(settled=settled)
@@ -95,9 +105,9 @@ def _score(solution: Solution) -> float:
     return solution.decoding.log_likelihood
 
 
-def _learned(counts: np.ndarray, rates: Rates) -> Rates:
+def _learned(problem: Problem, counts: np.ndarray, rates: Rates) -> Rates:
     starts, chances_to_start, stops, chances_to_stop = counts
-    stop = max((stops + 0.5) / (chances_to_stop + 1), 1 / _LONGEST_MEAN_BURST)
+    stop = max((stops + 0.5) / (chances_to_stop + 1), 1 / problem.longest_mean_burst)
     # The fast chain is off more than on: that is what makes a neuron's name its own.
     start = min((starts + 0.5) / (chances_to_start + 1), stop, 0.5)
     return Rates(start, min(stop, 0.99), rates.lasting)

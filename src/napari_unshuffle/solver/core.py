@@ -80,7 +80,6 @@ def _assign(
     starts = [
         alternate.start_from_sum(problem),
         alternate.start_from(problem, problem.none),
-        alternate.start_from_levels(problem),
     ]
     solution = alternate.solve(problem, [alternate.assign(problem, start) for start in starts])
     if n_frames <= _LONGEST_WINDOW:

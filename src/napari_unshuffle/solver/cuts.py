@@ -62,7 +62,8 @@ def shared_models(problem: Problem, swapped: np.ndarray) -> list[TraceModel]:
 
 
 def _prior(problem: Problem, solution: Solution, cut: int) -> float:
-    prior = solution.rates.lasting * problem.guide.nearness[cut] * problem.guide.jump[cut]
+    rate = alternate.rare_swaps(problem.n_frames).lasting
+    prior = rate * problem.guide.nearness[cut] * problem.guide.jump[cut]
     # Where the decoder is unsure of the frame, the frames around it are as good a place.
     before, after = solution.decoding.probability[cut - 1 : cut + 1]
     return np.log(prior / max(abs(after - before), 1 / _VAGUEST))

@@ -19,6 +19,7 @@ from napari_unshuffle.solver.trace_model import TraceModel
 
 # In a state, bit 0: this frame is swapped; bit 1: the last one was; bit 2: the slow chain is on.
 _STAY, _FAST, _SLOW = range(3)  # the moves from a state: which chain switches
+_CLEAR_LEAP = 100.0  # odds
 _TINY = 1e-150  # keeps every path alive, and the arithmetic clear of subnormal numbers
 
 
@@ -60,6 +61,9 @@ def decode(
     """Decode `channels` (channels × 2 × frames) with one model for each of their traces."""
     parameters, density, offsets = (np.array(part) for part in zip(*models, strict=True))
     by_channel = len(channels), 2, -1
+    # Swaps that show as leaps have a rate of their own, or they would be taken to imply others.
+    leap_rate = (1 + np.count_nonzero(guide.jump > _CLEAR_LEAP)) / (2 * len(dice))
+    starting = rates.start + leap_rate * (guide.jump - 1)
     log_likelihood, flow = _forward(
         np.ascontiguousarray(channels),
         lanes.prepare(parameters.reshape(by_channel)),
@@ -68,8 +72,9 @@ def decode(
         unrest,
         *rates,
         *guide,
+        starting,
     )
-    return Decoding(log_likelihood, *_backward(flow, guide.nearness, dice))
+    return Decoding(log_likelihood, *_backward(flow, guide.nearness, rates.start / starting, dice))
 
 
 @inner
@@ -103,6 +108,7 @@ def _forward(
     lasting: float,
     nearness: np.ndarray,
     jump: np.ndarray,
+    starting: np.ndarray,
 ) -> tuple[float, np.ndarray]:
     """Return the log-likelihood, and the probability that flows along each move at each frame."""
     n_frames = channels.shape[2]
@@ -123,12 +129,13 @@ def _forward(
         total = 0.0
         for state in range(STATES):
             same = fits[STATES * (state & 1) + state]
-            switched = fits[STATES * (1 - (state & 1)) + state] * jump[t]
+            switched = fits[STATES * (1 - (state & 1)) + state]
             fast = (stop if _is_fast(state) else start) * nearness[t]
+            switching = stop * jump[t] if _is_fast(state) else starting[t]
             slow = 0.0 if _is_fast(state) else lasting * nearness[t]
             flow[t, _STAY * STATES + state] = same * (1.0 - fast - slow)
-            flow[t, _FAST * STATES + state] = switched * fast
-            flow[t, _SLOW * STATES + state] = switched * slow
+            flow[t, _FAST * STATES + state] = switched * nearness[t] * switching
+            flow[t, _SLOW * STATES + state] = switched * slow * jump[t]
         for state in range(STATES):
             arriving, strongest, best = 1e-300, -1.0, 0
             for way in range(_n_ways(state)):
@@ -152,7 +159,7 @@ def _forward(
 
 @kernel
 def _backward(
-    flow: np.ndarray, nearness: np.ndarray, dice: np.ndarray
+    flow: np.ndarray, nearness: np.ndarray, unseen: np.ndarray, dice: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     n_frames = len(flow)
     probability, lasting = np.empty(n_frames), np.empty(n_frames)
@@ -190,7 +197,7 @@ def _backward(
                 share = flow[t, move * STATES + source] * per_flow
                 earlier[source] += share
                 if move == _FAST:
-                    counts[2 * _is_fast(source)] += share
+                    counts[2 * _is_fast(source)] += share if _is_fast(source) else share * unseen[t]
         for state in range(STATES):
             posterior[state] = earlier[state] * (earlier[state] > _TINY)
             counts[2 * _is_fast(state) + 1] += earlier[state] * nearness[t]

@@ -72,15 +72,19 @@ def judge_lasting(problem: Problem, solution: Solution, identity: IdentityTest |
     scores = at_cuts + traits * max(1 - bursts.mean() / _CIRCULAR_SHARE, 0.0)
 
     # Refitted models must agree with the traits. That can only lower a score, so go best first.
-    refitted = np.zeros(len(masks), bool)
+    refitted, gains = np.zeros(len(masks), bool), np.zeros(len(masks))
     without = problem.best_likelihood(bursts)
     for index in np.argsort(-scores)[:_MOST_REFITS]:
         if refitted.any() and scores[index] < max(scores[refitted].max(), 0) - _NEGLIGIBLE:
             break
         gain = problem.best_likelihood(bursts ^ masks[index]) - without
         gain -= chosen[index] @ np.maximum(odds, 0)  # counted already
-        scores[index] = min(scores[index], at_cuts[index] + gain / _OVERSTATEMENT)
+        gains[index] = gain / _OVERSTATEMENT
+        scores[index] = min(scores[index], at_cuts[index] + gains[index])
         refitted[index] = True
+    if not identity:  # The cap must not make a poor account as good as the best.
+        shrink = min(_MOST_UNCHECKED_IDENTITY / max(gains.max(), 1e-9), 1.0)
+        scores = np.minimum(scores, at_cuts + gains * shrink)
     scores = np.where(refitted, scores, np.minimum(scores, at_cuts))
     probability = softmax(TRUST * scores) @ masks
     best = scores.argmax()

@@ -23,6 +23,8 @@ class Problem:
     surroundings: Surroundings
     guide: Guide
     of_sum: Sequence[tuple[TraceModel, Prior]] = ()  # per channel, once `with_sum` has run
+    # Longer runs are left to the slow chain, or the fast one would explain drift with them.
+    longest_mean_burst: float = 30.0
     _fits: dict[bytes, list[TraceModel]] = field(default_factory=dict, init=False)
 
     @property

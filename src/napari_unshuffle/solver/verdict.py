@@ -19,6 +19,7 @@ _DECOY_SHIFT = 5
 _DECOY_WEIGHT = 1.5
 # The odds that a pair with one kind of swap, short or lasting, also has the other.
 _ODDS_OF_BOTH = 0.2
+_MEAN_FLIP = 1.1  # frames
 _HOPELESS = -4.0  # log odds that no decoy needs to lower further
 
 
@@ -44,12 +45,8 @@ def judge(
         models, rates = alternate.start_from(rest, lasting.bursts)
         solution = alternate.assign(rest, Start(models, rates._replace(lasting=0.0)))
         solution = alternate.improve(rest, solution)
-    short, short_evidence = _short_swaps(solution), alternate.evidence(rest, solution)
-    if (
-        TRUST * (short_evidence + max(lasting.evidence + lasting.breaks, 0)) + prior > _HOPELESS
-        and short_evidence > 0
-    ):
-        short_evidence -= _DECOY_WEIGHT * max(_decoy_evidence(rest, solution), 0)
+    hopeless = max((_HOPELESS - prior) / TRUST - max(lasting.evidence + lasting.breaks, 0), 0)
+    short, short_evidence = _judge_short(rest, solution, hopeless)
 
     # Breaks that were not undone as lasting are in the short swaps' evidence already.
     as_short = short_evidence + lasting.breaks * repaired.any()
@@ -67,8 +64,25 @@ def judge(
     return Verdict(swapped, np.clip(probability, 0, 1), 1 - neither)
 
 
+def _judge_short(problem: Problem, solution: Solution, hopeless: float) -> tuple[np.ndarray, float]:
+    """Return the probability of a flip or burst at each frame, and the evidence for any."""
+    evidence = alternate.evidence(problem, solution)
+    if evidence <= hopeless:
+        return _short_swaps(solution), evidence
+    excess = _DECOY_WEIGHT * max(_decoy_evidence(problem, solution), 0)
+    if excess > evidence / 2 and problem.longest_mean_burst > _MEAN_FLIP:
+        # The bursts are largely drift. Single flips cannot be, and may be real all the same.
+        flips = replace(problem, longest_mean_burst=_MEAN_FLIP)
+        rates = solution.rates._replace(stop=1 / _MEAN_FLIP, lasting=0.0)
+        trial = alternate.assign(flips, Start(problem.fit(problem.none), rates))
+        rival = _judge_short(flips, alternate.improve(flips, trial), hopeless)
+        if rival[1] > evidence - excess:
+            return rival
+    return _short_swaps(solution), evidence - excess
+
+
 def _short_swaps(solution: Solution) -> np.ndarray:
-    """The probability of a flip or burst at each frame. What lasts has been judged already."""
+    """What lasts has been judged already, and is left out."""
     decoding = solution.decoding
     probability = np.where(decoding.lasting > 0.5, 1 - decoding.probability, decoding.probability)
     for first, last in runs(probability > 0.5):

@@ -1,0 +1,47 @@
+"""The channels that the search models: the activity, and what swaps with it."""
+
+import numpy as np
+
+from napari_unshuffle.recording import Recording
+from napari_unshuffle.search.trait_values import quantiles
+from napari_unshuffle.solver.trace_model import standardised
+
+_MOST_SAMPLED = 100  # neurons; the link between two channels is a property of the set-up
+_MOSTLY = 0.99
+
+
+def prepare_channels(recording: Recording, rows: np.ndarray) -> list[np.ndarray]:
+    """Return the activity first, each channel in the models' units and free of those after it."""
+    channels = [recording.traces[rows]]
+    for values in (recording.reference, recording.sizes):
+        # Values that never change, like the sizes of fixed regions, took no part in a swap.
+        if values is not None and (np.fmax.reduce(values, 1) > np.fmin.reduce(values, 1)).any():
+            channels.append(values[rows])
+    for later in reversed(range(1, len(channels))):
+        for earlier in range(later):
+            channels[earlier] = _without_shared_noise(channels[earlier], channels[later])
+    return [standardised(values, np.float32) for values in channels]
+
+
+def _without_shared_noise(values: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Divide by the power of `other` that cancels the noise that the two have in common.
+
+    A misplaced region dims both channels at once, and would count as two signs of a swap. Each
+    sample is changed by the same rule, so a swap remains an exchange. Only raw values can be
+    treated so; a ΔF/F or a z-score is left as it is.
+    """
+    some = slice(None, None, -(-len(values) // _MOST_SAMPLED))
+    if any((x[some] > 0).sum() < _MOSTLY * np.isfinite(x[some]).sum() for x in (values, other)):
+        return values
+    with np.errstate(all="ignore"):
+        steps = [np.diff(np.log(x[some], dtype=float)) for x in (values, other)]
+        known = np.isfinite(steps[0] + steps[1])
+        own, others = (np.where(known, x, 0.0) for x in steps)
+        # Weighing by the sign alone keeps a few large steps, such as swaps, from ruling the slope.
+        slopes = (own * np.sign(others)).sum(axis=1) / np.abs(others).sum(axis=1)
+        slopes = slopes[np.isfinite(slopes)]
+        power = np.median(slopes).clip(-1, 1) if len(slopes) else 0.0
+        factor = np.where(other > 0, other, np.nan) ** power
+    # Where `other` is missing, the neuron's usual value of it stands in.
+    usual = np.nan_to_num(quantiles(factor, 0.5)[0], nan=1.0)[:, None]
+    return values / np.where(np.isfinite(factor), factor, usual)
