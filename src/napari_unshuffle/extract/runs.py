@@ -45,16 +45,41 @@ def flattened(image: np.ndarray) -> np.ndarray:
 
 def label_regions(image: np.ndarray) -> Regions:
     """Return the regions of a label image, in which 0 is the background."""
-    flat = image.ravel()
-    is_edge = np.ones(len(flat) + 1, bool)
-    np.not_equal(flat[1:], flat[:-1], out=is_edge[1:-1])
-    is_edge[:: image.shape[-1]] = True
-    edges = np.flatnonzero(is_edge)
-    values = flat[edges[:-1]]
-    labelled = np.flatnonzero(values != 0)
-    ids, owners = np.unique(values[labelled], return_inverse=True)
-    runs = np.column_stack([edges[labelled], edges[labelled + 1], owners])
+    runs = _label_runs(flattened(image), image.shape[-1])
+    ids, runs[:, 2] = _numbered(image.ravel()[runs[:, 0]])
     return Regions.of_runs(ids, runs, image.shape)
+
+
+def _numbered(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct values, and each value's index among them."""
+    is_whole = values.dtype.kind in "iu" and values.size > 0
+    # Counting is several times faster than sorting, unless the IDs are sparse.
+    if not is_whole or values.min() < 0 or values.max() > len(values):
+        return np.unique(values, return_inverse=True)
+    is_used = np.bincount(values.astype(np.intp)) > 0
+    return np.flatnonzero(is_used).astype(values.dtype), (np.cumsum(is_used) - 1)[values]
+
+
+@kernel
+def _label_runs(flat: np.ndarray, width: int) -> np.ndarray:
+    """Return the runs of equal values other than 0, as yet without owners."""
+    n_changes, earlier, later = 0, flat[:-1], flat[1:]
+    for pixel in range(len(later)):
+        n_changes += later[pixel] != earlier[pixel]
+    runs, n_runs = np.empty((n_changes + len(flat) // width, 3), np.int64), 0
+    for first in range(0, len(flat), width):
+        row, x, is_used = flat[first : first + width], 0, False
+        for pixel in range(width):  # this vectorises, and most rows of a volume are empty
+            is_used |= row[pixel] != 0
+        while is_used and x < width:
+            start, value = x, row[x]
+            x += 1
+            while x < width and row[x] == value:
+                x += 1
+            if value != 0:
+                runs[n_runs, 0], runs[n_runs, 1] = first + start, first + x
+                n_runs += 1
+    return runs[:n_runs]
 
 
 @kernel
