@@ -10,6 +10,7 @@ review disconnected from the viewer, so that none of its work counts as napari's
 import os
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
@@ -27,7 +28,7 @@ from napari_unshuffle.correction import APPLIED, Episode
 
 GRID, CELL = (15, 20), 6  # 300 neurons, and the pixels that each has on a side
 N_FRAMES, N_EPISODES, LONGEST = 10_000, 5_000, 40
-REPEATS = 15
+REPEATS = {"labels": 15, "tracks": 5}  # without a graphics card, napari takes seconds on the tracks
 BAR = 3
 
 
@@ -58,9 +59,9 @@ def open_recording(viewer: napari.Viewer, kind: str) -> None:
         viewer.add_tracks(np.column_stack([ids[y, x], frames, (y + 0.5) * CELL, (x + 0.5) * CELL]))
 
 
-def median_seconds(action: Callable[[], object]) -> float:
+def median_seconds(action: Callable[[], object], repeats: int) -> float:
     times = []
-    for _ in range(REPEATS):
+    for _ in range(repeats):
         QTest.qWait(50)
         start = perf_counter()
         action()
@@ -80,14 +81,17 @@ def measure(kind: str) -> float:
         QTest.qWait(100)
     widget.window().activateWindow()
     QTest.qWait(200)
-    pair = median_seconds(lambda: QTest.keyClick(widget, "n"))
+    timed = partial(median_seconds, repeats=REPEATS[kind])
+    pair = timed(lambda: QTest.keyClick(widget, "n"))
     QTest.keyClick(widget, "q")
-    swap = median_seconds(lambda: QTest.keyClick(widget, "n"))
-    assert len(widget.result.session.ledger.undoable) == 2 * REPEATS, "the keys did not arrive"
+    swap = timed(lambda: QTest.keyClick(widget, "n"))
+    assert len(widget.result.session.ledger.undoable) == 2 * REPEATS[kind], (
+        "the keys did not arrive"
+    )
     for event, handler in widget.result.review.stage._handlers():
         event.disconnect(handler)
     dims = viewer.dims
-    step = median_seconds(lambda: dims.set_current_step(0, (dims.current_step[0] + 1) % N_FRAMES))
+    step = timed(lambda: dims.set_current_step(0, (dims.current_step[0] + 1) % N_FRAMES))
     print(
         f"{kind}: one frame {step * 1000:.0f} ms;",
         f"a swap {swap * 1000:.0f} ms ({swap / step:.1f}×);",
@@ -103,5 +107,5 @@ if __name__ == "__main__":
         patch("napari_unshuffle.review.autosave.autosave_folder", lambda: Path(scratch)),
         patch("napari_unshuffle.layers.run.unshuffle", found_in),
     ):
-        ratios = [measure(kind) for kind in sys.argv[1:] or ("labels", "tracks")]
+        ratios = [measure(kind) for kind in sys.argv[1:] or REPEATS]
     sys.exit(f"Over the bar of {BAR}×." if max(ratios) > BAR else 0)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 from napari_unshuffle.extract.labels import extract_labels
 from napari_unshuffle.extract.movie import Movie
@@ -22,7 +22,11 @@ def pairs_in(assignment):
 @pytest.mark.parametrize("tracking", ["labels", "tracks"])
 def test_one_button_takes_the_sample_to_the_truth(viewer, widget, press, movie_sample, tracking):
     viewer.open_sample("napari-unshuffle", "movie")
-    assert widget.inputs.chosen == (viewer.layers["synthetic movie"], viewer.layers["labels"], None)
+    assert widget.inputs.chosen[:3] == (
+        viewer.layers["synthetic movie"],
+        viewer.layers["labels"],
+        None,
+    )
     widget.inputs.tracking.choose(viewer.layers[tracking])
     press(widget.run_button)
 
@@ -80,13 +84,15 @@ def test_bad_traces_get_a_message_or_a_note(viewer, widget, press):
 def test_the_file_button_opens_traces_or_says_why_not(viewer, widget, press, tmp_path, monkeypatch):
     path = tmp_path / "worm.npy"
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(path), ""))
+    warnings = []
+    monkeypatch.setattr(QMessageBox, "warning", lambda *shown: warnings.append(shown[-1]))
     path.write_text("not an array")
     press(widget.inputs.open_button)
-    assert "worm.npy" in widget.message.toPlainText() and not viewer.layers
+    assert "worm.npy" in warnings[0] and not viewer.layers
 
     np.save(path, np.random.default_rng(0).random((3, 50)))
     press(widget.inputs.open_button)
-    assert widget.inputs.chosen == (viewer.layers["worm"], None, None)
+    assert widget.inputs.chosen[:3] == (viewer.layers["worm"], None, None)
     assert not widget.inputs.tracking.isVisible()
 
 

@@ -35,7 +35,7 @@ edits = st.tuples(st.sampled_from(kinds), st.integers(0, 99), pairs, spans)
 
 
 def make(review, kind, number, pair, span):
-    keys = review.swaps.index
+    keys = sorted(review._ledger.entries)
     key = keys[number % len(keys)]
     arguments = {
         "accept": [key],
@@ -54,7 +54,7 @@ def state(review):
     assert_array_equal(review._ledger.corrected, correction.corrected)
     assert_array_equal(np.sort(correction.corrected, axis=0), TRACES)
     arrays = correction.assignment.tolist(), correction.confidence.tolist()
-    return review.swaps.to_csv(), dict(correction.settings), arrays
+    return sorted(review._ledger.entries.items()), dict(correction.settings), arrays
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)

@@ -51,6 +51,10 @@ class Result(QWidget):
         self.save_button.pressed.connect(self._offer)
         confidence.native.setKeyboardTracking(False)  # or typing 0.95 would apply 0.9 first
         confidence.native.editingFinished.connect(confidence.native.clearFocus)
+        confidence.tooltip = (
+            "How sure a swap must be to be corrected: 0.90 is nine chances in ten.\n"
+            "Takes effect at once, and never overrules a decision of yours."
+        )
         confidence.changed.connect(self._set_bar)
 
     def show_outcome(self, outcome: Outcome) -> None:

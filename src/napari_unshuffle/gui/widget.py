@@ -17,10 +17,6 @@ from napari_unshuffle.gui.inputs import InputForm
 from napari_unshuffle.gui.job import JobBar
 from napari_unshuffle.gui.message import MessageBox
 from napari_unshuffle.gui.result import Result
-from napari_unshuffle.layers.followers import FOLLOWER_KEY
-from napari_unshuffle.layers.outputs import make_layer
-from napari_unshuffle.layers.rasters import LayerData
-from napari_unshuffle.layers.reader import read_layers
 from napari_unshuffle.layers.run import Outcome, correct_source, reopen_review, validate_source
 from napari_unshuffle.layers.source import Source, make_source
 from napari_unshuffle.progress import Progress
@@ -35,7 +31,8 @@ class UnshuffleWidget(QWidget):
         super().__init__()
         # napari passes a proxy, through which a layer is never identical to itself.
         self._viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        self._in_use: tuple[Layer | None, ...] = ()
+        self._in_use: tuple[object, ...] = ()
+        self._tracking: Layer | None = None
 
         self.inputs = InputForm(self._viewer.layers)
         self.run_button = QPushButton("Correct swaps")
@@ -60,7 +57,6 @@ class UnshuffleWidget(QWidget):
         self._lay_out()
 
         self.run_button.clicked.connect(self.run)
-        self.inputs.file_chosen.connect(self.open_traces)
         self.job.busy_changed.connect(self._set_busy)
         self.job.failed.connect(self.message.warn)
         self.job.cancelled.connect(self.message.say)
@@ -70,7 +66,7 @@ class UnshuffleWidget(QWidget):
 
     @property
     def correction(self) -> Correction | None:
-        return self.result.session and self.result.session.correction
+        return self.result.session.correction if self.result.session else None
 
     def run(self) -> None:
         """Correct the chosen layers, in the background."""
@@ -85,10 +81,6 @@ class UnshuffleWidget(QWidget):
         """Find out how well known swaps are undone in the chosen layers."""
         bar = self.inputs.settings["min_confidence"]
         self._start(lambda source, progress: validate_source(source, bar, progress), self._tell)
-
-    def open_traces(self, path: Path) -> None:
-        """Read a file in the background, and make it the input."""
-        self.job.start(lambda _: read_layers(path)[0], self._add_traces, "Reading")
 
     def sizeHint(self) -> QSize:
         return QSize(WIDTH, super().sizeHint().height())
@@ -127,15 +119,14 @@ class UnshuffleWidget(QWidget):
             self.message.warn(str(error))
             return
         self.message.say("")
-        self._in_use = self._inputs_of_result = chosen
+        self._in_use, self._tracking = chosen, chosen[1]
         self.job.start(lambda progress: task(source, progress), then)
 
     def _show(self, outcome: Outcome) -> None:
         self.inputs.more.setChecked(False)  # the queue needs the room
         self.result.show_outcome(outcome)
-        tracking = self._inputs_of_result[1]
-        if tracking is not None and any(FOLLOWER_KEY in x.metadata for x in self._viewer.layers):
-            tracking.visible = False  # its colours would show through the corrected ones
+        if self._tracking is not None:
+            self._tracking.visible = False  # its colours would show through the corrected ones
 
     def _tell(self, summary: str) -> None:
         title, *lines = summary.splitlines()
@@ -146,13 +137,6 @@ class UnshuffleWidget(QWidget):
         box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         box.setModal(False)
         box.show()
-
-    def _add_traces(self, traces: LayerData) -> None:
-        layer = self._viewer.add_layer(make_layer(traces))
-        self._viewer.fit_to_view()
-        self.inputs.signal.choose(layer)
-        n_neurons, n_frames = traces[0].shape
-        self.message.say(f"Opened {n_neurons} neurons × {n_frames} frames as “{layer.name}”.")
 
     def _set_busy(self, is_busy: bool) -> None:
         self.run_button.setHidden(is_busy)

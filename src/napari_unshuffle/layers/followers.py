@@ -90,7 +90,7 @@ class TracksFollower:
 
     def _by_sample(self, point_ids: np.ndarray, frames: np.ndarray) -> np.ndarray:
         """(neurons, frames): the index of each sample's point, or -1."""
-        index = np.full(self._assignment.shape, -1)
+        index: np.ndarray = np.full(self._assignment.shape, -1)
         known = np.isin(point_ids, self.ids) & (frames >= 0) & (frames < index.shape[1])
         index[np.searchsorted(self.ids, point_ids[known]), frames[known]] = np.flatnonzero(known)
         return index

@@ -71,9 +71,12 @@ def result_rasters(correction: Correction, where: dict[str, Any]) -> list[LayerD
         "opacity": 0.6,  # the corrected traces show through
         **where,
     }
+    # napari colours labels of up to 16 bits on the graphics card, and wider ones pixel by pixel.
+    narrowest = np.min_scalar_type(recording.n_neurons)
+    origins = sources_of(correction.assignment, np.arange(recording.n_neurons)).astype(narrowest)
     return [
         (correction.corrected, traces, "image"),
-        (sources_of(correction.assignment, np.arange(recording.n_neurons)), sources, "labels"),
+        (origins, sources, "labels"),
     ]
 
 

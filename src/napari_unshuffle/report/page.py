@@ -9,10 +9,10 @@ from os import PathLike
 from pathlib import Path
 
 from napari_unshuffle.correction import APPLIED, REJECTED, SOLVER, SUGGESTED, Correction
+from napari_unshuffle.io.atomic import atomic_write
 from napari_unshuffle.progress import Progress, silent
 from napari_unshuffle.report.figure import COLOURS, draw_pair
 from napari_unshuffle.report.methods import CITATION, methods_paragraph
-from napari_unshuffle.review.atomic import replacing
 from napari_unshuffle.review.summary import counted, summarise
 
 _HEAD = """<!DOCTYPE html>
@@ -32,8 +32,8 @@ def write_report(
     """Write what changed, a figure per pair, the settings and a methods paragraph."""
     path = Path(path).expanduser()
     page = "\n".join(_parts(correction, progress))
-    with replacing(path) as stream:
-        stream.write(page.encode("utf-8", "replace"))
+    with atomic_write(path, inputs=correction.recording.sources, overwrite=True) as draft:
+        draft.write_bytes(page.encode("utf-8", "replace"))
     return path
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from platformdirs import user_state_path
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.review.atomic import replacing
+from napari_unshuffle.io.atomic import atomic_write
 from napari_unshuffle.review.edits import merged
 from napari_unshuffle.review.entry import Entry
 from napari_unshuffle.review.file import DAMAGE, FORMAT_VERSION, parse_entries
@@ -55,6 +55,8 @@ class Autosave:
             with suppress(OSError):  # out of the way of the next write
                 self._path.replace(self._path.with_suffix(".damaged"))
             return f"Unsaved decisions in {self._path.parent} could not be read ({error})."
+        if not decisions:
+            return ""
         label = f"Restored {counted(len(decisions), 'unsaved decision')}"
         # All of a pair's decisions were kept, so they stand in for those of an opened file.
         pairs = {entry.pair for entry in decisions}
@@ -87,8 +89,8 @@ class Autosave:
                 self._path.unlink(missing_ok=True)
             else:
                 content = {"format_version": FORMAT_VERSION, "swaps": list(decisions)}
-                with replacing(self._path) as stream:
-                    stream.write(json.dumps(content).encode())
+                with atomic_write(self._path, overwrite=True) as draft:
+                    draft.write_text(json.dumps(content))
             self.problem = ""
         except (InputError, OSError):
             self.problem = (

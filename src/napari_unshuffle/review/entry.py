@@ -14,7 +14,7 @@ class Entry(NamedTuple):
     Exchanges are made in the order of `turn`. The pieces of a split entry share one.
     """
 
-    a: int
+    a: int  # the first six are the fields of `Episode`, flat so that an entry is one JSON record
     b: int
     first: int
     last: int

@@ -12,8 +12,8 @@ import numpy as np
 
 from napari_unshuffle.correction import APPLIED, PERSON, REJECTED, SOLVER, SUGGESTED, Correction
 from napari_unshuffle.errors import InputError
+from napari_unshuffle.io.atomic import atomic_write
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.review.atomic import replacing
 from napari_unshuffle.review.entry import Entry, entries_of
 from napari_unshuffle.review.fingerprint import Fingerprint, check_same_input, fingerprint
 
@@ -40,7 +40,10 @@ def write_review(path: Path, run: Correction, entries: Sequence[Entry]) -> None:
         **{f"probability/{a}-{b}": curve for (a, b), curve in run.probability.items()},
         **{f"fitted/{row}": curve for row, curve in run.fitted.items()},
     }
-    with replacing(path) as stream, ZipFile(stream, "w", ZIP_DEFLATED, compresslevel=1) as archive:
+    with (
+        atomic_write(path, inputs=run.recording.sources, overwrite=True) as draft,
+        ZipFile(draft, "w", ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
         archive.writestr(_INDEX, json.dumps(index, indent=1, default=float))
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:

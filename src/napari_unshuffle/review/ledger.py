@@ -86,20 +86,20 @@ class Ledger:
         """Make all exchanges afresh in the frames of `moved`; return the rows that changed."""
         if not moved:
             return np.empty(0, int), slice(0, 0)
-        first, last = min(e.first for e in moved), max(e.last for e in moved)
-        frames = slice(first, last + 1)
-        block = np.empty_like(self.assignment[:, frames])
-        block[:] = np.arange(len(block))[:, None]
-        for e in in_turn(
-            e for e in self.entries.values() if e.status == APPLIED and e.overlaps(first, last)
-        ):
-            part = slice(max(e.first - first, 0), e.last + 1 - first)
+        is_stale = np.zeros(self.assignment.shape[1], bool)
+        for entry in moved:
+            is_stale[entry.first : entry.last + 1] = True
+        # `block` holds just the stale frames; `column` says where each frame would fall in it.
+        frames, column = np.flatnonzero(is_stale), [0, *np.cumsum(is_stale).tolist()]
+        block = np.repeat(np.arange(len(self.assignment), dtype=np.int32)[:, None], len(frames), 1)
+        applied = (e for e in self.entries.values() if e.status == APPLIED)
+        for e in in_turn(e for e in applied if column[e.first] < column[e.last + 1]):
+            part = slice(column[e.first], column[e.last + 1])
             block[e.a, part], block[e.b, part] = block[e.b, part].copy(), block[e.a, part].copy()
         rows = np.flatnonzero((block != self.assignment[:, frames]).any(axis=1))
-        self.assignment[rows, frames] = block[rows]
-        traces = self.run.recording.traces[:, frames]
-        self.corrected[rows, frames] = np.take_along_axis(traces, block[rows], axis=0)
-        return rows, frames
+        self.assignment[rows[:, None], frames] = block[rows]
+        self.corrected[rows[:, None], frames] = self.run.recording.traces[block[rows], frames]
+        return rows, slice(int(frames[0]), int(frames[-1]) + 1)
 
 
 def _effect(entry: Entry | None) -> tuple[float, ...] | None:

@@ -22,7 +22,8 @@ class ReviewFiles(QObject):
     session: Session
 
     def __init__(self, parent: QWidget, job: JobBar):
-        super().__init__(parent)
+        super().__init__()
+        self.setParent(parent)
         self._parent, self._job, self._folder = parent, job, Path()
         self.open_button = button(
             "Open review…",

@@ -14,7 +14,8 @@ class Focus(QObject):
     """One or two neurons, and perhaps one swap of theirs."""
 
     def __init__(self, queue: Queue, form: FixForm, stage: Stage):
-        super().__init__(queue)
+        super().__init__()
+        self.setParent(queue)
         self._queue, self._form, self._stage = queue, form, stage
         self.rows: tuple[int, ...] = ()
         self.key: int | None = None

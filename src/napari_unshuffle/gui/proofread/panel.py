@@ -68,7 +68,7 @@ class ReviewPanel(QWidget):
         self.form.exchange_asked.connect(self._exchange)
         self.form.solver_asked.connect(self._ask_solver)
         self.stage.evidence.plot.span_dragged.connect(self._drag)
-        job.busy_changed.connect(lambda is_busy: is_busy or self.setEnabled(True))
+        job.busy_changed.connect(self._unlock)
 
     def open(self, session: Session, time: TimeAxis | None) -> None:
         self._session = session
@@ -155,8 +155,10 @@ class ReviewPanel(QWidget):
             (pair,), keys, current = self._last.pairs, self._last.keys, self.queue.tree.current
             was_in_pair = pair in self.queue.tree.rows and self.queue.tree.rows[pair].isExpanded()
             self.queue.mark(pair, keys[0] if was_in_pair and len(keys) == 1 else None)
-            if self.queue.tree.current is not current:
-                self.focus.jump() if self.queue.tree.current else self.focus.redraw()
+            if self.queue.tree.current is None:
+                self.focus.redraw()
+            elif self.queue.tree.current is not current:
+                self.focus.jump()
 
     def _drag(self, first: int, last: int) -> None:
         if not self.form.isHidden():
@@ -198,6 +200,10 @@ class ReviewPanel(QWidget):
             self._take_answer,
         )
         self.setEnabled(False)  # the answer is about the traces as they are now
+
+    def _unlock(self, is_busy: bool) -> None:
+        if not is_busy:
+            self.setEnabled(True)
 
     def _take_answer(self, answer: Correction) -> None:
         self._say("The solver finds no further swap between these two.")

@@ -30,7 +30,8 @@ class Stage(QObject):
     frame_changed = Signal(int)
 
     def __init__(self, viewer: napari.Viewer, parent: QObject):
-        super().__init__(parent)
+        super().__init__()
+        self.setParent(parent)
         self._viewer, self.evidence = viewer, Evidence()
         self._is_open = self._is_jumping = False
         self._rows: tuple[int, ...] = ()
