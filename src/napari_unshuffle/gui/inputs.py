@@ -1,13 +1,11 @@
 """The form: which layers to correct, and how."""
 
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import ComboBox, FloatSpinBox
 from napari.components import LayerList
 from napari.layers import Image, Layer
-from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QCheckBox, QFormLayout, QHBoxLayout, QPushButton, QWidget
 
 from napari_unshuffle.gui.layer_choice import LayerChoice
@@ -23,8 +21,6 @@ MIN_CONFIDENCE = 0.5
 
 class InputForm(QWidget):
     """Offers the viewer's layers, with the obvious ones chosen."""
-
-    file_chosen = Signal(Path)
 
     def __init__(self, layers: LayerList):
         super().__init__()
