@@ -38,7 +38,8 @@ class Group:
     @property
     def example(self) -> int:
         """The entry to look at first."""
-        return max(self.undecided or self.entries, key=self.worth.__getitem__)
+        doubtful = [key for key, entry in self.entries.items() if entry.status == SUGGESTED]
+        return max(doubtful or self.undecided or self.entries, key=self.worth.__getitem__)
 
     @cached_property
     def undecided(self) -> list[int]:

@@ -77,6 +77,8 @@ class ReviewPanel(QWidget):
         self.queue.show_ledger(session.ledger)
         self.stage.open(session.ledger, time)
         session.ledger.listeners.append(self._follow)
+        if self.fix_button.isChecked():
+            self.fix_button.click()
         self.show()
         self._say("Click a neuron to see its trace; Shift-click adds a second.")
         self._show_state()
