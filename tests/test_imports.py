@@ -18,7 +18,7 @@ LEVELS = [
     {"extract", "io", "simulate"},
     {"imaging"},
     {"validation", "review"},
-    {"report"},
+    {"report", "study"},
     {"__init__"},
     {"layers"},
     {"gui"},

@@ -1,11 +1,10 @@
 """The command line. Nothing heavy is imported here, so that --help is quick."""
 
 import math
+import re
 from argparse import ArgumentParser, ArgumentTypeError
-from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NamedTuple
 
 FORMATS = ("csv", "npz", "mat", "h5", "nwb")
 # Each answers a question that the command asks when a file can be read in several ways.
@@ -27,25 +26,8 @@ CHOICES = {
 }
 
 
-class Source(NamedTuple):
-    """One input, and how to read it."""
-
-    path: Path
-    rois: Path | None
-    background: bool
-    frame_rate: float | None
-    choices: Mapping[str, str]
-
-
 def flag(option: str) -> str:
     return f"--{option.replace('_', '-')}"
-
-
-def take_source(options: dict[str, Any]) -> Source:
-    """Remove the options that describe the input, and return them as one."""
-    choices = {name: value for name in CHOICES if (value := options.pop(name)) is not None}
-    fields = {name: options.pop(name) for name in Source._fields if name != "choices"}
-    return Source(**fields, choices=choices)
 
 
 def build_parser() -> ArgumentParser:
@@ -59,24 +41,30 @@ def build_parser() -> ArgumentParser:
     def command(name: str, summary: str) -> ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
-    runner = command("run", "correct a file of traces, or a movie's tracking")
-    _add_input(runner)
+    runner = command("run", "correct files of traces, or the tracking of movies")
+    _add_input(runner, "+")
     _add_output(runner)
-    _add_input(command("validate", "put known swaps into a recording, and see how many are undone"))
+    validator = command("validate", "put known swaps into a recording, and see how many are undone")
+    _add_input(validator, 1)
     command("demo", "open napari on a synthetic movie; with no display, correct it and save it")
     return parser
 
 
-def _add_input(parser: ArgumentParser) -> None:
+def _add_input(parser: ArgumentParser, n_inputs: int | str) -> None:
     parser.add_argument(
-        "path",
+        "paths",
+        nargs=n_inputs,
         metavar="INPUT",
         type=Path,
         help="traces (CSV, TSV, xlsx, NPY, NPZ, MAT, HDF5, NWB, TrackMate XML, a suite2p folder), "
         "or a TIFF movie with --rois",
     )
     parser.add_argument(
-        "--rois", metavar="FILE", type=Path, help="the movie's labels, tracks or ImageJ ROIs"
+        "--rois",
+        metavar="FILE",
+        type=Path,
+        help="the movie's labels, tracks or ImageJ ROIs; "
+        "{folder} and {stem} stand for the movie's folder and name",
     )
     parser.add_argument(
         "--background", action="store_true", help="subtract the surroundings of each ROI"
@@ -101,7 +89,11 @@ def _add_input(parser: ArgumentParser) -> None:
 
 def _add_output(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--out", metavar="DIR", type=Path, required=True, help="the folder for the results"
+        "--out",
+        metavar="DIR",
+        type=Path,
+        required=True,
+        help="the folder for the results; several inputs get a folder each in it, and a summary",
     )
     parser.add_argument(
         "--method",
@@ -120,6 +112,18 @@ def _add_output(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--dff", action="store_true", help="also write the corrected dF/F")
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results in DIR")
+    parser.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        type=_address,
+        help="run on the Dask cluster at this address",
+    )
+
+
+def _address(text: str) -> str:
+    if not re.fullmatch(r"\S+:\d+", text):
+        raise ArgumentTypeError(f"{text!r} is not an address. Give it as tcp://HOST:PORT.")
+    return text
 
 
 def _number(text: str) -> float:

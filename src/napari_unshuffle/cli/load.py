@@ -2,23 +2,28 @@
 
 from dataclasses import replace
 
-from napari_unshuffle.cli.arguments import MOVIE_CHOICES, TRACE_CHOICES, Source, flag
-from napari_unshuffle.cli.report import progress_bar
+from napari_unshuffle.cli.arguments import MOVIE_CHOICES, TRACE_CHOICES, flag
+from napari_unshuffle.cli.inputs import Source
+from napari_unshuffle.cli.report import Console
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.imaging import Extracted, extract_files
 from napari_unshuffle.io.read import can_read, describe, read_recording
 from napari_unshuffle.recording import Recording
 
 
-def load(source: Source) -> tuple[Recording, Extracted | None]:
+def load(source: Source, console: Console) -> tuple[Recording, Extracted | None]:
     """Return the recording and, if it was measured in a movie, the tracking that it came from."""
-    _check_flags(source)
+    check_flags(source)
     extracted = None
     if source.rois is None:
         recording = read_recording(source.path, **source.choices)
         notes = list(recording.notes)
+    elif can_read(source.path):
+        raise InputError(
+            f"{source.path} is not a TIFF movie. To correct the traces in it, leave out --rois."
+        )
     else:
-        with progress_bar() as progress:
+        with console.progress_bar() as progress:
             extracted = extract_files(
                 source.path,
                 source.rois,
@@ -32,18 +37,14 @@ def load(source: Source) -> tuple[Recording, Extracted | None]:
         notes.append(f"Using {source.frame_rate:g} frames per second, as --frame-rate says.")
         recording = replace(recording, frame_rate=source.frame_rate)
     # Before the long part, so that a misread shows at once.
-    print(*notes, sep="\n", flush=True)
+    console.say("\n".join(notes))
     return recording, extracted
 
 
-def _check_flags(source: Source) -> None:
+def check_flags(source: Source) -> None:
     given = [*source.choices, *(["background"] if source.background else [])]
     if source.rois is None:
         if wrong := [name for name in given if name in (*MOVIE_CHOICES, "background")]:
             raise InputError(f"{flag(wrong[0])} is for a movie. Add --rois, or leave it out.")
-    elif can_read(source.path):
-        raise InputError(
-            f"{source.path} is not a TIFF movie. To correct the traces in it, leave out --rois."
-        )
     elif wrong := [name for name in given if name in TRACE_CHOICES]:
         raise InputError(f"{flag(wrong[0])} is for a file of traces, not a movie. Leave it out.")

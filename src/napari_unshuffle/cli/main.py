@@ -1,12 +1,15 @@
 """Run the command, and turn failures into a message and an exit status."""
 
 import io
-import re
 import sys
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
-from napari_unshuffle.cli.arguments import build_parser, flag, take_source
-from napari_unshuffle.errors import Ambiguous, InputError
+from napari_unshuffle.cli.arguments import build_parser
+from napari_unshuffle.cli.failures import explain
+from napari_unshuffle.cli.inputs import Source, take_sources
+from napari_unshuffle.errors import InputError
 
 FAILED = 1  # argparse uses 2 for a wrong command line
 INTERRUPTED = 130  # what shells report for Ctrl-C
@@ -22,31 +25,39 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Imported late, so that --help is quick and Ctrl-C is caught while the libraries load.
         command = options.pop("command")
         if command == "run":
-            from napari_unshuffle.cli.run import run
-
-            run(take_source(options), **options)
+            _run(take_sources(options), **options)
         elif command == "validate":
             from napari_unshuffle.cli.validate import validate_source
 
-            validate_source(take_source(options), **options)
+            source, *others = take_sources(options)
+            if others:
+                raise InputError(f"validate takes one input, not {1 + len(others)}. Name one.")
+            validate_source(source, **options)
         else:
             from napari_unshuffle.cli.demo import demo
 
             demo()
-    except Ambiguous as error:
-        print(f"unshuffle: {error.question} Run it again with one of:", file=sys.stderr)
-        for candidate in error.candidates:
-            # Double quotes, since they work in every shell.
-            answer = candidate if re.fullmatch(r"[\w./-]+", candidate) else f'"{candidate}"'
-            print(f"  {flag(error.option)} {answer}", file=sys.stderr)
-        return FAILED
-    except InputError as error:
-        print(f"unshuffle: {error}", file=sys.stderr)
-        return FAILED
-    except MemoryError:
-        print("unshuffle: Out of memory. Run on a part of the recording.", file=sys.stderr)
+    except (InputError, MemoryError) as error:
+        print(f"unshuffle: {explain(error)}", file=sys.stderr)
         return FAILED
     except KeyboardInterrupt:
         print("unshuffle: Interrupted.", file=sys.stderr)
         return INTERRUPTED
     return 0
+
+
+def _run(
+    sources: Sequence[Source], out: Path, overwrite: bool, scheduler: str | None, **options: Any
+) -> None:
+    from napari_unshuffle.cli.remote import run_remotely
+    from napari_unshuffle.cli.report import Console
+    from napari_unshuffle.cli.run import Settings, run
+    from napari_unshuffle.cli.study import run_study
+
+    settings = Settings(**options)
+    if len(sources) > 1:
+        run_study(sources, out, settings, overwrite, scheduler)
+    elif scheduler:
+        run_remotely(sources[0], out, settings, overwrite, scheduler)
+    else:
+        run(sources[0], out, settings, Console(), overwrite=overwrite)

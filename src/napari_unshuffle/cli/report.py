@@ -1,14 +1,16 @@
 """What the command shows while it works and when it is done."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from tqdm import tqdm
 
 from napari_unshuffle.correction import APPLIED, SUGGESTED, Correction
-from napari_unshuffle.progress import Progress
+from napari_unshuffle.progress import Progress, silent
 
 
 @contextmanager
@@ -24,6 +26,16 @@ def progress_bar() -> Iterator[Progress]:
         yield show
 
 
+class Console(NamedTuple):
+    """Where a run's words go, and whether it draws its progress."""
+
+    say: Callable[[str], None] = partial(print, flush=True)
+    has_bar: bool = True
+
+    def progress_bar(self) -> AbstractContextManager[Progress]:
+        return progress_bar() if self.has_bar else nullcontext(silent)
+
+
 def summary(correction: Correction, paths: Sequence[Path]) -> str:
     """Say what was left out, what was changed, and where the result is."""
     # The recording's own notes were shown when it was read.
@@ -34,19 +46,19 @@ def summary(correction: Correction, paths: Sequence[Path]) -> str:
         n_pairs = len({(episode.a, episode.b) for episode in applied})
         moved = correction.assignment != np.arange(correction.recording.n_neurons)[:, None]
         lines.append(
-            f"Undid {_counted(len(applied), 'swap')} in {_counted(n_pairs, 'pair')} of neurons, "
+            f"Undid {counted(len(applied), 'swap')} in {counted(n_pairs, 'pair')} of neurons, "
             f"moving {moved.sum():,} of {moved.size:,} samples."
         )
     else:
         lines.append(f"Found no {'sure ' if n_suggested else ''}swaps. The traces are unchanged.")
     if n_suggested:
         lines.append(
-            f"Left {_counted(n_suggested, 'doubtful swap')} as tracked, "
+            f"Left {counted(n_suggested, 'doubtful swap')} as tracked, "
             f"listed in swaps.csv as '{SUGGESTED}'."
         )
     lines.append(f"Wrote {', '.join(path.name for path in paths)} to {paths[0].parent}")
     return "\n".join(lines)
 
 
-def _counted(number: int, noun: str) -> str:
+def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"

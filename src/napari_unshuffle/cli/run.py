@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from napari_unshuffle import unshuffle
-from napari_unshuffle.cli.arguments import Source
+from napari_unshuffle.cli.inputs import Source
 from napari_unshuffle.cli.load import load
-from napari_unshuffle.cli.report import progress_bar, summary
+from napari_unshuffle.cli.report import Console, summary
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.imaging.extracted import LabelsOut, TracksOut
 from napari_unshuffle.io.atomic import check_free
@@ -24,41 +24,53 @@ REPORT_FILE = "report.html"
 TRACKING_FILES = (LabelsOut.name, TracksOut.name)
 
 
+class Settings(NamedTuple):
+    """How each input is corrected and written."""
+
+    method: Literal["sssr", "published"]
+    min_confidence: float
+    formats: Sequence[str]
+    dff: bool
+
+
 def run(
     source: Source,
     out: Path,
+    settings: Settings,
+    console: Console,
     *,
-    method: Literal["sssr", "published"],
-    min_confidence: float,
-    formats: Sequence[str],
-    dff: bool,
-    overwrite: bool,
-) -> Correction:
-    out, formats = out.expanduser(), list(dict.fromkeys(formats))
+    overwrite: bool = False,
+    threads: int | None = None,
+) -> tuple[Correction, list[Path]]:
+    """Return the correction and the files written."""
+    out, formats, dff = out.expanduser(), list(dict.fromkeys(settings.formats)), settings.dff
     # Measuring a movie is long work too, so what can be checked without it is checked first.
-    given = [path.expanduser() for path in (source.path, source.rois) if path]
-    check_free(out, [*FILE_NAMES, REPORT_FILE], inputs=given, overwrite=overwrite)
+    check_free(out, [*FILE_NAMES, REPORT_FILE], inputs=source.given, overwrite=overwrite)
     if source.rois and not overwrite:
-        check_free(out, TRACKING_FILES, inputs=given)
-    recording, extracted = load(source)
+        check_free(out, TRACKING_FILES, inputs=source.given)
+    recording, extracted = load(source, console)
     check_destination(recording, out, overwrite=overwrite, formats=formats, dff=dff)
     if extracted:
         check_free(out, [extracted.tracking.name], inputs=recording.sources, overwrite=overwrite)
 
-    with progress_bar() as progress:
+    with console.progress_bar() as progress:
         correction = unshuffle(
-            recording, method=method, min_confidence=min_confidence, progress=progress
+            recording,
+            method=settings.method,
+            min_confidence=settings.min_confidence,
+            threads=threads,
+            progress=progress,
         )
     paths = write_correction(correction, out, overwrite=overwrite, formats=formats, dff=dff)
-    with progress_bar() as progress:
+    with console.progress_bar() as progress:
         if extracted:
             paths += extracted.write_tracking(
                 correction, out, overwrite=overwrite, progress=progress
             )
         paths.append(write_report(correction, out / REPORT_FILE, progress=progress))
-    print(summary(correction, paths))
+    console.say(summary(correction, paths))
 
     possible = [*result_names(recording, OUTPUT_FORMATS, dff=True), *TRACKING_FILES]
     if stale := [name for name in possible if (out / name).exists() and out / name not in paths]:
-        print(f"Left from an earlier run, and not updated: {', '.join(stale)}.")
-    return correction
+        console.say(f"Left from an earlier run, and not updated: {', '.join(stale)}.")
+    return correction, paths

@@ -1,13 +1,13 @@
 """`unshuffle validate`: how well known swaps are undone in the user's own recording."""
 
 from napari_unshuffle import validate
-from napari_unshuffle.cli.arguments import Source
+from napari_unshuffle.cli.inputs import Source
 from napari_unshuffle.cli.load import load
-from napari_unshuffle.cli.report import progress_bar
+from napari_unshuffle.cli.report import Console, progress_bar
 
 
 def validate_source(source: Source, min_confidence: float) -> None:
-    recording, _ = load(source)
+    recording, _ = load(source, Console())
     with progress_bar() as progress:
         validation = validate(recording, min_confidence=min_confidence, progress=progress)
     # The recording's own notes were shown when it was read.

@@ -1,0 +1,136 @@
+"""`unshuffle run` with many inputs: a folder for each, and a summary table."""
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_unshuffle.cli.failures import explain
+from napari_unshuffle.cli.inputs import Source, anchor
+from napari_unshuffle.cli.load import check_flags
+from napari_unshuffle.cli.remote import announce
+from napari_unshuffle.cli.report import Console, counted
+from napari_unshuffle.cli.run import Settings, run
+from napari_unshuffle.correction import APPLIED, SUGGESTED
+from napari_unshuffle.errors import InputError
+from napari_unshuffle.study.cluster import Cluster, connect
+from napari_unshuffle.study.folders import assign_folders
+from napari_unshuffle.study.job import Job, Made, Outcome
+from napari_unshuffle.study.record import Findings
+from napari_unshuffle.study.table import SUMMARY_FILE, check_summary, write_summary
+
+
+def run_study(
+    sources: Sequence[Source], out: Path, settings: Settings, overwrite: bool, scheduler: str | None
+) -> None:
+    """Do every input that can be done, then raise if any could not."""
+    check_flags(sources[0])
+    sources, out = [source.anchored() for source in sources], anchor(out).resolve()
+    inputs = [path for source in sources for path in source.given]
+    check_summary(out, inputs, overwrite)
+    folders = assign_folders([source.path for source in sources], out)
+    real = [Path(os.path.realpath(path)) for path in inputs]
+    jobs = [
+        Job(
+            s.given,
+            folder,
+            _recorded(s, settings),
+            overwrite,
+            [p for p in real if p.parent == folder],
+        )
+        for s, folder in zip(sources, folders.values(), strict=True)
+    ]
+
+    outcomes: dict[Path, Outcome] = {}
+    with ExitStack() as stack:
+        cluster = None if scheduler is None else stack.enter_context(connect(scheduler))
+        write_summary(out, jobs, outcomes)
+        stack.callback(write_summary, out, jobs, outcomes)
+        for job, outcome in _outcomes(jobs, sources, settings, cluster):
+            outcomes[job.folder] = outcome
+            job.remove_drafts()
+            _show(f"[{len(outcomes)}/{len(jobs)}]", job, outcome)
+            if not outcome.is_reused:
+                # A table that is open in a spreadsheet must not stop the study.
+                with suppress(InputError):
+                    write_summary(out, jobs, outcomes)
+
+    n_failed = sum(outcome.findings is None for outcome in outcomes.values())
+    print(f"Finished {len(jobs) - n_failed} of {len(jobs)} inputs. See {out / SUMMARY_FILE}")
+    if n_failed:
+        raise InputError(
+            f"{counted(n_failed, 'input')} failed; {SUMMARY_FILE} says why. "
+            "Running the command again skips the finished ones."
+        )
+
+
+def _recorded(source: Source, settings: Settings) -> dict[str, Any]:
+    """All that the results depend on, apart from the files."""
+    return {
+        **settings._asdict(),
+        **source.choices,
+        "formats": sorted(set(settings.formats)),
+        "rois": source.rois and str(source.rois),
+        "background": source.background,
+        "frame_rate": source.frame_rate,
+        "version": version("napari-unshuffle"),
+    }
+
+
+def _outcomes(
+    jobs: Sequence[Job],
+    sources: Sequence[Source],
+    settings: Settings,
+    cluster: Cluster[Outcome] | None,
+) -> Iterator[tuple[Job, Outcome]]:
+    is_local = cluster is None
+    tasks = [
+        partial(_attempt, job, source, settings, is_local)
+        for job, source in zip(jobs, sources, strict=True)
+    ]
+    if cluster is None:
+        yield from ((job, task()) for job, task in zip(jobs, tasks, strict=True))
+        return
+    announce(cluster)
+    for index, result in cluster.run(tasks, shared=jobs[0].folder.with_name(SUMMARY_FILE)):
+        yield jobs[index], result if isinstance(result, Outcome) else Outcome(None, explain(result))
+
+
+def _attempt(job: Job, source: Source, settings: Settings, is_local: bool) -> Outcome:
+    try:
+        return job.complete(partial(_make, source, settings, is_local))
+    except Exception as error:  # whatever is wrong with one input, the others are still done
+        return Outcome(failure=explain(error))
+
+
+def _make(source: Source, settings: Settings, is_local: bool, folder: Path) -> Made:
+    console = Console(say=lambda text: None, has_bar=is_local)
+    # A cluster already runs a task on each of its cores.
+    correction, paths = run(source, folder, settings, console, threads=None if is_local else 1)
+    recording, statuses = correction.recording, [e.status for e in correction.episodes]
+    moved = correction.assignment != np.arange(recording.n_neurons)[:, None]
+    findings = Findings(
+        neurons=recording.n_neurons,
+        frames=recording.n_frames,
+        swaps_applied=statuses.count(APPLIED),
+        swaps_suggested=statuses.count(SUGGESTED),
+        samples_moved=int(moved.sum()),
+        notes=list(dict.fromkeys([*recording.notes, *correction.notes])),
+    )
+    return Made(findings, recording.sources, paths)
+
+
+def _show(place: str, job: Job, outcome: Outcome) -> None:
+    if (found := outcome.findings) is None:
+        print(f"{place} {job.given[0]} failed. {outcome.failure}", file=sys.stderr, flush=True)
+    elif outcome.is_reused:
+        print(f"{place} {job.folder.name}: already finished.", flush=True)
+    else:
+        swaps = f"{counted(found.swaps_applied, 'swap')} undone, {found.swaps_suggested} doubtful"
+        print(f"{place} {job.folder.name}: {swaps}.", *found.notes, sep="\n  ", flush=True)
