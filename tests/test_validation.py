@@ -33,7 +33,7 @@ def test_swaps_already_there_are_reported_apart(calcium, swap):
 def test_with_positions_neighbours_are_swapped_along_with_their_reference(calcium):
     line = np.column_stack([np.arange(40), np.zeros(40)])
     truth = Recording(calcium(40, 200), positions=line, reference=calcium(40, 200, seed=1))
-    injection = inject(truth, "bursts", np.random.default_rng(0), np.arange(40))
+    injection = inject(truth, ["bursts"], np.random.default_rng(0), np.arange(40))
     assert max(abs(a - b) for a, b in injection.groups) < 8
     moved = injection.observed.traces != truth.traces
     assert moved.any()

@@ -51,7 +51,7 @@ def validate(
     truth = _with_fixed_positions(reassigned(first.recording, first.assignment))
     rows, rng, scores = usable_rows(truth)[0], np.random.default_rng(0), []
     for index, kind in enumerate(KINDS, start=1):
-        injection = inject(truth, kind, rng, rows)
+        injection = inject(truth, [kind], rng, rows)
         if injection.groups:
             part = part_of(report, index * step, (index + 1) * step)
             correction = unshuffle(injection.observed, min_confidence=min_confidence, progress=part)

@@ -95,13 +95,15 @@ def _episodes(
     pair: Pair, swapped: np.ndarray, probability: np.ndarray, values: np.ndarray, bar: float
 ) -> Iterator[Episode]:
     # A frame counts by how much the exchange changes the traces there.
-    change = np.square(values[0] - values[1], dtype=float)
+    change = np.subtract(*values, dtype=float) ** 2
     missing = np.isnan(values)
     change[missing.any(axis=0)] = np.nansum(change) / len(change)
     change[missing.all(axis=0)] = 0.0
-    for first, last in runs(swapped).tolist():
-        frames = slice(first, last + 1)
-        if not missing[:, frames].all():
-            confidence = float(np.average(probability[frames], weights=change[frames] + 1e-12))
-            status = APPLIED if confidence >= bar else SUGGESTED
-            yield Episode(*pair, first, last, min(confidence, 1.0), status)
+    spans, weights = runs(swapped), change + 1e-12 * change.mean() + 1e-300
+    total, sure, seen = (
+        np.add.reduceat(x * swapped, spans[:, 0])
+        for x in (weights, weights * probability, ~missing.all(axis=0))
+    )
+    confidences = np.minimum(sure / total, 1.0)[seen > 0].tolist()
+    for (first, last), confidence in zip(spans[seen > 0].tolist(), confidences, strict=True):
+        yield Episode(*pair, first, last, confidence, APPLIED if confidence >= bar else SUGGESTED)

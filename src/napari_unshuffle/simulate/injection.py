@@ -1,8 +1,8 @@
 """Put known swaps into a recording, and measure how much of them a correction undoes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import combinations, pairwise
+from itertools import combinations, cycle, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -74,15 +74,23 @@ class Injection(NamedTuple):
         return np.sum((traces[known].astype(float) - self.truth.traces[known]) ** 2)
 
 
-def inject(truth: Recording, kind: str, rng: np.random.Generator, rows: np.ndarray) -> Injection:
-    """Swap some of `rows`: neighbours, if `truth` has fixed positions."""
-    size, draw = KINDS[kind]
-    groups = _groups(rng.permutation(rows).tolist(), size, truth.positions, rng)
+def inject(
+    truth: Recording,
+    kinds: Sequence[str],
+    rng: np.random.Generator,
+    rows: np.ndarray,
+    most_groups: int = _MOST_GROUPS,
+) -> Injection:
+    """Swap up to half of `rows`, by `kinds` in turn: neighbours, if `truth` has fixed positions."""
+    size = max(KINDS[kind][0] for kind in kinds)
+    n_groups = min(max(len(rows) // (2 * size), 1), len(rows) // size, most_groups)
+    free = rng.permutation(rows).tolist()
+    groups = [_take_group(free, size, truth.positions, rng) for _ in range(n_groups)]
     swaps = [
         Episode(a, b, first, last, 1.0, APPLIED)
-        for group in groups
+        for group, kind in zip(groups, cycle(kinds))
         for a, b in pairwise(group)
-        for first, last in runs(draw(rng, truth.n_frames))
+        for first, last in runs(KINDS[kind][1](rng, truth.n_frames))
     ]
     source = compose(swaps, truth.n_neurons, truth.n_frames)
     return Injection(truth, reassigned(truth, source), source, groups)
@@ -98,17 +106,14 @@ def reassigned(recording: Recording, source: np.ndarray) -> Recording:
     return replace(recording, traces=traces, reference=reference, sizes=sizes)
 
 
-def _groups(
+def _take_group(
     free: list[int], size: int, positions: np.ndarray | None, rng: np.random.Generator
-) -> list[list[int]]:
-    groups = []
-    for _ in range(min(max(len(free) // (2 * size), 1), len(free) // size, _MOST_GROUPS)):
-        group = [free.pop()]
-        while len(group) < size:
-            index = 0
-            if positions is not None:
-                distance = np.linalg.norm(positions[free] - positions[group[-1]], axis=1)
-                index = rng.choice(np.argsort(distance)[:_NEAREST])
-            group.append(free.pop(index))
-        groups.append(group)
-    return groups
+) -> list[int]:
+    group = [free.pop()]
+    while len(group) < size:
+        index = 0
+        if positions is not None:
+            distance = np.linalg.norm(positions[free] - positions[group[-1]], axis=1)
+            index = rng.choice(np.argsort(distance)[:_NEAREST])
+        group.append(free.pop(index))
+    return group

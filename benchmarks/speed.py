@@ -1,0 +1,124 @@
+"""Time and memory of the solver, each as a ratio measured in one run, on synthetic traces.
+
+    python benchmarks/speed.py [ROW ...]
+
+Run it on an idle machine. Kernels are compiled before anything is timed.
+"""
+
+import argparse
+import time
+import tracemalloc
+from functools import partial
+
+import numpy as np
+from oasis.functions import deconvolve
+from threadpoolctl import threadpool_limits
+
+from napari_unshuffle import Recording, sssr, sssr_published, unshuffle
+from napari_unshuffle.simulate.activity import simulate_activity
+from napari_unshuffle.simulate.injection import KINDS, inject
+from napari_unshuffle.simulate.paper import paper_pair
+
+PAIR_KINDS = [kind for kind, (size, _) in KINDS.items() if size == 2]
+REGION = 125  # neurons simulated at a time, with ensembles of their own
+
+
+def synthetic(n_neurons, n_frames, *, placed=False, n_pairs=8):
+    """Return an injection of every kind of swap between two neurons, in single precision."""
+    rng, parts = np.random.default_rng(0), []
+    for rows in np.array_split(np.arange(n_neurons), -(-n_neurons // REGION)):
+        clean, _ = simulate_activity(rng, len(rows), n_frames, frame_rate=10.0)
+        parts.append(rng.poisson(400 * clean).astype(np.float32))
+    positions = rng.random((n_neurons, 3)) * n_neurons ** (1 / 3) if placed else None
+    truth = Recording(np.vstack(parts), positions=positions)
+    return inject(truth, PAIR_KINDS, rng, np.arange(n_neurons), n_pairs)
+
+
+def seconds(work, repeats=1):
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def peak_bytes(work):
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def show(what, ours, theirs, bar, unit="s"):
+    print(f"{what}: {ours:.4g} / {theirs:.4g} {unit} = {ours / theirs:.2f} (bar {bar})", flush=True)
+
+
+def against_oasis(n_neurons, n_frames, bar, repeats):
+    case = synthetic(n_neurons, n_frames)
+    traces = case.observed.traces.astype(float)
+    with threadpool_limits(1):
+        theirs = seconds(lambda: [deconvolve(trace, penalty=1) for trace in traces], repeats)
+    ours = seconds(partial(unshuffle, traces), repeats)
+    show(f"{n_neurons} × {n_frames}, against OASIS", ours, theirs, f"≤ {bar}")
+
+
+def pair():
+    pairs = [paper_pair(seed).observed for seed in range(20)]
+    solvers = sssr_published, partial(sssr, periodic=True)
+    with threadpool_limits(1):
+        times = [
+            seconds(lambda s=solve: [s(x, 4, 7.5) for x in pairs], 3) / 20 for solve in solvers
+        ]
+    show("sssr_published against sssr", *times, "≥ 20")
+
+
+def frames():
+    runs = [partial(unshuffle, synthetic(150, n).observed) for n in (30_000, 3000)]
+    show("Ten times the frames, time", *(seconds(run, 2) for run in runs), "≤ 12")
+    show("Ten times the frames, memory", *(peak_bytes(run) / 1e6 for run in runs), "≤ 12", "MB")
+
+
+def neurons():
+    times = []
+    for n_neurons in (1000, 10_000):
+        case, results = synthetic(n_neurons, 3000, placed=True, n_pairs=n_neurons // 50), []
+        times.append(seconds(lambda c=case, r=results: r.append(unshuffle(c.observed))))
+        print(f"{n_neurons} neurons: {case.score(results.pop())}", flush=True)
+    show("Ten times the neurons, with positions", *times[::-1], "≤ 12")
+    extra = peak_bytes(lambda: unshuffle(case.observed).corrected)
+    show("Memory, against the traces", extra / 1e6, case.truth.traces.nbytes / 1e6, "≤ 6", "MB")
+
+
+def threads():
+    observed = synthetic(150, 3000).observed
+    one, two = (partial(unshuffle, observed, threads=n) for n in (1, 2))
+    assert one().episodes == two().episodes
+    show("One thread against two", seconds(one, 5), seconds(two, 5), "≥ 1.6")
+
+
+def cancel():
+    """A job can be cancelled whenever it reports, so the longest silence is the longest wait."""
+    observed, calls = synthetic(4000, 3000, placed=True).observed, [time.perf_counter()]
+    unshuffle(observed, progress=lambda *_: calls.append(time.perf_counter()))
+    show("Longest wait for Cancel", np.diff(calls).max(), 1.0, "≤ 1")
+
+
+ROWS = {
+    "typical": partial(against_oasis, 150, 3000, bar=10, repeats=3),
+    "pair": pair,
+    "threads": threads,
+    "frames": frames,
+    "cancel": cancel,
+    "neurons": neurons,
+    "large": partial(against_oasis, 1000, 10_000, bar=30, repeats=1),
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(ROWS)}")
+    chosen = parser.parse_args().rows or ROWS
+    unshuffle(synthetic(20, 600).observed)
+    for row in chosen:
+        ROWS[row]()
