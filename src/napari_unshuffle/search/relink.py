@@ -61,10 +61,10 @@ class _Changes:
         self._marks, self._span, self._n_levels = marks, span, len(marks.levels)
         n_neurons, n_frames = marks.levels[0].shape
         usable = n_frames // (span // 2) * (span // 2)
-        halves = [
+        blocks = (
             m[:, :usable].reshape(n_neurons, -1, span // 2) for m in marks.levels + marks.axes
-        ]
-        halves = np.stack([mean_of_known(half) for half in halves], axis=1)
+        )
+        halves = np.stack([mean_of_known(block) for block in blocks], axis=1)
         spans = np.pad((halves[..., 1:] + halves[..., :-1]) / 2, [(0, 0), (0, 0), (1, 1)])
         spans[..., 0], spans[..., -1] = halves[..., 0], halves[..., -1]
         self._before, self._after = spans[..., :-2], spans[..., 2:]
@@ -107,7 +107,7 @@ class _Changes:
         for boundary in np.flatnonzero(surprised.sum(axis=0) >= 3).tolist():
             rows = np.flatnonzero(surprised[:, boundary])
             cost = np.full((len(rows), len(rows)), np.inf)
-            for index, row in enumerate(rows):
+            for index, row in enumerate(rows.tolist()):
                 near = np.isin(rows, neighbours.of(row))
                 change = self._after[rows[near], :, boundary] - self._before[row, :, boundary]
                 z = (

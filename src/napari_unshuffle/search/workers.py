@@ -13,7 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from napari_unshuffle.progress import Progress
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 _HEARTBEAT = 0.1  # seconds between two chances to cancel, whatever the job is doing
 _CHUNK = 32  # items of about a millisecond each

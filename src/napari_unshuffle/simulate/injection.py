@@ -25,7 +25,7 @@ def _bursts(rng: np.random.Generator, n_frames: int) -> np.ndarray:
     swapped = np.zeros(n_frames, bool)
     while swapped.mean() < 0.1:
         first = rng.integers(1, n_frames)
-        swapped[first : first + min(rng.integers(5, 31), n_frames // 4)] = True
+        swapped[first : first + min(int(rng.integers(5, 31)), n_frames // 4)] = True
     return swapped
 
 

@@ -70,7 +70,7 @@ def standardised(traces: np.ndarray, dtype: type = np.float64) -> np.ndarray:
             centres.append(values[len(values) // 2])
             spreads.append(np.abs(values - centres[-1]).mean())
     centre, spread = np.median(centres or 0.0), np.median([s for s in spreads if s] or 1.0)
-    result = np.empty(traces.shape, dtype)
+    result: np.ndarray = np.empty(traces.shape, dtype)
     for row, trace in enumerate(traces):
         values = np.where(np.isfinite(trace), (trace.astype(float) - centre) / spread, np.nan)
         # Rounding makes the last bits independent of the input's units; clipping tames fill values.

@@ -19,7 +19,8 @@ _DECOY_SHIFT = 5
 _DECOY_WEIGHT = 1.5
 # The odds that a pair with one kind of swap, short or lasting, also has the other.
 _ODDS_OF_BOTH = 0.2
-_MEAN_FLIP = 1.1  # frames
+_MEAN_FLIP, _LONGEST_FLIP = 1.1, 3  # frames
+_ONE_ENDED = 0.75  # an end is hidden, at a crossing of the traces, in about one burst in four
 _HOPELESS = -4.0  # log odds that no decoy needs to lower further
 
 
@@ -68,7 +69,7 @@ def _judge_short(problem: Problem, solution: Solution, hopeless: float) -> tuple
     """Return the probability of a flip or burst at each frame, and the evidence for any."""
     evidence = alternate.evidence(problem, solution)
     if evidence <= hopeless:
-        return _short_swaps(solution), evidence
+        return _short_swaps(problem, solution), evidence
     excess = _DECOY_WEIGHT * max(_decoy_evidence(problem, solution), 0)
     if excess > evidence / 2 and problem.longest_mean_burst > _MEAN_FLIP:
         # The bursts are largely drift. Single flips cannot be, and may be real all the same.
@@ -78,16 +79,20 @@ def _judge_short(problem: Problem, solution: Solution, hopeless: float) -> tuple
         rival = _judge_short(flips, alternate.improve(flips, trial), hopeless)
         if rival[1] > evidence - excess:
             return rival
-    return _short_swaps(solution), evidence - excess
+    return _short_swaps(problem, solution), evidence - excess
 
 
-def _short_swaps(solution: Solution) -> np.ndarray:
+def _short_swaps(problem: Problem, solution: Solution) -> np.ndarray:
     """What lasts has been judged already, and is left out."""
     decoding = solution.decoding
     probability = np.where(decoding.lasting > 0.5, 1 - decoding.probability, decoding.probability)
     for first, last in runs(probability > 0.5):
+        one_ended = first == 0 or last == problem.n_frames - 1
         if last - first >= LONGEST_BURST:
             probability[first : last + 1] = 0.0
+        elif one_ended and last - first >= _LONGEST_FLIP and len(problem.channels) == 1:
+            # The burst may as well lie on the other side of its one break.
+            probability[first : last + 1] *= _ONE_ENDED
     return probability
 
 

@@ -41,21 +41,40 @@ def clean_table(text: str, delimiter: str) -> Table | None:
         return None
     first, separator = head.columns[0].lines[0], None if delimiter == " " else delimiter
     body = lines[first - 1 :]
-    values = np.empty((len(head.columns), len(body)))
-    for row, line in enumerate(body):
-        # Python would read 1_2 as 12, and a point among decimal commas may group digits.
-        if "_" in line or (decimal == "," and "." in line):
-            return None
-        numbers = _numbers((line.replace(",", ".") if decimal == "," else line).split(separator))
-        if len(numbers) != len(values):
-            return None
-        values[:, row] = numbers
+    values = _all_at_once(body, separator) if decimal == "." else None
+    if values is None:
+        values = _row_by_row(body, separator, decimal, len(head.columns))
+    if values is None or values.shape != (len(head.columns), len(body)):
+        return None
     numbering = range(first, first + len(body))
     columns = [
         column._replace(cells=_Cells(body, separator, place), lines=numbering, values=values[place])
         for place, column in enumerate(head.columns)
     ]
     return head._replace(columns=columns, filled=np.ones(len(body), bool), decimal=decimal)
+
+
+def _all_at_once(body: list[str], separator: str | None) -> np.ndarray | None:
+    """Fastest, but only for plain numbers with none left blank."""
+    try:
+        return np.loadtxt(body, delimiter=separator, comments=None, ndmin=2).T
+    except ValueError:
+        return None
+
+
+def _row_by_row(
+    body: list[str], separator: str | None, decimal: str, width: int
+) -> np.ndarray | None:
+    values = np.empty((width, len(body)))
+    for row, line in enumerate(body):
+        # Python would read 1_2 as 12, and a point among decimal commas may group digits.
+        if "_" in line or (decimal == "," and "." in line):
+            return None
+        numbers = _numbers((line.replace(",", ".") if decimal == "," else line).split(separator))
+        if len(numbers) != width:
+            return None
+        values[:, row] = numbers
+    return values
 
 
 def _numbers(cells: list[str]) -> list[float]:
