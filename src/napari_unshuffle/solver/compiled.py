@@ -1,6 +1,8 @@
 """How the sequential kernels are compiled."""
 
+import warnings
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,7 +19,12 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk, and release the GIL while running."""
-    return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    return _cached(function, _OPTIONS)
+
+
+def strict_kernel(function: Function) -> Function:
+    """A `kernel` whose arithmetic stays in the order written, and raises on division by zero."""
+    return _cached(function, {"nogil": True})
 
 
 def inner(function: Function) -> Function:
@@ -27,3 +34,20 @@ def inner(function: Function) -> Function:
     """
     options: dict[str, Any] = _OPTIONS | {"forceinline": True, "_nrt": False}
     return cast(Function, numba.njit(**options)(function))
+
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # numba can write neither beside the source nor in the user's home
+        _warn_once()
+        return cast(Function, numba.njit(**options)(function))
+
+
+@cache
+def _warn_once() -> None:
+    warnings.warn(
+        "Neither napari-unshuffle's folder nor your home folder can be written to, so every run "
+        "compiles anew. Set NUMBA_CACHE_DIR to a folder that you can write to.",
+        stacklevel=1,
+    )

@@ -5,8 +5,8 @@ in a function's own file.
 """
 
 import numpy as np
-from numba import njit
 
+from napari_unshuffle.solver.compiled import strict_kernel
 from napari_unshuffle.solver.published.kernels import frequencies, kernel_spectrum
 
 # Table entries per frame. Cubic interpolation between them is good to 3e-7 of an event's height.
@@ -30,7 +30,7 @@ def event_table(n_frames: int, half_life: float) -> np.ndarray:
     return np.fft.irfft(spectra, OVERSAMPLING * n_frames)
 
 
-@njit(cache=True, nogil=True)
+@strict_kernel
 def event_shapes(table: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return (events, frames) twice: unit events at `times`, and their derivatives by time."""
     size = table.shape[1]
@@ -53,7 +53,7 @@ def event_shapes(table: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.n
     return shapes, slopes
 
 
-@njit(cache=True, nogil=True)
+@strict_kernel
 def fit_events(
     table: np.ndarray,
     targets: np.ndarray,
@@ -101,7 +101,7 @@ def fit_events(
     return times % n_frames, amplitudes, residuals
 
 
-@njit(cache=True, nogil=True)
+@strict_kernel
 def fit_shuffled(
     table: np.ndarray,
     pair: np.ndarray,

@@ -1,8 +1,8 @@
 """Whose event is each? Starts for the joint fit, as amplitudes (2, events)."""
 
 import numpy as np
-from numba import njit
 
+from napari_unshuffle.solver.compiled import strict_kernel
 from napari_unshuffle.solver.periodic.events import RIDGE, TOLERANCE
 
 # Least absolute deviations by reweighting; a start needs no more than a few steps.
@@ -14,7 +14,7 @@ def owned_amplitudes(signs: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return np.stack([sizes * (signs > 0), sizes * (signs <= 0)])
 
 
-@njit(cache=True, nogil=True)
+@strict_kernel
 def best_signs(
     curves: np.ndarray, difference: np.ndarray, noise: float, rate: float, signs: np.ndarray
 ) -> np.ndarray:
@@ -46,7 +46,7 @@ def best_signs(
     return signs
 
 
-@njit(cache=True, nogil=True)
+@strict_kernel
 def _mismatch(model: np.ndarray, difference: np.ndarray, swap_cost: float) -> float:
     """Return the negative log-likelihood over all assignments, for noise of unit variance."""
     cost = 0.0
@@ -57,7 +57,7 @@ def _mismatch(model: np.ndarray, difference: np.ndarray, swap_cost: float) -> fl
     return cost
 
 
-@njit(cache=True, nogil=True)
+@strict_kernel
 def robust_shares(curves: np.ndarray, difference: np.ndarray, noise: float) -> np.ndarray:
     """Return each event's lean, from -1 to 1, to the first neuron; swaps count as outliers."""
     weighted = curves
