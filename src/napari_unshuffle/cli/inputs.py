@@ -50,7 +50,7 @@ def anchor(path: Path) -> Path:
 
 def _expanded(paths: Sequence[Path]) -> list[Path]:
     """Windows' shells leave wildcards to the program."""
-    found = []
+    found: list[Path] = []
     for path in map(os.path.expanduser, paths):
         matches = [] if os.path.lexists(path) else sorted(glob.glob(path))
         found += map(Path, matches or [path])
