@@ -1,5 +1,6 @@
 """A real viewer with the widget docked, as the Plugins menu gives it."""
 
+import gc
 import os
 import sys
 
@@ -28,9 +29,11 @@ def unsaved(tmp_path_factory, monkeypatch):
 
 @pytest.fixture
 def viewer(qtbot):
+    gc.freeze()  # napari collects garbage whenever a layer goes; spare it all that is imported
     viewer = napari.Viewer()
     yield viewer
     viewer.close()
+    gc.unfreeze()
 
 
 @pytest.fixture

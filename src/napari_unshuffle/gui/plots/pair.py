@@ -98,6 +98,7 @@ class PairPlot(pg.GraphicsLayoutWidget):
             panel.getAxis("left").setWidth(AXIS_WIDTH)
             panel.disableAutoRange()
             panel.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
+            panel.getViewBox().sigResized.connect(lambda: self._draw())
             panel.sigXRangeChanged.connect(self._share_range)
             panel.clicked.connect(lambda x, _: self.frame_picked.emit(round(x)))
             self.scene().sigMouseClicked.connect(panel.take_click)

@@ -37,7 +37,11 @@ class Panel(pg.PlotItem):
 
     def show_levels(self, low: float, high: float) -> None:
         """Fit these values, and number only the two: a low panel has no room for more."""
-        room = (high - low or 1) * LABEL_ROOM / max(self.height() - 2 * LABEL_ROOM, LABEL_ROOM)
+        room = (
+            (high - low or 1)
+            * LABEL_ROOM
+            / max(self.getViewBox().height() - 2 * LABEL_ROOM, LABEL_ROOM)
+        )
         self.setYRange(low - room, high + room, padding=0)
         self.getAxis("left").setTicks([[(level, _short(level)) for level in (low, high)]])
 
