@@ -23,7 +23,7 @@ class ReviewFiles(QObject):
 
     def __init__(self, parent: QWidget, job: JobBar):
         super().__init__()
-        self.setParent(parent)
+        self.setParent(parent)  # type: ignore[arg-type]  # the stubs allow only its own class
         self._parent, self._job, self._folder = parent, job, Path()
         self.open_button = button(
             "Open review…",

@@ -15,7 +15,7 @@ class Focus(QObject):
 
     def __init__(self, queue: Queue, form: FixForm, stage: Stage):
         super().__init__()
-        self.setParent(queue)
+        self.setParent(queue)  # type: ignore[arg-type]  # the stubs allow only its own class
         self._queue, self._form, self._stage = queue, form, stage
         self.rows: tuple[int, ...] = ()
         self.key: int | None = None

@@ -31,7 +31,7 @@ class Stage(QObject):
 
     def __init__(self, viewer: napari.Viewer, parent: QObject):
         super().__init__()
-        self.setParent(parent)
+        self.setParent(parent)  # type: ignore[arg-type]  # the stubs allow only its own class
         self._viewer, self.evidence = viewer, Evidence()
         self._is_open = self._is_jumping = False
         self._rows: tuple[int, ...] = ()
