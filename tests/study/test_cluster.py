@@ -6,12 +6,14 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import dask
 import pytest
 
 from napari_unshuffle.cli.main import main
+from napari_unshuffle.study.cluster import connect
 
 distributed = pytest.importorskip("distributed")
 
@@ -121,3 +123,16 @@ def test_an_absent_scheduler_or_package_is_explained(recordings, monkeypatch, ca
     unreachable, missing = capsys.readouterr().err.splitlines()
     assert f"Cannot reach a Dask scheduler at {address}" in unreachable
     assert "pip install" in missing and not Path("out").exists()
+
+
+def test_a_task_that_kills_its_workers_fails_alone(tmp_path):
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as running,
+        connect(running.scheduler_address) as cluster,
+    ):
+        results = dict(cluster.run([partial(os._exit, 1), partial(abs, -2)], tmp_path))
+        [(_, unseen)] = cluster.run([partial(abs, -2)], tmp_path / "elsewhere")
+    assert "died" in str(results[0]) and results[1] == 2
+    assert "cannot see" in str(unseen)
