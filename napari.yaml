@@ -1,5 +1,6 @@
 name: napari-unshuffle
 display_name: Unshuffle
+visibility: public
 categories: ["Image Processing", "Measurement"]
 contributions:
   commands:
@@ -21,6 +22,9 @@ contributions:
     - id: napari-unshuffle.movie_sample
       title: Open the synthetic movie
       python_name: napari_unshuffle.layers.samples:movie_sample
+    - id: napari-unshuffle.worm_sample
+      title: Open the synthetic worm
+      python_name: napari_unshuffle.layers.samples:worm_sample
     - id: napari-unshuffle.pair_sample
       title: Open the synthetic pair of traces
       python_name: napari_unshuffle.layers.samples:pair_sample
@@ -54,6 +58,9 @@ contributions:
     - command: napari-unshuffle.movie_sample
       key: movie
       display_name: Calcium movie with tracking (synthetic)
+    - command: napari-unshuffle.worm_sample
+      key: worm
+      display_name: Worm in 3D, two channels, with tracks (synthetic)
     - command: napari-unshuffle.pair_sample
       key: pair
       display_name: Two shuffled traces (synthetic)

@@ -1,13 +1,15 @@
 """What goes out: the swaps that were found, and the traces with the sure ones undone."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from napari_unshuffle.errors import InputError
 from napari_unshuffle.recording import Recording
 
 APPLIED, SUGGESTED, REJECTED = "applied", "suggested", "rejected"
@@ -96,6 +98,34 @@ def compose(episodes: Iterable[Episode], n_neurons: int, n_frames: int) -> np.nd
         frames = slice(episode.first, episode.last + 1)
         assignment[[episode.a, episode.b], frames] = assignment[[episode.b, episode.a], frames]
     return assignment
+
+
+def is_moved(assignment: np.ndarray) -> np.ndarray:
+    """Return (neurons, frames): whether each sample came from another row."""
+    return assignment != np.arange(len(assignment))[:, None]
+
+
+def reassigned(recording: Recording, assignment: np.ndarray) -> Recording:
+    """Move the samples, and all that was measured with them, as an assignment says."""
+
+    def moved(values: np.ndarray | None) -> Any:
+        return None if values is None else values[assignment, np.arange(recording.n_frames)]
+
+    positions = recording.positions
+    return replace(
+        recording,
+        traces=moved(recording.traces),
+        reference=moved(recording.reference),
+        sizes=moved(recording.sizes),
+        positions=moved(positions) if positions is not None and positions.ndim == 3 else positions,
+        tracker_table=None,  # its IDs no longer fit
+    )
+
+
+def checked_confidence(confidence: float) -> float:
+    if not (isinstance(confidence, Real) and 0 <= confidence <= 1):
+        raise InputError(f"The confidence is {confidence!r}. Give a number from 0 to 1.")
+    return float(confidence)
 
 
 def runs(flags: np.ndarray) -> np.ndarray:

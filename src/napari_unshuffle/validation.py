@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from napari_unshuffle.correction import APPLIED
+from napari_unshuffle.correction import APPLIED, reassigned
 from napari_unshuffle.progress import Progress, part_of, silent
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.search.entry import DEFAULT_MIN_CONFIDENCE, unshuffle
 from napari_unshuffle.search.inspection import usable_rows
-from napari_unshuffle.simulate.injection import KINDS, inject, reassigned
+from napari_unshuffle.simulate.injection import KINDS, inject
 
 _GRADES = ((0.8, "works well"), (0.4, "works in part"), (0.0, "mostly missed"))
 _HARMLESS = -0.02  # a few samples of noise, put in the wrong place

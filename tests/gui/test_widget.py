@@ -47,7 +47,8 @@ def solver(viewer, monkeypatch, correction_of):
 
 
 def test_the_choices_reach_the_solver_on_another_thread(viewer, widget, press, solver):
-    red = viewer.add_image(viewer.layers["movie"].data * 2, name="RFP")
+    red = viewer.add_image(viewer.layers["movie"].data * 2, name="second")
+    viewer.layers.move(viewer.layers.index(red), 0)
     press(widget.run_button)
     assert solver.settings == {"method": "sssr", "min_confidence": 0.9}
     assert solver.recording.reference is None

@@ -5,14 +5,13 @@ import sys
 from importlib.util import find_spec
 from tempfile import mkdtemp
 
-import numpy as np
-
 from napari_unshuffle import unshuffle
 from napari_unshuffle.cli.report import progress_bar, summary
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.extract.labels import extract_labels
 from napari_unshuffle.extract.movie import Movie
 from napari_unshuffle.io.write import write_correction
+from napari_unshuffle.review.summary import against_truth
 from napari_unshuffle.simulate.samples import load_movie_sample
 
 QT_BINDINGS = ("PyQt6", "PySide6", "PyQt5")
@@ -43,6 +42,4 @@ def _correct_sample() -> None:
         correction = unshuffle(extract_labels(movie, sample.labels).recording, progress=progress)
     # A new folder each time, so that the demo can never replace anything.
     print(summary(correction, write_correction(correction, mkdtemp(prefix="unshuffle-demo-"))))
-    before = np.sum(sample.assignment != np.arange(len(sample.assignment))[:, None])
-    after = np.sum(sample.assignment != correction.assignment)
-    print(f"By the simulation's truth, {before} samples were misassigned before and {after} after.")
+    print(against_truth(correction.assignment, sample.assignment))

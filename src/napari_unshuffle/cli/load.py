@@ -7,6 +7,7 @@ from napari_unshuffle.cli.inputs import Source
 from napari_unshuffle.cli.report import Console
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.imaging import Extracted, extract_files
+from napari_unshuffle.io.imaging import zephir
 from napari_unshuffle.io.read import can_read, describe, read_recording
 from napari_unshuffle.recording import Recording
 
@@ -18,7 +19,7 @@ def load(source: Source, console: Console) -> tuple[Recording, Extracted | None]
     if source.rois is None:
         recording = read_recording(source.path, **source.choices)
         notes = list(recording.notes)
-    elif can_read(source.path):
+    elif can_read(source.path) and not zephir.is_movie(source.path):
         raise InputError(
             f"{source.path} is not a TIFF movie. To correct the traces in it, leave out --rois."
         )

@@ -6,9 +6,10 @@ from typing import Any
 
 from napari_unshuffle.cli.failures import explain
 from napari_unshuffle.cli.inputs import Source, anchor
-from napari_unshuffle.cli.report import Console, counted
+from napari_unshuffle.cli.report import Console
 from napari_unshuffle.cli.run import Settings, run
 from napari_unshuffle.errors import InputError
+from napari_unshuffle.review.summary import counted
 from napari_unshuffle.study.cluster import Cluster, connect
 
 

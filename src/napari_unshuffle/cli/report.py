@@ -6,11 +6,11 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 from tqdm import tqdm
 
-from napari_unshuffle.correction import APPLIED, SUGGESTED, Correction
+from napari_unshuffle.correction import APPLIED, SUGGESTED, Correction, is_moved
 from napari_unshuffle.progress import Progress, silent
+from napari_unshuffle.review.summary import counted
 
 
 @contextmanager
@@ -44,7 +44,7 @@ def summary(correction: Correction, paths: Sequence[Path]) -> str:
     n_suggested = sum(episode.status == SUGGESTED for episode in correction.episodes)
     if applied:
         n_pairs = len({(episode.a, episode.b) for episode in applied})
-        moved = correction.assignment != np.arange(correction.recording.n_neurons)[:, None]
+        moved = is_moved(correction.assignment)
         lines.append(
             f"Undid {counted(len(applied), 'swap')} in {counted(n_pairs, 'pair')} of neurons, "
             f"moving {moved.sum():,} of {moved.size:,} samples."
@@ -58,7 +58,3 @@ def summary(correction: Correction, paths: Sequence[Path]) -> str:
         )
     lines.append(f"Wrote {', '.join(path.name for path in paths)} to {paths[0].parent}")
     return "\n".join(lines)
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"

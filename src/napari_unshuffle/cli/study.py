@@ -9,16 +9,15 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from napari_unshuffle.cli.failures import explain
 from napari_unshuffle.cli.inputs import Source, anchor
 from napari_unshuffle.cli.load import check_flags
 from napari_unshuffle.cli.remote import announce
-from napari_unshuffle.cli.report import Console, counted
+from napari_unshuffle.cli.report import Console
 from napari_unshuffle.cli.run import Settings, run
-from napari_unshuffle.correction import APPLIED, SUGGESTED
+from napari_unshuffle.correction import APPLIED, SUGGESTED, is_moved
 from napari_unshuffle.errors import InputError
+from napari_unshuffle.review.summary import counted
 from napari_unshuffle.study.cluster import Cluster, connect
 from napari_unshuffle.study.folders import assign_folders
 from napari_unshuffle.study.job import Job, Made, Outcome
@@ -114,13 +113,12 @@ def _make(source: Source, settings: Settings, is_local: bool, folder: Path) -> M
     # A cluster already runs a task on each of its cores.
     correction, paths = run(source, folder, settings, console, threads=None if is_local else 1)
     recording, statuses = correction.recording, [e.status for e in correction.episodes]
-    moved = correction.assignment != np.arange(recording.n_neurons)[:, None]
     findings = Findings(
         neurons=recording.n_neurons,
         frames=recording.n_frames,
         swaps_applied=statuses.count(APPLIED),
         swaps_suggested=statuses.count(SUGGESTED),
-        samples_moved=int(moved.sum()),
+        samples_moved=int(is_moved(correction.assignment).sum()),
         notes=list(dict.fromkeys([*recording.notes, *correction.notes])),
     )
     return Made(findings, recording.sources, paths)

@@ -55,7 +55,8 @@ class InputForm(QWidget):
             max=1,
             step=0.01,
             tooltip="How sure a swap must be to be corrected: 0.90 is nine chances in ten.\n"
-            "Less certain swaps are listed but left as they are. Applies to the next run.",
+            "Less certain swaps are listed but left as they are.\n"
+            "Takes effect at once, and never overrules a decision of yours.",
         )
         self.reference = LayerChoice(
             "A second channel that does not respond to calcium, such as RFP, if you filmed one.",
@@ -117,15 +118,16 @@ class InputForm(QWidget):
         signal = self.signal.layer
         trackings = list(filter(roles.is_tracking, layers))
         self.tracking.offer(trackings, roles.guess_tracking(layers, signal))
-        self.reference.offer(
-            [each for each in signals if signal and each is not signal and each.ndim == signal.ndim]
-        )
+        others = [each for each in signals if each is not signal]
+        alike = [each for each in others if signal and each.ndim == signal.ndim]
+        self.reference.offer(alike, roles.guess_reference(layers, signal))
         self._show_row(self._tracking_row, self._needs_tracking)
         self._show_more(self.more.isChecked())
 
     def _show_more(self, is_shown: bool) -> None:
-        for field in (self.reference, self.method.native):
-            self._show_row(field, is_shown)
+        # A channel that is in use is never out of sight.
+        self._show_row(self.reference, is_shown or self.reference.layer is not None)
+        self._show_row(self.method.native, is_shown)
         self.background.setVisible(is_shown and self._needs_tracking)
 
     def _show_row(self, field: QWidget, is_shown: bool) -> None:

@@ -1,12 +1,9 @@
 """Open napari with the widget docked."""
 
-from pathlib import Path
-
 import napari
 from qtpy.QtWidgets import QApplication
 
 from napari_unshuffle.layers.outputs import make_layer
-from napari_unshuffle.layers.reader import read_layers
 from napari_unshuffle.layers.samples import movie_sample
 
 PLUGIN = "napari-unshuffle"
@@ -14,18 +11,16 @@ PLUGIN = "napari-unshuffle"
 OUTLINES = {"contour": 1, "opacity": 1.0}
 
 
-def launch(path: Path | None = None) -> None:
-    """Show the synthetic movie, or the traces in a file, until the window is closed."""
-    open_viewer(path)
+def launch() -> None:
+    """Show the synthetic movie until the window is closed."""
+    open_viewer()
     napari.run()
 
 
-def open_viewer(path: Path | None = None) -> napari.Viewer:
-    """Return the viewer. A file that cannot be read raises before any window opens."""
-    layers = movie_sample() if path is None else read_layers(path)
+def open_viewer() -> napari.Viewer:
     viewer = napari.Viewer()
     viewer.window.add_plugin_dock_widget(PLUGIN)
-    for data, options, kind in layers:
+    for data, options, kind in movie_sample():
         style = OUTLINES if kind == "labels" else {}
         viewer.add_layer(make_layer((data, options | style, kind)))
     # The canvas has its final size only once Qt has made room for the dock.

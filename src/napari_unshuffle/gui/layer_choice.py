@@ -22,7 +22,7 @@ class LayerChoice(QComboBox):
         self.setMinimumContentsLength(MIN_CHARACTERS)
         self._placeholder, self._optional = placeholder, optional
         self._layers: list[Layer | None] = [None]
-        self._pick: Layer | None = None
+        self._picks: list[Layer | None] = []  # at most one; None is a choice too
         self.currentIndexChanged.connect(self._remember)
 
     @property
@@ -32,19 +32,15 @@ class LayerChoice(QComboBox):
     def choose(self, layer: Layer | None) -> None:
         self.setCurrentIndex(self._layers.index(layer))
 
-    def forget_pick(self) -> None:
-        self._pick = None
-
     def offer(self, layers: Sequence[Layer], guess: Layer | None = None) -> None:
         self._layers = [None, *layers] if self._optional or not layers else list(layers)
-        if self._pick not in layers:
-            self.forget_pick()
+        self._picks = [pick for pick in self._picks if pick in self._layers]
         self.blockSignals(True)
         self.clear()
         self.addItems([self._placeholder if each is None else each.name for each in self._layers])
-        self.choose(guess if self._pick is None else self._pick)
+        self.choose(self._picks[0] if self._picks else guess)
         self.blockSignals(False)
 
     def _remember(self) -> None:
-        self._pick = self.layer
+        self._picks = [self.layer]
         self.picked.emit()

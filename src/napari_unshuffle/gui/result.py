@@ -1,6 +1,7 @@
 """All that follows a run: its layers, its review, and the ways to save it."""
 
 import napari
+import numpy as np
 from magicgui.widgets import FloatSpinBox
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QVBoxLayout, QWidget
@@ -14,7 +15,7 @@ from napari_unshuffle.gui.save import SaveButton
 from napari_unshuffle.layers.outputs import replace_outputs
 from napari_unshuffle.layers.run import Outcome
 from napari_unshuffle.review.session import Session
-from napari_unshuffle.review.summary import summarise
+from napari_unshuffle.review.summary import against_truth, summarise
 
 # By then the autosave has been written on any working disk, or has failed.
 AUTOSAVE_CHECK_MILLISECONDS = 1000
@@ -51,14 +52,14 @@ class Result(QWidget):
         self.save_button.pressed.connect(self._offer)
         confidence.native.setKeyboardTracking(False)  # or typing 0.95 would apply 0.9 first
         confidence.native.editingFinished.connect(confidence.native.clearFocus)
-        confidence.tooltip = (
-            "How sure a swap must be to be corrected: 0.90 is nine chances in ten.\n"
-            "Takes effect at once, and never overrules a decision of yours."
-        )
         confidence.changed.connect(self._set_bar)
 
-    def show_outcome(self, outcome: Outcome) -> None:
+    def show_outcome(self, outcome: Outcome, truth: np.ndarray | None) -> None:
+        """`truth` is the assignment that undoes every swap, if the input is a sample."""
         self.review.release()
+        # A sample that was cropped or painted on keeps a truth that no longer fits.
+        fits = truth is not None and truth.shape == outcome.correction.confidence.shape
+        self._truth = truth if fits else None
         run, saved, session, remark = outcome.correction, outcome.saved, self.session, ""
         if session is None or not session.is_about(run.recording):
             session = Session(run, saved)
@@ -86,7 +87,8 @@ class Result(QWidget):
         assert self.session is not None
         ledger = self.session.ledger
         run, problem = ledger.run, self.session.autosave.problem
-        notes = dict.fromkeys([problem, remark, *run.notes, *run.recording.notes])  # warnings first
+        score = "" if self._truth is None else against_truth(ledger.assignment, self._truth)
+        notes = dict.fromkeys([problem, score, remark, *run.notes, *run.recording.notes])
         summary = summarise(run.recording, ledger.entries.values())
         self._message.say(summary, [note for note in notes if note])
         if (bar := run.settings.get("min_confidence")) is not None:  # after an undo, or a file

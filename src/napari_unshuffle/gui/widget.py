@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import napari
+import numpy as np
 from napari.layers import Layer
 from napari.utils.events import Event
 from qtpy.QtCore import QEvent, QSize, Qt
@@ -17,6 +18,7 @@ from napari_unshuffle.gui.inputs import InputForm
 from napari_unshuffle.gui.job import JobBar
 from napari_unshuffle.gui.message import MessageBox
 from napari_unshuffle.gui.result import Result
+from napari_unshuffle.layers.roles import truth_of
 from napari_unshuffle.layers.run import Outcome, correct_source, reopen_review, validate_source
 from napari_unshuffle.layers.source import Source, make_source
 from napari_unshuffle.progress import Progress
@@ -33,6 +35,7 @@ class UnshuffleWidget(QWidget):
         self._viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self._in_use: tuple[object, ...] = ()
         self._tracking: Layer | None = None
+        self._truth: np.ndarray | None = None
 
         self.inputs = InputForm(self._viewer.layers)
         self.run_button = QPushButton("Correct swaps")
@@ -120,11 +123,13 @@ class UnshuffleWidget(QWidget):
             return
         self.message.say("")
         self._in_use, self._tracking = chosen, chosen[1]
+        # Kept here, and not in the source, so that no solver can see it.
+        self._truth = truth_of(chosen[1] or chosen[0])
         self.job.start(lambda progress: task(source, progress), then)
 
     def _show(self, outcome: Outcome) -> None:
         self.inputs.more.setChecked(False)  # the queue needs the room
-        self.result.show_outcome(outcome)
+        self.result.show_outcome(outcome, self._truth)
         if self._tracking is not None:
             self._tracking.visible = False  # its colours would show through the corrected ones
 

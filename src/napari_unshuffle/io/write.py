@@ -1,13 +1,10 @@
 """Write a correction to a folder, or traces to one file."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
-
-from napari_unshuffle.correction import Correction
+from napari_unshuffle.correction import Correction, reassigned
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.atomic import atomic_files, atomic_write, check_free
 from napari_unshuffle.io.export.arrays import write_hdf5, write_mat, write_npz
@@ -49,7 +46,8 @@ def write_correction(
     """
     folder, recording = Path(folder).expanduser(), correction.recording
     check_destination(recording, folder, overwrite=overwrite, formats=formats, dff=dff)
-    names, corrected = result_names(recording, formats, dff), corrected_recording(correction)
+    names = result_names(recording, formats, dff)
+    corrected = reassigned(recording, correction.assignment)
     with atomic_files(folder, names, inputs=recording.sources, overwrite=overwrite) as scratch:
         for suffix in formats:
             WRITERS[suffix](corrected, scratch / f"corrected.{suffix}")
@@ -75,24 +73,6 @@ def write_traces(
     with atomic_write(path, inputs=recording.sources, overwrite=overwrite) as scratch:
         WRITERS[suffix](recording, scratch)
     return path
-
-
-def corrected_recording(correction: Correction) -> Recording:
-    """Return the corrected traces, with all else that was measured in each sample's region."""
-    recording, frames = correction.recording, np.arange(correction.recording.n_frames)
-
-    def moved(values: np.ndarray | None) -> np.ndarray | None:
-        return None if values is None else values[correction.assignment, frames]
-
-    positions = recording.positions
-    return replace(
-        recording,
-        traces=correction.corrected,
-        reference=moved(recording.reference),
-        sizes=moved(recording.sizes),
-        positions=moved(positions) if positions is not None and positions.ndim == 3 else positions,
-        tracker_table=None,
-    )
 
 
 def result_names(

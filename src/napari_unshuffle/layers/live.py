@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_unshuffle.correction import is_moved
 from napari_unshuffle.layers.followers import FOLLOWER_KEY
 from napari_unshuffle.layers.outputs import find_output
 from napari_unshuffle.layers.rasters import ASSIGNMENT_NAME, TRACES_NAME, sources_of
@@ -72,7 +73,7 @@ class LiveLayers:
         layer, assignment = self._layer(MARKERS_NAME), self._ledger.assignment
         if layer is None:
             return
-        moved = assignment != self._rows[:, None]
+        moved = is_moved(assignment)
         nearest = np.argsort(abs(np.arange(moved.shape[1]) - self._scene.frame), kind="stable")
         n_frames = np.searchsorted(np.cumsum(moved.sum(axis=0)[nearest]), MAX_MARKERS, "right")
         chosen = nearest[: max(n_frames, 1)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from napari.layers import Image, Labels, Layer
 
-from napari_unshuffle.correction import Correction
+from napari_unshuffle.correction import Correction, is_moved
 from napari_unshuffle.extract.movie import Movie, transform
 from napari_unshuffle.extract.outlines import extract_outlines
 from napari_unshuffle.extract.regions import Extraction
@@ -107,7 +107,7 @@ class MovieSource:
     def _markers(self, correction: Correction) -> LayerData:
         """Ring and number each neuron in the frames in which it was given back its identity."""
         recording, assignment = correction.recording, correction.assignment
-        rows, frames = np.nonzero(assignment != np.arange(recording.n_neurons)[:, None])
+        rows, frames = np.nonzero(is_moved(assignment))
         sources, positions = assignment[rows, frames], recording.positions
         assert positions is not None
         world = positions[sources, frames] if positions.ndim == 3 else positions[sources]

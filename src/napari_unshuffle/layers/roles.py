@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 from napari.layers import Image, Labels, Layer, Points, Shapes, Tracks
 
 from napari_unshuffle.layers.geometry import full_resolution
@@ -15,6 +16,7 @@ FRAME_RATE_KEY = "frame_rate"
 SOURCES_KEY = "unshuffle_sources"  # the files that a layer was read from, never to be replaced
 NOTES_KEY = "unshuffle_notes"  # how they were read
 UNPLACED_KEY = "unshuffle_unplaced"  # on ROIs from a file, which take the scale of their movie
+TRUTH_KEY = "unshuffle_truth"  # on a sample's tracking: the assignment that undoes its swaps
 
 # The usual names of a calcium-blind channel.
 REFERENCE_NAME = re.compile(r"(?<![a-z])(ref|reference|red)(?![a-z])|rfp|cherry|tomato", re.I)
@@ -41,6 +43,10 @@ def files_of(layer: Layer) -> list[Path]:
     """Return the files that the layer was read from, by this plugin or another."""
     opened = [layer.source.path] if layer.source.path else []
     return [Path(file).resolve() for file in (*layer.metadata.get(SOURCES_KEY, ()), *opened)]
+
+
+def truth_of(layer: Layer | None) -> np.ndarray | None:
+    return None if layer is None else layer.metadata.get(TRUTH_KEY)
 
 
 def guess_signal(layers: Sequence[Layer]) -> Layer | None:
@@ -73,6 +79,15 @@ def guess_tracking(layers: Sequence[Layer], movie: Layer | None) -> Layer | None
         ),
         default=None,
     )
+
+
+def guess_reference(layers: Sequence[Layer], signal: Layer | None) -> Layer | None:
+    """Return the newest image named as a calcium-blind channel and shaped like `signal`."""
+    if not isinstance(signal, Image) or _sounds_like_reference(signal):
+        return None
+    named = (each for each in reversed(layers) if is_signal(each) and _sounds_like_reference(each))
+    shape = full_resolution(signal).shape
+    return next((each for each in named if full_resolution(each).shape == shape), None)
 
 
 def _fits(tracking: Layer, movie: Layer) -> bool:

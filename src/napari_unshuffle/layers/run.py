@@ -1,6 +1,5 @@
 """The widget's whole job, from the chosen layers to the data of the new ones."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,7 +30,6 @@ def correct_source(source: Source, settings: dict[str, Any], progress: Progress)
     share = MEASURING_SHARE if source.time_axis else 0
     recording = source.read(part_of(progress, 0, share))
     correction = unshuffle(recording, **settings, progress=part_of(progress, share, 1))
-    correction = replace(correction, settings={**correction.settings, **settings})
     return Outcome(correction, source.layers(correction), source)
 
 

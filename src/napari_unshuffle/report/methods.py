@@ -2,14 +2,12 @@
 
 from importlib.metadata import version
 
-import numpy as np
-
-from napari_unshuffle.correction import APPLIED, PERSON, Correction
+from napari_unshuffle.correction import APPLIED, PERSON, Correction, is_moved
 from napari_unshuffle.review.summary import counted
 
 CITATION = (
     "Koka, Tsakiris, Muma and Béjar Haro (2024). Shuffled Multi-Channel Sparse Signal Recovery. "
-    "Signal Processing 224."
+    "Signal Processing 224, 109579."
 )
 
 
@@ -33,7 +31,7 @@ def methods_paragraph(correction: Correction) -> str:
             "decision was made or confirmed by hand."
         )
     n_applied = sum(episode.status == APPLIED for episode in correction.episodes)
-    moved = assignment != np.arange(len(assignment))[:, None]
+    moved = is_moved(assignment)
     sentences += [
         f"Undoing {counted(n_applied, 'swap')} moved {moved.sum():,} of {moved.size:,} samples "
         f"({moved.mean():.2%}), in {moved.any(axis=1).sum()} of {len(moved)} neurons.",

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from napari_unshuffle.correction import Correction
+from napari_unshuffle.correction import Correction, checked_confidence
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.review import edits
@@ -68,12 +68,12 @@ class Review:
 
     def accept_above(self, confidence: float) -> None:
         """Accept each undecided swap that is at least this sure."""
-        bar, entries = _checked_confidence(confidence), self._ledger.entries
+        bar, entries = checked_confidence(confidence), self._ledger.entries
         self.accept(k for k, e in entries.items() if not e.is_decided and e.confidence >= bar)
 
     def set_min_confidence(self, confidence: float) -> None:
         """Apply just those undecided swaps that are at least this sure."""
-        bar, run, entries = _checked_confidence(confidence), self._ledger.run, self._ledger.entries
+        bar, run, entries = checked_confidence(confidence), self._ledger.run, self._ledger.entries
         if bar != run.settings.get("min_confidence"):
             plan = list(entries), [entry.judged(bar) for entry in entries.values()]
             run = replace(run, settings={**run.settings, "min_confidence": bar})
@@ -155,9 +155,3 @@ def _entries(correction: Correction) -> list[Entry]:
     for index, decider in enumerate(correction.decided_by):
         entries[index] = entries[index]._replace(decided_by=decider)
     return entries
-
-
-def _checked_confidence(confidence: float) -> float:
-    if not (isinstance(confidence, Real) and 0 <= confidence <= 1):
-        raise InputError(f"The confidence is {confidence!r}. Give a number from 0 to 1.")
-    return float(confidence)

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from napari_unshuffle.correction import APPLIED, Correction
-from napari_unshuffle.recording import Recording
 from napari_unshuffle.review.entry import Entry, in_turn
 
 
@@ -36,15 +35,3 @@ def with_evidence(run: Correction, answer: Correction) -> Correction:
     for pair, curve in answer.probability.items():
         probability[pair] = np.maximum(probability.get(pair, 0), curve)
     return replace(run, probability=probability, fitted={**run.fitted, **answer.fitted})
-
-
-def corrected_recording(correction: Correction) -> Recording:
-    """The recording as the tracker should have given it."""
-    recording, assignment = correction.recording, correction.assignment
-    moved = {"traces": correction.corrected}
-    for name in ("reference", "sizes"):
-        if (values := getattr(recording, name)) is not None:
-            moved[name] = np.take_along_axis(values, assignment, axis=0)
-    if recording.positions is not None and recording.positions.ndim == 3:
-        moved["positions"] = np.take_along_axis(recording.positions, assignment[..., None], axis=0)
-    return replace(recording, **moved)  # type: ignore[arg-type]

@@ -4,7 +4,9 @@ from collections import Counter
 from collections.abc import Collection
 from typing import Protocol
 
-from napari_unshuffle.correction import APPLIED, REJECTED, SUGGESTED
+import numpy as np
+
+from napari_unshuffle.correction import APPLIED, REJECTED, SUGGESTED, is_moved
 from napari_unshuffle.recording import Recording
 
 
@@ -37,6 +39,15 @@ def summarise(recording: Recording, swaps: Collection[Swap]) -> str:
     if number[REJECTED]:
         text += f" Rejected {number[REJECTED]}."
     return text
+
+
+def against_truth(assignment: np.ndarray, truth: np.ndarray) -> str:
+    """Compare an assignment with the one that undoes every swap of a synthetic recording."""
+    was_wrong, is_wrong = is_moved(truth), assignment != truth
+    return (
+        f"By the known truth, {np.sum(was_wrong & ~is_wrong)} of {was_wrong.sum()} misplaced "
+        f"values are put right, and {np.sum(is_wrong & ~was_wrong)} moved wrongly."
+    )
 
 
 def counted(number: int, noun: str) -> str:

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 from functools import partial
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_unshuffle.correction import Correction
+from napari_unshuffle.correction import Correction, checked_confidence
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.progress import Progress, silent
 from napari_unshuffle.recording import Recording
@@ -76,8 +76,7 @@ def unshuffle(
         recording = Recording(traces, **given)  # type: ignore[arg-type]
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. Choose {' or '.join(METHODS)}.")
-    if not (isinstance(min_confidence, Real) and 0 <= min_confidence <= 1):
-        raise InputError(f"The confidence is {min_confidence!r}. Give a number from 0 to 1.")
+    min_confidence = checked_confidence(min_confidence)
     if threads is not None and not (isinstance(threads, Integral) and threads >= 1):
         raise InputError(f"threads is {threads!r}. Give 1 or more, or None to use every core.")
     threads = threads or default_threads()
@@ -115,7 +114,8 @@ def _correct(
     episodes, confidence, probability = list_episodes(traces, sure, doubtful, bar)
     fitted = Curves(recording, episodes, sorted({row for pair in probability for row in pair}))
     workers.report(1.0, "Done")
-    return Correction(recording, episodes, confidence, probability, fitted, notes)
+    settings = {"method": method, "min_confidence": bar}
+    return Correction(recording, episodes, confidence, probability, fitted, notes, settings)
 
 
 def _search(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, runs
+from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, is_moved, runs
 from napari_unshuffle.search.ledger import Finding
 from napari_unshuffle.search.neighbours import Pair
 from napari_unshuffle.solver.fit import exchange
@@ -50,7 +50,7 @@ def list_episodes(
 def _name_by_majority(source: np.ndarray, certainty: np.ndarray) -> None:
     """Reorder the rows so that each neuron keeps the name that it has in most frames."""
     n_neurons, n_frames = source.shape
-    moved = source != np.arange(n_neurons)[:, None]
+    moved = is_moved(source)
     rows = np.flatnonzero(moved.any(axis=1))
     if (moved.sum(axis=1) <= n_frames / 2).all():
         return

@@ -104,9 +104,12 @@ def _calm(channel: Channel) -> np.ndarray:
     errors = np.nan_to_num(np.abs(channel.traces[some] - channel.level[some]) / channel.scale[some])
     if len(errors) < CROWD:
         return np.ones(errors.shape[1])
-    rank = max(CROWD, len(errors) // 5)
+    rank = min(max(CROWD + 2, len(errors) // 5), len(errors))  # the pair itself is no witness
     of_crowd = np.partition(errors, -rank, axis=0)[-rank].astype(float)
-    return np.maximum(of_crowd / _CALM_ERROR, 1.0) ** -_CROWD_POWER + 1e-40  # never impossible
+    doubt = _CROWD_POWER * np.log(np.maximum(of_crowd / _CALM_ERROR, 1.0))
+    # A swap could start a frame early or late, and pass that frame off as an outlier.
+    beside = np.maximum(np.r_[doubt[1:], 0.0], np.r_[0.0, doubt[:-1]]) / 2
+    return np.exp(-np.maximum(doubt, beside)) + 1e-40  # never impossible
 
 
 def scaled_errors(trace: np.ndarray, level: np.ndarray, scale: np.ndarray) -> np.ndarray:

@@ -1,13 +1,12 @@
 """Put known swaps into a recording, and measure how much of them a correction undoes."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from itertools import combinations, cycle, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.correction import APPLIED, Correction, Episode, compose, runs
+from napari_unshuffle.correction import APPLIED, Correction, Episode, compose, reassigned, runs
 from napari_unshuffle.recording import Recording
 
 _MOST_GROUPS = 8  # enough for a share, and few enough to leave the population clean
@@ -94,16 +93,6 @@ def inject(
     ]
     source = compose(swaps, truth.n_neurons, truth.n_frames)
     return Injection(truth, reassigned(truth, source), source, groups)
-
-
-def reassigned(recording: Recording, source: np.ndarray) -> Recording:
-    """Move the samples, and what was measured with them, as an assignment says."""
-    traces, reference, sizes = (
-        None if values is None else np.take_along_axis(values, source, axis=0)
-        for values in (recording.traces, recording.reference, recording.sizes)
-    )
-    assert traces is not None
-    return replace(recording, traces=traces, reference=reference, sizes=sizes)
 
 
 def _take_group(

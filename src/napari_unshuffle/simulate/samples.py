@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import tifffile
 
+from napari_unshuffle.simulate.tissue import SimulatedMovie, simulate_movie
+
 
 @dataclass(frozen=True, eq=False)
 class MovieSample:
@@ -41,6 +43,10 @@ class PairSample:
     observed: np.ndarray
     swapped: np.ndarray
 
+    @property
+    def assignment(self) -> np.ndarray:
+        return np.array([self.swapped, ~self.swapped], np.int32)
+
 
 def sample_path(name: str) -> Path:
     """Return the installed copy of a file in ``sample_data/``."""
@@ -58,6 +64,21 @@ def load_movie_sample() -> MovieSample:
         tracks=pd.read_csv(sample_path("tracks.csv")).to_numpy(float, copy=True),
         assignment=truth.to_numpy(np.int32).T.copy(),
         frame_rate=1 / metadata["finterval"],
+    )
+
+
+def simulate_worm_sample() -> SimulatedMovie:
+    """A long, thin volume in two channels, at a worm microscope's pace. Too large to ship."""
+    return simulate_movie(
+        (14, 32, 100),
+        n_neurons=24,
+        n_frames=300,
+        frame_rate=3.0,
+        radius=2.5,
+        photons=20.0,
+        reference=True,
+        swaps=("long", "bursts", "flips", "flips"),
+        seed=0,
     )
 
 

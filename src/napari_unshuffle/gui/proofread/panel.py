@@ -9,7 +9,7 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 from superqt import QElidingLabel
 
-from napari_unshuffle.correction import Correction
+from napari_unshuffle.correction import Correction, reassigned
 from napari_unshuffle.gui.controls import button, row
 from napari_unshuffle.gui.job import JobBar
 from napari_unshuffle.gui.keys import bind_keys
@@ -19,7 +19,6 @@ from napari_unshuffle.gui.proofread.queue import Queue
 from napari_unshuffle.gui.proofread.stage import Stage
 from napari_unshuffle.layers.geometry import TimeAxis
 from napari_unshuffle.review.ledger import Change
-from napari_unshuffle.review.outcome import corrected_recording
 from napari_unshuffle.review.session import Session
 from napari_unshuffle.search.entry import DEFAULT_MIN_CONFIDENCE, unshuffle_pair
 
@@ -197,7 +196,11 @@ class ReviewPanel(QWidget):
         (a, b), correction, bar = sorted(self.focus.rows), self._session.correction, self._bar
         self._job.start(
             lambda progress: unshuffle_pair(
-                corrected_recording(correction), a, b, min_confidence=bar, progress=progress
+                reassigned(correction.recording, correction.assignment),
+                a,
+                b,
+                min_confidence=bar,
+                progress=progress,
             ),
             self._take_answer,
         )
