@@ -43,6 +43,7 @@ VARIANTS = {
     "no-other-ends": patch.object(alternate, "_other_ends", lambda *_: []),
     "no-decoy": patch.object(verdict, "_decoy_evidence", lambda *_: 0.0),
     "no-second-look": patch.object(rounds.Search, "_polish", lambda *_: None),
+    "no-reweighing": patch.object(rounds, "reweigh", lambda *_: None),
 }
 
 

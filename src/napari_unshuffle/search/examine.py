@@ -13,7 +13,7 @@ from napari_unshuffle.solver import alternate
 from napari_unshuffle.solver.alternate import Start
 from napari_unshuffle.solver.decode import Guide
 from napari_unshuffle.solver.problem import Problem
-from napari_unshuffle.solver.trace_model import Surroundings
+from napari_unshuffle.solver.trace_model import Surroundings, TraceModel
 from napari_unshuffle.solver.verdict import Verdict, judge
 
 # In nats. Refitting multiplies real evidence, but not by enough to make less than this count.
@@ -44,7 +44,7 @@ class Examiner(NamedTuple):
     def glance(self, pair: Pair, cues: Cues) -> Lead | None:
         """Take one assignment step with the models at hand, to see whether more is worth while."""
         problem = self._problem(pair, Surroundings.unknown(self.population.n_frames))
-        models = [channel.models[row] for channel in self.population.channels for row in pair]
+        models = self._models(pair)
         start = Start(models, alternate.rare_swaps(problem.n_frames))
         decoding = alternate.assign(problem, start).decoding
         evidence = decoding.log_likelihood - problem.likelihoods(models, problem.none).sum()
@@ -71,6 +71,16 @@ class Examiner(NamedTuple):
             return None
         identity = self.traits.test(rows) if self.traits else None
         return judge(problem, alternate.solve(problem, trials), self.prior_odds, identity)
+
+    def loss_by_exchange(self, pair: Pair, frames: np.ndarray) -> np.ndarray:
+        """The log-likelihood that each of `frames` loses if the pair is exchanged in them."""
+        problem = self._problem(pair, Surroundings.unknown(self.population.n_frames))
+        flags, models = np.isin(np.arange(problem.n_frames), frames), self._models(pair)
+        kept, exchanged = (problem.likelihoods(models, each) for each in (problem.none, flags))
+        return (kept - exchanged)[frames]
+
+    def _models(self, pair: Pair) -> list[TraceModel]:
+        return [channel.models[row] for channel in self.population.channels for row in pair]
 
     def _problem(self, pair: Pair, around: Surroundings) -> Problem:
         rows, n_frames = list(pair), self.population.n_frames

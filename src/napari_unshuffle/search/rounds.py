@@ -13,6 +13,7 @@ from napari_unshuffle.search.ledger import Finding, Findings, Ledger
 from napari_unshuffle.search.neighbours import Layout, Neighbours, Pair
 from napari_unshuffle.search.population import Population
 from napari_unshuffle.search.relink import Marks, find_cuts
+from napari_unshuffle.search.rotations import reweigh
 from napari_unshuffle.search.suspects import Cues, find_suspects
 from napari_unshuffle.search.traits import Traits
 from napari_unshuffle.search.workers import Workers
@@ -50,6 +51,7 @@ class Search:
                 polished = True
             if not ledger.changed:
                 break
+        reweigh(ledger.sure, examiner)
         return ledger.findings()
 
     def ask(self, a: int, b: int) -> Findings:
