@@ -9,13 +9,14 @@ import argparse
 import time
 import tracemalloc
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 from oasis.functions import deconvolve
 from threadpoolctl import threadpool_limits
 
 from napari_unshuffle import Recording, sssr, sssr_published, unshuffle
-from napari_unshuffle.simulate.activity import simulate_activity
+from napari_unshuffle.simulate import activity
 from napari_unshuffle.simulate.injection import KINDS, inject
 from napari_unshuffle.simulate.paper import paper_pair
 
@@ -27,7 +28,7 @@ def synthetic(n_neurons, n_frames, *, placed=False, n_pairs=8):
     """Return an injection of every kind of swap between two neurons, in single precision."""
     rng, parts = np.random.default_rng(0), []
     for rows in np.array_split(np.arange(n_neurons), -(-n_neurons // REGION)):
-        clean, _ = simulate_activity(rng, len(rows), n_frames, frame_rate=10.0)
+        clean, _ = activity.simulate_activity(rng, len(rows), n_frames, frame_rate=10.0)
         parts.append(rng.poisson(400 * clean).astype(np.float32))
     positions = rng.random((n_neurons, 3)) * n_neurons ** (1 / 3) if placed else None
     truth = Recording(np.vstack(parts), positions=positions)
@@ -75,9 +76,15 @@ def pair():
 
 
 def frames():
-    runs = [partial(unshuffle, synthetic(150, n).observed) for n in (30_000, 3000)]
-    show("Ten times the frames, time", *(seconds(run, 2) for run in runs), "≤ 12")
-    show("Ten times the frames, memory", *(peak_bytes(run) / 1e6 for run in runs), "≤ 12", "MB")
+    """One long recording loses as much light as the short one; the other goes almost dark."""
+    short, dark = synthetic(150, 3000), synthetic(150, 30_000)
+    with patch.object(activity, "BLEACH_TIMES", np.multiply(activity.BLEACH_TIMES, 10)):
+        long = synthetic(150, 30_000)
+    runs = [partial(unshuffle, case.observed) for case in (long, short, dark)]
+    times = [seconds(run, 2) for run in runs]
+    show("Ten times the frames, time", *times[:2], "≤ 12")
+    show("Ten times the frames and the bleaching, time", times[2], times[1], "≤ 12")
+    show("Ten times the frames, memory", *(peak_bytes(run) / 1e6 for run in runs[:2]), "≤ 12", "MB")
 
 
 def neurons():

@@ -7,7 +7,7 @@ import numpy as np
 from napari_unshuffle.search.ledger import Finding
 from napari_unshuffle.search.neighbours import Layout, Neighbours, Pair
 from napari_unshuffle.search.population import Population
-from napari_unshuffle.search.suspects import Cues
+from napari_unshuffle.search.suspects import Cues, chance_factor
 from napari_unshuffle.search.traits import Traits
 from napari_unshuffle.solver import alternate
 from napari_unshuffle.solver.alternate import Start
@@ -49,7 +49,7 @@ class Examiner(NamedTuple):
         decoding = alternate.assign(problem, start).decoding
         evidence = decoding.log_likelihood - problem.likelihoods(models, problem.none).sum()
         # Models that have absorbed a swap can rate its undoing low; clear breaks count regardless.
-        evidence = max(evidence, cues.crossing / 3)
+        evidence = max(evidence / chance_factor(problem.n_frames), cues.crossing / 3)
         guess = decoding.probability > 0.5 if evidence > _LEAST_GLANCE else None
         if guess is None and cues.window is None:
             return None

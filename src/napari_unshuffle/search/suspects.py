@@ -17,6 +17,7 @@ _LEAST_CROSSING, _LEAST_IDENTITY = 4.0, 8.0  # nats
 _LEAST_MIRRORING = 5.0  # standard errors
 _SURPRISING = 0.02  # the density of an error of about 2.5 noise scales
 _WORTH_NOTING = 50.0  # the odds that an exchange must reach in one frame to count
+_USUAL_FRAMES = 3000  # the length of the real recordings on which these bars were checked
 _N_PARTNERS = 2  # per neuron and round; further partners show once these are undone
 
 
@@ -25,6 +26,11 @@ class Cues:
     crossing: float = 0.0  # the evidence that each trace goes on where the other one broke off
     identity: float = 0.0  # the evidence that the two exchanged their traits in `window`
     window: slice | None = None
+
+
+def chance_factor(n_frames: int) -> float:
+    """How much higher a bar must be in a long recording, where coincidences and drift add up."""
+    return max(n_frames / _USUAL_FRAMES, 1.0)
 
 
 def find_suspects(
@@ -77,6 +83,7 @@ def _crossing_pairs(
     n_neurons = len(channel.traces)
     tables = np.concatenate([channel.models[row].density for row in range(n_neurons)])
     is_new = np.isin(np.arange(n_neurons), changed)
+    least_odds = _WORTH_NOTING * chance_factor(channel.traces.shape[1])
 
     def screen(chunk: np.ndarray) -> list[tuple[int, int, float]]:
         pairs = []
@@ -85,7 +92,7 @@ def _crossing_pairs(
             rows = rows if is_new[a] else rows[is_new[rows]]
             if len(rows):
                 scores = _crossing_scores(
-                    channel.traces, channel.level, channel.scale, tables, a, rows
+                    channel.traces, channel.level, channel.scale, tables, a, rows, least_odds
                 )
                 best = np.argsort(-scores)[:_N_PARTNERS]
                 pairs += [(a, rows[i], scores[i]) for i in best if scores[i] > _LEAST_CROSSING]
@@ -102,13 +109,14 @@ def _crossing_scores(
     tables: np.ndarray,
     a: int,
     others: np.ndarray,
+    least_odds: float,
 ) -> np.ndarray:
     n_frames, n_surprises = samples.shape[1], 0
     frames, bars = np.empty(n_frames, np.uint32), np.empty(n_frames)
     for t in range(1, n_frames):
         if not math.isnan(samples[a, t]):
             own = density_at(tables, a * TABLE_SIZE, (samples[a, t] - level[a, t]) / scale[a, t])
-            frames[n_surprises], bars[n_surprises] = t, _WORTH_NOTING * own
+            frames[n_surprises], bars[n_surprises] = t, least_odds * own
             n_surprises += own < _SURPRISING
     scores = np.zeros(len(others))
     for index, b in enumerate(others):
