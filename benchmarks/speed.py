@@ -91,7 +91,7 @@ def neurons():
     times = []
     for n_neurons in (1000, 10_000):
         case, results = synthetic(n_neurons, 3000, placed=True, n_pairs=n_neurons // 50), []
-        times.append(seconds(lambda c=case, r=results: r.append(unshuffle(c.observed))))
+        times.append(seconds(lambda c=case, r=results: r.append(unshuffle(c.observed)), 2))
         print(f"{n_neurons} neurons: {case.score(results.pop())}", flush=True)
     show("Ten times the neurons, with positions", *times[::-1], "≤ 12")
     extra = peak_bytes(lambda: unshuffle(case.observed).corrected)

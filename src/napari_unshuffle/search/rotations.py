@@ -28,7 +28,7 @@ def reweigh(sure: list[Finding], examiner: Examiner) -> None:
 
 
 def _destinations(finding: Finding, later: list[Finding]) -> Iterator[tuple[Pair, np.ndarray]]:
-    """Yield each other pair of rows in which a finding's doubtful samples end up, and the frames."""
+    """Yield each other pair of rows where a finding's doubtful samples end up, and the frames."""
     # Only single flips: a frame inside a run would be vouched for by the rest of that run.
     padded, doubt = np.pad(finding.swapped, 1), np.abs(finding.swapped - finding.probability)
     frames = np.flatnonzero((doubt > _LEAST_DOUBT) & ~padded[2:] & ~padded[:-2])

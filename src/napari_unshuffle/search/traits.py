@@ -11,9 +11,9 @@ import numpy as np
 
 from napari_unshuffle.search.neighbours import Neighbours
 from napari_unshuffle.search.population import Population, scaled_errors
+from napari_unshuffle.search.trait_odds import MEDIAN_SIZE, TO_NATS, best_partners, exchange_odds
 from napari_unshuffle.search.trait_values import measure_traits, quantiles, whitening
 from napari_unshuffle.search.workers import Workers, chunks
-from napari_unshuffle.solver.compiled import inner, kernel
 from napari_unshuffle.solver.lasting import TRUST, IdentityTest
 from napari_unshuffle.solver.trace_model import Surroundings, fit_trace, predict_trace
 
@@ -24,9 +24,6 @@ _MOST_WITNESSES = 200  # neurons; more would not sharpen a median
 _ENOUGH_WITNESSES = 40  # fewer show only part of what is usual, and count in proportion
 # On real untouched pairs the traits do not overstate, so the discount on all evidence is undone.
 _WEIGHT = 1 / TRUST
-_DEGREES, _MEDIAN_SIZE = 4.0, 0.74  # changes follow Student's t; its median absolute value
-_TO_NATS = (_DEGREES + 1) / 2
-_NOTABLE = 2.5  # usual changes; a neuron none of whose traits moved this far is not scanned
 
 
 class Traits:
@@ -64,19 +61,22 @@ class Traits:
             np.arange(self._n_blocks),
         )
         within = (windows[:, :1] <= blocks) & (blocks < windows[:, 1:])
+        usual = self._usual_change(within, ~within)
+        # Running totals give any window's mean, so no windows × neurons × traits array is needed.
+        totals = np.moveaxis(self._values, 2, 0).copy()
+        counts = np.cumsum(~np.isnan(totals), axis=0, dtype=np.uint8)
+        np.cumsum(np.nan_to_num(totals, copy=False), axis=0, out=totals)
 
-        def scan_some(some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            inside, outside = self._compare(self._values, within[some], ~within[some])
-            return _best_partners(inside, outside, *neighbours)
+        def scan_some(some: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            return best_partners(totals, counts, windows, some, *usual, *neighbours)
 
-        partner, odds = map(
-            np.concatenate, zip(*workers.map(scan_some, chunks(len(windows))), strict=True)
-        )
+        found = workers.map(scan_some, chunks(len(windows)))
+        partner, odds, window = (np.array(part) for part in zip(*found, strict=True))
         best = odds.argmax(axis=0), np.arange(len(self._values))
         frames = np.where(
             windows == self._n_blocks, self._population.n_frames, windows * self._length
         )
-        return partner[best], _TO_NATS * np.log(odds[best]), frames[best[0]]
+        return partner[best], TO_NATS * np.log(odds[best]), frames[window[best]]
 
     def test(self, pair: list[int]) -> IdentityTest:
         return partial(self._test, pair)
@@ -101,22 +101,21 @@ class Traits:
         # A pair that is more restless than most may change more.
         usual = quantiles(np.moveaxis(_unrest(self._witnesses, sides), 1, 2), 0.5)[0] + 1e-9
         allowance = np.fmax(_unrest(values, sides).mean(axis=1) / usual, 1.0)[:, None]
-        inside, outside = (side / allowance for side in self._compare(values, *sides))
-        odds = [_exchange_odds(*both, 0, 1) for both in zip(inside, outside, strict=True)]
-        return (
-            _WEIGHT * min(len(self._witnesses) / _ENOUGH_WITNESSES, 1.0) * _TO_NATS * np.log(odds)
-        )
+        shared, size = (part[:, None] for part in self._usual_change(*sides))
+        inside = (_means(values, sides[0]) - shared) / size / allowance
+        outside = _means(values, sides[1]) / size / allowance
+        odds = [exchange_odds(*both, 0, 1) for both in zip(inside, outside, strict=True)]
+        return _WEIGHT * min(len(self._witnesses) / _ENOUGH_WITNESSES, 1.0) * TO_NATS * np.log(odds)
 
-    def _compare(
-        self, values: np.ndarray, within: np.ndarray, beyond: np.ndarray
+    def _usual_change(
+        self, within: np.ndarray, beyond: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return both means, less the change that all share, in units of the usual change."""
+        """Return the change that all neurons share, and its usual size: each (sets, traits)."""
         change = np.moveaxis(
             _means(self._witnesses, within) - _means(self._witnesses, beyond), 1, 2
         )
         shared = quantiles(change, 0.5)[0]
-        size = quantiles(np.abs(change - shared[..., None]), 0.5)[0][:, None] / _MEDIAN_SIZE + 1e-6
-        return (_means(values, within) - shared[:, None]) / size, _means(values, beyond) / size
+        return shared, quantiles(np.abs(change - shared[..., None]), 0.5)[0] / MEDIAN_SIZE + 1e-6
 
 
 def _means(values: np.ndarray, blocks: np.ndarray) -> np.ndarray:
@@ -133,42 +132,3 @@ def _unrest(values: np.ndarray, sides: tuple[np.ndarray, np.ndarray]) -> np.ndar
     spreads = [_means(values**2, side) - _means(values, side) ** 2 for side in sides]
     weights = [side.mean(axis=1)[:, None, None] for side in sides]
     return np.sqrt(np.maximum(np.sum(np.multiply(spreads, weights), axis=0), 0))
-
-
-@kernel
-def _exchange_odds(inside: np.ndarray, outside: np.ndarray, a: int, b: int) -> float:
-    kept = exchanged = 1.0
-    for k in range(inside.shape[1]):
-        as_is = _misfit(inside[a, k], outside[a, k]) * _misfit(inside[b, k], outside[b, k])
-        if as_is == as_is:  # not NaN
-            kept *= as_is
-            exchanged *= _misfit(inside[a, k], outside[b, k]) * _misfit(inside[b, k], outside[a, k])
-    return kept / exchanged
-
-
-@inner
-def _misfit(inside: float, outside: float) -> float:
-    squared = (inside - outside) ** 2
-    return 1.0 + (1e8 if squared > 1e8 else squared) / _DEGREES  # capped, or the product overflows
-
-
-@kernel
-def _best_partners(
-    inside: np.ndarray, outside: np.ndarray, rows: np.ndarray, first: np.ndarray, stop: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each neuron's best partner and their odds, for each window: (windows, neurons)."""
-    n_windows, n_neurons, n_traits = inside.shape
-    partner, odds = np.zeros((n_windows, n_neurons), np.int64), np.ones((n_windows, n_neurons))
-    for window in range(n_windows):
-        within, beyond, changed = inside[window], outside[window], np.zeros(n_neurons, np.bool_)
-        for row in range(n_neurons):
-            for k in range(n_traits):
-                changed[row] |= abs(within[row, k] - beyond[row, k]) > _NOTABLE
-        for a in range(n_neurons):
-            for index in range(first[a], stop[a] if changed[a] else 0):
-                b = rows[index]
-                here = _exchange_odds(within, beyond, a, b) if b > a and changed[b] else 0.0
-                for one, other in ((a, b), (b, a)):
-                    if here > odds[window, one]:
-                        partner[window, one], odds[window, one] = other, here
-    return partner, odds
