@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.spatial import KDTree
 
-from napari_unshuffle.solver.decode import Guide
+from napari_unshuffle.solver.decode import CLEAR_LEAP, Guide
 
 Pair = tuple[int, int]  # two rows, the lower first
 
@@ -86,12 +86,14 @@ class Layout:
         step = np.minimum(straight, crossed).mean() + 1e-3 * distance.mean() + 1e-12
         reach = max(self.spacing, np.quantile(distance, 0.02), step)
         guide.nearness[known[1:]] = np.maximum(1 / (1 + (distance / (2 * reach)) ** 4), _FAR)
-        # Trackers choose smooth paths, so a smooth path is no evidence against a swap.
         spread = (
             _DEGREES * step**2 / apart.shape[1] * (np.diff(known) * self._unrest[known[1:]]) ** 2
         )
         odds = ((spread + straight**2) / (spread + crossed**2)) ** ((_DEGREES + apart.shape[1]) / 2)
+        # Trackers choose smooth paths, so a smooth path is no evidence against a swap.
         guide.jump[known[1:]] = np.maximum(odds, 1.0)
+        if odds.max() > CLEAR_LEAP:  # Swaps show as leaps here, so undoing one must not make one.
+            guide.nearness[known[1:]] *= np.minimum(odds, 1.0)
         return guide
 
     def _placed(self, frame: int) -> np.ndarray:

@@ -4,6 +4,7 @@ Each round sees cleaner traces than the last. That is how a neuron's second part
 and how three or more neurons that rotate are put right by exchanges of two.
 """
 
+from collections import Counter
 from itertools import pairwise
 
 import numpy as np
@@ -21,6 +22,7 @@ from napari_unshuffle.search.workers import Workers
 _SURE_PAIR = 0.9  # later rounds build on such a pair
 _SURE_CUT = 0.99  # a track may hang on ten such cuts, and should still be sure
 _WORTH_A_SECOND_LOOK = 0.01
+_MOST_ATTEMPTS = 3  # a pair that is still changing by then is going back and forth
 _MOST_ROUNDS = 30  # a guard: the search ends when a round finds nothing
 
 
@@ -38,6 +40,7 @@ class Search:
         self._marks = Marks(channels, self._layout.moving_axes if self._layout else [])
         self._ledger = Ledger(self._marks.levels + self._marks.axes)
         self._seen: dict[Pair, bool] = {}  # whether the look at a pair began from its traits
+        self._attempts = Counter[Pair]()
 
     def run(self) -> Findings:
         if self._marks.axes or len(self._marks.levels) > 1:
@@ -105,7 +108,10 @@ class Search:
         for a, b in self._layout.leaps.tolist() if self._layout else ():
             suspects.setdefault((a, b), Cues())
         fresh = [
-            (p, cues) for p, cues in suspects.items() if self._seen.get(p, -1) < bool(cues.window)
+            (pair, cues)
+            for pair, cues in suspects.items()
+            if self._seen.get(pair, -1) < bool(cues.window)
+            and self._attempts[pair] < _MOST_ATTEMPTS
         ]
         self._seen |= {pair: bool(cues.window) for pair, cues in fresh}
         leads = self._workers.map(lambda suspect: examiner.glance(*suspect), fresh)
@@ -128,6 +134,7 @@ class Search:
                 )
                 if verdict.confidence >= _SURE_PAIR:
                     self._ledger.apply(finding)
+                    self._attempts[lead.pair] += 1
                 else:
                     self._ledger.doubtful[lead.pair] = finding
 

@@ -42,8 +42,8 @@ def odds_against_burst(
     def likelihood(undone: np.ndarray, stop: float) -> float:
         rates = solution.rates._replace(stop=stop, lasting=0.0)
         decoding = alternate.assign(part.undoing(undone), Start(models, rates)).decoding
-        closed = np.maximum(1 - decoding.probability[ends], 1e-15)  # no burst runs out of sight
-        return decoding.log_likelihood + np.log(closed).sum()
+        closed = max(1 - decoding.probability[ends].sum(), 1e-15)  # no burst runs out of sight
+        return decoding.log_likelihood + np.log(closed)
 
     with_cut, without = (
         max(likelihood(undone, stop) for stop in (solution.rates.stop, _BURST_STOP))

@@ -19,7 +19,7 @@ from napari_unshuffle.solver.trace_model import TraceModel
 
 # In a state, bit 0: this frame is swapped; bit 1: the last one was; bit 2: the slow chain is on.
 _STAY, _FAST, _SLOW = range(3)  # the moves from a state: which chain switches
-_CLEAR_LEAP = 100.0  # odds
+CLEAR_LEAP = 100.0  # odds
 _TINY = 1e-150  # keeps every path alive, and the arithmetic clear of subnormal numbers
 
 
@@ -62,7 +62,7 @@ def decode(
     parameters, density, offsets = (np.array(part) for part in zip(*models, strict=True))
     by_channel = len(channels), 2, -1
     # Swaps that show as leaps have a rate of their own, or they would be taken to imply others.
-    leap_rate = (1 + np.count_nonzero(guide.jump > _CLEAR_LEAP)) / (2 * len(dice))
+    leap_rate = (1 + np.count_nonzero(guide.jump > CLEAR_LEAP)) / (2 * len(dice))
     starting = rates.start + leap_rate * (guide.jump - 1)
     log_likelihood, flow = _forward(
         np.ascontiguousarray(channels),
