@@ -1,4 +1,4 @@
-"""Review the synthetic sample in a real viewer, and take the manual's screenshots.
+"""Go through the tutorials in a real viewer, and make the manual's pictures.
 
     xvfb-run -a -s "-screen 0 1366x768x24" python scripts/make_screenshots.py [FOLDER]
 
@@ -14,61 +14,112 @@ from unittest.mock import patch
 
 os.environ["NAPARI_CONFIG"] = ""  # napari's defaults, and not the developer's settings
 
+from method_figures import draw_method_figures
+from napari.settings import get_settings
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox
 
-from napari_unshuffle.gui.launch import open_viewer
+from napari_unshuffle import Review, read_recording, unshuffle
+from napari_unshuffle.gui.launch import PLUGIN, open_viewer
+from napari_unshuffle.simulate.samples import sample_path
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
-FOR_THE_MANUAL = {("result", "dark"): "widget.png", ("fix", "light"): "review.png"}
+FOR_THE_MANUAL = {
+    "start": "dark",
+    "doubt": "dark",
+    "widget": "dark",
+    "review": "light",
+    "worm": "dark",
+    "check": "dark",
+    "table": "dark",
+    "reopened": "light",
+    "pair": "light",
+}
 WINDOW = (1366, 700)  # what a 1366 × 768 screen leaves, after the system's own bars
 SETTLE_MILLISECONDS = 400
 
 
-def steps(viewer, widget) -> Iterator[str]:
-    def type_keys(keys: str) -> None:
-        for key in keys:
-            QTest.keyClick(widget, key)
+class User:
+    """Does in the window what the tutorials say. Each tour yields the names of its pictures."""
 
-    yield "start"
-    QTest.mouseClick(widget.run_button, Qt.MouseButton.LeftButton)
-    while widget.job.is_busy:
+    def __init__(self) -> None:
+        self.viewer = open_viewer()
+        self.viewer.window.resize(*WINDOW)
+        (self.widget,) = self.viewer.window.dock_widgets.values()
+        self.widget.window().move(0, 0)
+        self.widget.window().activateWindow()
         QTest.qWait(SETTLE_MILLISECONDS)
-    yield "result"
-    type_keys("qng")
-    yield "decided"
-    review = widget.result.review
-    type_keys("jw")
-    review.form.scope.setCurrentText("From here on")
-    yield "fix"
-    review.fix_button.click()
-    review.stage.evidence.all_neurons.click()
-    widget.inputs.more.click()
-    yield "overview"
-    viewer.layers.clear()
-    viewer.open_sample("napari-unshuffle", "pair")
-    review.stage.evidence.all_neurons.click()
-    widget.run()
-    while widget.job.is_busy:
+        self.viewer.fit_to_view()
+
+    def first_recording(self) -> Iterator[str]:
+        yield "start"
+        self._press(self.widget.run_button)
+        yield "doubt"
+        QTest.keyClicks(self.widget, "g")
+        yield "widget"
+        review = self.widget.result.review
+        QTest.keyClicks(self.widget, "qngjw")
+        review.form.scope.setCurrentText("From here on")
+        yield "review"
+        review.fix_button.click()
+        review.stage.evidence.all_neurons.click()
+        self.widget.inputs.more.click()
+        yield "overview"
+        review.stage.evidence.all_neurons.click()
+
+    def other_samples(self) -> Iterator[str]:
+        for key in ("worm", "pair"):
+            self.viewer.layers.clear()
+            self.viewer.open_sample(PLUGIN, key)
+            yield f"{key}-opened"
+            self.viewer.dims.ndisplay = 3 if key == "worm" else 2
+            self._press(self.widget.run_button)
+            yield key
+            self.viewer.dims.ndisplay = 2
+
+    def own_data(self) -> Iterator[str]:
+        self.viewer.layers.clear()
+        self._press(self.widget.inputs.open_button, sample_path("trackmate_spots.csv"))
+        self.widget.inputs.more.click()
+        self._press(self.widget.validate_button)
+        yield "check"
+        self.widget.findChild(QMessageBox).close()
+        self._press(self.widget.run_button)
+        yield "table"
+
+    def pipeline(self, scratch: Path) -> Iterator[str]:
+        traces, saved = sample_path("traces.csv"), scratch / "worm1.unshuffle"
+        Review(unshuffle(read_recording(traces))).save(saved)
+        self.viewer.layers.clear()
+        self._press(self.widget.inputs.open_button, traces)
+        self.widget.inputs.more.click()
+        self._press(self.widget.result.files.open_button, saved)
+        yield "reopened"
+
+    def _press(self, button, file: Path | None = None) -> None:
         QTest.qWait(SETTLE_MILLISECONDS)
-    yield "traces"
+        with patch.object(QFileDialog, "getOpenFileName", lambda *_: (str(file), "")):
+            QTest.mouseClick(button, Qt.MouseButton.LeftButton)
+        while self.widget.job.is_busy:
+            QTest.qWait(SETTLE_MILLISECONDS)
 
 
-def main(folder: Path | None) -> None:
-    viewer = open_viewer()
-    viewer.window.resize(*WINDOW)
-    (widget,) = viewer.window.dock_widgets.values()
-    widget.window().activateWindow()
-    QTest.qWait(SETTLE_MILLISECONDS)
-    viewer.fit_to_view()
-    for step in steps(viewer, widget):
+def main(folder: Path | None, scratch: Path) -> None:
+    get_settings().application.gui_notification_level = "warning"  # or notes cover the canvas
+    user = User()
+    viewer = user.viewer
+    tours = user.first_recording(), user.other_samples(), user.own_data(), user.pipeline(scratch)
+    for step in (step for tour in tours for step in tour):
         for theme in ("light", "dark"):
-            name = f"{step}-{theme}.png" if folder else FOR_THE_MANUAL.get((step, theme))
-            if name:
+            if folder or FOR_THE_MANUAL.get(step) == theme:
                 viewer.theme = theme
                 QTest.qWait(SETTLE_MILLISECONDS)
-                viewer.screenshot(str((folder or IMAGES) / name), canvas_only=False, flash=False)
+                path = folder / f"{step}-{theme}.png" if folder else IMAGES / f"{step}.png"
+                # From the screen, since napari's own screenshot leaves out dialogs.
+                QApplication.primaryScreen().grabWindow(0, 0, 0, *WINDOW).save(str(path))
     viewer.close()
+    draw_method_figures(folder or IMAGES)
 
 
 if __name__ == "__main__":
@@ -76,4 +127,4 @@ if __name__ == "__main__":
         TemporaryDirectory() as scratch,
         patch("napari_unshuffle.review.autosave.autosave_folder", lambda: Path(scratch)),
     ):
-        main(Path(sys.argv[1]) if len(sys.argv) > 1 else None)
+        main(Path(sys.argv[1]) if len(sys.argv) > 1 else None, Path(scratch))

@@ -26,9 +26,9 @@ def movie_sample():
 def correction_of():
     """Build a correction from (a, b, first, last) or (a, b, first, last, confidence, status)."""
 
-    def build(recording, *episodes):
+    def build(recording, *episodes, **settings):
         full = [Episode(*e) if len(e) > 4 else Episode(*e, 1.0, APPLIED) for e in episodes]
-        return Correction(recording, full, np.ones(recording.traces.shape))
+        return Correction(recording, full, np.ones(recording.traces.shape), settings=settings)
 
     return build
 

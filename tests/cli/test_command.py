@@ -3,6 +3,7 @@ import re
 import sys
 import tempfile
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -127,6 +128,15 @@ def test_a_movie_with_labels_gives_corrected_labels(tmp_path, movie_sample):
     np.testing.assert_allclose(corrected[:, frame], means, rtol=1e-6)
 
 
+def test_zephirs_movie_is_not_taken_for_a_file_of_traces(tmp_path, movie_sample):
+    with h5py.File(tmp_path / "data.h5", "w") as file:
+        file["data"] = movie_sample.movie[:60, None, None]
+    tifffile.imwrite(tmp_path / "labels.tif", movie_sample.labels[0])
+    arguments = [tmp_path / "data.h5", "--rois", tmp_path / "labels.tif", "--out", tmp_path]
+    assert main(["run", *map(str, arguments)]) == 0
+    assert read_recording(tmp_path / "corrected.csv").traces.shape == (20, 60)
+
+
 @pytest.mark.parametrize("name", ["report.html", "corrected_labels.tif"])
 def test_an_earlier_result_is_found_before_the_movie_is_opened(tmp_path, capsys, name):
     (tmp_path / name).write_text("mine")
@@ -171,8 +181,8 @@ def test_the_demo_without_a_display_corrects_the_sample(tmp_path, monkeypatch, c
     [result] = tmp_path.glob("*/corrected.csv")
     output = capsys.readouterr().out
     assert str(result.parent) in output
-    before, after = map(int, re.search(r"(\d+) samples were .* (\d+) after", output).groups())
-    assert after < before
+    right, misplaced, wrong = map(int, re.findall(r"\d+", output.splitlines()[-1]))
+    assert misplaced / 2 < right <= misplaced and wrong == 0
 
 
 def test_the_demo_with_a_display_opens_napari_or_asks_for_qt(monkeypatch, capsys):

@@ -1,5 +1,7 @@
 """The widget with the real solver."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -29,6 +31,8 @@ def test_one_button_takes_the_sample_to_the_truth(viewer, widget, press, movie_s
     )
     widget.inputs.tracking.choose(viewer.layers[tracking])
     press(widget.run_button)
+    assert "and 0 moved wrongly" in widget.message.toPlainText()
+    press(widget.result.review.buttons["accept"])  # the doubtful swap is first in the list
 
     truth = movie_sample.assignment
     rows, frames = np.indices(truth.shape)
@@ -47,6 +51,34 @@ def test_one_button_takes_the_sample_to_the_truth(viewer, widget, press, movie_s
         assert_array_equal(corrected[:, 2:].reshape(tracked.shape), tracked[found, frames])
     assert_array_equal(viewer.layers["labels"].data, movie_sample.labels)
     assert_array_equal(viewer.layers["synthetic movie"].data, movie_sample.movie)
+
+
+@pytest.mark.parametrize("key", ["movie", "worm", "pair"])
+def test_each_sample_has_flips_a_run_and_a_doubt_and_is_scored(viewer, widget, press, key):
+    viewer.open_sample("napari-unshuffle", key)
+    press(widget.run_button)
+    swaps = widget.correction.swaps
+    lengths = (swaps.last_frame - swaps.first_frame + 1)[swaps.status == "applied"]
+    assert lengths.min() == 1 and lengths.max() > widget.correction.recording.n_frames / 10
+    assert (swaps.status == "suggested").any()
+    assert (widget.correction.recording.reference is not None) == (key == "worm")
+
+    def score():
+        numbers = re.search(r"truth, (\d+) of (\d+) .* and (\d+)", widget.message.toPlainText())
+        return tuple(map(int, numbers.groups()))
+
+    right, misplaced, wrong = score()
+    assert misplaced / 2 < right <= misplaced and wrong < misplaced / 10
+    press(widget.result.review.buttons["accept"])
+    assert score() != (right, misplaced, wrong)
+
+
+def test_the_test_button_reports_on_the_recording_and_adds_no_layer(viewer, widget, press, calcium):
+    viewer.add_image(calcium(8, 300))
+    widget.inputs.more.click()
+    press(widget.validate_button)
+    assert re.search(r"Flicker: found 2 of 2, \d+% of the error", widget.message.toPlainText())
+    assert len(viewer.layers) == 1
 
 
 @pytest.mark.parametrize("method", ["sssr", "published"])

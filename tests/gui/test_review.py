@@ -45,7 +45,7 @@ def user(qtbot, viewer, widget, press, monkeypatch, correction_of):
     """The hands of a user, and a solver that always finds `EPISODES`."""
     monkeypatch.setattr(
         "napari_unshuffle.layers.run.unshuffle",
-        lambda recording, **_: correction_of(recording, *EPISODES),
+        lambda recording, progress, **settings: correction_of(recording, *EPISODES, **settings),
     )
     review, canvas = widget.result.review, viewer.window._qt_viewer.canvas
     plot = review.stage.evidence.plot
@@ -232,11 +232,17 @@ def test_the_bar_the_filter_the_overview_and_the_solver(
     press(review.form.ask_button)
     assert swaps(widget)[-2:] == [(2, 3, 38, 38, APPLIED), (2, 3, 39, 45, APPLIED)]
 
-    # The review goes on without any of its layers.
-    viewer.layers.clear()
+    # The review goes on without its layers.
+    del viewer.layers[1:]
     queue.tree.setFocus()
     user.type_keys("nkj")
     assert swaps(widget)[-1] == (2, 3, 39, 45, "rejected")
+
+    # An empty viewer closes it, and the same recording brings the decisions back.
+    viewer.layers.clear()
+    assert not widget.result.isVisible() and len(viewer.window.dock_widgets) == 1
+    user.start("2D")
+    assert swaps(widget)[-1] == (2, 3, 39, 45, "rejected") and queue.isVisible()
 
 
 def test_the_work_is_kept(qtbot, viewer, widget, user, press, monkeypatch, tmp_path, unsaved):

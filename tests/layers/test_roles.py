@@ -3,7 +3,7 @@ from napari.layers import Image, Labels, Tracks
 
 from napari_unshuffle.layers.outputs import make_layer
 from napari_unshuffle.layers.rasters import recording_layer
-from napari_unshuffle.layers.roles import OUTPUT_KEY, guess_signal, guess_tracking
+from napari_unshuffle.layers.roles import OUTPUT_KEY, guess_reference, guess_signal, guess_tracking
 from napari_unshuffle.recording import Recording
 
 SHAPE = (5, 8, 9)
@@ -21,6 +21,13 @@ def test_the_calcium_movie_wins_over_a_projection_and_the_red_channel():
     green = image("registered GCaMP")
     layers = [green, image("tagRFP"), labels(), image("mean", SHAPE[1:])]
     assert guess_signal(layers) is green
+
+
+def test_a_reference_is_guessed_only_by_its_name_and_shape():
+    green, red = image("GCaMP"), image("tagRFP")
+    assert guess_reference([red, green, image("red mean", SHAPE[1:])], green) is red
+    assert guess_reference([image("registered"), green], green) is None
+    assert guess_reference([red, green], red) is None
 
 
 def test_labels_that_fit_win_over_tracks_and_over_labels_that_do_not():

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from napari_unshuffle import Recording, unshuffle
+from napari_unshuffle.extract.movie import Movie
+from napari_unshuffle.extract.tracks import extract_tracks
+from napari_unshuffle.simulate.tissue import simulate_movie
 
 N_NEURONS, N_FRAMES = 12, 600
 ROWS = np.repeat(np.arange(N_NEURONS)[:, None], N_FRAMES, axis=1)
@@ -41,6 +44,13 @@ def test_tracks_that_pass_from_neuron_to_neuron(swap, evidence):
     result = unshuffle(silent_recording(evidence, source))
     owners = np.take_along_axis(source, result.assignment, 0)
     assert (owners == owners[:, :1]).all()
+
+
+@pytest.mark.parametrize("seed", [1, 5, 10])
+def test_a_leap_between_look_alikes_is_removed_and_not_moved(seed):
+    tissue = simulate_movie(seed=seed)
+    result = unshuffle(extract_tracks(Movie(tissue.movie), tissue.tracks).recording)
+    np.testing.assert_array_equal(result.assignment, tissue.assignment)
 
 
 def test_a_ring_of_neighbours_rotates():

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from scipy import ndimage
 
 from napari_unshuffle.io import read_recording
@@ -13,6 +14,12 @@ def test_the_files_of_the_movie_sample_agree_with_each_other():
     means = [ndimage.mean(*images, np.arange(table.n_neurons) + 1) for images in frames]
     np.testing.assert_allclose(table.traces.T, means, atol=0.006)
     assert table.frame_rate == sample.frame_rate
+
+
+@pytest.mark.parametrize("name", ["fiji_results.csv", "trackmate_spots.csv"])
+def test_the_other_tables_hold_the_same_traces(name):
+    expected = read_recording(sample_path("traces.csv")).traces
+    np.testing.assert_array_equal(read_recording(sample_path(name)).traces, expected)
 
 
 def test_the_true_assignment_removes_the_jumps_from_the_tracks():

@@ -75,6 +75,15 @@ class Result(QWidget):
         self.review.open(session, outcome.source.time_axis)
         self._describe(remark)
 
+    def put_away(self) -> None:
+        """Hide the result, and keep its decisions for another run on the same recording."""
+        self.review.release()
+        self.hide()
+        self._message.say(
+            "The result was closed with its layers. Correct the same recording again to get your "
+            "decisions back."
+        )
+
     def _offer(self) -> None:
         if self.session:
             self.save_button.offer(self.session.correction)

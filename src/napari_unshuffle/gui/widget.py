@@ -156,3 +156,5 @@ class UnshuffleWidget(QWidget):
                 f"Stopped, because “{event.value.name}” was deleted. Choose the layers and run "
                 "again."
             )
+        elif not self._viewer.layers and not self.result.isHidden():
+            self.result.put_away()  # or it would pass for that of the next recording

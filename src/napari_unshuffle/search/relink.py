@@ -5,16 +5,21 @@ No model of a whole trace survives that, so each cut is judged alone: the marks 
 before it against those just after, in units of how much they usually change over such a span.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.special import expit
 
+from napari_unshuffle.search.ledger import Finding
 from napari_unshuffle.search.neighbours import CROWD, Neighbours
 from napari_unshuffle.search.trait_values import mean_of_known, quantiles
 from napari_unshuffle.solver.lasting import TRUST
 
+_CUTS_PER_TRACK = 10  # a track may hang on this many cuts, and should still be sure
+SURE_CUT = 0.99
+_SUREST_DOUBT = 0.98  # a cut that is left over is never applied by default
 # Frames on either side. Short spans part close cuts; long ones see small differences.
 _SPANS = (8, 32, 128)
 _DEGREES, _MEDIAN_SIZE = 4.0, 0.74  # changes follow Student's t; its median absolute value
@@ -52,6 +57,17 @@ def find_cuts(marks: Marks, neighbours: Neighbours, n_found: int) -> list[Cut]:
             choices = np.log([len(neighbours.of(row)) for row in ring[2:]]).sum()
             cuts.append((TRUST * evidence + prior - choices, ring, frame))
     return [Cut(expit(odds), ring, frame) for odds, ring, frame in sorted(cuts, reverse=True)]
+
+
+def doubtful_cuts(cuts: list[Cut], n_frames: int) -> Iterator[Finding]:
+    """Offer each neuron's best cut for review, since only the marks speak for it."""
+    taken = set[int]()
+    for confidence, ring, frame in cuts:
+        if len(ring) == 2 and taken.isdisjoint(ring):
+            taken.update(ring)
+            fewer = (np.arange(n_frames) >= frame) ^ (2 * frame < n_frames)
+            sureness = np.float32(min(confidence, _SUREST_DOUBT) ** _CUTS_PER_TRACK)
+            yield Finding((ring[0], ring[1]), fewer, sureness * fewer)
 
 
 class _Changes:

@@ -13,14 +13,13 @@ from napari_unshuffle.search.examine import Examiner, Lead, next_batch
 from napari_unshuffle.search.ledger import Finding, Findings, Ledger
 from napari_unshuffle.search.neighbours import Layout, Neighbours, Pair
 from napari_unshuffle.search.population import Population
-from napari_unshuffle.search.relink import Marks, find_cuts
+from napari_unshuffle.search.relink import SURE_CUT, Marks, doubtful_cuts, find_cuts
 from napari_unshuffle.search.rotations import reweigh
 from napari_unshuffle.search.suspects import Cues, find_suspects
 from napari_unshuffle.search.traits import Traits
 from napari_unshuffle.search.workers import Workers
 
 _SURE_PAIR = 0.9  # later rounds build on such a pair
-_SURE_CUT = 0.99  # a track may hang on ten such cuts, and should still be sure
 _WORTH_A_SECOND_LOOK = 0.01
 _MOST_ATTEMPTS = 3  # a pair that is still changing by then is going back and forth
 _MOST_ROUNDS = 30  # a guard: the search ends when a round finds nothing
@@ -43,7 +42,8 @@ class Search:
         self._attempts = Counter[Pair]()
 
     def run(self) -> Findings:
-        if self._marks.axes or len(self._marks.levels) > 1:
+        has_marks = bool(self._marks.axes) or len(self._marks.levels) > 1
+        if has_marks:
             self._relink()
         ledger, n_relinked, polished = self._ledger, len(self._ledger.sure), False
         for _ in range(_MOST_ROUNDS):
@@ -55,6 +55,10 @@ class Search:
             if not ledger.changed:
                 break
         reweigh(ledger.sure, examiner)
+        if has_marks:
+            cuts = find_cuts(self._marks, self._neighbours, n_relinked)
+            for finding in doubtful_cuts(cuts, self._population.n_frames):
+                ledger.doubtful.setdefault(finding.pair, finding)
         return ledger.findings()
 
     def ask(self, a: int, b: int) -> Findings:
@@ -80,7 +84,7 @@ class Search:
             self._report("Following each neuron's marks", 0.0)
             taken, n_found = set[int](), len(self._ledger.sure)
             for confidence, ring, frame in find_cuts(self._marks, self._neighbours, n_found):
-                if confidence >= _SURE_CUT and taken.isdisjoint(ring):
+                if confidence >= SURE_CUT and taken.isdisjoint(ring):
                     taken.update(ring)
                     after = frames >= frame
                     for pair in pairwise(ring):

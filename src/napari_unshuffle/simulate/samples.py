@@ -71,14 +71,14 @@ def simulate_worm_sample() -> SimulatedMovie:
     """A long, thin volume in two channels, at a worm microscope's pace. Too large to ship."""
     return simulate_movie(
         (14, 32, 100),
-        n_neurons=24,
+        n_neurons=20,
         n_frames=300,
         frame_rate=3.0,
         radius=2.5,
         photons=20.0,
         reference=True,
-        swaps=("long", "bursts", "flips", "flips"),
-        seed=0,
+        swaps=("long", "bursts", "flips", "faint"),
+        seed=4,  # the first one whose faint swap is left in doubt, so there is something to review
     )
 
 

@@ -11,6 +11,8 @@ from napari_unshuffle.errors import InputError
 
 # In cell radii between centres: the gap between the rims is under a third of a cell.
 ENCOUNTER = 2.6
+FAINT = "faint"  # a swap that is never undone, between the two that look most alike
+_FAINT_STARTS = (0.6, 0.9)  # of the recording: in under half of the frames, yet plain to see
 
 
 class _Kind(NamedTuple):
@@ -29,23 +31,30 @@ def _kinds(n_frames: int) -> dict[str, _Kind]:
 
 
 def make_swaps(
-    rng: np.random.Generator, positions: np.ndarray, radius: float, kinds: Sequence[str]
+    rng: np.random.Generator,
+    positions: np.ndarray,
+    looks: np.ndarray,
+    radius: float,
+    kinds: Sequence[str],
 ) -> list[Episode]:
     """Give each of `kinds` to a pair of its own, the pairs that meet most often first.
 
-    There are fewer swaps than asked for where the neurons do not meet often enough.
+    `looks` is the brightness, (channels, neurons, frames). There are fewer swaps than asked for
+    where the neurons do not meet often enough.
     """
     known = _kinds(positions.shape[1])
-    if unknown := set(kinds) - set(known):
-        raise InputError(f"Unknown kinds of swap: {sorted(unknown)}. Choose from {list(known)}.")
+    if unknown := set(kinds) - set(names := [*known, FAINT]):
+        raise InputError(f"Unknown kinds of swap: {sorted(unknown)}. Choose from {names}.")
     encounters = _encounters(positions, ENCOUNTER * radius)
     episodes: list[Episode] = []
     for kind in kinds:
         taken = {row for episode in episodes for row in (episode.a, episode.b)}
-        for (a, b), frames in encounters.items():
-            if taken.isdisjoint((a, b)) and (
-                spans := _spans(rng, frames, known[kind], positions.shape[1])
-            ):
+        free = {pair: frames for pair, frames in encounters.items() if taken.isdisjoint(pair)}
+        if kind == FAINT:
+            episodes += _faintest_swap(free, looks)
+            continue
+        for (a, b), frames in free.items():
+            if spans := _spans(rng, frames, known[kind], positions.shape[1]):
                 episodes += [Episode(a, b, first, last, 1.0, APPLIED) for first, last in spans]
                 break
     return episodes
@@ -65,6 +74,21 @@ def _encounters(positions: np.ndarray, distance: float) -> dict[tuple[int, int],
         for pair in KDTree(positions[:, frame]).query_pairs(distance):
             frames.setdefault(pair, []).append(frame)
     return dict(sorted(frames.items(), key=lambda item: (-len(item[1]), item[0])))
+
+
+def _faintest_swap(
+    encounters: dict[tuple[int, int], list[int]], looks: np.ndarray
+) -> list[Episode]:
+    n_frames = looks.shape[2]
+    swaps = [
+        (np.abs(np.log(looks[:, a, frame:] / looks[:, b, frame:])).mean(), a, b, frame)
+        for (a, b), frames in encounters.items()
+        for frame in frames
+        if _FAINT_STARTS[0] < frame / n_frames < _FAINT_STARTS[1]
+    ]
+    return [
+        Episode(a, b, first, n_frames - 1, 1.0, APPLIED) for _, a, b, first in sorted(swaps)[:1]
+    ]
 
 
 def _spans(

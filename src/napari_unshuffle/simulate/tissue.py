@@ -89,7 +89,7 @@ def simulate_movie(
     reference
         Also render a calcium-blind channel.
     swaps
-        One of "flips", "bursts" and "long" for each pair that is to be swapped.
+        One of "flips", "bursts", "long" and "faint" for each pair that is to be swapped.
     seed
         The same seed gives the same tissue and movie, whatever `reference` and `swaps` are.
     """
@@ -100,7 +100,8 @@ def simulate_movie(
     moving, firing, green, red, tracking = np.random.default_rng(seed).spawn(5)
     positions = simulate_motion(moving, shape, n_neurons, n_frames, frame_rate, radius)
     calcium, marker = simulate_activity(firing, n_neurons, n_frames, frame_rate)
-    episodes = make_swaps(tracking, positions, radius, swaps)
+    looks = np.array([calcium, marker] if reference else [calcium])
+    episodes = make_swaps(tracking, positions, looks, radius, swaps)
     camera = (shape, radius, photons)
     return SimulatedMovie(
         movie=render_movie(green, positions, calcium, *camera),
