@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from napari_unshuffle.correction import Correction
     from napari_unshuffle.errors import InputError
-    from napari_unshuffle.io import read_recording
+    from napari_unshuffle.io import read_recording, write_correction
     from napari_unshuffle.recording import Recording
     from napari_unshuffle.review.model import Review
     from napari_unshuffle.search.entry import unshuffle
@@ -24,6 +24,7 @@ __all__ = [
     "sssr_published",
     "unshuffle",
     "validate",
+    "write_correction",
 ]
 
 # Loaded on first use, so that napari and `unshuffle --help` need not wait for the compiler.
@@ -37,6 +38,7 @@ _HOMES = {
     "sssr_published": "solver.published",
     "unshuffle": "search.entry",
     "validate": "validation",
+    "write_correction": "io",
 }
 
 

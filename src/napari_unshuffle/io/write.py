@@ -33,7 +33,9 @@ def write_correction(
     formats: Sequence[str] = ("csv",),
     dff: bool = False,
 ) -> list[Path]:
-    """Write the files that `result_names` lists, and return their paths.
+    """Write the corrected traces, ``assignment.csv`` and ``swaps.csv``; return their paths.
+
+    `formats` are those of the traces: any of csv, npz, mat, h5 and nwb. `dff` adds ΔF/F in each.
 
     A cell of ``assignment.csv`` is the 0-based index of the input neuron that the sample came
     from. All files are complete before any takes its name.

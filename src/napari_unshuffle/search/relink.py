@@ -19,7 +19,7 @@ from napari_unshuffle.solver.lasting import TRUST
 
 _CUTS_PER_TRACK = 10  # a track may hang on this many cuts, and should still be sure
 SURE_CUT = 0.99
-_SUREST_DOUBT = 0.98  # a cut that is left over is never applied by default
+_SUREST_DOUBT = 0.96  # two chances in three, in the end: the traces did not confirm it
 # Frames on either side. Short spans part close cuts; long ones see small differences.
 _SPANS = (8, 32, 128)
 _DEGREES, _MEDIAN_SIZE = 4.0, 0.74  # changes follow Student's t; its median absolute value
