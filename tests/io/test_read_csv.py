@@ -222,3 +222,9 @@ def test_a_column_of_channels_is_offered_for_splitting(read):
     with pytest.raises(Ambiguous, match="alternate"):
         read(text)
     assert read(text, channels="calcium-first").traces.tolist() == [[5, 1], [6, 2]]
+
+
+def test_a_row_of_dashes_for_units_is_no_frame(tmp_path):
+    (tmp_path / "a.csv").write_text(" ,Mean1,Mean2\n-,-,-\n1,5.5,6.5\n2,-,7.5\n3,4.5,8.5\n")
+    traces = read_recording(tmp_path / "a.csv").traces
+    np.testing.assert_array_equal(traces, [[5.5, np.nan, 4.5], [6.5, 7.5, 8.5]])

@@ -75,6 +75,7 @@ def find_table(rows: Sequence[Row], delimiter: str) -> Table:
     lines, by_column = [row.line for row in body], zip(*(row.cells for row in body), strict=True)
     named = [Column(name, cells, lines) for name, cells in zip(names, by_column, strict=True)]
     filled = np.array([any(row.cells) for row in body])
+    filled[0] &= any(cell.strip("-–—") for cell in body[0].cells)  # dashes stand for no unit
     return Table(named, numeric, filled, captions, delimiter, notes)
 
 
