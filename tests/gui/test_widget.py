@@ -134,7 +134,8 @@ def test_it_starts_simple_fits_a_small_screen_and_explains_each_control(viewer, 
     assert content.minimumSizeHint().width() <= DOCK_WIDTH
     assert content.minimumSizeHint().height() <= DOCK_HEIGHT
     kinds = (QAbstractButton, QAbstractSpinBox, QComboBox)
-    controls = widget.findChildren(kinds) + review.stage.evidence.findChildren((QCheckBox,))
+    controls = [control for kind in kinds for control in widget.findChildren(kind)]
+    controls += review.stage.evidence.findChildren(QCheckBox)
     assert controls and all(control.toolTip() for control in controls)
 
     colours = review.stage.evidence.legend.text()

@@ -4,7 +4,7 @@ import pytest
 from napari_unshuffle.correction import APPLIED, REJECTED, SUGGESTED, Episode
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.review.entry import entries_of
-from napari_unshuffle.review.queue import ORDERS, group_entries
+from napari_unshuffle.review.queue import ORDERS, group_entries, state_of
 from napari_unshuffle.review.summary import summarise
 
 RECORDING = Recording(np.zeros((4, 50)))
@@ -43,3 +43,9 @@ def test_a_pair_weighs_its_episodes_by_length():
 )
 def test_the_summary_says_what_was_found(episodes, text):
     assert text in summarise(RECORDING, [Episode(*e) for e in episodes])
+
+
+def test_a_pair_with_sure_and_doubtful_swaps_says_how_many_are_doubtful():
+    sure, doubtful = entries_of(Episode(*e) for e in (SURE[0], DOUBTFUL))
+    states = [state_of(entries) for entries in ([sure], [doubtful], [sure, doubtful])]
+    assert states == ["corrected", "doubtful", "1 doubtful"]

@@ -1,7 +1,7 @@
 """The swaps as a person works through them: by pair, the most worthwhile first."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -81,11 +81,12 @@ def group_entries(
     }
 
 
-def state_of(entries: Iterable[Entry]) -> str:
+def state_of(entries: Collection[Entry]) -> str:
     """One word for what has been done about these entries, with what is left to do first."""
     kinds = {(entry.is_decided, entry.status) for entry in entries}
     if (False, SUGGESTED) in kinds:
-        return "doubtful"
+        n_doubtful = sum(entry.status == SUGGESTED for entry in entries)
+        return "doubtful" if n_doubtful == len(entries) else f"{n_doubtful} doubtful"
     if (False, APPLIED) in kinds:
         return "corrected"
     if len(kinds) > 1:

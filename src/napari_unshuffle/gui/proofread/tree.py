@@ -20,7 +20,7 @@ COLUMNS = (
         "State",
         "Corrected: the solver was sure. Doubtful: it left the frames as tracked.\n"
         "Accepted or rejected: you have decided.",
-        "✓ accepted",
+        "99 doubtful",
     ),
 )
 PADDING, INDENT = 14, 14  # in pixels
@@ -99,7 +99,8 @@ class QueueTree(QTreeWidget):
         current, unfolded = self.current, [row for row in self.rows.values() if row.isExpanded()]
         if root := self.invisibleRootItem():
             root.takeChildren()
-        self.addTopLevelItems(self.rows[g.pair] for g in sorted(self.groups.values(), key=order))
+        # PySide takes only a list.
+        self.addTopLevelItems([self.rows[g.pair] for g in sorted(self.groups.values(), key=order)])
         for row in unfolded:
             row.setExpanded(True)
         self.setCurrentItem(current)
@@ -117,7 +118,7 @@ class QueueTree(QTreeWidget):
         entries = self.groups[row.pair].entries
         if [child.key for child in _children(row)] != list(entries):
             row.takeChildren()
-            row.addChildren(Row(row.pair, key) for key in entries)
+            row.addChildren([Row(row.pair, key) for key in entries])
         for child, entry in zip(_children(row), entries.values(), strict=True):
             sureness = _sureness([entry], entry.confidence)
             title = frames_text(entry.first, entry.last)
