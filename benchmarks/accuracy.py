@@ -19,28 +19,22 @@ from napari_unshuffle import Recording, read_recording, unshuffle
 from napari_unshuffle.correction import APPLIED
 from napari_unshuffle.search import population, rounds, suspects, traits
 from napari_unshuffle.simulate.injection import KINDS, inject
-from napari_unshuffle.solver import alternate, lasting, trace_model, verdict
+from napari_unshuffle.solver import lasting, trace_model, verdict
 
 
 def alone(self, *_):
     return trace_model.Surroundings.unknown(self.n_frames)
 
 
-def unswapped_start(problem):
-    return alternate.start_from(problem, problem.none)
-
-
 # Each variant but the first two switches one part off.
 VARIANTS = {
     "ours": nullcontext(),
     "published": nullcontext(),
-    "no-sum-start": patch.object(alternate, "start_from_sum", unswapped_start),
     "no-sum-prior": patch.multiple(trace_model, _PRIOR_SHARE=0.0, _LEAST_PRIOR_FRAMES=0.0),
     "no-population": patch.object(population.Population, "around", alone),
     "no-mirror-cue": patch.object(suspects, "_mirrored_pairs", lambda *_: []),
     "no-traits": patch.object(traits.Traits, "of", lambda *_: None),
     "no-burst-rival": patch.object(lasting, "odds_against_burst", lambda *_: np.inf),
-    "no-other-ends": patch.object(alternate, "_other_ends", lambda *_: []),
     "no-decoy": patch.object(verdict, "_decoy_evidence", lambda *_: 0.0),
     "no-second-look": patch.object(rounds.Search, "_polish", lambda *_: None),
     "no-reweighing": patch.object(rounds, "reweigh", lambda *_: None),

@@ -65,7 +65,7 @@ class Examiner(NamedTuple):
             within[lead.window] = True
             starts.append(alternate.start_from(problem, within))
         if lead.guess is not None:
-            starts += [alternate.start_from(problem, lead.guess), alternate.start_from_sum(problem)]
+            starts.append(alternate.start_from(problem, lead.guess))
         trials = [alternate.assign(problem, start) for start in starts]
         if lead.guess is None and alternate.evidence(problem, trials[0]) < _LEAST_FOR_TRAITS_ALONE:
             return None

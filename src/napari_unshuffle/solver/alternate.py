@@ -1,6 +1,6 @@
 """Shuffled regression: alternate between fitting the two neurons and assigning the samples."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,6 @@ from napari_unshuffle.solver.problem import Problem
 from napari_unshuffle.solver.trace_model import TraceModel
 
 TRIAL_STEPS, _MAX_STEPS = 2, 10
-_TRIED_LENGTH = 0.2  # of the recording; refitting moves the end from there
 _SETTLED = 2.0  # nats; a smaller gain does not change a decision
 
 
@@ -65,20 +64,7 @@ def solve(problem: Problem, trials: Iterable[Solution]) -> Solution:
     if best.rates.lasting == 0:
         rates = best.rates._replace(lasting=rare_swaps(problem.n_frames).lasting)
         best = max(best, improve(problem, assign(problem, Start(best.models, rates))), key=_score)
-    others = (improve(problem, assign(problem, s), TRIAL_STEPS) for s in _other_ends(problem, best))
-    return improve(problem, max([best, *others], key=_score))
-
-
-def _other_ends(problem: Problem, solution: Solution) -> Iterator[Start]:
-    """Models fitted to a swap that runs to the end hide where it really stops: try either way."""
-    cuts = np.flatnonzero(np.diff(solution.decoding.lasting > 0.5)) + 1
-    if len(cuts) == 1:
-        offset = (np.arange(problem.n_frames) - cuts[0] + 0.5) / problem.n_frames
-        short = (solution.decoding.probability > 0.5) ^ (solution.decoding.lasting > 0.5)
-        for side in (offset, -offset):
-            if side.max() > _TRIED_LENGTH:
-                models = problem.fit(short ^ ((side > 0) & (side < _TRIED_LENGTH)))
-                yield Start(models, solution.rates)
+    return best
 
 
 def improve(problem: Problem, solution: Solution, n_steps: int = _MAX_STEPS) -> Solution:
