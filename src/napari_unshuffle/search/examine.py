@@ -19,6 +19,7 @@ from napari_unshuffle.solver.verdict import Verdict, judge
 # In nats. Refitting multiplies real evidence, but not by enough to make less than this count.
 _LEAST_GLANCE = 5.0
 _LEAST_FOR_TRAITS_ALONE = 20.0
+_FEW_FRAMES = 600  # fewer hold too few events for models that are fitted to a guess to escape it
 _BATCH = 32  # pairs examined side by side; fixed, so that the thread count changes nothing
 
 
@@ -66,6 +67,8 @@ class Examiner(NamedTuple):
             starts.append(alternate.start_from(problem, within))
         if lead.guess is not None:
             starts.append(alternate.start_from(problem, lead.guess))
+            if problem.n_frames < _FEW_FRAMES:
+                starts.append(alternate.start_from_sum(problem))
         trials = [alternate.assign(problem, start) for start in starts]
         if lead.guess is None and alternate.evidence(problem, trials[0]) < _LEAST_FOR_TRAITS_ALONE:
             return None
