@@ -6,9 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from napari_unshuffle import sssr
+from napari_unshuffle.report.figure import COLOURS
 from napari_unshuffle.simulate.samples import load_pair_sample
-
-COLOURS = ("#0072B2", "#E69F00")  # Okabe and Ito's, which colour-blind people can tell apart
 
 
 def draw_method_figures(folder: Path) -> None:

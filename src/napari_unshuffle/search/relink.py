@@ -14,6 +14,7 @@ from scipy.special import expit
 
 from napari_unshuffle.search.ledger import Finding
 from napari_unshuffle.search.neighbours import CROWD, Neighbours
+from napari_unshuffle.search.trait_odds import DEGREES, MEDIAN_SIZE
 from napari_unshuffle.search.trait_values import mean_of_known, quantiles
 from napari_unshuffle.solver.lasting import TRUST
 
@@ -22,7 +23,6 @@ SURE_CUT = 0.99
 _SUREST_DOUBT = 0.96  # two chances in three, in the end: the traces did not confirm it
 # Frames on either side. Short spans part close cuts; long ones see small differences.
 _SPANS = (8, 32, 128)
-_DEGREES, _MEDIAN_SIZE = 4.0, 0.74  # changes follow Student's t; its median absolute value
 _NOTABLE = 4.0  # nats of surprise in one neuron, and of evidence in a pair, that earn a closer look
 _FINEST = 1e-3  # of the spread between neurons: a mark that never changes is not exact either
 
@@ -92,13 +92,13 @@ class _Changes:
         )
         change = np.abs(change - self._shared)
         spread = np.nan_to_num(np.fmax.reduce(halves, (0, 2)) - np.fmin.reduce(halves, (0, 2)))
-        self.usual = np.fmax(quantiles(change, 0.5)[0] / _MEDIAN_SIZE, _FINEST * spread + 1e-12)
+        self.usual = np.fmax(quantiles(change, 0.5)[0] / MEDIAN_SIZE, _FINEST * spread + 1e-12)
         if shortest:  # Long spans are too few for each neuron to have its own measure.
             self.usual = shortest.usual * np.median(self.usual / shortest.usual, axis=0)
         self._unrest = np.ones_like(self._shared)
         if n_neurons >= CROWD:  # A turn of the animal, or a flash, changes all neurons at once.
             typical = quantiles((change / self.usual[..., None]).transpose(1, 2, 0), 0.5)[0]
-            self._unrest = np.fmax(typical / _MEDIAN_SIZE, 1.0)
+            self._unrest = np.fmax(typical / MEDIAN_SIZE, 1.0)
         surprise = np.add(*self._misfit(change / self.usual[..., None] / self._unrest))
         self._surprise = surprise - quantiles(surprise, 0.5)[0][:, None]
 
@@ -176,7 +176,7 @@ class _Changes:
 
     def _misfit(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Minus the log-density of the levels and of the place, for marks along axis 1."""
-        squares = np.nan_to_num(z) ** 2 / _DEGREES
+        squares = np.nan_to_num(z) ** 2 / DEGREES
         levels, axes = squares[:, : self._n_levels], squares[:, self._n_levels :]
-        of_place = (_DEGREES + axes.shape[1]) / 2 * np.log1p(axes.sum(axis=1))
-        return (_DEGREES + 1) / 2 * np.log1p(levels).sum(axis=1), of_place
+        of_place = (DEGREES + axes.shape[1]) / 2 * np.log1p(axes.sum(axis=1))
+        return (DEGREES + 1) / 2 * np.log1p(levels).sum(axis=1), of_place

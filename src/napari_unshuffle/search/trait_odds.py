@@ -4,8 +4,8 @@ import numpy as np
 
 from napari_unshuffle.solver.compiled import inner, kernel
 
-_DEGREES, MEDIAN_SIZE = 4.0, 0.74  # changes follow Student's t; its median absolute value
-TO_NATS = (_DEGREES + 1) / 2
+DEGREES, MEDIAN_SIZE = 4.0, 0.74  # changes follow Student's t; its median absolute value
+TO_NATS = (DEGREES + 1) / 2
 _NOTABLE = 2.5  # usual changes; a neuron none of whose traits moved this far is not scanned
 
 
@@ -24,7 +24,7 @@ def exchange_odds(inside: np.ndarray, outside: np.ndarray, a: int, b: int) -> fl
 @inner
 def _misfit(inside: float, outside: float) -> float:
     squared = (inside - outside) ** 2
-    return 1.0 + (1e8 if squared > 1e8 else squared) / _DEGREES  # capped, or the product overflows
+    return 1.0 + (1e8 if squared > 1e8 else squared) / DEGREES  # capped, or the product overflows
 
 
 @kernel
