@@ -10,9 +10,10 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "src" / "napari_unshuffle"
 # A part may import itself and those on earlier lines.
 LEVELS = [
-    {"errors", "progress"},
+    {"errors", "progress", "compiled"},
     {"recording"},
     {"correction"},
+    {"neuron"},
     {"solver"},
     {"search"},
     {"extract", "io", "simulate"},

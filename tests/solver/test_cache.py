@@ -14,7 +14,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs read-only
 
 EVERY_KERNEL = "from napari_unshuffle import sssr, sssr_published, unshuffle"
 PROBE = """
-from napari_unshuffle.solver.compiled import kernel
+from napari_unshuffle.compiled import kernel
 
 @kernel
 def double(x):

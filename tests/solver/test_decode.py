@@ -4,12 +4,12 @@ from itertools import product
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from napari_unshuffle.neuron import memory as mem
+from napari_unshuffle.neuron.trace_model import Surroundings, fit_trace, standardised
 from napari_unshuffle.solver import alternate
-from napari_unshuffle.solver import memory as mem
 from napari_unshuffle.solver.decode import Guide, Rates
 from napari_unshuffle.solver.fit import exchange
 from napari_unshuffle.solver.problem import Problem
-from napari_unshuffle.solver.trace_model import Surroundings, fit_trace, standardised
 
 
 def two_frames_deep(model):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from napari_unshuffle.compiled import kernel
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.extract.movie import Movie
 from napari_unshuffle.extract.runs import Regions, flattened
-from napari_unshuffle.solver.compiled import kernel
 
 # In neuron radii. Most of such a box is clear of the neuron's own halo, so its median is too.
 BOX_REACH = 3

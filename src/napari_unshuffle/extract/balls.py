@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from napari_unshuffle.compiled import kernel
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.extract.movie import Movie
 from napari_unshuffle.extract.runs import Regions
 from napari_unshuffle.progress import Progress
-from napari_unshuffle.solver.compiled import kernel
 
 # In the finest pixels. Whole-animal imaging gives cell bodies a radius of 2 to 10.
 MAX_RADIUS = 16

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.solver.compiled import kernel
+from napari_unshuffle.compiled import kernel
 
 
 class Regions(NamedTuple):

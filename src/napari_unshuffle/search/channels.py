@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from napari_unshuffle.neuron.trace_model import standardised
+from napari_unshuffle.neuron.traits import quantiles
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.search.trait_values import quantiles
-from napari_unshuffle.solver.trace_model import standardised
 
 _MOST_SAMPLED = 100  # neurons; the link between two channels is a property of the set-up
 _MOSTLY = 0.99

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from napari_unshuffle.correction import Episode
+from napari_unshuffle.neuron.events import estimate_half_life, find_events
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.solver.events import estimate_half_life, find_events
 from napari_unshuffle.solver.fit import MIN_FRAMES
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from napari_unshuffle.neuron.trace_model import Surroundings, TraceModel
 from napari_unshuffle.search.ledger import Finding
 from napari_unshuffle.search.neighbours import Layout, Neighbours, Pair
 from napari_unshuffle.search.population import Population
@@ -13,7 +14,6 @@ from napari_unshuffle.solver import alternate
 from napari_unshuffle.solver.alternate import Start
 from napari_unshuffle.solver.decode import Guide
 from napari_unshuffle.solver.problem import Problem
-from napari_unshuffle.solver.trace_model import Surroundings, TraceModel
 from napari_unshuffle.solver.verdict import Verdict, judge
 
 # In nats. Refitting multiplies real evidence, but not by enough to make less than this count.

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy.sparse.linalg import svds
 
+from napari_unshuffle.compiled import kernel
+from napari_unshuffle.neuron.trace_model import Surroundings, TraceModel, fit_trace, predict_trace
 from napari_unshuffle.search.neighbours import CROWD
 from napari_unshuffle.search.workers import Workers
-from napari_unshuffle.solver.compiled import kernel
-from napari_unshuffle.solver.trace_model import Surroundings, TraceModel, fit_trace, predict_trace
 
 # More than these added almost nothing to the likelihood of real recordings.
 _N_NOISE_COMPONENTS, _N_LEVEL_COMPONENTS, _N_COMPANIONS = 8, 4, 2

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.special import expit
 
+from napari_unshuffle.neuron.traits import mean_of_known, quantiles
 from napari_unshuffle.search.ledger import Finding
 from napari_unshuffle.search.neighbours import CROWD, Neighbours
 from napari_unshuffle.search.trait_odds import DEGREES, MEDIAN_SIZE
-from napari_unshuffle.search.trait_values import mean_of_known, quantiles
 from napari_unshuffle.solver.lasting import TRUST
 
 _CUTS_PER_TRACK = 10  # a track may hang on this many cuts, and should still be sure

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_unshuffle.compiled import kernel
+from napari_unshuffle.neuron.density import TABLE_SIZE, density_at
 from napari_unshuffle.search.neighbours import Neighbours, Pair
 from napari_unshuffle.search.population import Channel, Population
 from napari_unshuffle.search.traits import Traits
 from napari_unshuffle.search.workers import Workers, chunks
-from napari_unshuffle.solver.compiled import kernel
-from napari_unshuffle.solver.density import TABLE_SIZE, density_at
 
 # Screening only saves time, so each bar lies well below what a pair needs in order to be applied.
 _LEAST_CROSSING, _LEAST_IDENTITY = 4.0, 8.0  # nats

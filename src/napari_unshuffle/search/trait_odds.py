@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_unshuffle.solver.compiled import inner, kernel
+from napari_unshuffle.compiled import inner, kernel
 
 DEGREES, MEDIAN_SIZE = 4.0, 0.74  # changes follow Student's t; its median absolute value
 TO_NATS = (DEGREES + 1) / 2

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_unshuffle.neuron.trace_model import TraceModel
 from napari_unshuffle.solver.decode import Decoding, Rates, decode
 from napari_unshuffle.solver.problem import Problem
-from napari_unshuffle.solver.trace_model import TraceModel
 
 TRIAL_STEPS, _MAX_STEPS = 2, 10
 _SETTLED = 2.0  # nats; a smaller gain does not change a decision

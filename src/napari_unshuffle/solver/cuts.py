@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from napari_unshuffle.neuron.trace_model import Surroundings, TraceModel, fit_trace
 from napari_unshuffle.solver import alternate
 from napari_unshuffle.solver.alternate import Solution, Start
 from napari_unshuffle.solver.problem import Problem
-from napari_unshuffle.solver.trace_model import Surroundings, TraceModel, fit_trace
 
 # A break shows in about this many frames; the models' running means need far more to settle.
 _EDGE_FRAMES, _AROUND = 8, 100

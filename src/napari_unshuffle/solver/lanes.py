@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from napari_unshuffle.solver import memory as mem
-from napari_unshuffle.solver.compiled import inner, kernel
-from napari_unshuffle.solver.density import TABLE_SIZE, density_at
+from napari_unshuffle.compiled import inner, kernel
+from napari_unshuffle.neuron import memory as mem
+from napari_unshuffle.neuron.density import TABLE_SIZE, density_at
 
 STATES = 8
 _LANES = 2 * STATES

@@ -5,9 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from napari_unshuffle.solver.decode import Guide
-from napari_unshuffle.solver.fit import MIN_FRAMES
-from napari_unshuffle.solver.trace_model import (
+from napari_unshuffle.neuron.trace_model import (
     Prior,
     Surroundings,
     TraceModel,
@@ -15,6 +13,8 @@ from napari_unshuffle.solver.trace_model import (
     learn_prior,
     predict_trace,
 )
+from napari_unshuffle.solver.decode import Guide
+from napari_unshuffle.solver.fit import MIN_FRAMES
 
 
 @dataclass(frozen=True, eq=False)

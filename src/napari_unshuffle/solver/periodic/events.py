@@ -6,7 +6,7 @@ in a function's own file.
 
 import numpy as np
 
-from napari_unshuffle.solver.compiled import strict_kernel
+from napari_unshuffle.compiled import strict_kernel
 from napari_unshuffle.solver.published.kernels import frequencies, kernel_spectrum
 
 # Table entries per frame. Cubic interpolation between them is good to 3e-7 of an event's height.

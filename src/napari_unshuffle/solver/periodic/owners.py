@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_unshuffle.solver.compiled import strict_kernel
+from napari_unshuffle.compiled import strict_kernel
 from napari_unshuffle.solver.periodic.events import RIDGE, TOLERANCE
 
 # Least absolute deviations by reweighting; a start needs no more than a few steps.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from napari_unshuffle.solver.compiled import kernel
+from napari_unshuffle.compiled import kernel
 from napari_unshuffle.solver.sparse.filter import BELIEF_SIZE, Dynamics, learn_dynamics, update
 
 _WIDTH = 300  # on real windows, twice the effort gained only 0.002 of weighted accuracy

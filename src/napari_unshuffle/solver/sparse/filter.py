@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 
-from napari_unshuffle.solver.compiled import inner, kernel
+from napari_unshuffle.compiled import inner, kernel
 
 # A belief holds the means of baseline, calcium and pending rise, then their six covariances.
 BELIEF_SIZE = 9

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from napari_unshuffle.solver import memory as mem
-from napari_unshuffle.solver.compiled import inner, kernel
+from napari_unshuffle.compiled import inner, kernel
+from napari_unshuffle.neuron import memory as mem
 
 # Student's t weights: efficient on Gaussian noise, yet events and swaps cannot drag the fit.
 _DEGREES = 4.0

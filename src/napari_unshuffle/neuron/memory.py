@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.solver.compiled import inner
+from napari_unshuffle.compiled import inner
 
 # Three exact samples hold a rise and a decay. Two running means, each about six times longer
 # than the step before, average out the noise and follow the drift.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d, uniform_filter1d
 from scipy.optimize import minimize_scalar
 
-from napari_unshuffle.solver.compiled import kernel
+from napari_unshuffle.compiled import kernel
 
 _SHORTEST_HALF_LIFE = 0.5
 # The baseline starts from the lowest smoothed value within this many half-lives: events are over.

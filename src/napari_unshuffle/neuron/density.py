@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from napari_unshuffle.solver.compiled import inner, kernel
+from napari_unshuffle.compiled import inner, kernel
 
 _CELLS = 256
 _KNEE = 4.0  # The table is fine within this many noise scales, and ever coarser beyond.

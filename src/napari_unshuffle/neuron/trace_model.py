@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.solver import memory as mem
-from napari_unshuffle.solver.compiled import kernel
-from napari_unshuffle.solver.density import TABLE_SIZE, density_at, fit_density
-from napari_unshuffle.solver.regression import regress
+from napari_unshuffle.compiled import kernel
+from napari_unshuffle.neuron import memory as mem
+from napari_unshuffle.neuron.density import TABLE_SIZE, density_at, fit_density
+from napari_unshuffle.neuron.regression import regress
 
 _LEAST_STEP = 1e-4  # of a typical trace's spread: even a constant trace needs a scale
 # Real neurons change their habits, so a long trace says less about them than its length suggests.
