@@ -20,7 +20,7 @@ from napari_unshuffle.correction import APPLIED
 from napari_unshuffle.neuron import trace_model
 from napari_unshuffle.search import population, rounds, suspects, traits
 from napari_unshuffle.simulate.injection import KINDS, inject
-from napari_unshuffle.solver import lasting, verdict
+from napari_unshuffle.solver.default import lasting, verdict
 
 
 def alone(self, *_):

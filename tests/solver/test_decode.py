@@ -6,10 +6,10 @@ from scipy.special import logsumexp, softmax
 
 from napari_unshuffle.neuron import memory as mem
 from napari_unshuffle.neuron.trace_model import Surroundings, fit_trace, standardised
-from napari_unshuffle.solver import alternate
-from napari_unshuffle.solver.decode import Guide, Rates
+from napari_unshuffle.solver.default import alternate
+from napari_unshuffle.solver.default.decode import Guide, Rates
+from napari_unshuffle.solver.default.problem import Problem
 from napari_unshuffle.solver.fit import exchange
-from napari_unshuffle.solver.problem import Problem
 
 
 def two_frames_deep(model):

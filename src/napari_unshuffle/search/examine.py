@@ -10,11 +10,11 @@ from napari_unshuffle.search.neighbours import Layout, Neighbours, Pair
 from napari_unshuffle.search.population import Population
 from napari_unshuffle.search.suspects import Cues, chance_factor
 from napari_unshuffle.search.traits import Traits
-from napari_unshuffle.solver import alternate
-from napari_unshuffle.solver.alternate import Start
-from napari_unshuffle.solver.decode import Guide
-from napari_unshuffle.solver.problem import Problem
-from napari_unshuffle.solver.verdict import Verdict, judge
+from napari_unshuffle.solver.default import alternate
+from napari_unshuffle.solver.default.alternate import Start
+from napari_unshuffle.solver.default.decode import Guide
+from napari_unshuffle.solver.default.problem import Problem
+from napari_unshuffle.solver.default.verdict import Verdict, judge
 
 # In nats. Refitting multiplies real evidence, but not by enough to make less than this count.
 _LEAST_GLANCE = 5.0

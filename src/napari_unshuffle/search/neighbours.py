@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.spatial import KDTree
 
-from napari_unshuffle.solver.decode import CLEAR_LEAP, Guide
+from napari_unshuffle.solver.default.decode import CLEAR_LEAP, Guide
 
 Pair = tuple[int, int]  # two rows, the lower first
 

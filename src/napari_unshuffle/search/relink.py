@@ -16,7 +16,7 @@ from napari_unshuffle.neuron.traits import mean_of_known, quantiles
 from napari_unshuffle.search.ledger import Finding
 from napari_unshuffle.search.neighbours import CROWD, Neighbours
 from napari_unshuffle.search.trait_odds import DEGREES, MEDIAN_SIZE
-from napari_unshuffle.solver.lasting import TRUST
+from napari_unshuffle.solver.default.lasting import TRUST
 
 _CUTS_PER_TRACK = 10  # a track may hang on this many cuts, and should still be sure
 SURE_CUT = 0.99

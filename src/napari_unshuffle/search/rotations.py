@@ -12,7 +12,7 @@ from scipy.special import expit, logit
 from napari_unshuffle.search.examine import Examiner
 from napari_unshuffle.search.ledger import Finding
 from napari_unshuffle.search.neighbours import Pair
-from napari_unshuffle.solver.lasting import TRUST
+from napari_unshuffle.solver.default.lasting import TRUST
 
 _LEAST_DOUBT = 0.01  # less is too little to change a status
 

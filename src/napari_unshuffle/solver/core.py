@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 
 from napari_unshuffle.neuron.events import estimate_half_life, find_events
 from napari_unshuffle.neuron.trace_model import Surroundings, standardised
-from napari_unshuffle.solver import alternate
-from napari_unshuffle.solver.decode import Guide
+from napari_unshuffle.solver.default import alternate
+from napari_unshuffle.solver.default.decode import Guide
+from napari_unshuffle.solver.default.problem import Problem
+from napari_unshuffle.solver.default.verdict import judge
 from napari_unshuffle.solver.fit import PairFit, checked_pair, exchange
 from napari_unshuffle.solver.periodic import solve_periodic
-from napari_unshuffle.solver.problem import Problem
 from napari_unshuffle.solver.sparse.beam import assign_events
-from napari_unshuffle.solver.verdict import judge
 
 # Whoever names a pair suspects it, so it is as likely swapped as not.
 _PRIOR_ODDS = 1.0

@@ -13,9 +13,13 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from napari_unshuffle.correction import runs
-from napari_unshuffle.solver.alternate import Solution
-from napari_unshuffle.solver.cuts import odds_against_burst, odds_against_nothing, shared_models
-from napari_unshuffle.solver.problem import Problem
+from napari_unshuffle.solver.default.alternate import Solution
+from napari_unshuffle.solver.default.cuts import (
+    odds_against_burst,
+    odds_against_nothing,
+    shared_models,
+)
+from napari_unshuffle.solver.default.problem import Problem
 
 # A run of the fast chain that is longer than this is judged as a lasting swap.
 LONGEST_BURST = 60

@@ -3,9 +3,9 @@
 import numpy as np
 
 from napari_unshuffle.neuron.trace_model import Surroundings, TraceModel, fit_trace
-from napari_unshuffle.solver import alternate
-from napari_unshuffle.solver.alternate import Solution, Start
-from napari_unshuffle.solver.problem import Problem
+from napari_unshuffle.solver.default import alternate
+from napari_unshuffle.solver.default.alternate import Solution, Start
+from napari_unshuffle.solver.default.problem import Problem
 
 # A break shows in about this many frames; the models' running means need far more to settle.
 _EDGE_FRAMES, _AROUND = 8, 100

@@ -13,7 +13,7 @@ from napari_unshuffle.neuron.trace_model import (
     learn_prior,
     predict_trace,
 )
-from napari_unshuffle.solver.decode import Guide
+from napari_unshuffle.solver.default.decode import Guide
 from napari_unshuffle.solver.fit import MIN_FRAMES
 
 

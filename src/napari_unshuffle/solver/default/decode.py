@@ -14,8 +14,8 @@ import numpy as np
 
 from napari_unshuffle.compiled import inner, kernel
 from napari_unshuffle.neuron.trace_model import TraceModel
-from napari_unshuffle.solver import lanes
-from napari_unshuffle.solver.lanes import STATES
+from napari_unshuffle.solver.default import lanes
+from napari_unshuffle.solver.default.lanes import STATES
 
 # In a state, bit 0: this frame is swapped; bit 1: the last one was; bit 2: the slow chain is on.
 _STAY, _FAST, _SLOW = range(3)  # the moves from a state: which chain switches

@@ -7,10 +7,15 @@ import numpy as np
 from scipy.special import softmax
 
 from napari_unshuffle.correction import runs
-from napari_unshuffle.solver import alternate
-from napari_unshuffle.solver.alternate import Solution, Start
-from napari_unshuffle.solver.lasting import LONGEST_BURST, TRUST, IdentityTest, judge_lasting
-from napari_unshuffle.solver.problem import Problem
+from napari_unshuffle.solver.default import alternate
+from napari_unshuffle.solver.default.alternate import Solution, Start
+from napari_unshuffle.solver.default.lasting import (
+    LONGEST_BURST,
+    TRUST,
+    IdentityTest,
+    judge_lasting,
+)
+from napari_unshuffle.solver.default.problem import Problem
 
 # Shifted this far, a trace keeps its drift and its bouts of activity but no swap lines up.
 _DECOY_SHIFT = 5

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_unshuffle.neuron.trace_model import TraceModel
-from napari_unshuffle.solver.decode import Decoding, Rates, decode
-from napari_unshuffle.solver.problem import Problem
+from napari_unshuffle.solver.default.decode import Decoding, Rates, decode
+from napari_unshuffle.solver.default.problem import Problem
 
 TRIAL_STEPS, _MAX_STEPS = 2, 10
 _SETTLED = 2.0  # nats; a smaller gain does not change a decision

@@ -1,0 +1,1 @@
+"""The default method: learned neuron models, and a hidden Markov model of the swaps."""
