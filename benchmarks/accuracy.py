@@ -18,7 +18,7 @@ import pandas as pd
 from napari_unshuffle import Recording, read_recording, unshuffle
 from napari_unshuffle.correction import APPLIED
 from napari_unshuffle.neuron import trace_model
-from napari_unshuffle.search import population, rounds, suspects, traits
+from napari_unshuffle.search.swaps import population, rounds, suspects, traits
 from napari_unshuffle.simulate.injection import KINDS, inject
 from napari_unshuffle.solver.default import lasting, verdict
 

@@ -15,6 +15,7 @@ LEVELS = [
     {"correction"},
     {"neuron"},
     {"solver"},
+    {"tissue"},
     {"search"},
     {"extract", "io", "simulate"},
     {"imaging"},

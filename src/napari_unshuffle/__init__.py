@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from napari_unshuffle.io import read_recording, write_correction
     from napari_unshuffle.recording import Recording
     from napari_unshuffle.review.model import Review
-    from napari_unshuffle.search.entry import unshuffle
+    from napari_unshuffle.search.pipeline import unshuffle
     from napari_unshuffle.solver.core import sssr
     from napari_unshuffle.solver.published import sssr_published
     from napari_unshuffle.validation import validate
@@ -36,7 +36,7 @@ _HOMES = {
     "read_recording": "io",
     "sssr": "solver.core",
     "sssr_published": "solver.published",
-    "unshuffle": "search.entry",
+    "unshuffle": "search.pipeline",
     "validate": "validation",
     "write_correction": "io",
 }

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from napari_unshuffle.correction import APPLIED, reassigned
 from napari_unshuffle.progress import Progress, part_of, silent
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.search.entry import DEFAULT_MIN_CONFIDENCE, unshuffle
 from napari_unshuffle.search.inspection import usable_rows
+from napari_unshuffle.search.pipeline import DEFAULT_MIN_CONFIDENCE, unshuffle
 from napari_unshuffle.simulate.injection import KINDS, inject
 
 _GRADES = ((0.8, "works well"), (0.4, "works in part"), (0.0, "mostly missed"))

@@ -13,7 +13,7 @@ from napari_unshuffle.gui.opening import ask_for_layers
 from napari_unshuffle.layers import roles
 from napari_unshuffle.layers.geometry import full_resolution
 from napari_unshuffle.layers.reader import read_layers, read_roi_layers
-from napari_unshuffle.search.entry import DEFAULT_MIN_CONFIDENCE
+from napari_unshuffle.search.pipeline import DEFAULT_MIN_CONFIDENCE
 
 # Below one half, a correction is more likely wrong than right.
 MIN_CONFIDENCE = 0.5

@@ -1,1 +1,1 @@
-"""A whole recording in, its swaps out."""
+"""A whole recording in, its correction out. `pipeline.py` lists the stages."""

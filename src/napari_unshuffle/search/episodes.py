@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, is_moved, runs
-from napari_unshuffle.search.ledger import Finding
-from napari_unshuffle.search.neighbours import Pair
+from napari_unshuffle.search.swaps.ledger import Finding
 from napari_unshuffle.solver.fit import exchange
+from napari_unshuffle.tissue.neighbours import Pair
 
 # A doubtful pair's frames are offered from this probability: one in four repays a look.
 _WORTH_SUGGESTING = 0.25

@@ -20,7 +20,7 @@ from napari_unshuffle.gui.proofread.stage import Stage
 from napari_unshuffle.layers.geometry import TimeAxis
 from napari_unshuffle.review.ledger import Change
 from napari_unshuffle.review.session import Session
-from napari_unshuffle.search.entry import DEFAULT_MIN_CONFIDENCE, unshuffle_pair
+from napari_unshuffle.search.pipeline import DEFAULT_MIN_CONFIDENCE, unshuffle_pair
 
 
 class ReviewPanel(QWidget):

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import expit, logit
 
-from napari_unshuffle.search.examine import Examiner
-from napari_unshuffle.search.ledger import Finding
-from napari_unshuffle.search.neighbours import Pair
+from napari_unshuffle.search.swaps.examine import Examiner
+from napari_unshuffle.search.swaps.ledger import Finding
 from napari_unshuffle.solver.default.lasting import TRUST
+from napari_unshuffle.tissue.neighbours import Pair
 
 _LEAST_DOUBT = 0.01  # less is too little to change a status
 

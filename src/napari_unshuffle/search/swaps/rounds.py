@@ -9,15 +9,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from napari_unshuffle.search.examine import Examiner, Lead, next_batch
-from napari_unshuffle.search.ledger import Finding, Findings, Ledger
-from napari_unshuffle.search.neighbours import Layout, Neighbours, Pair
-from napari_unshuffle.search.population import Population
-from napari_unshuffle.search.relink import SURE_CUT, Marks, doubtful_cuts, find_cuts
-from napari_unshuffle.search.rotations import reweigh
-from napari_unshuffle.search.suspects import Cues, find_suspects
-from napari_unshuffle.search.traits import Traits
+from napari_unshuffle.search.swaps.examine import Examiner, Lead, next_batch
+from napari_unshuffle.search.swaps.ledger import Finding, Findings, Ledger
+from napari_unshuffle.search.swaps.population import Population
+from napari_unshuffle.search.swaps.relink import SURE_CUT, Marks, doubtful_cuts, find_cuts
+from napari_unshuffle.search.swaps.rotations import reweigh
+from napari_unshuffle.search.swaps.suspects import Cues, find_suspects
+from napari_unshuffle.search.swaps.traits import Traits
 from napari_unshuffle.search.workers import Workers
+from napari_unshuffle.tissue.neighbours import Layout, Neighbours, Pair
 
 _SURE_PAIR = 0.9  # later rounds build on such a pair
 _WORTH_A_SECOND_LOOK = 0.01

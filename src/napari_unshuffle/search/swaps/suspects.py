@@ -7,10 +7,10 @@ import numpy as np
 
 from napari_unshuffle.compiled import kernel
 from napari_unshuffle.neuron.density import TABLE_SIZE, density_at
-from napari_unshuffle.search.neighbours import Neighbours, Pair
-from napari_unshuffle.search.population import Channel, Population
-from napari_unshuffle.search.traits import Traits
+from napari_unshuffle.search.swaps.population import Channel, Population
+from napari_unshuffle.search.swaps.traits import Traits
 from napari_unshuffle.search.workers import Workers, chunks
+from napari_unshuffle.tissue.neighbours import Neighbours, Pair
 
 # Screening only saves time, so each bar lies well below what a pair needs in order to be applied.
 _LEAST_CROSSING, _LEAST_IDENTITY = 4.0, 8.0  # nats

@@ -17,8 +17,8 @@ from napari_unshuffle.search.channels import prepare_channels
 from napari_unshuffle.search.curves import Curves
 from napari_unshuffle.search.episodes import list_episodes
 from napari_unshuffle.search.inspection import processing_warnings, usable_rows
-from napari_unshuffle.search.ledger import Finding, Findings
-from napari_unshuffle.search.rounds import Search
+from napari_unshuffle.search.swaps.ledger import Finding, Findings
+from napari_unshuffle.search.swaps.rounds import Search
 from napari_unshuffle.search.workers import Workers, default_threads, run_job
 from napari_unshuffle.solver.fit import MIN_FRAMES, exchange
 from napari_unshuffle.solver.published.windows import sssr_published_windows

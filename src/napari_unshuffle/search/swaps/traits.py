@@ -11,11 +11,16 @@ import numpy as np
 
 from napari_unshuffle.neuron.trace_model import Surroundings, fit_trace, predict_trace
 from napari_unshuffle.neuron.traits import measure_traits, quantiles, whitening
-from napari_unshuffle.search.neighbours import Neighbours
-from napari_unshuffle.search.population import Population, scaled_errors
-from napari_unshuffle.search.trait_odds import MEDIAN_SIZE, TO_NATS, best_partners, exchange_odds
+from napari_unshuffle.search.swaps.population import Population, scaled_errors
+from napari_unshuffle.search.swaps.trait_odds import (
+    MEDIAN_SIZE,
+    TO_NATS,
+    best_partners,
+    exchange_odds,
+)
 from napari_unshuffle.search.workers import Workers, chunks
 from napari_unshuffle.solver.default.lasting import TRUST, IdentityTest
+from napari_unshuffle.tissue.neighbours import Neighbours
 
 # The scan is quadratic in blocks and only has to land near a swap; the decoder finds its ends.
 _MOST_BLOCKS, _SHORTEST_BLOCK = 24, 25

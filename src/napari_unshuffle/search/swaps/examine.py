@@ -5,16 +5,16 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from napari_unshuffle.neuron.trace_model import Surroundings, TraceModel
-from napari_unshuffle.search.ledger import Finding
-from napari_unshuffle.search.neighbours import Layout, Neighbours, Pair
-from napari_unshuffle.search.population import Population
-from napari_unshuffle.search.suspects import Cues, chance_factor
-from napari_unshuffle.search.traits import Traits
+from napari_unshuffle.search.swaps.ledger import Finding
+from napari_unshuffle.search.swaps.population import Population
+from napari_unshuffle.search.swaps.suspects import Cues, chance_factor
+from napari_unshuffle.search.swaps.traits import Traits
 from napari_unshuffle.solver.default import alternate
 from napari_unshuffle.solver.default.alternate import Start
 from napari_unshuffle.solver.default.decode import Guide
 from napari_unshuffle.solver.default.problem import Problem
 from napari_unshuffle.solver.default.verdict import Verdict, judge
+from napari_unshuffle.tissue.neighbours import Layout, Neighbours, Pair
 
 # In nats. Refitting multiplies real evidence, but not by enough to make less than this count.
 _LEAST_GLANCE = 5.0

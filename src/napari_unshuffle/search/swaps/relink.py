@@ -13,10 +13,10 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import expit
 
 from napari_unshuffle.neuron.traits import mean_of_known, quantiles
-from napari_unshuffle.search.ledger import Finding
-from napari_unshuffle.search.neighbours import CROWD, Neighbours
-from napari_unshuffle.search.trait_odds import DEGREES, MEDIAN_SIZE
+from napari_unshuffle.search.swaps.ledger import Finding
+from napari_unshuffle.search.swaps.trait_odds import DEGREES, MEDIAN_SIZE
 from napari_unshuffle.solver.default.lasting import TRUST
+from napari_unshuffle.tissue.neighbours import CROWD, Neighbours
 
 _CUTS_PER_TRACK = 10  # a track may hang on this many cuts, and should still be sure
 SURE_CUT = 0.99

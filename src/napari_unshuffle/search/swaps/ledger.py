@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.search.neighbours import Pair
 from napari_unshuffle.solver.fit import exchange
+from napari_unshuffle.tissue.neighbours import Pair
 
 
 class Finding(NamedTuple):

@@ -1,0 +1,1 @@
+"""Where neurons are: their neighbours, and the motion that they share."""
