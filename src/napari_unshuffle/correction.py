@@ -1,4 +1,4 @@
-"""What goes out: the swaps that were found, and the traces with the sure ones undone."""
+"""What goes out: the mistakes that were found, and the traces with the sure ones put right."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,6 +14,11 @@ from napari_unshuffle.recording import Recording
 
 APPLIED, SUGGESTED, REJECTED = "applied", "suggested", "rejected"
 SOLVER, PERSON = "solver", "person"
+SWAP, JOIN, SPLIT, STRAY = "swap", "join", "split", "stray"
+DEFAULT_MIN_CONFIDENCE = 0.9
+# The setting that, when false, leaves every correction of a kind as a suggestion.
+_SWITCHES = {JOIN: "join", STRAY: "blank"}
+_SPAN_COLUMNS = {"first_frame": int, "last_frame": int, "confidence": float, "status": str}
 
 
 class Episode(NamedTuple):
@@ -26,6 +31,50 @@ class Episode(NamedTuple):
     confidence: float
     status: str
 
+    @property
+    def kind(self) -> str:
+        return SWAP
+
+
+class Join(Episode):
+    """One of the two rows continues the other's neuron, and moves into the other's gap."""
+
+    __slots__ = ()
+
+    @property
+    def kind(self) -> str:
+        return JOIN
+
+
+class Split(Episode):
+    """A track has left its neuron for one that has no row, and these frames move to a free row."""
+
+    __slots__ = ()
+
+    @property
+    def kind(self) -> str:
+        return SPLIT
+
+
+EPISODE_TYPES: dict[str, type[Episode]] = {SWAP: Episode, JOIN: Join, SPLIT: Split}
+
+
+class Stray(NamedTuple):
+    """From frame `first` to `last`, a track is not on its neuron, and has no row to go to.
+
+    `track` is a row of the input, so the same samples are meant whichever exchanges are made.
+    """
+
+    track: int
+    first: int
+    last: int
+    confidence: float
+    status: str
+
+    @property
+    def kind(self) -> str:
+        return STRAY
+
 
 @dataclass(frozen=True, eq=False)
 class Correction:
@@ -36,12 +85,12 @@ class Correction:
     recording
         The input, unchanged.
     episodes
-        The exchanges, in the order in which they are made. The order matters only where two of
-        them share a neuron and a frame, which is how three or more neurons rotate.
+        The exchanges (swaps, joins and splits), in the order in which they are made. The order
+        matters only where two of them share a row and a frame, as when three neurons rotate.
     confidence
-        (neurons, frames): the probability that `assignment` is right.
+        (neurons, frames): the probability that each sample of `corrected` is its row's neuron's.
     probability
-        For each pair of rows with an episode, the probability per frame that it is swapped.
+        For each pair of rows that the solver judged, the probability per frame that it is swapped.
     fitted
         For each row with an episode, the model's curve. For display only.
     notes
@@ -50,6 +99,8 @@ class Correction:
         The options of the run, such as ``method`` and ``min_confidence``.
     decided_by
         After a review: for each episode, whether the ``solver`` or a ``person`` set its status.
+    stray_runs
+        The stretches of tracks that are on no neuron of theirs.
     """
 
     recording: Recording
@@ -60,6 +111,7 @@ class Correction:
     notes: Sequence[str] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
     decided_by: Sequence[str] = ()
+    stray_runs: Sequence[Stray] = ()
 
     @cached_property
     def assignment(self) -> np.ndarray:
@@ -73,22 +125,45 @@ class Correction:
         return np.take_along_axis(self.recording.traces, self.assignment, axis=0)
 
     @cached_property
+    def stray(self) -> np.ndarray:
+        """(neurons, frames), in the rows of `corrected`: the sample is not this neuron's."""
+        as_tracked = np.zeros(self.recording.traces.shape, bool)
+        for track, first, last, _, status in self.stray_runs:
+            as_tracked[track, first : last + 1] |= status == APPLIED
+        as_tracked &= ~np.isnan(self.recording.traces)
+        return np.take_along_axis(as_tracked, self.assignment, axis=0)
+
+    @cached_property
+    def cleaned(self) -> np.ndarray:
+        """(neurons, frames), floating point: `corrected`, with NaN for each stray."""
+        return np.where(self.stray, np.float32(np.nan), self.corrected)
+
+    @cached_property
+    def strays(self) -> pd.DataFrame:
+        """One row per stray run: the track as tracked, first and last frame, confidence, status."""
+        rows = [(self.recording.names[run.track], *run[1:]) for run in self.stray_runs]
+        return _table(rows, {"track": str, **_SPAN_COLUMNS})
+
+    @cached_property
     def swaps(self) -> pd.DataFrame:
-        """One row per episode: the two neurons, first and last frame, confidence and status."""
+        """One row per episode: two neurons, first and last frame, confidence, status and kind."""
         names = self.recording.names
-        columns = {
-            "neuron_a": str,
-            "neuron_b": str,
-            "first_frame": int,
-            "last_frame": int,
-            "confidence": float,
-            "status": str,
-        }
-        rows = [
-            (names[e.a], names[e.b], e.first, e.last, e.confidence, e.status) for e in self.episodes
-        ]
-        table = pd.DataFrame(rows, columns=list(columns)).astype(columns)
-        return table.assign(decided_by=list(self.decided_by)) if self.decided_by else table
+        rows = [(names[e.a], names[e.b], *e[2:]) for e in self.episodes]
+        table = _table(rows, {"neuron_a": str, "neuron_b": str, **_SPAN_COLUMNS})
+        if self.decided_by:
+            table["decided_by"] = list(self.decided_by)
+        return table.assign(kind=pd.Series([e.kind for e in self.episodes], dtype=str))
+
+
+def _table(rows: Sequence[tuple[Any, ...]], columns: Mapping[str, type]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=list(columns)).astype(columns)
+
+
+def status_of(kind: str, confidence: float, settings: Mapping[str, Any]) -> str:
+    """Whether a correction that no person has decided on is applied or only suggested."""
+    is_on = kind not in _SWITCHES or settings.get(_SWITCHES[kind], True)
+    is_sure = confidence >= settings.get("min_confidence", DEFAULT_MIN_CONFIDENCE)
+    return APPLIED if is_on and is_sure else SUGGESTED
 
 
 def compose(episodes: Iterable[Episode], n_neurons: int, n_frames: int) -> np.ndarray:

@@ -32,7 +32,7 @@ def test_the_table_names_the_neurons_and_the_frames(calcium, swap):
     result = unshuffle(Recording(swap(truth, (1, 3, slice(100, 110))), names=list("ABCD")))
     [row] = result.swaps.to_dict("records")
     assert row.pop("confidence") > 0.99
-    assert list(row.values()) == ["B", "D", 100, 109, "applied"]
+    assert list(row.values()) == ["B", "D", 100, 109, "applied", "swap"]
 
 
 def test_a_neuron_keeps_the_name_that_it_has_in_most_frames(calcium, swap):

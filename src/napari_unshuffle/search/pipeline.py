@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_unshuffle.correction import Correction, checked_confidence
+from napari_unshuffle.correction import DEFAULT_MIN_CONFIDENCE, Correction, checked_confidence
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.progress import Progress, silent
 from napari_unshuffle.recording import Recording
@@ -24,7 +24,6 @@ from napari_unshuffle.solver.fit import MIN_FRAMES, exchange
 from napari_unshuffle.solver.published.windows import sssr_published_windows
 
 METHODS = ("sssr", "published")
-DEFAULT_MIN_CONFIDENCE = 0.9
 
 
 def unshuffle(
@@ -35,6 +34,8 @@ def unshuffle(
     *,
     method: str = "sssr",
     min_confidence: float = DEFAULT_MIN_CONFIDENCE,
+    join: bool = True,
+    blank: bool = True,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Correction:
@@ -54,6 +55,10 @@ def unshuffle(
         ``"sssr"``, or ``"published"`` to solve the pairs found with the paper's Algorithm 1.
     min_confidence
         Episodes at least this sure are applied; the others are only suggested.
+    join
+        Whether to join broken tracks. If false, joins are only suggested.
+    blank
+        Whether to mark strays and blank them in `cleaned`. If false, they are only suggested.
     threads
         How many to use; by default one per core. The result does not depend on it.
     progress
@@ -82,7 +87,8 @@ def unshuffle(
     threads = threads or default_threads()
     check_capacity(recording, threads)
     job = partial(_correct, recording, None, method, min_confidence)
-    return run_job(job, threads, progress or silent)
+    result = run_job(job, threads, progress or silent)
+    return replace(result, settings={**result.settings, "join": bool(join), "blank": bool(blank)})
 
 
 def unshuffle_pair(
