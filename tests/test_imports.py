@@ -12,6 +12,7 @@ PACKAGE = Path(__file__).parents[1] / "src" / "napari_unshuffle"
 LEVELS = [
     {"errors", "progress", "compiled"},
     {"recording"},
+    {"neuron_table"},
     {"correction"},
     {"neuron"},
     {"solver"},

@@ -2,12 +2,91 @@
 
 from collections import Counter
 from collections.abc import Collection
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from napari_unshuffle.correction import APPLIED, REJECTED, SUGGESTED, is_moved
+from napari_unshuffle.correction import (
+    APPLIED,
+    JOIN,
+    REJECTED,
+    SPLIT,
+    SUGGESTED,
+    SWAP,
+    Correction,
+    is_moved,
+)
+from napari_unshuffle.neuron_table import neuron_rows
 from napari_unshuffle.recording import Recording
+
+# Neurons do come and go, but seldom is a third of them out of sight in every frame.
+_LEAST_SHARE_AT_ONCE = 2 / 3
+
+
+class Tally(NamedTuple):
+    """How many corrections of each kind have one status."""
+
+    joins: int
+    swaps: int
+    splits: int
+    stray_samples: int
+
+    def __str__(self) -> str:
+        nouns = ("join", "swap", "split", "stray sample")
+        return ", ".join(counted(n, noun) for n, noun in zip(self, nouns, strict=True) if n)
+
+
+def tally(correction: Correction, status: str) -> Tally:
+    """A joined track counts once, though it takes several episodes if it fills several gaps."""
+    episodes = [episode for episode in correction.episodes if episode.status == status]
+    kinds = Counter(episode.kind for episode in episodes)
+    joined = {(episode.a, episode.b) for episode in episodes if episode.kind == JOIN}
+    return Tally(len(joined), kinds[SWAP], kinds[SPLIT], _stray_samples(correction, status))
+
+
+def _stray_samples(correction: Correction, status: str) -> int:
+    traces = correction.recording.traces
+    marked = np.zeros(traces.shape, bool)
+    for run in correction.stray_runs:
+        marked[run.track, run.first : run.last + 1] |= run.status == status
+    return int(np.sum(~np.isnan(traces[marked])))
+
+
+def describe(correction: Correction) -> str:
+    """Say what was corrected, what was not, and what was switched off."""
+    applied, suggested, rejected = (tally(correction, s) for s in (APPLIED, SUGGESTED, REJECTED))
+    recording = correction.recording
+    tracks = counted(recording.n_neurons, "track")
+    where = f"{tracks} × {counted(recording.n_frames, 'frame')}"
+    n_neurons = len(neuron_rows(recording.traces, correction.cleaned))
+    if n_neurons < recording.n_neurons:
+        sentences = [f"{tracks} are {counted(n_neurons, 'neuron')}: {applied}."]
+    elif any(applied):
+        sentences = [f"Corrected in {where}: {applied}."]
+    elif any(suggested) or any(rejected):
+        sentences = [f"Nothing is corrected in {where}."]
+    else:
+        sentences = [f"No swaps, joins or strays found in {where}. The traces are unchanged."]
+    if any(suggested):
+        sentences.append(f"Suggested, not applied: {suggested}.")
+    if any(rejected):
+        sentences.append(f"Rejected: {rejected}.")
+    for setting, action in (("join", "joining"), ("blank", "blanking")):
+        if not correction.settings.get(setting, True):
+            sentences.append(f"Automatic {action} was off.")
+    return " ".join([*sentences, *_unjoined(correction.cleaned)])
+
+
+def _unjoined(cleaned: np.ndarray) -> list[str]:
+    """Pieces that could not be joined must not pass for so many neurons."""
+    present = ~np.isnan(cleaned)
+    n_traces, at_once = present.any(axis=1).sum(), present.sum(axis=0).max(initial=0)
+    if at_once >= _LEAST_SHARE_AT_ONCE * n_traces:
+        return []
+    return [
+        f"No frame has more than {at_once:,} of the {n_traces:,} traces, "
+        "so some may be pieces of the same neuron."
+    ]
 
 
 class Swap(Protocol):
@@ -51,7 +130,7 @@ def against_truth(assignment: np.ndarray, truth: np.ndarray) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def frames_text(first: int, last: int) -> str:

@@ -1,0 +1,52 @@
+"""Which rows of a correction are neurons, and what each was put together from."""
+
+import numpy as np
+import pandas as pd
+
+from napari_unshuffle.recording import Recording
+
+TRACK_SEPARATOR = "; "
+_COLUMNS = {
+    "neuron": str,
+    "tracks": str,
+    "present": float,
+    "moved": float,
+    "blanked": float,
+    "weakest_link": float,
+    "weakest_frame": "Int64",
+}
+
+
+def neuron_rows(traces: np.ndarray, cleaned: np.ndarray) -> np.ndarray:
+    """Return all rows but those that the correction emptied, by joining or by blanking them.
+
+    A row that came in empty stays, so that a clean recording keeps its shape.
+    """
+    return np.flatnonzero(np.isnan(traces).all(axis=1) | ~np.isnan(cleaned).all(axis=1))
+
+
+def neuron_table(
+    recording: Recording,
+    assignment: np.ndarray,
+    cleaned: np.ndarray,
+    stray: np.ndarray,
+    confidence: np.ndarray,
+) -> pd.DataFrame:
+    """Return a line per neuron, indexed by its row. The arrays are a `Correction`'s."""
+    rows, lines = neuron_rows(recording.traces, cleaned), []
+    for row in rows:
+        frames = np.flatnonzero(~np.isnan(cleaned[row]))
+        sources = assignment[row, frames]
+        tracks = TRACK_SEPARATOR.join(recording.names[track] for track in pd.unique(sources))
+        counts = np.array([len(frames), np.sum(sources != row), stray[row].sum()])
+        weakest = _weakest(confidence[row], frames)
+        lines.append((recording.names[row], tracks, *counts / recording.n_frames, *weakest))
+    return pd.DataFrame(lines, index=rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+
+
+def _weakest(confidence: np.ndarray, frames: np.ndarray) -> tuple[float, int | None]:
+    """The lowest confidence among `frames`, and where it first falls, if there is any doubt."""
+    if len(frames) == 0:
+        return np.nan, None
+    frame = int(frames[confidence[frames].argmin()])
+    return confidence[frame], frame if confidence[frame] < 1 else None
