@@ -29,15 +29,24 @@ def render_movie(
 
 
 def render_labels(positions: np.ndarray, shape: tuple[int, ...], radius: float) -> np.ndarray:
-    """Return (frames, *shape), with row + 1 at the pixels in `radius` that are nearest to it."""
+    """Return (frames, *shape), with row + 1 at the pixels in `radius` that are nearest to it.
+
+    A row has no pixels where its position is NaN.
+    """
     labels = np.zeros((positions.shape[1], *shape), np.min_scalar_type(len(positions)))
     for frame, image in enumerate(labels):
         nearest = np.full(shape, float(radius))
-        for row, centre in enumerate(positions[:, frame]):
-            box, distances = _surroundings(centre, radius, shape)
+        for row in np.flatnonzero(~np.isnan(positions[:, frame, 0])):
+            box, distances = _surroundings(positions[row, frame], radius, shape)
             image[box][distances < nearest[box]] = row + 1
             nearest[box] = np.minimum(nearest[box], distances)
     return labels
+
+
+def render_tracks(positions: np.ndarray) -> np.ndarray:
+    """Return a napari Tracks layer's data: row + 1, frame, [z,] y, x for each known position."""
+    rows, frames = np.nonzero(~np.isnan(positions[..., 0]))
+    return np.column_stack([rows + 1, frames, positions[rows, frames]])
 
 
 def _surroundings(

@@ -45,7 +45,7 @@ def make_swaps(
     known = _kinds(positions.shape[1])
     if unknown := set(kinds) - set(names := [*known, FAINT]):
         raise InputError(f"Unknown kinds of swap: {sorted(unknown)}. Choose from {names}.")
-    encounters = _encounters(positions, ENCOUNTER * radius)
+    encounters = find_encounters(positions, ENCOUNTER * radius)
     episodes: list[Episode] = []
     for kind in kinds:
         taken = {row for episode in episodes for row in (episode.a, episode.b)}
@@ -67,7 +67,7 @@ def as_tracked(values: np.ndarray, assignment: np.ndarray) -> np.ndarray:
     return tracked
 
 
-def _encounters(positions: np.ndarray, distance: float) -> dict[tuple[int, int], list[int]]:
+def find_encounters(positions: np.ndarray, distance: float) -> dict[tuple[int, int], list[int]]:
     """Return the frames in which each pair is close, the pair with most such frames first."""
     frames: dict[tuple[int, int], list[int]] = {}
     for frame in range(positions.shape[1]):

@@ -10,7 +10,7 @@ from napari_unshuffle.correction import Episode, compose
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.simulate.activity import simulate_activity
 from napari_unshuffle.simulate.motion import simulate_motion
-from napari_unshuffle.simulate.render import render_labels, render_movie
+from napari_unshuffle.simulate.render import render_labels, render_movie, render_tracks
 from napari_unshuffle.simulate.swaps import as_tracked, make_swaps
 
 
@@ -60,8 +60,7 @@ class SimulatedMovie:
     @cached_property
     def tracks(self) -> np.ndarray:
         """Rows of label, frame, [z,] y, x, as tracked: the data of a napari Tracks layer."""
-        rows, frames = np.indices(self.true_traces.shape).reshape(2, -1)
-        return np.column_stack([rows + 1, frames, self.positions[rows, frames]])
+        return render_tracks(self.positions)
 
 
 def simulate_movie(
@@ -95,8 +94,7 @@ def simulate_movie(
     """
     if len(shape) not in (2, 3):
         raise InputError(f"The shape is {shape}. Give (y, x) or (z, y, x).")
-    if not all(value > 0 for value in (*shape, n_neurons, n_frames, frame_rate, radius, photons)):
-        raise InputError("Sizes, counts, the frame rate and the photons must all be above 0.")
+    check_positive(*shape, n_neurons, n_frames, frame_rate, radius, photons)
     moving, firing, green, red, tracking = np.random.default_rng(seed).spawn(5)
     positions = simulate_motion(moving, shape, n_neurons, n_frames, frame_rate, radius)
     calcium, marker = simulate_activity(firing, n_neurons, n_frames, frame_rate)
@@ -112,3 +110,8 @@ def simulate_movie(
         frame_rate=frame_rate,
         radius=radius,
     )
+
+
+def check_positive(*settings: float) -> None:
+    if not all(value > 0 for value in settings):
+        raise InputError("Sizes, counts, the frame rate and the photons must all be above 0.")
