@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from napari_unshuffle.errors import InputError
+from napari_unshuffle.neuron_table import neuron_table
 from napari_unshuffle.recording import Recording
 
 APPLIED, SUGGESTED, REJECTED = "applied", "suggested", "rejected"
@@ -137,6 +138,13 @@ class Correction:
     def cleaned(self) -> np.ndarray:
         """(neurons, frames), floating point: `corrected`, with NaN for each stray."""
         return np.where(self.stray, np.float32(np.nan), self.corrected)
+
+    @cached_property
+    def neurons(self) -> pd.DataFrame:
+        """One line per neuron, indexed by its row: its tracks, its shares, its weakest link."""
+        return neuron_table(
+            self.recording, self.assignment, self.cleaned, self.stray, self.confidence
+        )
 
     @cached_property
     def strays(self) -> pd.DataFrame:
