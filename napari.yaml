@@ -25,6 +25,9 @@ contributions:
     - id: napari-unshuffle.worm_sample
       title: Open the synthetic worm
       python_name: napari_unshuffle.layers.samples:worm_sample
+    - id: napari-unshuffle.broken_sample
+      title: Open the synthetic movie with broken tracks
+      python_name: napari_unshuffle.layers.samples:broken_sample
     - id: napari-unshuffle.pair_sample
       title: Open the synthetic pair of traces
       python_name: napari_unshuffle.layers.samples:pair_sample
@@ -61,6 +64,9 @@ contributions:
     - command: napari-unshuffle.worm_sample
       key: worm
       display_name: Worm in 3D, two channels, with tracks (synthetic)
+    - command: napari-unshuffle.broken_sample
+      key: broken
+      display_name: Movie with broken, swapped and stray tracks (synthetic)
     - command: napari-unshuffle.pair_sample
       key: pair
       display_name: Two shuffled traces (synthetic)

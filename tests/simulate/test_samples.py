@@ -2,8 +2,18 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from napari_unshuffle.extract.labels import extract_labels
+from napari_unshuffle.extract.movie import Movie
 from napari_unshuffle.io import read_recording
-from napari_unshuffle.simulate.samples import load_movie_sample, load_pair_sample, sample_path
+from napari_unshuffle.layers.samples import NEURONS_KEY, broken_sample
+from napari_unshuffle.simulate.mistakes import KINDS
+from napari_unshuffle.simulate.samples import (
+    load_movie_sample,
+    load_pair_sample,
+    sample_path,
+    simulate_broken_sample,
+)
+from napari_unshuffle.simulate.truth import NO_SAMPLE
 
 
 def test_the_files_of_the_movie_sample_agree_with_each_other():
@@ -33,3 +43,16 @@ def test_the_true_flags_make_the_pair_smooth():
     pair = load_pair_sample()
     true = np.where(pair.swapped, pair.observed[::-1], pair.observed)
     assert np.abs(np.diff(true)).sum() < np.abs(np.diff(pair.observed)).sum() / 2
+
+
+def test_the_broken_sample_has_every_kind_of_mistake():
+    kinds = {KINDS[mistake.kind].split(":")[0] for mistake in simulate_broken_sample().mistakes}
+    assert kinds == {"break", "swap", "stray"}
+
+
+def test_the_broken_samples_truth_has_the_rows_and_gaps_of_its_layers():
+    (movie, *_), (tracks, options, _), (labels, *_) = broken_sample()
+    present = options["metadata"][NEURONS_KEY].neuron != NO_SAMPLE
+    assert np.array_equal(tracks[:, :2], np.argwhere(present) + np.array([1, 0]))
+    traces = extract_labels(Movie(movie), labels).recording.traces
+    assert np.array_equal(np.isfinite(traces), present)

@@ -11,11 +11,14 @@ from napari_unshuffle.recording import Recording
 from napari_unshuffle.simulate.samples import (
     load_movie_sample,
     load_pair_sample,
+    simulate_broken_sample,
     simulate_worm_sample,
 )
 
 N_CONTRAST_FRAMES = 20  # enough to hold some transients
 TAIL_FRAMES = 3  # a swap shows as two tails that cross; longer ones would hide the cells
+# Key of `layer.metadata`. Strays cannot be told by an assignment, so this holds a `Truth`.
+NEURONS_KEY = "unshuffle_true_neurons"
 
 
 def movie_sample() -> list[LayerData]:
@@ -47,6 +50,19 @@ def worm_sample() -> list[LayerData]:
         _channel(worm.reference, worm.frame_rate, **red),
         _channel(worm.movie, worm.frame_rate, **green),
         (worm.tracks, tracks, "tracks"),
+    ]
+
+
+def broken_sample() -> list[LayerData]:
+    """A synthetic movie, and a tracking with breaks, swaps and strays as tracks and as labels."""
+    sample = simulate_broken_sample()
+    movie, frame_rate = sample.movie(), sample.recording.frame_rate
+    assert frame_rate is not None
+    truth = {"metadata": {NEURONS_KEY: sample.truth}, "axis_labels": _axes(movie)}
+    return [
+        _channel(movie, frame_rate, name="synthetic tissue"),
+        (sample.tracks(), {"name": "broken tracks", "visible": False} | truth, "tracks"),
+        (sample.labels(), {"name": "broken labels", "opacity": LABELS_OPACITY} | truth, "labels"),
     ]
 
 

@@ -17,7 +17,7 @@ def missed_spots(rng: np.random.Generator, brightness: np.ndarray, share: float)
     found_again = 1 / (MEAN_RUN * np.maximum(odds, 1))
     draws = rng.random(brightness.shape)
     missed = np.zeros(brightness.shape, bool)
-    for frame in range(1, missed.shape[1]):
+    for frame in range(1, brightness.shape[1]):
         leaving = found_again[:, frame] * np.where(missed[:, frame - 1], 1, odds[:, frame])
         missed[:, frame] = missed[:, frame - 1] ^ (draws[:, frame] < leaving)
     return missed

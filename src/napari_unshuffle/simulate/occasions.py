@@ -34,7 +34,7 @@ class Occasions:
         self._taken[list(neurons), frames] = True
 
     def alone(self) -> Iterator[Occasion]:
-        frames = np.arange(self._taken.shape[1] - MARGIN)
+        frames = np.arange(len(self._taken[0]) - MARGIN)
         for neurons in self._in_turn([(neuron,) for neuron in range(len(self._taken))]):
             yield from self._span(neurons, frames, frames)
 
@@ -62,7 +62,7 @@ class Occasions:
         self, neurons: tuple[int, ...], firsts: np.ndarray, lasts: np.ndarray
     ) -> Iterator[Occasion]:
         """Yield one free span from a frame of `firsts` to one of `lasts`, if there is any."""
-        taken = self._taken[list(neurons)].any(axis=0)
+        taken = np.logical_or.reduce(self._taken[list(neurons)])
         earliest, latest = np.multiply(STARTS, len(taken))
         for first in self._rng.permutation(firsts[(firsts > earliest) & (firsts < latest)]):
             lengths = lasts - first + 1

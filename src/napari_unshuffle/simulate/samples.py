@@ -9,6 +9,7 @@ import pandas as pd
 import tifffile
 
 from napari_unshuffle.simulate.tissue import SimulatedMovie, simulate_movie
+from napari_unshuffle.simulate.tracking import SimulatedTracking, simulate_tracking
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +81,14 @@ def simulate_worm_sample() -> SimulatedMovie:
         swaps=("long", "bursts", "flips", "faint"),
         seed=4,  # the first one whose faint swap is left in doubt, so there is something to review
     )
+
+
+def simulate_broken_sample() -> SimulatedTracking:
+    """A 2D tracking with missed spots, and breaks, swaps and strays. Its seed is the default."""
+    # Breaks are what a frame-to-frame linker makes most.
+    breaks = ("gap",) * 9 + ("break",) * 3
+    swaps, strays = ("swap", "hop", "takeover", "chain"), ("background", "untracked", "copy")
+    return simulate_tracking(n_neurons=30, n_frames=400, mistakes=breaks + swaps + strays)
 
 
 def load_pair_sample() -> PairSample:
