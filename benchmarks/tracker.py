@@ -1,94 +1,188 @@
-"""Correct the errors that a real tracker, laptrack, makes on synthetic moving neurons.
+"""Score corrections of trackers' output against the true identities.
 
-    python benchmarks/tracker.py [--seeds 4]
+    python benchmarks/tracker.py FOLDER [--methods tracked emc2 emc2-wide unshuffle no-signal]
 
-The tracker links noisy detections by distance. The traces are then measured in the rendered
-movie at the detections, so they hold the tracker's own swaps and the light of touching cells.
+FOLDER holds one .npz file per recording. Each of its arrays has an entry per spot:
+
+    track     (spots,) whole numbers: the tracker's ID
+    frame     (spots,) from 0
+    position  (spots, 2 or 3), in one unit on all axes
+    value     (spots,) the calcium signal
+    neuron    (spots,) the true neuron, from 0; -1 if not known, -2 if the spot is no neuron
+
+IDF1 is 1 if each neuron's samples, and no others, are in one trace. `foreign` is the share of
+samples that are not of their trace's main neuron. Strays count as taken out, and spots of unknown
+neurons are not scored. Overall, `closed` is the mean share of the way to an IDF1 of 1 that a method
+goes, in the recordings that had mistakes (below 0 where it does harm), and `removed` is the share
+by which `foreign` falls in those. Corrections are counted as applied/suggested.
+
+EMC2 needs byotrack, which is in the `benchmarks` extra and brings PyTorch. It runs with byotrack's
+defaults, but for the distance up to which it stitches. That trades IDF1 against foreign samples, so
+two values are shown.
 """
 
 import argparse
-from dataclasses import replace
+import os
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from laptrack import LapTrack
-from scipy.optimize import linear_sum_assignment
+from scipy.spatial import KDTree
 
-from napari_unshuffle import unshuffle
-from napari_unshuffle.extract.movie import Movie
-from napari_unshuffle.extract.tracks import extract_tracks
-from napari_unshuffle.simulate.tissue import simulate_movie
+from napari_unshuffle import Correction, unshuffle
+from napari_unshuffle.correction import APPLIED, JOIN, SPLIT, STRAY, SUGGESTED, SWAP, Join, compose
+from napari_unshuffle.simulate.truth import NO_NEURON, NO_SAMPLE, Score, Truth
 
-# Each scene has a detection error, in cell radii, at which the tracker makes a few to a few dozen
-# swaps. A tracker does not notice its swap, so each one lasts to the end.
-SCENES = {
-    "2D, 2 Hz": ({"shape": (80, 128), "n_neurons": 30, "frame_rate": 2.0}, 0.4),
-    "2D, 1 Hz": ({"shape": (80, 128), "n_neurons": 30, "frame_rate": 1.0}, 0.4),
-    "3D, 2 Hz": ({"shape": (32, 56, 96), "n_neurons": 30, "frame_rate": 2.0, "radius": 3.0}, 0.47),
+KINDS = (JOIN, SWAP, SPLIT, STRAY)
+# How far EMC2 stitches, in typical distances between neighbours, so that units do not matter.
+NEAR = 0.5  # no other neuron is nearer; at a spacing of 10 pixels, byotrack's default of 5
+WIDE = 8.0  # of 0.25, 0.5, 1, ... 16, the best mean IDF1 on the recordings in docs/accuracy.md
+
+
+class Outcome(NamedTuple):
+    assignment: np.ndarray | None
+    stray: np.ndarray | None
+    counts: Counter[tuple[str, str]]  # by kind and status
+
+
+class Trial(NamedTuple):
+    before: Score
+    after: Score
+    counts: Counter[tuple[str, str]]
+    seconds: float
+
+
+def read(path: Path) -> tuple[np.ndarray, np.ndarray, Truth]:
+    """Return the traces, the positions and the truth, with a row per track."""
+    with np.load(path) as file:
+        spots = dict(file)
+    ids, rows = np.unique(spots["track"], return_inverse=True)
+
+    def by_track(values: np.ndarray, blank: float) -> np.ndarray:
+        table = np.full((len(ids), int(spots["frame"].max()) + 1, *values.shape[1:]), blank)
+        table[rows, spots["frame"]] = values
+        return table
+
+    neuron = by_track(spots["neuron"], NO_SAMPLE)
+    truth = Truth(neuron, stray=neuron == NO_NEURON)
+    return by_track(spots["value"], np.nan), by_track(spots["position"], np.nan), truth
+
+
+def without_signal(traces: np.ndarray, positions: np.ndarray) -> Correction:
+    """Run `unshuffle` on values that say nothing about who is who. The gaps stay."""
+    noise = np.random.default_rng(0).normal(size=traces.shape)
+    return unshuffle(np.where(np.isnan(traces), np.nan, noise), positions=positions)
+
+
+def outcome_of(result: Correction) -> Outcome:
+    counts = Counter((episode.kind, episode.status) for episode in result.episodes)
+    counts.update((STRAY, run.status) for run in result.stray_runs)
+    return Outcome(result.assignment, result.stray, counts)
+
+
+def emc2(traces: np.ndarray, positions: np.ndarray, reach: float) -> Outcome:
+    """Stitch tracks by elastic motion correction (Lagache et al. 2021), as byotrack does."""
+    os.environ.setdefault("TQDM_DISABLE", "1")  # its progress bars would break up the table
+    import byotrack
+    import torch
+    from byotrack.implementation.refiner.stitching.emc2 import EMC2Stitcher
+
+    torch.set_num_threads(1)  # its matrices are small, and the sums then repeat exactly
+    spans = [np.flatnonzero(seen)[[0, -1]].tolist() for seen in np.isfinite(positions[..., 0])]
+    tracks = [
+        byotrack.Track(first, torch.tensor(path[first : last + 1], dtype=torch.float32))
+        for path, (first, last) in zip(positions, spans, strict=True)
+    ]
+    stitcher = EMC2Stitcher(eta=reach * spacing(positions))
+    # `run` would return merged points, and not say which samples they were.
+    links = stitcher.lap_solver.solve(stitcher.compute_dist([], tracks), stitcher.eta)
+    home, joins = np.arange(len(tracks)), []
+    for earlier, later in sorted(links.tolist(), key=lambda link: spans[link[1]]):
+        home[later] = home[earlier]
+        a, b = sorted((home[later], later))
+        first, last = spans[later]
+        joins.append(Join(a, b, first, last, 1.0, APPLIED))
+    # Where two pieces overlap, byotrack keeps one of them. The other is left in a row given up.
+    left_over = (home != np.arange(len(home)))[:, None].repeat(traces.shape[1], axis=1)
+    return Outcome(compose(joins, *traces.shape), left_over, Counter({(JOIN, APPLIED): len(joins)}))
+
+
+def spacing(positions: np.ndarray) -> float:
+    """Return the median distance from a spot to the nearest other one in its frame."""
+    frames = (spots[np.isfinite(spots[:, 0])] for spots in positions.swapaxes(0, 1))
+    nearest = [KDTree(spots).query(spots, k=2)[0][:, 1] for spots in frames if len(spots) > 1]
+    return float(np.median(np.concatenate(nearest)))
+
+
+METHODS: dict[str, Callable[[np.ndarray, np.ndarray], Outcome]] = {
+    "tracked": lambda traces, positions: Outcome(None, None, Counter()),
+    "emc2": partial(emc2, reach=NEAR),
+    "emc2-wide": partial(emc2, reach=WIDE),
+    "unshuffle": lambda traces, positions: outcome_of(unshuffle(traces, positions=positions)),
+    "no-signal": lambda traces, positions: outcome_of(without_signal(traces, positions)),
 }
-N_FRAMES = 800
 
 
-def track(scene, detection_error, seed):
-    """Return the tracked recording, and which true neuron each of its samples belongs to."""
-    tissue = simulate_movie(**scene, n_frames=N_FRAMES, reference=True, swaps=(), seed=seed)
-    noise = np.random.default_rng(seed).normal(size=tissue.true_positions.shape)
-    detections = tissue.true_positions + detection_error * tissue.radius * noise
-    detections = detections.clip(0, np.array(scene["shape"]) - 1)
-    links = LapTrack(cutoff=1e6, gap_closing_cutoff=False).predict(list(detections.swapaxes(0, 1)))
-    following = {min(edge): max(edge)[1] for edge in links.edges}
-    owner = np.empty(detections.shape[:2], int)
-    owner[:, 0] = np.arange(len(owner))
-    for frame in range(1, N_FRAMES):
-        owner[:, frame] = [following[frame - 1, neuron] for neuron in owner[:, frame - 1]]
-    rows, frames = np.indices(owner.shape).reshape(2, -1)
-    tracks = np.column_stack([rows + 1, frames, detections[owner[rows, frames], frames]])
-    return extract_tracks(Movie(tissue.movie, tissue.reference), tracks).recording, owner
+def run(method: str, traces: np.ndarray, positions: np.ndarray, truth: Truth) -> Trial:
+    start = time.perf_counter()
+    assignment, stray, counts = METHODS[method](traces, positions)
+    seconds = time.perf_counter() - start
+    return Trial(truth.score(), truth.score(assignment, stray), counts, seconds)
 
 
-def shortest_steps(positions):
-    """The baseline: exchange two neurons in a frame where that shortens the steps in and out."""
-    positions, n_neurons = positions.copy(), len(positions)
-    assignment = np.tile(np.arange(n_neurons)[:, None], positions.shape[1])
-    for frame in range(1, positions.shape[1] - 1):
-        here = positions[None, :, frame]
-        steps = sum(np.linalg.norm(here - positions[:, None, frame + k], axis=2) for k in (-1, 1))
-        assignment[:, frame] = order = linear_sum_assignment(steps)[1]
-        positions[:, frame] = positions[order, frame]
-    return assignment
+def show(recording: str, method: str, cells: Sequence[str]) -> None:
+    print(f"{recording:25}{method:10}" + "".join(f" {cell:>9}" for cell in cells), flush=True)
 
 
-def is_right(owner):
-    """(true neurons, frames): whether each sample is in the row that holds most of its neuron."""
-    counts = np.array([np.bincount(row, minlength=len(owner)) for row in owner])
-    right = owner == linear_sum_assignment(counts, maximize=True)[1][:, None]
-    return np.take_along_axis(right, owner.argsort(axis=0), axis=0)
+def figures(trials: Sequence[Trial]) -> list[str]:
+    """Return the means of the scores, and the sums of the rest."""
+    scores = np.mean([(trial.after.idf1, trial.after.foreign) for trial in trials], axis=0)
+    counts = sum((trial.counts for trial in trials), Counter())
+    return [
+        *(f"{score:.3f}" for score in scores),
+        *(f"{counts[kind, APPLIED]}/{counts[kind, SUGGESTED]}" for kind in KINDS),
+        f"{sum(trial.seconds for trial in trials):.0f}",
+    ]
 
 
-def assignments(recording):
-    yield "geometry only", shortest_steps(recording.positions)
-    yield "traces alone", unshuffle(recording.traces).assignment
-    yield "with positions", unshuffle(replace(recording, reference=None, sizes=None)).assignment
-    yield "all evidence", unshuffle(recording).assignment
+def gains(trials: Sequence[Trial]) -> list[str]:
+    """Return `closed` and `removed`, or a dash where there was nothing to gain."""
+    faulty = [(before, after) for before, after, *_ in trials if before.idf1 < 1]
+    closed = [(after.idf1 - before.idf1) / (1 - before.idf1) for before, after in faulty]
+    was_foreign = sum(before.foreign for before, _ in faulty)
+    is_foreign = sum(after.foreign for _, after in faulty)
+    return [
+        f"{np.mean(closed):.2f}" if closed else "-",
+        f"{1 - is_foreign / was_foreign:.2f}" if was_foreign else "-",
+    ]
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=4)
-    rows = []
-    for name, (scene, detection_error) in SCENES.items():
-        for seed in range(parser.parse_args().seeds):
-            recording, owner = track(scene, detection_error, seed)
-            before = is_right(owner)
-            for evidence, assignment in assignments(recording):
-                after = is_right(np.take_along_axis(owner, assignment, axis=0))
-                counts = before.size, before.sum(), after.sum(), (after & ~before).sum()
-                rows += [(scene_name, evidence, *counts) for scene_name in (name, "all")]
-    columns = ["scene", "evidence", "samples", "before", "after", "put right"]
-    table = pd.DataFrame(rows, columns=columns).groupby(columns[:2], sort=False).sum()
-    table["put right"] /= table.samples - table.before
-    table[["before", "after"]] = table[["before", "after"]].div(table.pop("samples"), axis=0)
-    print(table.sort_index(level=0, sort_remaining=False).round(3).to_string())
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path, metavar="FOLDER")
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    options = parser.parse_args()
+    if not (paths := sorted(options.folder.glob("*.npz"))):
+        parser.error(f"There is no .npz file in {options.folder}.")
+    if any(method.startswith("emc2") for method in options.methods) and not find_spec("byotrack"):
+        parser.error("EMC2 needs byotrack. Install it, or choose other --methods.")
+
+    show("recording", "method", ["IDF1", "foreign", *KINDS, "seconds", "closed", "removed"])
+    results: dict[str, list[Trial]] = {method: [] for method in options.methods}
+    for path in paths:
+        recording = read(path)
+        for method, trials in results.items():
+            trials.append(run(method, *recording))
+            show(path.stem, method, figures(trials[-1:]))
+    for method, trials in results.items():
+        show("overall", method, figures(trials) + gains(trials))
 
 
 if __name__ == "__main__":
