@@ -3,9 +3,10 @@
 import os
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from napari_unshuffle.correction import APPLIED, Correction, Episode
+from napari_unshuffle.correction import APPLIED, SUGGESTED, Correction, Episode, Join, Stray
 from napari_unshuffle.simulate.activity import simulate_activity
 from napari_unshuffle.simulate.samples import load_movie_sample
 
@@ -31,6 +32,30 @@ def correction_of():
         return Correction(recording, full, np.ones(recording.traces.shape), settings=settings)
 
     return build
+
+
+class Broken:
+    """Two neurons in ten frames. Track 3 goes on as track 9, which strays in frames 7 and 8."""
+
+    def __init__(self):
+        spans = [(3, range(5), 10, 100), (5, range(10), 30, 200), (9, range(6, 10), 10, 100)]
+        spots = [(track, t, x, 10, level + t) for track, frames, x, level in spans for t in frames]
+        self.table = pd.DataFrame(spots, columns=["track", "frame", "x", "y", "intensity"])
+        self.traces = self.table.pivot(index="track", columns="frame")["intensity"].to_numpy(float)
+        self.cleaned = np.array([[100.0], [200.0]]) + np.arange(10)
+        self.cleaned[0, [5, 7, 8]] = np.nan
+
+    def corrected(self, recording):
+        confidence = np.ones((3, 10))
+        confidence[0, 6:] = 0.95, 0.01, 0.01, 0.95
+        strays = [Stray(2, 7, 8, 0.99, APPLIED), Stray(1, 0, 0, 0.6, SUGGESTED)]
+        join = Join(0, 2, 5, 9, 0.95, APPLIED)
+        return Correction(recording, [join], confidence, stray_runs=strays)
+
+
+@pytest.fixture
+def broken():
+    return Broken()
 
 
 class WatchedArray:

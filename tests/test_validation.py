@@ -4,6 +4,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.stats import zscore
 
 from napari_unshuffle import Recording, unshuffle, validate
+from napari_unshuffle.correction import APPLIED, Correction, Join, Stray
 from napari_unshuffle.simulate.injection import KINDS, inject
 
 
@@ -28,6 +29,26 @@ def test_swaps_already_there_are_reported_apart(calcium, swap):
     result = validate(swap(calcium(2, 300) + np.array([[0], [300]]), (0, 1, slice(100, 110))))
     assert "as it is: 1." in result.summary
     assert "three neurons" not in result.table.kind.tolist()
+
+
+def test_swaps_are_put_into_the_cleaned_traces_and_not_into_short_pieces(calcium, monkeypatch):
+    traces, given = calcium(5, 200), []
+    traces[0, 120:] = traces[3, :120] = traces[4, 40:] = np.nan
+    join, stray = Join(0, 3, 120, 199, 1, APPLIED), Stray(1, 10, 19, 1, APPLIED)
+
+    def correct(recording, **options):
+        given.append(recording)
+        if len(given) == 1:
+            return Correction(recording, [join], np.ones((5, 200)), stray_runs=[stray])
+        return Correction(recording, [], np.ones((4, 200)))
+
+    monkeypatch.setattr("napari_unshuffle.validation.unshuffle", correct)
+    summary = validate(Recording(traces)).summary
+    assert "4 cleaned traces of your 5 tracks" in summary and "as it is: 0." in summary
+    assert len(given) == 1 + len(KINDS)
+    for injected in given[1:]:
+        assert np.isnan(injected.traces[:3]).sum() == 10
+        np.testing.assert_array_equal(injected.traces[3], traces[4])
 
 
 def test_with_positions_neighbours_are_swapped_along_with_their_reference(calcium):

@@ -1,12 +1,14 @@
 """Which rows of a correction are neurons, and what each was put together from."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from napari_unshuffle.recording import Recording
 
 TRACK_SEPARATOR = "; "
-_COLUMNS = {
+_COLUMNS: dict[str, Any] = {
     "neuron": str,
     "tracks": str,
     "present": float,

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from napari_unshuffle.correction import APPLIED, reassigned
+from napari_unshuffle.correction import APPLIED, SWAP, Correction
+from napari_unshuffle.io.export.cleaned import cleaned_recording
 from napari_unshuffle.progress import Progress, part_of, silent
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.search.inspection import usable_rows
@@ -47,20 +48,29 @@ def validate(
     """
     report, step = progress or silent, 1 / (len(KINDS) + 1)
     first = unshuffle(traces, min_confidence=min_confidence, progress=part_of(report, 0, step))
-    # The swaps that the recording already has would be counted as false alarms.
-    truth = _with_fixed_positions(reassigned(first.recording, first.assignment))
-    rows, rng, scores = usable_rows(truth)[0], np.random.default_rng(0), []
+    # The mistakes that the recording already has would be counted as false alarms.
+    truth = _with_fixed_positions(cleaned_recording(first))
+    rows, rng, scores = _rows_to_swap(truth), np.random.default_rng(0), []
     for index, kind in enumerate(KINDS, start=1):
         injection = inject(truth, [kind], rng, rows)
         if injection.groups:
             part = part_of(report, index * step, (index + 1) * step)
-            correction = unshuffle(injection.observed, min_confidence=min_confidence, progress=part)
+            # No break is injected, and pieces that are left cannot be judged on fixed positions.
+            correction = unshuffle(
+                injection.observed, min_confidence=min_confidence, join=False, progress=part
+            )
             scores.append((kind, *injection.score(correction)))
     report(1.0, "Done")
     table = pd.DataFrame(scores, columns=["kind", "injected", "found", "repaired", "false_alarms"])
-    n_changed = len({e[:2] for e in first.episodes if e.status == APPLIED})
-    lines = _summary(table, n_changed) + [f"Note: {note}" for note in first.notes]
+    lines = _summary(table, first) + [f"Note: {note}" for note in first.notes]
     return Validation(table, "\n".join(lines))
+
+
+def _rows_to_swap(recording: Recording) -> np.ndarray:
+    """Prefer traces that cover most frames: two short pieces may have none in common."""
+    rows = usable_rows(recording)[0]
+    long = rows[np.isfinite(recording.traces[rows]).mean(axis=1) > 0.5]
+    return long if len(long) >= 2 else rows
 
 
 def _with_fixed_positions(recording: Recording) -> Recording:
@@ -71,8 +81,14 @@ def _with_fixed_positions(recording: Recording) -> Recording:
         return replace(recording, positions=np.nanmedian(recording.positions, axis=1))
 
 
-def _summary(table: pd.DataFrame, n_changed: int) -> list[str]:
+def _summary(table: pd.DataFrame, first: Correction) -> list[str]:
+    n_changed = len({e[:2] for e in first.episodes if e.status == APPLIED and e.kind == SWAP})
     lines = ["Known swaps were put into a copy of your recording, which was then corrected."]
+    if len(first.neurons) < first.recording.n_neurons or first.stray.any():
+        lines.append(
+            f"The copy held the {len(first.neurons):,} cleaned traces of your "
+            f"{first.recording.n_neurons:,} tracks. Joining and blanking were not tested."
+        )
     for kind, injected, found, repaired, _ in table.itertuples(index=False):
         grade = next((word for bar, word in _GRADES if repaired >= bar + _HARMLESS), "does harm")
         outcome = f"{repaired:.0%} of the error repaired ({grade})"

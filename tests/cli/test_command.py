@@ -30,7 +30,7 @@ def test_run_corrects_the_sample_and_says_so(tmp_path, capsys):
     assert np.sum(assignment != truth) < np.sum(rows != truth)
     output = capsys.readouterr().out
     assert output.count("Read 20 neurons × 600 frames at 5 frames per second") == 1
-    assert f"moving {np.sum(assignment != rows):,} of 12,000 samples" in output
+    assert f"Moved {np.sum(assignment != rows):,} of 12,000 samples" in output
     assert str(tmp_path) in output
     assert "<h2>Pairs</h2>" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
@@ -39,13 +39,29 @@ def test_the_flags_reach_the_solver(tmp_path, monkeypatch):
     calls = []
 
     def spy(recording, **options):
-        calls.append((recording.frame_rate, options["method"], options["min_confidence"]))
+        names = ("method", "min_confidence", "join", "blank")
+        calls.append((recording.frame_rate, *map(options.get, names)))
         return unshuffle(recording, **options)
 
     monkeypatch.setattr(run, "unshuffle", spy)
     flags = ["--method", "published", "--min-confidence", "0.6", "--frame-rate", "30"]
-    assert main(["run", PAIR, "--out", str(tmp_path), *flags]) == 0
-    assert calls == [(30, "published", 0.6)]
+    assert main(["run", PAIR, "--out", str(tmp_path), *flags, "--no-join"]) == 0
+    assert calls == [(30, "published", 0.6, False, True)]
+
+
+def test_run_says_what_it_joined_and_blanked(tmp_path, monkeypatch, capsys, broken):
+    monkeypatch.setattr(run, "unshuffle", lambda recording, **_: broken.corrected(recording))
+    broken.table.to_csv(tmp_path / "spots.csv", index=False)
+    assert main(["run", str(tmp_path / "spots.csv"), "--out", str(tmp_path), "--dff"]) == 0
+    output = capsys.readouterr().out
+    for text in (
+        "Read 3 tracks × 10 frames",
+        "3 tracks are 2 neurons: 1 join, 2 stray samples. Suggested, not applied: 1 stray sample.",
+        "Moved 4 of 19 samples",
+        "Analyse cleaned.csv",
+        "In corrected_table.csv, a stray has no track ID.",
+    ):
+        assert text in output
 
 
 def test_a_clean_recording_comes_back_unchanged_with_the_notes(tmp_path, capsys):
@@ -110,7 +126,7 @@ def test_a_question_lists_the_flags_that_answer_it(tmp_path, capsys, calcium):
     assert main([*command, "--array", "day2", "--format", "mat", "--dff"]) == 0
     assert_array_equal(read_recording(tmp_path / "corrected.mat").traces, traces)
     assert main([*command, "--array", "day2", "--overwrite"]) == 0
-    assert "not updated: corrected.mat, dff.csv, dff.mat." in capsys.readouterr().out
+    assert "not updated: cleaned.mat, corrected.mat, dff.csv, dff.mat." in capsys.readouterr().out
 
 
 def test_the_command_offers_every_format():

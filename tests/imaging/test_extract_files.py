@@ -77,6 +77,41 @@ def test_tracks_in_pixels_or_micrometres(movie, tmp_path, correction_of, first, 
     assert_array_equal(written, table[["t", "y", "x"]])
 
 
+def broken_movie(save, broken, ids):
+    """Return the movie of the broken tracks, and their labels. The neurons are always there."""
+    labels = np.zeros((10, 20, 40), np.uint8)
+    for track, frame, x, _, _ in broken.table.itertuples(index=False):
+        labels[frame, 7:14, x - 3 : x + 4] = ids[track]
+    pixels = np.zeros(labels.shape, np.uint16)
+    pixels[:, 7:14, 7:14], pixels[:, 7:14, 27:34] = (
+        level + np.arange(10)[:, None, None] for level in (100, 200)
+    )
+    return save("broken.tif", pixels), labels
+
+
+@pytest.mark.parametrize(("last", "offset", "dtype"), [(9, 10, "u1"), (250, 1000, "u2")])
+def test_broken_labels_are_joined_and_strays_set_apart(save, tmp_path, broken, last, offset, dtype):
+    movie, labels = broken_movie(save, broken, {3: 3, 5: 5, 9: last})
+    extracted = extract_files(movie, save("labels.tif", labels))
+    assert_array_equal(extracted.recording.traces, broken.traces)
+    (path,) = extracted.write_tracking(broken.corrected(extracted.recording), tmp_path)
+    written = tifffile.imread(path)
+    assert written[:, 10, 10].tolist() == [3, 3, 3, 3, 3, 0, 3, offset + last, offset + last, 3]
+    assert (written[:, 10, 30] == 5).all() and written.dtype == dtype
+    assert_array_equal(written > 0, labels > 0)
+
+
+def test_broken_tracks_are_joined_and_strays_have_no_id(save, tmp_path, broken):
+    movie, _ = broken_movie(save, broken, {3: 3, 5: 5, 9: 9})
+    broken.table.to_csv(tmp_path / "tracks.csv", index=False)
+    extracted = extract_files(movie, tmp_path / "tracks.csv")
+    assert_array_equal(extracted.recording.traces, broken.traces)
+    (path,) = extracted.write_tracking(broken.corrected(extracted.recording), tmp_path)
+    written = pd.read_csv(path, dtype=str, keep_default_na=False)
+    assert written.track_id.tolist() == ["3"] * 5 + ["5"] * 10 + ["3", "NaN", "NaN", "3"]
+    assert_array_equal(extract_files(movie, path).recording.traces, broken.cleaned)
+
+
 def test_two_channels_in_3d(save):
     volumes = np.zeros((N_FRAMES, 3, 2, 20, 40), "u2")
     volumes[:, 1, 0], volumes[:, 1, 1] = 2 * PIXELS, PIXELS

@@ -58,7 +58,8 @@ def test_earlier_results_are_replaced_only_on_request(tmp_path):
         write_correction(corrected(Recording(TRACES)), tmp_path)
     assert contents(tmp_path) == {"swaps.csv": b"mine"}
     write_correction(corrected(Recording(TRACES)), tmp_path, overwrite=True)
-    assert sorted(contents(tmp_path)) == ["assignment.csv", "corrected.csv", "swaps.csv"]
+    stems = ["assignment", "cleaned", "corrected", "neurons", "strays", "swaps"]
+    assert sorted(contents(tmp_path)) == [f"{stem}.csv" for stem in stems]
     assert contents(tmp_path)["swaps.csv"] != b"mine"
 
 
@@ -146,7 +147,7 @@ def test_dff_is_computed_after_the_correction(tmp_path):
 def test_no_name_becomes_a_formula(tmp_path):
     names = ("=SUM(A1)", "@b", "'-c")
     paths = write_correction(corrected(Recording(TRACES, names)), tmp_path)
-    rows = [row for path in paths for row in csv.reader(path.read_text().splitlines())]
+    rows = [row for path in tmp_path.iterdir() for row in csv.reader(path.read_text().splitlines())]
     assert not [cell for row in rows for cell in row if cell[0] in "=@+-"]
     assert read_recording(paths[0]).names == names
 

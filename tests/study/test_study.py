@@ -1,9 +1,12 @@
 """Many inputs in one command, and running it again."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
+import zipfile
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -138,6 +141,54 @@ def test_other_settings_are_noticed_but_not_a_new_date(recordings, solved):
     assert "min_confidence 0.9, not 0.5" in summary().error[0]
     assert study(*inputs, "--overwrite") == 0
     assert len(solved) == 4 and not (OUT / "a/corrected.npz").exists()
+
+
+def test_the_summary_counts_joins_and_strays_and_a_switch_is_a_setting(
+    tmp_path, monkeypatch, broken
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(run, "unshuffle", lambda recording, **_: broken.corrected(recording))
+    for name in ("a.csv", "b.csv"):
+        broken.table.to_csv(name, index=False)
+    assert study("?.csv") == 0
+    first = summary().iloc[0]
+    assert first["neurons":"samples_moved"].tolist() == ["3", "10", "0", "0", "4"]
+    assert first["error":].to_dict() == {
+        "error": "",
+        "neurons_cleaned": "2",
+        "joins_applied": "1",
+        "joins_suggested": "0",
+        "splits_applied": "0",
+        "splits_suggested": "0",
+        "stray_samples_blanked": "2",
+        "stray_samples_suggested": "1",
+    }
+    assert study("?.csv", "--no-blank") == 1
+    assert "blank True, not False" in summary().error[0]
+
+
+def test_a_study_from_before_joins_resumes_and_is_redone_on_request(recordings, solved, capsys):
+    # Written by commit 182d397's `unshuffle run a.npy b.npy --out out`, on synthetic traces.
+    with zipfile.ZipFile(Path(__file__).with_name("swaps_only_study.zip")) as archive:
+        archive.extractall()
+    for name in "ab":
+        path, source = OUT / name / "run.json", str(Path(f"{name}.npy").resolve())
+        record = json.loads(path.read_text())
+        record |= {"input": source, "sources": {source: record["sources"][record["input"]]}}
+        record["settings"]["version"] = version("napari-unshuffle")
+        path.write_text(json.dumps(record))
+    before, inputs = summary(), ["a.npy", "b.npy", *recordings("c.npy")]
+
+    assert study(*inputs) == 0
+    assert solved == ["c.npy"]
+    assert capsys.readouterr().out.count("has no cleaned.csv. Add --overwrite") == 2
+    after, kept = summary(), before.columns.drop(["input", "notes"])
+    assert after[kept][:2].equals(before[kept]) and after.swaps_applied[0] == "1"
+    assert list(after.neurons_cleaned) == ["", "", "3"] and "--overwrite" in after.notes[0]
+
+    assert study(*inputs, "--overwrite") == 0
+    assert solved == ["c.npy", "a.npy", "b.npy"] and (OUT / "a/cleaned.csv").exists()
+    assert list(summary().neurons_cleaned) == ["3"] * 3
 
 
 def test_a_file_added_to_a_suite2p_folder_is_noticed(recordings):

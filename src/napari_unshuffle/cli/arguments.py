@@ -33,7 +33,7 @@ def flag(option: str) -> str:
 def build_parser() -> ArgumentParser:
     parser = ArgumentParser(
         prog="unshuffle",
-        description="Find and undo identity swaps between tracked neurons in calcium imaging.",
+        description="Correct a tracker's swaps, broken tracks and strays in calcium imaging.",
     )
     parser.add_argument("--version", action="version", version=version("napari-unshuffle"))
     commands = parser.add_subparsers(dest="command", required=True)
@@ -80,7 +80,7 @@ def _add_input(parser: ArgumentParser, n_inputs: int | str) -> None:
         metavar="P",
         type=_probability,
         default=0.9,
-        help="apply swaps at least this sure, and only list the rest (default: %(default)s)",
+        help="apply corrections at least this sure, and only list the rest (default: %(default)s)",
     )
     group = parser.add_argument_group("choices", "The command asks for these where it needs them.")
     for option, meaning in CHOICES.items():
@@ -102,15 +102,27 @@ def _add_output(parser: ArgumentParser) -> None:
         help="'published' is the paper's algorithm as written, over windows (default: %(default)s)",
     )
     parser.add_argument(
+        "--no-join",
+        dest="join",
+        action="store_false",
+        help="leave broken tracks in pieces, and only list the joins",
+    )
+    parser.add_argument(
+        "--no-blank",
+        dest="blank",
+        action="store_false",
+        help="keep strays in the cleaned traces, and only list them",
+    )
+    parser.add_argument(
         "--format",
         dest="formats",
         choices=FORMATS,
         type=str.lower,
         action="append",
         default=["csv"],
-        help="also write the corrected traces in this format; may be repeated",
+        help="also write the traces in this format; may be repeated",
     )
-    parser.add_argument("--dff", action="store_true", help="also write the corrected dF/F")
+    parser.add_argument("--dff", action="store_true", help="also write dF/F of the cleaned traces")
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results in DIR")
     parser.add_argument(
         "--scheduler",

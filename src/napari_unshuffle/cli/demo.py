@@ -3,6 +3,7 @@
 import os
 import sys
 from importlib.util import find_spec
+from pathlib import Path
 from tempfile import mkdtemp
 
 from napari_unshuffle import unshuffle
@@ -10,7 +11,7 @@ from napari_unshuffle.cli.report import progress_bar, summary
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.extract.labels import extract_labels
 from napari_unshuffle.extract.movie import Movie
-from napari_unshuffle.io.write import write_correction
+from napari_unshuffle.io.write import result_names, write_correction
 from napari_unshuffle.review.summary import against_truth
 from napari_unshuffle.simulate.samples import load_movie_sample
 
@@ -41,5 +42,7 @@ def _correct_sample() -> None:
     with progress_bar() as progress:
         correction = unshuffle(extract_labels(movie, sample.labels).recording, progress=progress)
     # A new folder each time, so that the demo can never replace anything.
-    print(summary(correction, write_correction(correction, mkdtemp(prefix="unshuffle-demo-"))))
+    folder = Path(mkdtemp(prefix="unshuffle-demo-"))
+    write_correction(correction, folder)
+    print(summary(correction, [folder / name for name in result_names(correction.recording)]))
     print(against_truth(correction.assignment, sample.assignment))

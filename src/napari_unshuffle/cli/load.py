@@ -33,7 +33,7 @@ def load(source: Source, console: Console) -> tuple[Recording, Extracted | None]
                 **source.choices,
             )
         recording = extracted.recording
-        notes = [*recording.notes, f"Measured {describe(recording)}."]
+        notes = [*recording.notes, f"Measured {describe(recording, 'trace')}."]
     if source.frame_rate is not None:
         notes.append(f"Using {source.frame_rate:g} frames per second, as --frame-rate says.")
         recording = replace(recording, frame_rate=source.frame_rate)

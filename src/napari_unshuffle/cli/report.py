@@ -6,11 +6,12 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from tqdm import tqdm
 
-from napari_unshuffle.correction import APPLIED, SUGGESTED, Correction, is_moved
+from napari_unshuffle.correction import SUGGESTED, Correction
 from napari_unshuffle.progress import Progress, silent
-from napari_unshuffle.review.summary import counted
+from napari_unshuffle.review.summary import describe, samples_moved, tally
 
 
 @contextmanager
@@ -40,21 +41,12 @@ def summary(correction: Correction, paths: Sequence[Path]) -> str:
     """Say what was left out, what was changed, and where the result is."""
     # The recording's own notes were shown when it was read.
     lines = [note for note in correction.notes if note not in correction.recording.notes]
-    applied = [episode for episode in correction.episodes if episode.status == APPLIED]
-    n_suggested = sum(episode.status == SUGGESTED for episode in correction.episodes)
-    if applied:
-        n_pairs = len({(episode.a, episode.b) for episode in applied})
-        moved = is_moved(correction.assignment)
-        lines.append(
-            f"Undid {counted(len(applied), 'swap')} in {counted(n_pairs, 'pair')} of neurons, "
-            f"moving {moved.sum():,} of {moved.size:,} samples."
-        )
-    else:
-        lines.append(f"Found no {'sure ' if n_suggested else ''}swaps. The traces are unchanged.")
-    if n_suggested:
-        lines.append(
-            f"Left {counted(n_suggested, 'doubtful swap')} as tracked, "
-            f"listed in swaps.csv as '{SUGGESTED}'."
-        )
+    lines.append(describe(correction))
+    if n_moved := samples_moved(correction).sum():
+        n_samples = np.sum(~np.isnan(correction.corrected))
+        lines.append(f"Moved {n_moved:,} of {n_samples:,} samples to another trace.")
+    if any(tally(correction, SUGGESTED)):
+        lines.append(f"What was not applied is listed as '{SUGGESTED}' in swaps.csv or strays.csv.")
     lines.append(f"Wrote {', '.join(path.name for path in paths)} to {paths[0].parent}")
+    lines.append("Analyse cleaned.csv. neurons.csv says what each of its traces is made from.")
     return "\n".join(lines)

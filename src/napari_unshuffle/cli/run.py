@@ -12,8 +12,8 @@ from napari_unshuffle.correction import Correction
 from napari_unshuffle.imaging.extracted import LabelsOut, TracksOut
 from napari_unshuffle.io.atomic import check_free
 from napari_unshuffle.io.write import (
-    FILE_NAMES,
     OUTPUT_FORMATS,
+    TRACKER_TABLE,
     check_destination,
     result_names,
     write_correction,
@@ -31,6 +31,8 @@ class Settings(NamedTuple):
     min_confidence: float
     formats: Sequence[str]
     dff: bool
+    join: bool
+    blank: bool
 
 
 def run(
@@ -45,7 +47,7 @@ def run(
     """Return the correction and the files written."""
     out, formats, dff = out.expanduser(), list(dict.fromkeys(settings.formats)), settings.dff
     # Measuring a movie is long work too, so what can be checked without it is checked first.
-    check_free(out, [*FILE_NAMES, REPORT_FILE], inputs=source.given, overwrite=overwrite)
+    check_free(out, [*result_names(None), REPORT_FILE], inputs=source.given, overwrite=overwrite)
     if source.rois and not overwrite:
         check_free(out, TRACKING_FILES, inputs=source.given)
     recording, extracted = load(source, console)
@@ -58,10 +60,13 @@ def run(
             recording,
             method=settings.method,
             min_confidence=settings.min_confidence,
+            join=settings.join,
+            blank=settings.blank,
             threads=threads,
             progress=progress,
         )
-    paths = write_correction(correction, out, overwrite=overwrite, formats=formats, dff=dff)
+    write_correction(correction, out, overwrite=overwrite, formats=formats, dff=dff)
+    paths = [out / name for name in result_names(recording, formats, dff)]
     with console.progress_bar() as progress:
         if extracted:
             paths += extracted.write_tracking(
@@ -69,6 +74,10 @@ def run(
             )
         paths.append(write_report(correction, out / REPORT_FILE, progress=progress))
     console.say(summary(correction, paths))
+    if correction.stray.any() and extracted:
+        console.say(extracted.tracking.stray_note(extracted.ids))
+    elif correction.stray.any() and (table := recording.tracker_table):
+        console.say(f"In {TRACKER_TABLE}{table.suffix}, a stray has no track ID.")
 
     possible = [*result_names(recording, OUTPUT_FORMATS, dff=True), *TRACKING_FILES]
     if stale := [name for name in possible if (out / name).exists() and out / name not in paths]:

@@ -15,13 +15,12 @@ from napari_unshuffle.cli.load import check_flags
 from napari_unshuffle.cli.remote import announce
 from napari_unshuffle.cli.report import Console
 from napari_unshuffle.cli.run import Settings, run
-from napari_unshuffle.correction import APPLIED, SUGGESTED, is_moved
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.review.summary import counted
 from napari_unshuffle.study.cluster import Cluster, connect
+from napari_unshuffle.study.findings import SWAPS_ONLY, findings_of
 from napari_unshuffle.study.folders import assign_folders
 from napari_unshuffle.study.job import Job, Made, Outcome
-from napari_unshuffle.study.record import Findings
 from napari_unshuffle.study.table import SUMMARY_FILE, check_summary, write_summary
 
 
@@ -112,23 +111,15 @@ def _make(source: Source, settings: Settings, is_local: bool, folder: Path) -> M
     console = Console(say=lambda text: None, has_bar=is_local)
     # A cluster already runs a task on each of its cores.
     correction, paths = run(source, folder, settings, console, threads=None if is_local else 1)
-    recording, statuses = correction.recording, [e.status for e in correction.episodes]
-    findings = Findings(
-        neurons=recording.n_neurons,
-        frames=recording.n_frames,
-        swaps_applied=statuses.count(APPLIED),
-        swaps_suggested=statuses.count(SUGGESTED),
-        samples_moved=int(is_moved(correction.assignment).sum()),
-        notes=list(dict.fromkeys([*recording.notes, *correction.notes])),
-    )
-    return Made(findings, recording.sources, paths)
+    return Made(findings_of(correction), correction.recording.sources, paths)
 
 
 def _show(place: str, job: Job, outcome: Outcome) -> None:
     if (found := outcome.findings) is None:
         print(f"{place} {job.given[0]} failed. {outcome.failure}", file=sys.stderr, flush=True)
     elif outcome.is_reused:
-        print(f"{place} {job.folder.name}: already finished.", flush=True)
+        warning = f" {SWAPS_ONLY}" if found.is_swaps_only else ""
+        print(f"{place} {job.folder.name}: already finished.{warning}", flush=True)
     else:
-        swaps = f"{counted(found.swaps_applied, 'swap')} undone, {found.swaps_suggested} doubtful"
-        print(f"{place} {job.folder.name}: {swaps}.", *found.notes, sep="\n  ", flush=True)
+        title = f"{place} {job.folder.name}: {found.description}"
+        print(title, *found.notes, sep="\n  ", flush=True)

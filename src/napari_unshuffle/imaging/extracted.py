@@ -13,12 +13,13 @@ from napari_unshuffle.extract.labels import extract_labels
 from napari_unshuffle.extract.movie import LazyArray, Movie
 from napari_unshuffle.extract.outlines import OutlineLabels, extract_outlines
 from napari_unshuffle.extract.regions import Extraction
-from napari_unshuffle.extract.relabel import relabel_movie, relabel_points
+from napari_unshuffle.extract.relabel import relabel_movie, relabel_points, stray_offset
 from napari_unshuffle.extract.tracks import extract_tracks, frames_of
 from napari_unshuffle.extract.units import are_calibrated, calibrated_to_pixels, first_frame
 from napari_unshuffle.imaging.movies import as_movie, open_stack
 from napari_unshuffle.imaging.rois import open_rois
 from napari_unshuffle.io.atomic import atomic_write
+from napari_unshuffle.io.export.cleaned import cleaned_assignment
 from napari_unshuffle.io.imaging.stack import Calibration, Frames
 from napari_unshuffle.io.imaging.write import write_labels, write_tracks
 from napari_unshuffle.progress import Progress, silent
@@ -38,6 +39,9 @@ class LabelsOut:
         corrected = relabel_movie(self.labels, ids, assignment, is_fixed=self.is_fixed)
         write_labels(path, corrected, self.calibration, tell)
 
+    def stray_note(self, ids: np.ndarray) -> str:
+        return f"In {self.name}, a stray has the label it was tracked with + {stray_offset(ids)}."
+
 
 @dataclass(frozen=True, eq=False)
 class TracksOut:
@@ -48,9 +52,12 @@ class TracksOut:
     name: ClassVar[str] = "corrected_tracks.csv"
 
     def write(self, path: Path, ids: np.ndarray, assignment: np.ndarray, tell: Progress) -> None:
-        corrected = self.tracks.copy()
+        corrected = self.tracks.astype(float)
         corrected[:, 0] = relabel_points(self.tracks[:, 0], self.frames, ids, assignment)
         write_tracks(path, corrected)
+
+    def stray_note(self, ids: np.ndarray) -> str:
+        return f"In {self.name}, a stray has no track_id."
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +79,7 @@ class Extracted:
         """Write ``corrected_labels.tif`` or ``corrected_tracks.csv``, and return its path."""
         path = Path(folder).expanduser() / self.tracking.name
         with atomic_write(path, inputs=self.recording.sources, overwrite=overwrite) as scratch:
-            self.tracking.write(scratch, self.ids, correction.assignment, progress)
+            self.tracking.write(scratch, self.ids, cleaned_assignment(correction), progress)
         return [path]
 
 

@@ -87,7 +87,9 @@ def read_recording(
     with reading(file):
         recording = _reader_for(file)(file, choices)
     origin = f"{recording.origin} in " if recording.origin else ""
-    notes = [f"Read {describe(recording)} from {origin}{file.absolute().name}.", *recording.notes]
+    # A tracker may have broken each neuron into many tracks.
+    size = describe(recording, "track" if recording.tracker_table else "neuron")
+    notes = [f"Read {size} from {origin}{file.absolute().name}.", *recording.notes]
     if recording.accepted is not None and not recording.accepted.all():
         notes.append(
             f"Cells that the file marks as rejected were read too: {sum(~recording.accepted)}."
@@ -96,10 +98,10 @@ def read_recording(
     return replace(recording, notes=notes, sources=recording.sources or [file.resolve()])
 
 
-def describe(recording: Recording) -> str:
+def describe(recording: Recording, noun: str = "neuron") -> str:
     rate = f" at {recording.frame_rate:.4g} frames per second" if recording.frame_rate else ""
-    neurons = f"{recording.n_neurons} neuron{'s' * (recording.n_neurons != 1)}"
-    return f"{neurons} × {recording.n_frames} frames{rate}"
+    rows = f"{recording.n_neurons} {noun}{'s' * (recording.n_neurons != 1)}"
+    return f"{rows} × {recording.n_frames} frames{rate}"
 
 
 def _reader_for(file: Path) -> Reader:

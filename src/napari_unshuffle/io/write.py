@@ -1,6 +1,7 @@
 """Write a correction to a folder, or traces to one file."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -8,7 +9,8 @@ from napari_unshuffle.correction import Correction, reassigned
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.atomic import atomic_files, atomic_write, check_free
 from napari_unshuffle.io.export.arrays import write_hdf5, write_mat, write_npz
-from napari_unshuffle.io.export.dff import baselines, delta_f_over_f
+from napari_unshuffle.io.export.cleaned import cleaned_assignment, cleaned_recording
+from napari_unshuffle.io.export.dff import check_baselines, delta_f_over_f
 from napari_unshuffle.io.export.nwb import check_nwb, write_nwb
 from napari_unshuffle.io.export.table import FRAME_COLUMN, write_csv, write_table
 from napari_unshuffle.recording import Recording
@@ -21,8 +23,8 @@ WRITERS: dict[str, Callable[[Recording, Path], None]] = {
     "nwb": write_nwb,
 }
 OUTPUT_FORMATS = tuple(WRITERS)
-FILE_NAMES = ("corrected.csv", "assignment.csv", "swaps.csv")
 TRACKER_TABLE = "corrected_table"
+_NOT_RETURNED = ("cleaned", "neurons", "strays")
 
 
 def write_correction(
@@ -33,12 +35,22 @@ def write_correction(
     formats: Sequence[str] = ("csv",),
     dff: bool = False,
 ) -> list[Path]:
-    """Write the corrected traces, ``assignment.csv`` and ``swaps.csv``; return their paths.
+    """Write the traces and the tables that say what was done to them.
+
+    ``cleaned.csv`` is the file to analyse: a trace per neuron, without strays. ``corrected.csv``
+    has every row and sample of the input. The tables are ``assignment.csv``, ``swaps.csv``,
+    ``neurons.csv`` and ``strays.csv``.
 
     `formats` are those of the traces: any of csv, npz, mat, h5 and nwb. `dff` adds ΔF/F in each.
 
     A cell of ``assignment.csv`` is the 0-based index of the input neuron that the sample came
     from. All files are complete before any takes its name.
+
+    Returns
+    -------
+    list of Path
+        The corrected traces and any ΔF/F, ``assignment.csv``, ``swaps.csv``, and a tracker's table
+        if the input was one. The other files lie beside these.
 
     Raises
     ------
@@ -50,19 +62,25 @@ def write_correction(
     check_destination(recording, folder, overwrite=overwrite, formats=formats, dff=dff)
     names = result_names(recording, formats, dff)
     corrected = reassigned(recording, correction.assignment)
+    cleaned = cleaned_recording(correction)
+    relative = delta_f_over_f(replace(corrected, traces=correction.cleaned)) if dff else None
     with atomic_files(folder, names, inputs=recording.sources, overwrite=overwrite) as scratch:
         for suffix in formats:
             WRITERS[suffix](corrected, scratch / f"corrected.{suffix}")
-            if dff and suffix == "nwb":
-                write_nwb(delta_f_over_f(corrected), scratch / "dff.nwb", is_dff=True)
-            elif dff:
-                WRITERS[suffix](delta_f_over_f(corrected), scratch / f"dff.{suffix}")
+            WRITERS[suffix](cleaned, scratch / f"cleaned.{suffix}")
+            if relative and suffix == "nwb":
+                write_nwb(relative, scratch / "dff.nwb", is_dff=True)
+            elif relative:
+                WRITERS[suffix](relative, scratch / f"dff.{suffix}")
         write_csv(Recording(correction.assignment, recording.names), scratch / "assignment.csv")
         write_table(correction.swaps, scratch / "swaps.csv")
+        write_table(correction.neurons, scratch / "neurons.csv")
+        write_table(correction.strays, scratch / "strays.csv")
         if table := recording.tracker_table:
             path = scratch / f"{TRACKER_TABLE}{table.suffix}"
-            path.write_bytes(table.relabelled(correction.assignment))
-    return [folder / name for name in names]
+            path.write_bytes(table.relabelled(cleaned_assignment(correction)))
+    # Programs unpack this list and index it from both ends, so it cannot grow.
+    return [folder / name for name in names if Path(name).stem not in _NOT_RETURNED]
 
 
 def write_traces(
@@ -78,13 +96,24 @@ def write_traces(
 
 
 def result_names(
-    recording: Recording, formats: Sequence[str] = ("csv",), dff: bool = False
+    recording: Recording | None, formats: Sequence[str] = ("csv",), dff: bool = False
 ) -> list[str]:
-    """Return the names of the files that `write_correction` makes."""
-    stems = ("corrected", "dff") if dff else ("corrected",)
-    names = [f"{stem}.{suffix}" for stem in stems for suffix in dict.fromkeys(formats)]
-    table = recording.tracker_table
-    return [*names, *FILE_NAMES[1:], *([f"{TRACKER_TABLE}{table.suffix}"] if table else [])]
+    """Return the names of the files that `write_correction` makes; for None, whatever the input."""
+    table = recording and recording.tracker_table
+
+    def traces(stem: str) -> list[str]:
+        return [f"{stem}.{suffix}" for suffix in dict.fromkeys(formats)]
+
+    return [
+        *traces("cleaned"),
+        "neurons.csv",
+        *traces("corrected"),
+        *(traces("dff") if dff else []),
+        "assignment.csv",
+        "swaps.csv",
+        "strays.csv",
+        *([f"{TRACKER_TABLE}{table.suffix}"] if table else []),
+    ]
 
 
 def check_destination(
@@ -98,7 +127,7 @@ def check_destination(
     """Raise what `write_correction` would, so that a long run need not be made first."""
     _check_formats(recording, [*formats, "csv"])
     if dff:
-        baselines(recording)
+        check_baselines(recording)
     names = result_names(recording, formats, dff)
     check_free(folder, names, inputs=recording.sources, overwrite=overwrite)
 

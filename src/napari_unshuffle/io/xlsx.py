@@ -33,15 +33,16 @@ class Workbook:
     def relabelled(self, assignment: np.ndarray) -> bytes:
         book, stream, column = _open(self.data), io.BytesIO(), self.ids.place + 1
         sheet = book[self.sheet]
-        moves = [
-            (
-                sheet.cell(line, column),
-                (source := sheet.cell(example, column)).value,
-                source.data_type,
-            )
-            for line, example in self.ids.changes(assignment)
-        ]
-        for cell, value, kind in moves:
+
+        def content(line: int | None) -> tuple[Any, str]:
+            if line is None:
+                return None, "n"
+            cell = sheet.cell(line, column)
+            return cell.value, cell.data_type
+
+        moves = [(line, *content(example)) for line, example in self.ids.changes(assignment)]
+        for line, value, kind in moves:
+            cell = sheet.cell(line, column)
             cell.value = value
             cell.data_type = kind  # else text that starts with = would become a formula
         book.save(stream)

@@ -1,39 +1,69 @@
-"""The figure of one pair. Names are left to the caption, where any alphabet can be shown."""
+"""The figures of a pair and of a neuron. Names go in the caption, which shows any alphabet."""
 
 from collections.abc import Sequence
 from io import BytesIO
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from napari_unshuffle.correction import APPLIED, SUGGESTED, Correction, Episode
+from napari_unshuffle.recording import Recording
 
 COLOURS = ("#0072B2", "#D55E00")  # Okabe and Ito's, which colour-blind readers can tell apart
-WIDTH, HEIGHT, DPI = 9, 3, 100  # in inches: the width of the page's text
+WIDTH, DPI = 9, 100  # in inches: the width of the page's text
+_PANEL_HEIGHT, _MARGINS = 1.2, (0.48, 0.18)  # in inches too; below and above
 _SHADES = {APPLIED: "#dddddd", SUGGESTED: "#f7efb0"}
 
 
-def draw_pair(correction: Correction, pair: tuple[int, int], episodes: Sequence[Episode]) -> bytes:
-    """Return a PNG of both traces before and after, with the swaps shaded."""
-    recording = correction.recording
-    step = 1 / (recording.frame_rate or 1)
+def draw_pair(
+    recording: Recording, before: np.ndarray, after: np.ndarray, episodes: Sequence[Episode]
+) -> bytes:
+    """Return a PNG of two traces before and after, with the swaps shaded."""
+    figure, panels, step = _panels(recording, 2)
     time = np.arange(recording.n_frames) * step
-    figure = Figure(figsize=(WIDTH, HEIGHT), dpi=DPI)
-    figure.subplots_adjust(left=0.09, right=0.98, bottom=0.16, top=0.94, hspace=0.1)
-    before, after = figure.subplots(2, sharex=True, sharey=True)
-    panels = ((before, "Before", recording.traces), (after, "After", correction.corrected))
-    for axes, title, traces in panels:
+    for axes, title, traces in zip(panels, ("Before", "After"), (before, after), strict=True):
         for status, colour in _SHADES.items():
             ends = [(e.first - 0.5, e.last + 0.5) for e in episodes if e.status == status]
             boxes = [[(x, 0), (x, 1), (y, 1), (y, 0)] for x, y in np.multiply(ends, step)]
             bands = PolyCollection(boxes, color=colour, transform=axes.get_xaxis_transform())
             axes.add_collection(bands, autolim=False)
-        for row, colour in zip(pair, COLOURS, strict=True):
-            axes.plot(time, np.ma.masked_invalid(traces[row]), color=colour, linewidth=0.7)
+        for trace, colour in zip(traces, COLOURS, strict=True):
+            axes.plot(time, np.ma.masked_invalid(trace), color=colour, linewidth=0.7)
         axes.set_ylabel(title)
-    after.set_xlim(-step / 2, time[-1] + step / 2)
-    after.set_xlabel("Time (s)" if recording.frame_rate else "Frame")
+    return _png(figure)
+
+
+def draw_neuron(correction: Correction, row: int) -> bytes:
+    """Return a PNG of a cleaned trace that changes colour with its track, and of its strays."""
+    figure, (axes,), step = _panels(correction.recording, 1)
+    trace = correction.cleaned[row]
+    time, kept = np.arange(len(trace)) * step, np.flatnonzero(np.isfinite(trace))
+    piece = np.full(len(trace), -1)
+    piece[kept] = np.cumsum(np.diff(correction.assignment[row, kept], prepend=-1) != 0) - 1
+    for turn, colour in enumerate(COLOURS):
+        shown = np.where((piece >= 0) & (piece % 2 == turn), trace, np.nan)
+        # With dots, since a piece of one sample has no line.
+        axes.plot(time, shown, ".-", color=colour, linewidth=0.7, markersize=1.5)
+    stray = correction.stray[row]
+    axes.plot(time[stray], correction.corrected[row, stray], "kx", markersize=3, mew=0.6)
+    return _png(figure)
+
+
+def _panels(recording: Recording, number: int) -> tuple[Figure, Sequence[Axes], float]:
+    """Return a figure, its panels over a shared time axis, and a frame's length on that axis."""
+    step, height = 1 / (recording.frame_rate or 1), number * _PANEL_HEIGHT + sum(_MARGINS)
+    figure = Figure(figsize=(WIDTH, height), dpi=DPI)
+    below, above = np.divide(_MARGINS, height)
+    figure.subplots_adjust(left=0.09, right=0.98, bottom=below, top=1 - above, hspace=0.1)
+    panels = list(figure.subplots(number, sharex=True, sharey=True, squeeze=False)[:, 0])
+    panels[-1].set_xlim(-step / 2, (recording.n_frames - 0.5) * step)
+    panels[-1].set_xlabel("Time (s)" if recording.frame_rate else "Frame")
+    return figure, panels, step
+
+
+def _png(figure: Figure) -> bytes:
     image = BytesIO()
     figure.savefig(image, format="png")
     return image.getvalue()

@@ -1,9 +1,12 @@
 """A paragraph for the methods section of a paper."""
 
+from collections.abc import Iterator
 from importlib.metadata import version
 
-from napari_unshuffle.correction import APPLIED, PERSON, Correction, is_moved
-from napari_unshuffle.review.summary import counted
+import numpy as np
+
+from napari_unshuffle.correction import APPLIED, PERSON, Correction
+from napari_unshuffle.review.summary import counted, samples_moved, tally
 
 CITATION = (
     "Koka, Tsakiris, Muma and Béjar Haro (2024). Shuffled Multi-Channel Sparse Signal Recovery. "
@@ -13,28 +16,58 @@ CITATION = (
 
 def methods_paragraph(correction: Correction) -> str:
     """State only what the correction itself records."""
-    settings, assignment = correction.settings, correction.assignment
+    return " ".join([*_how(correction), *_what(correction)])
+
+
+def _how(correction: Correction) -> Iterator[str]:
+    settings = correction.settings
     how = "applies" if settings.get("method") == "published" else "builds on"
-    sentences = [
-        "Identity swaps between tracked neurons were sought in the calcium traces with "
+    places = "" if correction.recording.positions is None else " and the neurons' positions"
+    yield (
+        f"Tracking errors were sought in the calcium traces{places} with "
         f"napari-unshuffle {version('napari-unshuffle')}, which {how} shuffled sparse signal "
         "recovery (Koka et al., 2024)."
-    ]
+    )
     if "min_confidence" in settings:
-        sentences.append(
-            f"Swaps with a confidence of at least {settings['min_confidence']:g} were corrected "
-            "automatically."
+        yield (
+            f"Corrections with a confidence of at least {settings['min_confidence']:g} were "
+            "applied automatically."
         )
+    if not settings.get("join", True):
+        yield "Automatic joining of broken tracks was switched off."
+    if not settings.get("blank", True):
+        yield "Automatic removal of stray samples was switched off."
     if n_decided := list(correction.decided_by).count(PERSON):
-        sentences.append(
-            f"For {n_decided} of {counted(len(correction.episodes), 'candidate swap')}, the "
-            "decision was made or confirmed by hand."
+        yield (
+            f"For {n_decided:,} of {counted(len(correction.episodes), 'candidate exchange')} "
+            "between tracks, the decision was made or confirmed by hand."
         )
-    n_applied = sum(episode.status == APPLIED for episode in correction.episodes)
-    moved = is_moved(assignment)
-    sentences += [
-        f"Undoing {counted(n_applied, 'swap')} moved {moved.sum():,} of {moved.size:,} samples "
-        f"({moved.mean():.2%}), in {moved.any(axis=1).sum()} of {len(moved)} neurons.",
-        "Samples were only exchanged between neurons within a frame; no value was altered.",
-    ]
-    return " ".join(sentences)
+
+
+def _what(correction: Correction) -> Iterator[str]:
+    applied, moved = tally(correction, APPLIED), samples_moved(correction)
+    n_samples = int(np.sum(~np.isnan(correction.corrected)))
+
+    def share(number: int) -> str:
+        return f"{number:,} of {n_samples:,} samples ({number / max(n_samples, 1):.2%})"
+
+    steps = [f"undoing {counted(applied.swaps, 'identity swap')}"]
+    if applied.joins:
+        steps.append(f"joining {counted(applied.joins, 'broken track')}")
+    if applied.splits:
+        steps.append(f"making {counted(applied.splits, 'split')} where a track changed neuron")
+    yield f"{' and '.join(steps).capitalize()} moved {share(moved.sum())} to another trace."
+    if applied.stray_samples:
+        yield f"Not being on their track's neuron, {share(applied.stray_samples)} were removed."
+    yield (
+        f"The {counted(correction.recording.n_neurons, 'track')} gave "
+        f"{counted(len(correction.neurons), 'trace')}."
+    )
+    kept = ~np.isnan(correction.cleaned)
+    if np.array_equal(correction.cleaned[kept], correction.corrected[kept]):
+        yield "Samples were only moved within a frame; no value was altered or filled in."
+    else:
+        yield (
+            "Samples were only moved within a frame, and converted to the units of the trace "
+            "that they moved to; no gap was filled in."
+        )

@@ -52,6 +52,11 @@ def _stray_samples(correction: Correction, status: str) -> int:
     return int(np.sum(~np.isnan(traces[marked])))
 
 
+def samples_moved(correction: Correction) -> np.ndarray:
+    """Return how many samples each row has from other rows. The gaps that they left are none."""
+    return np.sum(is_moved(correction.assignment) & ~np.isnan(correction.corrected), axis=1)
+
+
 def describe(correction: Correction) -> str:
     """Say what was corrected, what was not, and what was switched off."""
     applied, suggested, rejected = (tally(correction, s) for s in (APPLIED, SUGGESTED, REJECTED))

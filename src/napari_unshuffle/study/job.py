@@ -10,7 +10,8 @@ from uuid import uuid4
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.atomic import check_free
-from napari_unshuffle.study.record import RECORD_FILE, Findings, Record, read_record
+from napari_unshuffle.study.findings import Findings
+from napari_unshuffle.study.record import RECORD_FILE, Record, read_record
 from napari_unshuffle.study.stamps import stamp, with_siblings
 
 _DRAFT = ".unfinished-"
@@ -77,8 +78,9 @@ class Job:
         objection: str | None = f"it has no {RECORD_FILE} that says how it was made"
         if record := read_record(self.folder):
             objection = record.objection(self.folder, self.given, self.settings)
-        if objection is None:
-            return record
+        if record and objection is None:
+            # Results with only swaps corrected fail no study, but are made again on request.
+            return None if self.overwrite and record.findings.is_swaps_only else record
         if not self.overwrite:
             raise InputError(
                 f"{self.folder} was left as it is: {objection}. "

@@ -7,21 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from napari_unshuffle.io.atomic import atomic_write
+from napari_unshuffle.study.findings import Findings
 from napari_unshuffle.study.stamps import Stamp, first_changed, with_siblings
 
 RECORD_FILE = "run.json"
-
-
-@dataclass(frozen=True)
-class Findings:
-    """What the summary table says of one recording."""
-
-    neurons: int
-    frames: int
-    swaps_applied: int
-    swaps_suggested: int
-    samples_moved: int
-    notes: list[str]
+_SWITCHES = {"join", "blank"}
 
 
 @dataclass(frozen=True)
@@ -40,7 +30,8 @@ class Record:
         self, folder: Path, given: Sequence[Path], settings: Mapping[str, Any]
     ) -> str | None:
         """Say why `folder` is not what a run on `given` would make now, or return None."""
-        for name in sorted({*settings, *self.settings}):
+        unknown_then = _SWITCHES if self.findings.is_swaps_only else set()
+        for name in sorted({*settings, *self.settings} - unknown_then):
             if (then := self.settings.get(name)) != (now := settings.get(name)):
                 return f"it was made with {name} {then}, not {now}"
         if changed := first_changed(self.sources):

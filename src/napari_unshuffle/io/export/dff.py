@@ -12,19 +12,27 @@ from napari_unshuffle.recording import Recording
 BASELINE_PERCENTILE = 20
 
 
-def baselines(recording: Recording) -> np.ndarray:
-    """Return each neuron's F0, or NaN where it is not above zero."""
+def check_baselines(recording: Recording) -> None:
+    """Before a run, refuse only traces that would lack a baseline whatever fills their gaps."""
+    n_low = np.sum(recording.traces <= 0, axis=1)
+    _check_enough(recording.traces, 100 * n_low > BASELINE_PERCENTILE * recording.n_frames)
+
+
+def delta_f_over_f(recording: Recording) -> Recording:
+    """A trace is NaN throughout if it is empty, or its F0 is not above zero."""
     finite = np.where(np.isfinite(recording.traces), recording.traces, np.nan).astype(float)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # never measured
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # empty rows
         levels = np.nanpercentile(finite, BASELINE_PERCENTILE, axis=1)
-    if 2 * np.sum(levels <= 0) >= np.sum(np.isfinite(levels)):
+    _check_enough(finite, levels <= 0)
+    levels = np.where(levels > 0, levels, np.nan)[:, None]
+    return replace(recording, traces=(recording.traces - levels) / levels, reference=None)
+
+
+def _check_enough(traces: np.ndarray, lacks_baseline: np.ndarray) -> None:
+    # By samples, or a crowd of short pieces on the background would outvote the neurons.
+    lengths = np.isfinite(traces).sum(axis=1)
+    if 2 * lengths[lacks_baseline].sum() >= lengths.sum():
         raise InputError(
             "ΔF/F needs a baseline above zero, which half or more of these traces lack. "
             "They may be ΔF/F already: leave that option off."
         )
-    return np.where(levels > 0, levels, np.nan)
-
-
-def delta_f_over_f(recording: Recording) -> Recording:
-    levels = baselines(recording)[:, None]
-    return replace(recording, traces=(recording.traces - levels) / levels, reference=None)

@@ -61,8 +61,8 @@ def write_tracks(path: Path, tracks: np.ndarray, features: pd.DataFrame | None =
     columns = ["track_id", "t", *"zyx"[5 - tracks.shape[1] :]]
     table = pd.DataFrame(tracks, columns=columns)
     for column in columns[:2]:
-        if (table[column] % 1 == 0).all():
-            table[column] = table[column].astype(np.int64)
+        if (table[column].dropna() % 1 == 0).all():  # a stray has no ID
+            table[column] = table[column].astype("Int64")
     if features is not None:
         table = table.join(features.drop(columns=columns, errors="ignore").reset_index(drop=True))
     table.to_csv(path, index=False, na_rep="NaN", lineterminator="\n")

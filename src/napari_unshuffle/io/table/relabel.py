@@ -18,10 +18,16 @@ class IdCells(NamedTuple):
     neurons: np.ndarray
     frames: np.ndarray
 
-    def changes(self, assignment: np.ndarray) -> Iterator[tuple[int, int]]:
-        """Yield each line whose ID changes, with a line that has the ID that it gets."""
-        owners = np.argsort(assignment, axis=0)[self.neurons, self.frames]
-        example = dict(zip(self.neurons.tolist(), self.lines.tolist(), strict=True))
+    def changes(self, assignment: np.ndarray) -> Iterator[tuple[int, int | None]]:
+        """Yield each line whose ID changes, with a line that has the ID that it gets.
+
+        A stray gets none. It is a sample that no neuron takes: `assignment` has -1 in its place.
+        """
+        n_neurons, n_frames = assignment.shape
+        takers = np.full((n_neurons + 1, n_frames), -1)  # the spare last row catches each -1
+        takers[assignment, np.arange(n_frames)] = np.arange(n_neurons)[:, None]
+        owners = takers[self.neurons, self.frames]
+        example = {-1: None, **dict(zip(self.neurons.tolist(), self.lines.tolist(), strict=True))}
         for row in np.flatnonzero(owners != self.neurons):
             if owners[row] in example:  # else every row of that track was left out
                 yield int(self.lines[row]), example[owners[row]]
@@ -49,9 +55,10 @@ class TextTable:
             assert match, "the reader found this cell"
             return match.span(1)
 
+        no_id = "NaN" if self.delimiter == " " else ""  # between spaces, a cell cannot be empty
         pieces, done = [], 0
         for line, example in self.ids.changes(assignment):
             start, end = span(line)
-            pieces += [text[done:start], text[slice(*span(example))]]
+            pieces += [text[done:start], no_id if example is None else text[slice(*span(example))]]
             done = end
         return "".join([*pieces, text[done:]]).encode(self.encoding, errors="surrogateescape")
