@@ -109,7 +109,11 @@ def test_bad_traces_get_a_message_or_a_note(viewer, widget, press):
     viewer.add_image(noise, contrast_limits=(0, 1))
     press(widget.run_button)
     text = widget.message.toPlainText()
-    assert text.startswith("No swaps found") and "neuron_0" in text and "neuron_1" in text
+    assert (
+        text.startswith("No swaps, joins or strays found")
+        and "neuron_0" in text
+        and "neuron_1" in text
+    )
     assert_array_equal(viewer.layers["corrected traces"].data, noise)
 
 

@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 from napari_unshuffle.correction import APPLIED, SUGGESTED
 from napari_unshuffle.gui.keys import KEYS
+from napari_unshuffle.review.entry import Case
 
 LEFT, SHIFT = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.ShiftModifier
 N_FRAMES = 60
@@ -94,7 +95,7 @@ def check_layers(viewer, widget, kind):
     correction, layers, frame = widget.correction, viewer.layers, widget.result.review.stage.frame
     assignment = correction.assignment
     moved = assignment != np.arange(4)[:, None]
-    assert_array_equal(layers["corrected traces"].data, correction.corrected)
+    assert_array_equal(layers["corrected traces"].data, correction.cleaned)
     assert_array_equal(layers["assignment"].data, np.where(moved, assignment + 1, 0))
     if kind == "traces":
         return
@@ -145,7 +146,7 @@ def test_a_whole_review(qtbot, viewer, widget, user, kind):
     assert review.queue.counter.text() == "✓ None left"
     check_layers(viewer, widget, kind)
 
-    qtbot.mouseClick(tree.viewport(), LEFT, pos=tree.visualItemRect(tree.rows[0, 1]).center())
+    qtbot.mouseClick(tree.viewport(), LEFT, pos=tree.visualItemRect(tree.rows[Case(0, 1)]).center())
     user.drag(19.5, 24.5)
     assert swaps(widget)[0] == (0, 1, 10, 24, APPLIED)
     check_layers(viewer, widget, kind)
@@ -159,6 +160,7 @@ def test_a_whole_review(qtbot, viewer, widget, user, kind):
     viewer.fit_to_view()
     user.click_canvas(place(0))
     assert review.focus.rows == (0,) and review.queue.keys == []
+    assert viewer.layers["selected neurons"].text.values.tolist()[2:] == [names[0], ""]
     assert_array_equal(plot.curves["Before"][0].yData, widget.correction.recording.traces[0])
     if kind == "3D":
         viewer.dims.set_current_step(1, 3)

@@ -50,16 +50,22 @@ def test_the_choices_reach_the_solver_on_another_thread(viewer, widget, press, s
     red = viewer.add_image(viewer.layers["movie"].data * 2, name="second")
     viewer.layers.move(viewer.layers.index(red), 0)
     press(widget.run_button)
-    assert solver.settings == {"method": "sssr", "min_confidence": 0.9}
+    assert solver.settings == {"method": "sssr", "min_confidence": 0.9, "join": True, "blank": True}
     assert solver.recording.reference is None
     assert solver.thread != threading.get_ident()
 
     widget.inputs.reference.choose(red)
     widget.inputs.method.value, widget.inputs.confidence.value = "published", 0.75
+    widget.inputs.blank.click()
     red.name = "renamed"
     assert widget.inputs.reference.currentText() == "renamed"
     press(widget.run_button)
-    assert solver.settings == {"method": "published", "min_confidence": 0.75}
+    assert solver.settings == {
+        "method": "published",
+        "min_confidence": 0.75,
+        "join": True,
+        "blank": False,
+    }
     assert_array_equal(solver.recording.reference, 2 * solver.recording.traces)
     assert len(viewer.layers) == 3 + 5
 
@@ -68,7 +74,7 @@ def test_finding_nothing_is_said_and_clears_the_last_result(viewer, widget, pres
     press(widget.run_button)
     solver.episodes = []
     press(widget.run_button)
-    assert widget.message.toPlainText().startswith("No swaps found")
+    assert widget.message.toPlainText().startswith("No swaps, joins or strays found")
     assert not widget.result.review.queue.isVisible()
     assert widget.result.review.fix_button.isVisible()
     assert len(viewer.layers["changed neurons"].data) == 0

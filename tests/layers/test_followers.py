@@ -3,7 +3,7 @@ import pytest
 from napari.components import ViewerModel
 from numpy.testing import assert_array_equal
 
-from napari_unshuffle.layers import followers, live
+from napari_unshuffle.layers import followers, live, markers
 from napari_unshuffle.layers.outputs import replace_outputs
 from napari_unshuffle.layers.scene import Scene
 from napari_unshuffle.layers.source import make_source
@@ -57,13 +57,13 @@ def test_tracks_follow_through_gaps(reviewing, monkeypatch, quick_points, has_fe
 
 
 def test_markers_cover_the_frames_around_the_slider(reviewing, monkeypatch):
-    monkeypatch.setattr(live, "MAX_MARKERS", 6)
+    monkeypatch.setattr(markers, "MAX_MARKERS", 6)
     viewer = ViewerModel()
     session, shown = reviewing(viewer, viewer.add_labels(np.tile(np.arange(30) // 10 + 1, (8, 1))))
     session.exchange(0, 2, 0)
-    markers = viewer.layers["changed neurons"]
+    rings = viewer.layers["changed neurons"]
     for frame in (1, 8):
         viewer.dims.set_current_step(0, frame)
         shown.show_frame()
-        assert set(markers.data[:, 0]) == {frame - 1, frame, frame + 1}
-        assert_array_equal(markers.text.values == "1", markers.data[:, 2] > 20)
+        assert set(rings.data[:, 0]) == {frame - 1, frame, frame + 1}
+        assert_array_equal(rings.text.values == "1", rings.data[:, 2] > 20)

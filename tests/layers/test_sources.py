@@ -2,18 +2,23 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import dask.array as da
 import numpy as np
 import pytest
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
+from napari.utils.color import ColorArray
 from numpy.testing import assert_allclose, assert_array_equal
 
+from napari_unshuffle.correction import APPLIED, Stray
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.layers.outputs import replace_outputs
+from napari_unshuffle.layers.outputs import make_layer, replace_outputs
+from napari_unshuffle.layers.rasters import CHANGED_COLOUR, STRAY_COLOUR, result_rasters
 from napari_unshuffle.layers.source import make_source
 from napari_unshuffle.progress import silent
+from napari_unshuffle.recording import Recording
 
 WHERE = {"scale": (0.5, 2, 2), "translate": (4, -50, 70), "units": ("s", "um", "um")}
 CENTRES = {4: (5, 5), 9: (5, 20)}
@@ -46,6 +51,15 @@ def swap(viewer, correction_of):
         return correction
 
     return run
+
+
+@pytest.mark.parametrize("n_rows", [2, 253, 254, 255, 700])
+def test_any_number_of_rows_keeps_the_colours_of_the_assignment_apart(correction_of, n_rows):
+    run = correction_of(Recording(np.ones((n_rows, 3))), (0, n_rows - 1, 1, 1))
+    run = replace(run, stray_runs=[Stray(0, 2, 2, 1.0, APPLIED)])
+    layer = make_layer(result_rasters(run, {})[1])
+    expected = ColorArray(["transparent", CHANGED_COLOUR, STRAY_COLOUR])
+    np.testing.assert_allclose(layer.colormap.map(layer.data[0]), expected, atol=0.01)
 
 
 @pytest.mark.parametrize("tracking", ["labels", "fixed", "tracks"])

@@ -10,12 +10,15 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from napari_unshuffle import Correction, InputError, Recording, Review
-from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode
+from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, Join, Split, Stray
 from napari_unshuffle.review import autosave
 from napari_unshuffle.review.autosave import Autosave
+from napari_unshuffle.review.fingerprint import fingerprint
 
 # Written by the first release of the format, from `decided()`. Never write it again.
 VERSION_1 = Path(__file__).with_name("version_1.unshuffle")
+# Likewise, from `decided_with_all_kinds()`.
+VERSION_2 = Path(__file__).with_name("version_2.unshuffle")
 TRACES = np.arange(30.0).reshape(3, 10)
 TRACES[1, 4] = np.nan
 RECORDING = Recording(TRACES, ["AVAL", "AVAR", "Ω"])
@@ -34,6 +37,20 @@ def decided():
     review = Review(RUN)
     review.reject(1)
     review.exchange("AVAL", "Ω", 4)
+    return review
+
+
+ALL_KINDS = replace(
+    RUN,
+    episodes=[*RUN.episodes, Split(0, 1, 9, 9, 0.95, APPLIED), Join(0, 2, 8, 9, 0.7, SUGGESTED)],
+    stray_runs=[Stray(1, 0, 2, 0.99, APPLIED), Stray(2, 5, 5, 0.6, SUGGESTED)],
+)
+
+
+def decided_with_all_kinds(review=None):
+    review = review or Review(ALL_KINDS)
+    review.accept([3, 5])
+    review.reject(2)
     return review
 
 
@@ -64,6 +81,20 @@ def test_a_file_gives_back_the_decisions_the_settings_and_the_evidence(path, is_
     assert_array_equal(correction.fitted[2], RUN.fitted[2])
 
 
+@pytest.mark.parametrize("is_old", [False, True])
+def test_a_file_gives_back_all_kinds_and_the_switches(path, is_old):
+    expected = decided_with_all_kinds()
+    expected.set_blank(False)
+    expected.save(path)
+    review = Review.open(VERSION_2 if is_old else path, RECORDING)
+    assert review.swaps.equals(expected.swaps) and review.strays.equals(expected.strays)
+    assert review.swaps.kind.tolist() == ["swap", "swap", "split", "join"]
+    assert_array_equal(review.correction.confidence, expected.correction.confidence)
+    assert np.argwhere(review.correction.stray).tolist() == [[2, 5]]
+    review.set_blank(True)
+    assert np.argwhere(review.correction.stray).tolist() == [[0, 2], [1, 0], [1, 1], [2, 5]]
+
+
 @pytest.mark.parametrize(
     ("other", "reason"),
     [
@@ -80,8 +111,10 @@ def test_other_data_is_refused_with_the_reason(path, other, reason):
 @pytest.mark.parametrize(
     ("damage", "text"),
     [
-        (lambda index: index.update(format_version=2), "Update the plugin"),
-        (lambda index: index["swaps"][0].update(last=10), "swap 0 is impossible"),
+        (lambda index: index.update(format_version=3), "Update the plugin"),
+        (lambda index: index["entries"][0].update(last=10), "entry 0 is impossible"),
+        (lambda index: index["entries"][1].update(kind="stray"), "entry 1 is impossible"),
+        (lambda index: index["entries"][1].update(kind="merge"), "entry 1 is impossible"),
         (lambda index: index.pop("input"), "damaged"),
     ],
 )
@@ -139,6 +172,31 @@ os._exit(9)
     keeper.mark_saved(keeper.decisions)
     keeper.flush()
     assert not list(folder.iterdir())
+
+
+def test_an_unsaved_copy_of_version_1_is_restored_and_goes_on_as_version_2(folder):
+    folder.mkdir()
+    copy = folder / f"{fingerprint(RECORDING).digest}.json"
+    copy.write_text(
+        '{"format_version": 1, "swaps": [[0, 2, 4, 9, 1.0, "applied", 2, "person", "person"], '
+        '[1, 2, 6, 7, 0.6, "rejected", 1, "solver", "person"]]}'
+    )
+    review = Review(RUN)
+    keeper = Autosave(review._ledger)
+    assert "Restored 2 unsaved decisions" in keeper.restore()
+    assert review.correction.swaps.equals(decided().correction.swaps)
+    keeper.flush()
+    assert json.loads(copy.read_text())["format_version"] == 2
+
+
+def test_the_unsaved_copy_holds_all_kinds(folder):
+    first, second = Review(ALL_KINDS), Review(ALL_KINDS)
+    keeper = Autosave(first._ledger)
+    decided_with_all_kinds(first)
+    keeper.flush()
+    assert "Restored 3 unsaved decisions" in Autosave(second._ledger).restore()
+    assert second.correction.swaps.equals(first.correction.swaps)
+    assert second.correction.strays.equals(first.correction.strays)
 
 
 def test_trouble_with_the_automatic_copy_is_said(folder):

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from napari_unshuffle import Correction, InputError, Recording, Review
-from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode
+from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, Join, Split, Stray
 
 N_NEURONS, N_FRAMES = 4, 12
 TRACES = np.arange(N_NEURONS * N_FRAMES, dtype=np.float32).reshape(N_NEURONS, N_FRAMES)
@@ -15,13 +15,21 @@ RECORDING = Recording(TRACES, "ABCD")
 EPISODES = [
     Episode(0, 1, 2, 7, 0.95, APPLIED),
     Episode(1, 2, 5, 9, 0.99, APPLIED),
+    Split(1, 3, 10, 11, 0.96, APPLIED),
+    Join(0, 3, 8, 11, 0.97, APPLIED),
+    Episode(0, 2, 6, 9, 0.98, APPLIED),
     Episode(0, 1, 10, 11, 0.6, SUGGESTED),
     Episode(2, 3, 0, 6, 0.7, SUGGESTED),
 ]
+SWAPS = [EPISODES[index] for index in (0, 1, -2, -1)]
+STRAYS = [Stray(0, 1, 4, 0.92, APPLIED), Stray(3, 7, 9, 0.7, SUGGESTED)]
 
 
 def run(*episodes):
-    return Correction(RECORDING, episodes or EPISODES, np.full(TRACES.shape, 0.5))
+    strays = () if episodes else STRAYS
+    return Correction(
+        RECORDING, episodes or EPISODES, np.full(TRACES.shape, 0.5), stray_runs=strays
+    )
 
 
 def rows(review):
@@ -31,6 +39,7 @@ def rows(review):
 spans = st.lists(st.integers(0, N_FRAMES - 1), min_size=2, max_size=2).map(sorted)
 pairs = st.lists(st.integers(0, N_NEURONS - 1), min_size=2, max_size=2, unique=True)
 kinds = ["accept", "reject", "resize", "exchange", "set_min_confidence", "accept_above", "update"]
+kinds += ["set_join", "set_blank"]
 edits = st.tuples(st.sampled_from(kinds), st.integers(0, 99), pairs, spans)
 
 
@@ -43,6 +52,8 @@ def make(review, kind, number, pair, span):
         "resize": [key, *span],
         "exchange": [*pair, *span],
         "update": [run()],
+        "set_join": [number % 2],
+        "set_blank": [number % 2],
     }
     getattr(review, kind)(*arguments.get(kind, [number / 99]))
 
@@ -51,7 +62,8 @@ def state(review):
     correction = review.correction
     # The arrays that the layers show are kept up edit by edit; these are made from scratch.
     assert_array_equal(review._ledger.assignment, correction.assignment)
-    assert_array_equal(review._ledger.corrected, correction.corrected)
+    assert_array_equal(review._ledger.cleaned, correction.cleaned)
+    assert_array_equal(review._ledger.stray, correction.stray)
     assert_array_equal(np.sort(correction.corrected, axis=0), TRACES)
     arrays = correction.assignment.tolist(), correction.confidence.tolist()
     return sorted(review._ledger.entries.items()), dict(correction.settings), arrays
@@ -85,13 +97,13 @@ def test_the_same_run_again_changes_no_decided_result(steps):
     review = Review(run())
     for step in steps:
         make(review, *step)
-    before = review.correction.assignment
+    before = review.correction.cleaned
     review.update(run())
-    assert_array_equal(review.correction.assignment, before)
+    assert_array_equal(review.correction.cleaned, before)
 
 
 def test_the_bar_moves_only_what_no_person_decided():
-    review = Review(run())
+    review = Review(run(*SWAPS))
     review.reject(0)
     review.accept(2)
     review.set_min_confidence(0.5)

@@ -1,5 +1,6 @@
 """The form: which layers to correct, and how."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -7,13 +8,15 @@ from magicgui.widgets import ComboBox, FloatSpinBox
 from napari.components import LayerList
 from napari.layers import Image, Layer
 from qtpy.QtWidgets import QCheckBox, QFormLayout, QHBoxLayout, QPushButton, QWidget
+from superqt.utils import signals_blocked
 
+from napari_unshuffle.correction import DEFAULT_MIN_CONFIDENCE
+from napari_unshuffle.gui.controls import check_box, row
 from napari_unshuffle.gui.layer_choice import LayerChoice
 from napari_unshuffle.gui.opening import ask_for_layers
 from napari_unshuffle.layers import roles
 from napari_unshuffle.layers.geometry import full_resolution
 from napari_unshuffle.layers.reader import read_layers, read_roi_layers
-from napari_unshuffle.search.pipeline import DEFAULT_MIN_CONFIDENCE
 
 # Below one half, a correction is more likely wrong than right.
 MIN_CONFIDENCE = 0.5
@@ -54,9 +57,22 @@ class InputForm(QWidget):
             min=MIN_CONFIDENCE,
             max=1,
             step=0.01,
-            tooltip="How sure a swap must be to be corrected: 0.90 is nine chances in ten.\n"
-            "Less certain swaps are listed but left as they are.\n"
+            tooltip="How sure a correction must be to be made: 0.90 is nine chances in ten.\n"
+            "Less certain ones are listed but left as they are.\n"
             "Takes effect at once, and never overrules a decision of yours.",
+        )
+        self.join = check_box(
+            "Join broken tracks",
+            "Where a track ends and its neuron goes on under a new ID, make one trace of the two.\n"
+            "Unticked, joins are only listed. Takes effect at once.",
+            checked=True,
+        )
+        self.blank = check_box(
+            "Blank strays",
+            "Where a track is for a while on the background or on another cell, leave those\n"
+            "samples out of the cleaned traces. Unticked, they are only listed.\n"
+            "Takes effect at once.",
+            checked=True,
         )
         self.reference = LayerChoice(
             "A second channel that does not respond to calcium, such as RFP, if you filmed one.",
@@ -91,7 +107,21 @@ class InputForm(QWidget):
     @property
     def settings(self) -> dict[str, Any]:
         """The keyword arguments for `unshuffle`."""
-        return {"method": self.method.value, "min_confidence": self.confidence.value}
+        return {
+            "method": self.method.value,
+            "min_confidence": self.confidence.value,
+            "join": self.join.isChecked(),
+            "blank": self.blank.isChecked(),
+        }
+
+    def show_settings(self, settings: Mapping[str, Any]) -> None:
+        """Show those that take effect at once, as an undo or a file has set them."""
+        if (bar := settings.get("min_confidence")) is not None:
+            with self.confidence.changed.blocked():
+                self.confidence.value = min(max(bar, self.confidence.min), self.confidence.max)
+        for box, name in ((self.join, "join"), (self.blank, "blank")):
+            with signals_blocked(box):
+                box.setChecked(bool(settings.get(name, True)))
 
     @property
     def _needs_tracking(self) -> bool:
@@ -104,6 +134,7 @@ class InputForm(QWidget):
         self._form.addRow("Recording", _side_by_side(self.signal, self.open_button))
         self._form.addRow("Neurons", self._tracking_row)
         self._form.addRow("Min. confidence", self.confidence.native)
+        self._form.addRow(row(self.join, self.blank))
         self._form.addRow(self.more)
         self._form.addRow("Reference", self.reference)
         self._form.addRow("Method", self.method.native)

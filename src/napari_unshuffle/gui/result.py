@@ -1,21 +1,24 @@
 """All that follows a run: its layers, its review, and the ways to save it."""
 
 import napari
-import numpy as np
-from magicgui.widgets import FloatSpinBox
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
 from napari_unshuffle.gui.controls import row
+from napari_unshuffle.gui.inputs import InputForm
 from napari_unshuffle.gui.job import JobBar
 from napari_unshuffle.gui.message import MessageBox
 from napari_unshuffle.gui.proofread.files import ReviewFiles
 from napari_unshuffle.gui.proofread.panel import ReviewPanel
 from napari_unshuffle.gui.save import SaveButton
 from napari_unshuffle.layers.outputs import replace_outputs
+from napari_unshuffle.layers.rasters import CHANGED_COLOUR, GAP_COLOUR, STRAY_COLOUR
 from napari_unshuffle.layers.run import Outcome
+from napari_unshuffle.layers.truth import KnownTruth
+from napari_unshuffle.review.entry import in_turn
+from napari_unshuffle.review.outcome import as_correction
 from napari_unshuffle.review.session import Session
-from napari_unshuffle.review.summary import against_truth, summarise
+from napari_unshuffle.review.summary import describe
 
 # By then the autosave has been written on any working disk, or has failed.
 AUTOSAVE_CHECK_MILLISECONDS = 1000
@@ -24,18 +27,17 @@ AUTOSAVE_CHECK_MILLISECONDS = 1000
 class Result(QWidget):
     """Hidden until there is one. A new run on the same traces keeps the decisions."""
 
-    def __init__(
-        self, viewer: napari.Viewer, job: JobBar, message: MessageBox, confidence: FloatSpinBox
-    ):
+    def __init__(self, viewer: napari.Viewer, job: JobBar, message: MessageBox, inputs: InputForm):
         super().__init__()
-        self._viewer, self._message, self._confidence = viewer, message, confidence
+        self._viewer, self._message, self._inputs = viewer, message, inputs
         self.session: Session | None = None
         self.review, self.files = ReviewPanel(viewer, job), ReviewFiles(self, job)
-        self.save_button = SaveButton(job)
+        self.save_button, self.legend = SaveButton(job), _legend()
         outputs = row(self.files.save_button, self.files.report_button, self.save_button)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(4)
+        layout.addWidget(self.legend)
         layout.addWidget(self.review, stretch=1)
         layout.addWidget(outputs)
         self.hide()
@@ -50,16 +52,16 @@ class Result(QWidget):
         self.save_button.saved.connect(message.say)
         # Not after each decision, as a correction is a copy of arrays that can be large.
         self.save_button.pressed.connect(self._offer)
+        confidence = inputs.confidence
         confidence.native.setKeyboardTracking(False)  # or typing 0.95 would apply 0.9 first
         confidence.native.editingFinished.connect(confidence.native.clearFocus)
         confidence.changed.connect(self._set_bar)
+        inputs.join.toggled.connect(self._set_join)
+        inputs.blank.toggled.connect(self._set_blank)
 
-    def show_outcome(self, outcome: Outcome, truth: np.ndarray | None) -> None:
-        """`truth` is the assignment that undoes every swap, if the input is a sample."""
+    def show_outcome(self, outcome: Outcome, truth: KnownTruth) -> None:
         self.review.release()
-        # A sample that was cropped or painted on keeps a truth that no longer fits.
-        fits = truth is not None and truth.shape == outcome.correction.confidence.shape
-        self._truth = truth if fits else None
+        self._truth = truth
         run, saved, session, remark = outcome.correction, outcome.saved, self.session, ""
         if session is None or not session.is_about(run.recording):
             session = Session(run, saved)
@@ -90,21 +92,39 @@ class Result(QWidget):
 
     def _set_bar(self, confidence: float) -> None:
         if self.session and self.review.isEnabled():
-            self.session.set_min_confidence(round(confidence, self._confidence.native.decimals()))
+            self.session.set_min_confidence(
+                round(confidence, self._inputs.confidence.native.decimals())
+            )
+
+    def _set_join(self, is_on: bool) -> None:
+        if self.session and self.review.isEnabled():
+            self.session.set_join(is_on)
+
+    def _set_blank(self, is_on: bool) -> None:
+        if self.session and self.review.isEnabled():
+            self.session.set_blank(is_on)
 
     def _describe(self, remark: str = "") -> None:
         assert self.session is not None
         ledger = self.session.ledger
         run, problem = ledger.run, self.session.autosave.problem
-        score = "" if self._truth is None else against_truth(ledger.assignment, self._truth)
+        score = self._truth.verdict(ledger)
         notes = dict.fromkeys([problem, score, remark, *run.notes, *run.recording.notes])
-        summary = summarise(run.recording, ledger.entries.values())
+        summary = describe(as_correction(run, in_turn(ledger.entries.values())))
         self._message.say(summary, [note for note in notes if note])
-        if (bar := run.settings.get("min_confidence")) is not None:  # after an undo, or a file
-            with self._confidence.changed.blocked():
-                self._confidence.value = min(max(bar, self._confidence.min), self._confidence.max)
+        self._inputs.show_settings(run.settings)
         self._check.start()
 
     def _check_autosave(self) -> None:
         if self.session and self.session.autosave.problem:
             self._message.warn(self.session.autosave.problem)
+
+
+def _legend() -> QLabel:
+    words = {CHANGED_COLOUR: "moved", STRAY_COLOUR: "blanked stray", GAP_COLOUR: "no sample"}
+    # On black, as on the canvas, so that each can be seen in any theme.
+    swatch = '<span style="color: {}; background-color: black">●</span> {}'
+    keys = (swatch.format(colour, word) for colour, word in words.items())
+    legend = QLabel(" &nbsp;".join(["Layers:", *keys]))
+    legend.setToolTip("The colours of the assignment layer, and of the rings in the movie.")
+    return legend

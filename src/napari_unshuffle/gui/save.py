@@ -24,8 +24,9 @@ class SaveButton(QPushButton):
     def __init__(self, job: JobBar):
         super().__init__("Save traces…")
         self.setToolTip(
-            "Save to a folder: the corrected traces, where each value came from, and the list "
-            "of swaps.\nThe arrow offers other formats, ΔF/F and the corrected tracking."
+            "Save to a folder: cleaned.csv, the traces to analyse, with a table of the neurons\n"
+            "and lists of all that was changed.\n"
+            "The arrow offers other formats, ΔF/F and the corrected tracking."
         )
         self.options = SaveOptions(self)
         # Not Qt's own split button, which napari's themes leave unstyled.
@@ -70,7 +71,9 @@ class SaveButton(QPushButton):
             if extracted:
                 extracted.write_tracking(correction, folder, overwrite=overwrite, progress=progress)
 
-        done = f"Saved {', '.join(names)} in {folder}."
+        done = (
+            f"Saved {', '.join(names)} in {folder}. The traces to analyse are cleaned.{formats[0]}."
+        )
         self._job.start(write, lambda _: self.saved.emit(done), "Saving", can_cancel=False)
 
     def _may_replace(self, names: list[str]) -> bool:

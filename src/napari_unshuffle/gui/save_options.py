@@ -4,10 +4,10 @@ from qtpy.QtWidgets import QCheckBox, QMenu, QVBoxLayout, QWidget, QWidgetAction
 
 # The label and the tooltip of each format.
 FORMATS = {
-    "csv": ("CSV", "The corrected traces as a table for Excel, Prism or R."),
-    "mat": ("MATLAB", "The corrected traces and the neurons' names, for MATLAB's load."),
-    "npz": ("NumPy (NPZ)", "The corrected traces and the neurons' names, for Python."),
-    "h5": ("HDF5", "The corrected traces in a compact file that most languages read."),
+    "csv": ("CSV", "The traces as a table for Excel, Prism or R."),
+    "mat": ("MATLAB", "The traces and the neurons' names, for MATLAB's load."),
+    "npz": ("NumPy (NPZ)", "The traces and the neurons' names, for Python."),
+    "h5": ("HDF5", "The traces in a compact file that most languages read."),
     "nwb": ("NWB", "Neurodata Without Borders, for sharing. Needs the pynwb package."),
 }
 
@@ -22,12 +22,12 @@ class SaveOptions(QMenu):
         self.formats = {key: self._add(f"Traces as {a}", b) for key, (a, b) in FORMATS.items()}
         self.dff = self._add(
             "Also ΔF/F",
-            "Each trace relative to its own resting brightness, worked out after the correction.\n"
+            "Each cleaned trace relative to its own resting brightness.\n"
             "For traces of raw fluorescence. The traces themselves are saved too.",
         )
         self.tracking = self._add(
             "Also the corrected tracking",
-            "Your labels as a TIFF, or your tracks as a CSV file, with the swaps undone:\n"
+            "Your labels as a TIFF, or your tracks as a CSV file, with one ID per neuron:\n"
             "to carry on with in Fiji or in your own analysis. Needs a movie.",
         )
         self.formats["csv"].setChecked(True)

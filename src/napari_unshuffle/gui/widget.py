@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import napari
-import numpy as np
 from napari.layers import Layer
 from napari.utils.events import Event
 from qtpy.QtCore import QEvent, QSize, Qt
@@ -18,16 +17,16 @@ from napari_unshuffle.gui.inputs import InputForm
 from napari_unshuffle.gui.job import JobBar
 from napari_unshuffle.gui.message import MessageBox
 from napari_unshuffle.gui.result import Result
-from napari_unshuffle.layers.roles import truth_of
 from napari_unshuffle.layers.run import Outcome, correct_source, reopen_review, validate_source
 from napari_unshuffle.layers.source import Source, make_source
+from napari_unshuffle.layers.truth import KnownTruth
 from napari_unshuffle.progress import Progress
 
 WIDTH = 400  # in pixels: on a 1366 × 768 screen, about half is left for the movie
 
 
 class UnshuffleWidget(QWidget):
-    """Finds and undoes identity swaps. `correction` is the last result, with the decisions."""
+    """Corrects a tracking. `correction` is the last result, with the decisions."""
 
     def __init__(self, napari_viewer: napari.Viewer):
         super().__init__()
@@ -35,19 +34,19 @@ class UnshuffleWidget(QWidget):
         self._viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self._in_use: tuple[object, ...] = ()
         self._tracking: Layer | None = None
-        self._truth: np.ndarray | None = None
+        self._truth = KnownTruth(None)
 
         self.inputs = InputForm(self._viewer.layers)
         self.run_button = QPushButton("Correct swaps")
         self.run_button.setToolTip(
-            "Find neurons that the tracker exchanged, and give each its own signal back.\n"
+            "Undo swaps, join broken tracks and blank strays, to get one trace per neuron.\n"
             "The result comes as new layers; yours are not changed."
         )
         self.run_button.setStyleSheet("QPushButton { font-weight: bold; }")
         self.job = JobBar()
         self.message = MessageBox()
-        self.message.say("Finds neurons that the tracker mixed up, from their calcium signal.")
-        self.result = Result(self._viewer, self.job, self.message, self.inputs.confidence)
+        self.message.say("Finds where the tracker mixed up, lost or left a neuron.")
+        self.result = Result(self._viewer, self.job, self.message, self.inputs)
         self.save_button = self.result.save_button
         self.validate_button = button(
             "Test on my data",
@@ -123,8 +122,7 @@ class UnshuffleWidget(QWidget):
             return
         self.message.say("")
         self._in_use, self._tracking = chosen, chosen[1]
-        # Kept here, and not in the source, so that no solver can see it.
-        self._truth = truth_of(chosen[1] or chosen[0])
+        self._truth = KnownTruth(chosen[1] or chosen[0])
         self.job.start(lambda progress: task(source, progress), then)
 
     def _show(self, outcome: Outcome) -> None:

@@ -41,8 +41,12 @@ class Highlight:
             layer.data[:] = points
             if style != self._style:
                 self._style = style
-                layer.border_color = [*colours, "transparent", "transparent"]
-                layer.text.string = ["", "", *names]
+                # Hidden in these ways too, as napari ignores `shown` in a layer with no slider.
+                layer.border_color = [
+                    *np.where(seen, colours, "transparent").tolist(),
+                    *["transparent"] * 2,
+                ]
+                layer.text.string = ["", "", *np.where(seen, names, "").tolist()]
                 # No colour but white can be read all over a raster.
                 layer.text.color = [*colours, *colours] if scene.has_movie else "white"
                 layer.shown = np.tile(seen, 2)
@@ -55,7 +59,7 @@ class Highlight:
             aspect = abs(scene.where["scale"][-1] / scene.where["scale"][-2])
             places[:, -2] += np.multiply(sides, NAME_GAP * scene.ring_size * aspect)
         else:
-            n_frames = scene.ledger.corrected.shape[1]
+            n_frames = scene.ledger.cleaned.shape[1]
             gap = RASTER_NAME_GAP * n_frames
             shift = np.array([-gap, gap])
             if not 2 * gap < scene.frame < n_frames - 2 * gap:  # both inwards, to stay on it

@@ -5,15 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_unshuffle.correction import is_moved
 from napari_unshuffle.layers.followers import FOLLOWER_KEY
+from napari_unshuffle.layers.markers import MARKERS_NAME, marked_around, ring_colours
 from napari_unshuffle.layers.outputs import find_output
-from napari_unshuffle.layers.rasters import ASSIGNMENT_NAME, TRACES_NAME, sources_of
+from napari_unshuffle.layers.rasters import ASSIGNMENT_NAME, TRACES_NAME, is_changed, sources_of
 from napari_unshuffle.layers.scene import Scene
-
-MARKERS_NAME = "changed neurons"
-# napari formats each point's text whenever one changes. This many take a few milliseconds.
-MAX_MARKERS = 1500
 
 
 class LiveLayers:
@@ -26,7 +22,7 @@ class LiveLayers:
         self._names, self._rows = np.array(recording.names), np.arange(recording.n_neurons)
         self._ids = self._rows
         if traces := self._layer(TRACES_NAME):
-            traces.data, traces.editable = self._ledger.corrected, False
+            traces.data, traces.editable = self._ledger.cleaned, False
         for layer, follower in self._followers():
             follower.attach(layer, self._ledger.assignment)
             layer.editable, self._ids = False, follower.ids
@@ -34,7 +30,7 @@ class LiveLayers:
         self._mark()
 
     def follow(self, rows: np.ndarray, frames: slice) -> None:
-        """The assignment has changed in these rows and frames."""
+        """Samples were moved or blanked in these rows and frames."""
         self._draw_rasters(rows, frames)
         for layer, follower in self._followers():
             follower.follow(layer, rows, frames)
@@ -64,31 +60,27 @@ class LiveLayers:
     def _draw_rasters(self, rows: np.ndarray, frames: slice) -> None:
         traces, sources = self._layer(TRACES_NAME), self._layer(ASSIGNMENT_NAME)
         if sources:
-            sources.data[rows, frames] = sources_of(self._ledger.assignment[rows, frames], rows)
+            sources.data[rows, frames] = sources_of(self._ledger, rows, frames)
         for layer in filter(None, (traces, sources)):
             layer.refresh(thumbnail=False, extent=False)
 
     def _mark(self) -> None:
-        """Ring the moved neurons in as many frames around the slider as is quick."""
+        """Ring the changed neurons in as many frames around the slider as is quick."""
         layer, assignment = self._layer(MARKERS_NAME), self._ledger.assignment
         if layer is None:
             return
-        moved = is_moved(assignment)
-        nearest = np.argsort(abs(np.arange(moved.shape[1]) - self._scene.frame), kind="stable")
-        n_frames = np.searchsorted(np.cumsum(moved.sum(axis=0)[nearest]), MAX_MARKERS, "right")
-        chosen = nearest[: max(n_frames, 1)]
-        self._marked = range(chosen.min(), chosen.max() + 1)
-        rows, frames = np.nonzero(moved[:, self._marked.start : self._marked.stop])
-        frames += self._marked.start
+        rows, frames, self._marked = marked_around(is_changed(self._ledger), self._scene.frame)
         points = self._scene.places(rows, frames)
         seen = np.isfinite(points).all(axis=1)
-        rows, sources = rows[seen], assignment[rows, frames][seen]
+        rows, frames = rows[seen], frames[seen]
         with layer.events.blocker_all():  # or napari draws them with the earlier IDs first
             layer.data = points[seen]
             layer.features = {
                 "id": self._ids[rows],
                 "neuron": self._names[rows],
-                "tracked as": self._names[sources],
+                "tracked as": self._names[assignment[rows, frames]],
             }
+            if len(rows):
+                layer.border_color = ring_colours(self._ledger.stray[rows, frames])
         layer.editable = False
         layer.refresh(thumbnail=False, extent=False)

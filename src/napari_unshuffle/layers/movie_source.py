@@ -1,22 +1,24 @@
-"""A movie with its tracking: measured into a recording, and shown again with the swaps undone."""
+"""A movie with its tracking: measured into a recording, and shown again corrected."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from napari.layers import Image, Labels, Layer
 
-from napari_unshuffle.correction import Correction, is_moved
+from napari_unshuffle.correction import Correction
 from napari_unshuffle.extract.movie import Movie, transform
 from napari_unshuffle.extract.outlines import extract_outlines
 from napari_unshuffle.extract.regions import Extraction
 from napari_unshuffle.imaging import Extracted
 from napari_unshuffle.layers.geometry import TimeAxis, full_resolution, layer_affine, placement
+from napari_unshuffle.layers.markers import MARKERS_NAME, marked_around, ring_colours
 from napari_unshuffle.layers.rasters import (
     CHANGED_COLOUR,
     ON_TOP,
     LayerData,
     below,
     fit_into,
+    is_changed,
     result_rasters,
 )
 from napari_unshuffle.layers.rois import as_rois, tracking_out
@@ -105,18 +107,18 @@ class MovieSource:
         return remembering(correction.recording, layers)
 
     def _markers(self, correction: Correction) -> LayerData:
-        """Ring and number each neuron in the frames in which it was given back its identity."""
+        """Ring and number each neuron where it was moved or blanked, from the first frame on."""
         recording, assignment = correction.recording, correction.assignment
-        rows, frames = np.nonzero(is_moved(assignment))
+        rows, frames, _ = marked_around(is_changed(correction), 0)
         sources, positions = assignment[rows, frames], recording.positions
         assert positions is not None
         world = positions[sources, frames] if positions.ndim == 3 else positions[sources]
         points = np.column_stack([frames, transform(world, np.linalg.inv(self._movie.to_world))])
         seen = np.isfinite(points).all(axis=1)
-        names = np.array(recording.names)
+        names, is_stray = np.array(recording.names), correction.stray[rows, frames][seen]
         size = MARKER_SIZE * self._extraction.radius / self._movie.spacing[-1]
         options = {
-            "name": "changed neurons",
+            "name": MARKERS_NAME,
             "features": {
                 "id": self._extraction.ids[rows[seen]],
                 "neuron": names[rows[seen]],
@@ -126,7 +128,7 @@ class MovieSource:
             "size": size,
             "blending": ON_TOP,
             "face_color": "transparent",
-            "border_color": CHANGED_COLOUR,
+            "border_color": ring_colours(is_stray) if is_stray.any() else CHANGED_COLOUR,
             "border_width": MARKER_BORDER,
             **self._where,
         }

@@ -3,14 +3,15 @@
 They have two axes, so they add no slider and leave a movie's time slider as it is.
 """
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from napari.layers import Image
-from napari.utils.colormaps import DirectLabelColormap
+from napari.utils.color import ColorArray
+from napari.utils.colormaps import Colormap, CyclicLabelColormap, ensure_colormap
 
-from napari_unshuffle.correction import Correction
+from napari_unshuffle.correction import Correction, is_moved
 from napari_unshuffle.layers.geometry import layer_affine
 from napari_unshuffle.layers.roles import RECORDING_KEY
 from napari_unshuffle.recording import Recording
@@ -20,6 +21,10 @@ LayerData = tuple[Any, dict[str, Any], str]
 
 # Okabe and Ito's bluish green: not in the traces' colour map, nor a selected neuron's colour.
 CHANGED_COLOUR = "#009E73"
+# Any warm colour would be lost in that colour map, and any blue beside a selected neuron.
+STRAY_COLOUR = "#FFFFFF"
+# Of missing samples. Were they transparent, the input would show through an emptied row.
+GAP_COLOUR = "#454A54"
 TRACES_NAME, ASSIGNMENT_NAME = "corrected traces", "assignment"
 TRACES_COLORMAP = "magma"
 # The blending that draws a layer over those below it, in the 3D view too.
@@ -30,6 +35,17 @@ CONTRAST_PERCENTILES = (1, 99.5)
 # As shares of the width. Rows are stretched, since there are far fewer neurons than frames.
 ROW_HEIGHT, MIN_HEIGHT, MAX_HEIGHT = 0.012, 0.15, 0.6
 GAP = 0.03
+
+
+class Result(Protocol):
+    """What a correction and the ledger of its review have in common."""
+
+    @property
+    def assignment(self) -> np.ndarray: ...
+    @property
+    def stray(self) -> np.ndarray: ...
+    @property
+    def cleaned(self) -> np.ndarray: ...
 
 
 def recording_layer(recording: Recording, name: str) -> LayerData:
@@ -56,33 +72,46 @@ def fit_into(space: np.ndarray, shape: tuple[int, ...]) -> dict[str, Any]:
 
 
 def result_rasters(correction: Correction, where: dict[str, Any]) -> list[LayerData]:
-    """Return the corrected traces and, to lie over them, the assignment.
+    """Return the cleaned traces and, to lie over them, the assignment.
 
-    The assignment is 0, and so transparent, where a sample stayed. Where it moved, it is the row
-    that the sample came from, counted from 1.
+    The assignment is 0, and so transparent, where a sample stayed or there is none. Where one
+    moved, it is the row that the sample came from, counted from 1. A stray is one above the last.
     """
-    recording = correction.recording
+    recording, stray = correction.recording, correction.recording.n_neurons + 1
     traces = {"name": TRACES_NAME, **where, **_traces_style(recording.traces)}
+    traces["colormap"] = _with_solid_gaps(TRACES_COLORMAP)
+    # A colour for every value. For a direct colour map napari would first compile for seconds.
+    colours = ColorArray(["transparent", CHANGED_COLOUR, STRAY_COLOUR])
+    by_value = np.repeat(colours, [1, recording.n_neurons, 1], axis=0)
     sources = {
         "name": ASSIGNMENT_NAME,
-        "colormap": DirectLabelColormap(color_dict={0: "transparent", None: CHANGED_COLOUR}),
-        "features": pd.DataFrame({"taken from": ["itself", *recording.names]}),
+        "colormap": CyclicLabelColormap(colors=by_value),
+        "features": pd.DataFrame({"taken from": ["itself", *recording.names, "a stray, blanked"]}),
         "blending": ON_TOP,
         "opacity": 0.6,  # the corrected traces show through
         **where,
     }
     # napari colours labels of up to 16 bits on the graphics card, and wider ones pixel by pixel.
-    narrowest = np.min_scalar_type(recording.n_neurons)
-    origins = sources_of(correction.assignment, np.arange(recording.n_neurons)).astype(narrowest)
-    return [
-        (correction.corrected, traces, "image"),
-        (origins, sources, "labels"),
-    ]
+    origins = sources_of(correction).astype(np.min_scalar_type(stray))
+    return [(correction.cleaned, traces, "image"), (origins, sources, "labels")]
 
 
-def sources_of(assignment: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """The values of the assignment layer, for the part of an assignment that has these rows."""
-    return np.where(assignment != rows[:, None], assignment + 1, 0)
+def sources_of(result: Result, rows: Any = slice(None), frames: slice = slice(None)) -> np.ndarray:
+    """The values of the assignment layer in these rows and frames."""
+    assignment, n_rows = result.assignment[rows, frames], len(result.assignment)
+    has_moved = (assignment != np.arange(n_rows)[rows, None]) & ~np.isnan(
+        result.cleaned[rows, frames]
+    )
+    return np.where(result.stray[rows, frames], n_rows + 1, np.where(has_moved, assignment + 1, 0))
+
+
+def is_changed(result: Result) -> np.ndarray:
+    """(neurons, frames): whether a sample is there that was moved or blanked."""
+    return result.stray | (is_moved(result.assignment) & ~np.isnan(result.cleaned))
+
+
+def _with_solid_gaps(name: str) -> Colormap:
+    return Colormap(ensure_colormap(name).colors, name=f"{name}, grey gaps", nan_color=GAP_COLOUR)
 
 
 def _height(n_neurons: int, width: float) -> float:

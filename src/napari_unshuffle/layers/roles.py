@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 from napari.layers import Image, Labels, Layer, Points, Shapes, Tracks
 
 from napari_unshuffle.layers.geometry import full_resolution
@@ -43,10 +42,6 @@ def files_of(layer: Layer) -> list[Path]:
     """Return the files that the layer was read from, by this plugin or another."""
     opened = [layer.source.path] if layer.source.path else []
     return [Path(file).resolve() for file in (*layer.metadata.get(SOURCES_KEY, ()), *opened)]
-
-
-def truth_of(layer: Layer | None) -> np.ndarray | None:
-    return None if layer is None else layer.metadata.get(TRUTH_KEY)
 
 
 def guess_signal(layers: Sequence[Layer]) -> Layer | None:

@@ -34,7 +34,7 @@ def correct_source(source: Source, settings: dict[str, Any], progress: Progress)
 
 
 def reopen_review(source: Source, path: Path, progress: Progress) -> Outcome:
-    """Measure, and take the swaps from a saved review in place of a run. Safe on any thread."""
+    """Measure, and take a saved review in place of a run. Safe on any thread."""
     run, saved = read_review(path, source.read(progress))
     return Outcome(run, source.layers(reviewed(run, saved)), source, saved)
 

@@ -7,13 +7,15 @@ from pathlib import Path
 
 from platformdirs import user_state_path
 
+from napari_unshuffle.correction import JOIN
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.atomic import atomic_write
 from napari_unshuffle.review.edits import merged
 from napari_unshuffle.review.entry import Entry
-from napari_unshuffle.review.file import DAMAGE, FORMAT_VERSION, parse_entries
+from napari_unshuffle.review.file import DAMAGE, parse_entries
 from napari_unshuffle.review.fingerprint import fingerprint
 from napari_unshuffle.review.ledger import Change, Ledger
+from napari_unshuffle.review.migration import FORMAT_VERSION, upgraded
 from napari_unshuffle.review.summary import counted
 
 # One thread keeps the writes in order, and Python waits for it before it exits.
@@ -44,11 +46,8 @@ class Autosave:
         ledger = self._ledger
         wait([_WRITER.submit(int)])  # that window may be of this process, and still writing
         try:
-            content = json.loads(self._path.read_bytes())
-            if content["format_version"] != FORMAT_VERSION:
-                raise ValueError("another version wrote them")
-            rows = [dict(zip(Entry._fields, row, strict=True)) for row in content["swaps"]]
-            decisions = parse_entries(rows, ledger.run.recording)
+            content = upgraded(json.loads(self._path.read_bytes()))
+            decisions = parse_entries(content["entries"], ledger.run.recording)
         except (FileNotFoundError, NotADirectoryError):
             return ""
         except (OSError, *DAMAGE) as error:
@@ -58,11 +57,12 @@ class Autosave:
         if not decisions:
             return ""
         label = f"Restored {counted(len(decisions), 'unsaved decision')}"
-        # All of a pair's decisions were kept, so they stand in for those of an opened file.
-        pairs = {entry.pair for entry in decisions}
-        decisions += [entry for entry in self.decisions if entry.pair not in pairs]
-        undecided = [entry for entry in ledger.entries.values() if not entry.is_decided]
-        ledger.edit(label, (list(ledger.entries), merged(undecided, decisions)))
+        # All of a case's decisions were kept, so they stand in for those of an opened file.
+        cases = {entry.case for entry in decisions}
+        decisions += [entry for entry in self.decisions if entry.case not in cases]
+        # The joins are needed, decided or not, to tell which rows the later swaps name.
+        found = [e for e in ledger.entries.values() if not e.is_decided or e.kind == JOIN]
+        ledger.edit(label, (list(ledger.entries), merged(found, decisions, ledger.cleaned.shape)))
         return f"{label} from last time. Undo drops them."
 
     def mark_saved(self, decisions: frozenset[Entry]) -> None:
@@ -88,7 +88,8 @@ class Autosave:
             if decisions is None:
                 self._path.unlink(missing_ok=True)
             else:
-                content = {"format_version": FORMAT_VERSION, "swaps": list(decisions)}
+                records = [entry._asdict() for entry in decisions]
+                content = {"format_version": FORMAT_VERSION, "entries": records}
                 with atomic_write(self._path, overwrite=True) as draft:
                     draft.write_text(json.dumps(content))
             self.problem = ""

@@ -1,14 +1,15 @@
 """Works out what each kind of edit does to the entries, without making it.
 
-One rule is kept throughout: where a person has decided on a pair's frames, no undecided entry of
-that pair is left, since applying it later would silently undo the decision.
+One rule is kept throughout: where a person has decided on a pair's frames, no undecided entry
+about the same thing is left, since applying it later would silently undo the decision.
 """
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from napari_unshuffle.correction import APPLIED, PERSON, SOLVER
+from napari_unshuffle.correction import APPLIED, JOIN, PERSON, SOLVER, STRAY
 from napari_unshuffle.review.entry import Entry, Pair, in_turn, next_turn
+from napari_unshuffle.review.reroute import rerouted
 
 # The entries to take away, by key, and those to put in. The first added take over the keys.
 Plan = tuple[list[int], list[Entry]]
@@ -17,7 +18,8 @@ Plan = tuple[list[int], list[Entry]]
 def exchanged(entries: Mapping[int, Entry], pair: Pair, first: int, last: int) -> Plan:
     """Exchange two neurons as they are now shown, on top of all that is applied."""
     by_hand = Entry(*pair, first, last, 1.0, APPLIED, next_turn(entries.values()), PERSON, PERSON)
-    near = [e for e in entries.values() if e.overlaps(first, last) and {e.a, e.b} & {*pair}]
+    exchanges = (e for e in entries.values() if e.kind != STRAY)
+    near = [e for e in exchanges if e.overlaps(first, last) and {e.a, e.b} & {*pair}]
     keys, added, taken_back = _overlapping(entries, by_hand), [], []
     for entry in (entries[key] for key in keys):
         added += entry.outside([by_hand])
@@ -35,10 +37,10 @@ def exchanged(entries: Mapping[int, Entry], pair: Pair, first: int, last: int) -
 
 
 def resized(entries: Mapping[int, Entry], key: int, first: int, last: int) -> Plan:
-    """Accept an entry with new ends. It absorbs what it now covers of the pair's other entries."""
+    """Accept an entry with new ends. It absorbs what it now covers of its case's other entries."""
     old = entries[key]
     new = old._replace(first=first, last=last).decided(accept=True)
-    covered = [other for other in _overlapping(entries, new) if other != key]
+    covered = [k for k in _overlapping(entries, new) if k != key and entries[k].kind == new.kind]
     pieces = [piece for other in covered for piece in entries[other].outside([new])]
     # What the solver proposed and the person cut off is on record, so no new run brings it back.
     if old.found_by == SOLVER:
@@ -52,17 +54,60 @@ def uncovered(proposed: Sequence[Entry], existing: Sequence[Entry]) -> list[Entr
     return [piece for entry in proposed for piece in entry.outside(known[entry.pair])]
 
 
-def merged(found: Sequence[Entry], decisions: Sequence[Entry]) -> list[Entry]:
+def with_rerouting(entries: Mapping[int, Entry], plan: Plan, shape: tuple[int, ...]) -> Plan:
+    """Add to a plan what keeps the swaps on their samples, if it changes a join."""
+    keys, added = plan
+    if all(entry.kind != JOIN for entry in added):
+        return plan
+    new = dict(zip(keys, added, strict=False))
+    kept = {key: entries[key] for key in entries.keys() - keys} | new
+    extra = added[len(keys) :]
+    moves = rerouted(entries.values(), [*kept.values(), *extra], shape)
+    extra = [piece for entry in extra for piece in moves.get(entry, [entry])]
+    gone = keys[len(added) :]
+    for key, entry in sorted(kept.items()):
+        if pieces := moves.get(entry):
+            new[key] = pieces[0]
+            extra += pieces[1:]
+        elif pieces is not None:  # it is one with its neighbour again
+            new.pop(key, None)
+            gone.append(key)
+    return [*new, *gone], [*new.values(), *extra]
+
+
+def merged(
+    found: Sequence[Entry], decisions: Sequence[Entry], shape: tuple[int, ...]
+) -> list[Entry]:
     """Lay a person's decisions over what a run found, keeping the order of both."""
+    # The decided swaps already name the rows as the decided joins leave them.
+    joined = _laid_over(found, [entry for entry in decisions if entry.kind == JOIN])
+    moves = rerouted(found, joined, shape)
+    return _laid_over([piece for e in found for piece in moves.get(e, [e])], decisions)
+
+
+def _laid_over(found: Sequence[Entry], decisions: Sequence[Entry]) -> list[Entry]:
     rivals, turn, placed = _by_pair(found), -1.0, []
-    end = next_turn(found)
+    end, covering = next_turn(found), defaultdict(list)
     for index, entry in enumerate(in_turn(decisions)):
-        same = [e.turn for e in rivals[entry.pair] if e.overlaps(entry.first, entry.last)]
+        meant = _meant_by(entry, rivals[entry.pair])
+        for rival in meant:
+            covering[rival].append(entry)
         # A decision stands in for the episode that it was about; one made by hand comes last.
-        wanted = end if entry.found_by == PERSON else min(same, default=turn)
-        turn = max(turn, wanted)
-        placed.append(entry._replace(turn=turn + (index + 1) / (len(decisions) + 1)))
-    return uncovered(found, decisions) + placed
+        wanted = end if entry.found_by == PERSON else min((e.turn for e in meant), default=turn)
+        if entry.kind != STRAY:  # which holds up no exchange
+            turn = wanted = max(turn, wanted)
+        placed.append(entry._replace(turn=wanted + (index + 1) / (len(decisions) + 1)))
+    return [piece for entry in found for piece in entry.outside(covering[entry])] + placed
+
+
+def _meant_by(decision: Entry, of_pair: Sequence[Entry]) -> list[Entry]:
+    """Two rows can have both a swap and a join in the same frames; a decision is about one."""
+    near = [entry for entry in of_pair if entry.overlaps(decision.first, decision.last)]
+    if decision.found_by == PERSON:
+        return near
+    # Failing its own kind, the run has another name for the same exchange.
+    alike = [entry for entry in near if entry.kind == decision.kind] or near
+    return [entry for entry in alike if entry.frames == decision.frames] or alike
 
 
 def _overlapping(entries: Mapping[int, Entry], span: Entry) -> list[int]:

@@ -1,17 +1,41 @@
-"""A swap under review, and the arithmetic on its frames."""
+"""A swap, join, split or stray under review, and the arithmetic on its frames."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
-from napari_unshuffle.correction import APPLIED, PERSON, REJECTED, SOLVER, SUGGESTED, Episode
+import numpy as np
+
+from napari_unshuffle.correction import (
+    APPLIED,
+    EPISODE_TYPES,
+    PERSON,
+    REJECTED,
+    SOLVER,
+    STRAY,
+    SWAP,
+    Correction,
+    Episode,
+    Stray,
+    status_of,
+)
 
 Pair = tuple[int, int]
+KINDS = (*EPISODE_TYPES, STRAY)
+
+
+class Case(NamedTuple):
+    """What the entries that are judged together have in common."""
+
+    a: int
+    b: int
+    kind: str = SWAP
 
 
 class Entry(NamedTuple):
-    """An episode, with who found it and who set its status.
+    """An episode or a stray, with who found it and who set its status.
 
-    Exchanges are made in the order of `turn`. The pieces of a split entry share one.
+    A stray has its track as both `a` and `b`, so as an exchange it moves nothing.
+    Exchanges are made in the order of `turn`. The pieces of a cut entry share one.
     """
 
     a: int  # the first six are the fields of `Episode`, flat so that an entry is one JSON record
@@ -23,14 +47,27 @@ class Entry(NamedTuple):
     turn: float
     found_by: str = SOLVER
     decided_by: str = SOLVER
+    kind: str = SWAP
 
     @property
     def pair(self) -> Pair:
         return self.a, self.b
 
     @property
+    def case(self) -> Case:
+        return Case(self.a, self.b, self.kind)
+
+    @property
     def episode(self) -> Episode:
-        return Episode._make(self[: len(Episode._fields)])
+        return EPISODE_TYPES[self.kind]._make(self[: len(Episode._fields)])
+
+    @property
+    def stray(self) -> Stray:
+        return Stray(self.a, self.first, self.last, self.confidence, self.status)
+
+    @property
+    def frames(self) -> slice:
+        return slice(self.first, self.last + 1)
 
     @property
     def is_decided(self) -> bool:
@@ -46,9 +83,9 @@ class Entry(NamedTuple):
     def decided(self, *, accept: bool) -> "Entry":
         return self._replace(status=APPLIED if accept else REJECTED, decided_by=PERSON)
 
-    def judged(self, min_confidence: float) -> "Entry":
-        """The entry under this bar, which never overrules a person."""
-        status = APPLIED if self.confidence >= min_confidence else SUGGESTED
+    def judged(self, settings: Mapping[str, Any]) -> "Entry":
+        """The entry under these settings, which never overrule a person."""
+        status = status_of(self.kind, self.confidence, settings)
         return self if self.is_decided or status == self.status else self._replace(status=status)
 
     def within(self, first: int, last: int) -> "Entry":
@@ -66,15 +103,37 @@ class Entry(NamedTuple):
         return pieces + [self.within(start, self.last)] * (start <= self.last)
 
 
+def is_on(kind: str, settings: Mapping[str, Any]) -> bool:
+    """Whether the settings let this kind be applied at all."""
+    return status_of(kind, 1.0, settings) == APPLIED
+
+
 def in_turn(entries: Iterable[Entry]) -> list[Entry]:
     return sorted(entries, key=lambda entry: (entry.turn, entry.first, entry.a, entry.b))
 
 
-def entries_of(episodes: Iterable[Episode], first_turn: float = 0) -> list[Entry]:
+def entries_of(found: Iterable[Episode | Stray], first_turn: float = 0) -> list[Entry]:
+    entries = []
+    for turn, each in enumerate(found):
+        a, b = (each.track, each.track) if isinstance(each, Stray) else (each.a, each.b)
+        span = int(each.first), int(each.last), float(each.confidence), each.status
+        entries.append(Entry(int(a), int(b), *span, first_turn + turn, kind=each.kind))
+    return entries
+
+
+def entries_in(correction: Correction) -> list[Entry]:
+    """The episodes and then the strays, with the decisions of an earlier review."""
+    entries = entries_of([*correction.episodes, *correction.stray_runs])
+    deciders = dict(enumerate(correction.decided_by))
     return [
-        Entry(int(a), int(b), int(first), int(last), float(confidence), status, first_turn + turn)
-        for turn, (a, b, first, last, confidence, status) in enumerate(episodes)
+        entry._replace(decided_by=deciders.get(i, PERSON if entry.status == REJECTED else SOLVER))
+        for i, entry in enumerate(entries)
     ]
+
+
+def exchange_rows(array: np.ndarray, pair: Pair, columns: slice) -> None:
+    a, b = pair
+    array[a, columns], array[b, columns] = array[b, columns].copy(), array[a, columns].copy()
 
 
 def next_turn(entries: Iterable[Entry]) -> float:

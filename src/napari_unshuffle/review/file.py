@@ -10,15 +10,24 @@ from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
 import numpy as np
 
-from napari_unshuffle.correction import APPLIED, PERSON, REJECTED, SOLVER, SUGGESTED, Correction
+from napari_unshuffle.correction import (
+    APPLIED,
+    PERSON,
+    REJECTED,
+    SOLVER,
+    STRAY,
+    SUGGESTED,
+    Correction,
+)
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.atomic import atomic_write
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.review.entry import Entry, entries_of
+from napari_unshuffle.review.entry import KINDS, Entry, entries_of
 from napari_unshuffle.review.fingerprint import Fingerprint, check_same_input, fingerprint
+from napari_unshuffle.review.migration import FORMAT_VERSION, upgraded
 
 SUFFIX = ".unshuffle"
-FORMAT, FORMAT_VERSION = "napari-unshuffle review", 1
+FORMAT = "napari-unshuffle review"
 _INDEX = "review.json"
 # What a file that is cut short, edited by hand or of another kind raises on the way in.
 DAMAGE = (BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError)
@@ -32,8 +41,8 @@ def write_review(path: Path, run: Correction, entries: Sequence[Entry]) -> None:
         "input": fingerprint(run.recording)._asdict(),
         "settings": dict(run.settings),
         "notes": list(run.notes),
-        "swaps": [entry._asdict() for entry in entries],
-        "found": [entry._asdict() for entry in entries_of(run.episodes)],
+        "entries": [entry._asdict() for entry in entries],
+        "found": [entry._asdict() for entry in entries_of([*run.episodes, *run.stray_runs])],
     }
     arrays = {
         "confidence": run.confidence,
@@ -56,8 +65,9 @@ def read_review(path: Path, recording: Recording) -> tuple[Correction, list[Entr
         with ZipFile(path) as archive:
             index = json.loads(archive.read(_INDEX))
             _check_version(index, path)
+            index = upgraded(index)
             check_same_input(Fingerprint(**index["input"]), recording, path.name)
-            return _run(archive, index, recording), parse_entries(index["swaps"], recording)
+            return _run(archive, index, recording), parse_entries(index["entries"], recording)
     except InputError:
         raise
     except OSError as error:
@@ -72,19 +82,21 @@ def read_review(path: Path, recording: Recording) -> tuple[Correction, list[Entr
 
 
 def parse_entries(records: list[dict[str, Any]], recording: Recording) -> list[Entry]:
-    """Raise one of `DAMAGE` unless each record is a swap that fits the recording."""
+    """Raise one of `DAMAGE` unless each record is an entry that fits the recording."""
     entries = [Entry(**record) for record in records]
     for number, e in enumerate(entries):
         if not (
             all(type(value) is int for value in (e.a, e.b, e.first, e.last))
-            and 0 <= e.a < e.b < recording.n_neurons
+            and e.kind in KINDS
+            and 0 <= e.a <= e.b < recording.n_neurons
+            and (e.a == e.b) == (e.kind == STRAY)
             and 0 <= e.first <= e.last < recording.n_frames
             and 0 <= e.confidence <= 1
             and np.isfinite(e.turn)
             and e.status in (APPLIED, SUGGESTED, REJECTED)
             and {e.found_by, e.decided_by} <= {SOLVER, PERSON}
         ):
-            raise ValueError(f"swap {number} is impossible")
+            raise ValueError(f"entry {number} is impossible")
     return entries
 
 
@@ -117,7 +129,11 @@ def _run(archive: ZipFile, index: dict[str, Any], recording: Recording) -> Corre
     settings = dict(index["settings"])
     if not 0 <= settings.get("min_confidence", 1) <= 1:
         raise ValueError("the confidence is impossible")
-    episodes = [entry.episode for entry in parse_entries(index["found"], recording)]
+    found = parse_entries(index["found"], recording)
+    episodes = [entry.episode for entry in found if entry.kind != STRAY]
+    strays = [entry.stray for entry in found if entry.kind == STRAY]
     confidence = array("confidence.npy", recording.traces.shape)
     notes = [str(note) for note in index["notes"]]
-    return Correction(recording, episodes, confidence, probability, fitted, notes, settings)
+    return Correction(
+        recording, episodes, confidence, probability, fitted, notes, settings, stray_runs=strays
+    )

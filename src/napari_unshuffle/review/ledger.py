@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.correction import APPLIED, Correction
+from napari_unshuffle.correction import APPLIED, STRAY, Correction, compose
 from napari_unshuffle.review.edits import Plan
-from napari_unshuffle.review.entry import Entry, Pair, in_turn
+from napari_unshuffle.review.entry import KINDS, Case, Entry, exchange_rows, in_turn, is_on
 
 
 class Change(NamedTuple):
-    """What an edit, an undo or a redo touched. `rows` is empty if no sample moved."""
+    """What an edit, undo or redo touched. `rows` is empty if no sample moved or was blanked."""
 
     label: str
     keys: list[int]
-    pairs: set[Pair]
+    cases: set[Case]
     rows: np.ndarray
     frames: slice
 
@@ -30,7 +30,7 @@ class _Step(NamedTuple):
 
 
 class Ledger:
-    """`assignment` and `corrected` are changed in place, so that a view of them stays current."""
+    """`assignment`, `stray` and `cleaned` are changed in place, so that a view stays current."""
 
     def __init__(self, run: Correction, entries: Iterable[Entry]):
         self.run = run
@@ -39,9 +39,10 @@ class Ledger:
         self.listeners: list[Callable[[Change], None]] = []
         self.undoable: list[_Step] = []
         self.redoable: list[_Step] = []
-        n_neurons, n_frames = run.recording.traces.shape
-        self.assignment = np.repeat(np.arange(n_neurons, dtype=np.int32)[:, None], n_frames, 1)
-        self.corrected = np.array(run.recording.traces, order="C")
+        traces = run.recording.traces
+        self.assignment = compose((), *traces.shape)
+        self.stray = np.zeros(traces.shape, bool)
+        self.cleaned = np.array(traces, np.result_type(traces.dtype, np.float32), order="C")
         self._recompose(list(self.entries.values()))
 
     def edit(self, label: str, plan: Plan, run: Correction | None = None) -> list[int]:
@@ -65,25 +66,27 @@ class Ledger:
     def _take(self, step: _Step, way_back: list[_Step]) -> str:
         before = {key: self.entries.get(key) for key in step.entries}
         way_back.append(_Step(step.label, before, self.run))
-        self.run = step.run
         moved: list[Entry] = []
-        pairs: set[Pair] = set()
+        # A switch bears on all of its kind, even on those that were not applied before.
+        switched = {k for k in KINDS if is_on(k, self.run.settings) != is_on(k, step.run.settings)}
+        cases = {e.case for e in self.entries.values() if e.kind in switched} if switched else set()
+        self.run = step.run
         for key, new in step.entries.items():
             versions = [entry for entry in (before[key], new) if entry is not None]
-            pairs.update(entry.pair for entry in versions)
+            cases.update(entry.case for entry in versions)
             if _effect(before[key]) != _effect(new):
                 moved += versions
             if new is None:
                 del self.entries[key]
             else:
                 self.entries[key] = new
-        change = Change(step.label, list(step.entries), pairs, *self._recompose(moved))
+        change = Change(step.label, list(step.entries), cases, *self._recompose(moved))
         for listener in list(self.listeners):
             listener(change)
         return step.label
 
     def _recompose(self, moved: list[Entry]) -> tuple[np.ndarray, slice]:
-        """Make all exchanges afresh in the frames of `moved`; return the rows that changed."""
+        """Make all corrections afresh in the frames of `moved`; return the rows that changed."""
         if not moved:
             return np.empty(0, int), slice(0, 0)
         is_stale = np.zeros(self.assignment.shape[1], bool)
@@ -91,14 +94,23 @@ class Ledger:
             is_stale[entry.first : entry.last + 1] = True
         # `block` holds just the stale frames; `column` says where each frame would fall in it.
         frames, column = np.flatnonzero(is_stale), [0, *np.cumsum(is_stale).tolist()]
-        block = np.repeat(np.arange(len(self.assignment), dtype=np.int32)[:, None], len(frames), 1)
+        block = compose((), len(self.assignment), len(frames))
+        is_blanked = np.zeros(block.shape, bool)  # in the rows of the input
         applied = (e for e in self.entries.values() if e.status == APPLIED)
         for e in in_turn(e for e in applied if column[e.first] < column[e.last + 1]):
             part = slice(column[e.first], column[e.last + 1])
-            block[e.a, part], block[e.b, part] = block[e.b, part].copy(), block[e.a, part].copy()
-        rows = np.flatnonzero((block != self.assignment[:, frames]).any(axis=1))
-        self.assignment[rows[:, None], frames] = block[rows]
-        self.corrected[rows[:, None], frames] = self.run.recording.traces[block[rows], frames]
+            if e.kind == STRAY:
+                is_blanked[e.a, part] = True
+            else:
+                exchange_rows(block, e.pair, part)
+        traces = self.run.recording.traces
+        if is_blanked.any():
+            is_blanked = np.take_along_axis(is_blanked & ~np.isnan(traces[:, frames]), block, 0)
+        differs = (block != self.assignment[:, frames]) | (is_blanked != self.stray[:, frames])
+        rows = np.flatnonzero(differs.any(axis=1))
+        at = rows[:, None], frames
+        self.assignment[at], self.stray[at] = block[rows], is_blanked[rows]
+        self.cleaned[at] = np.where(is_blanked[rows], np.nan, traces[block[rows], frames])
         return rows, slice(int(frames[0]), int(frames[-1]) + 1)
 
 

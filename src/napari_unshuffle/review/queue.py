@@ -1,4 +1,4 @@
-"""The swaps as a person works through them: by pair, the most worthwhile first."""
+"""The entries as a person works through them: by case, the most worthwhile first."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
@@ -8,27 +8,32 @@ from typing import Any
 
 import numpy as np
 
-from napari_unshuffle.correction import APPLIED, SUGGESTED
-from napari_unshuffle.review.entry import Entry, Pair
+from napari_unshuffle.correction import APPLIED, SUGGESTED, Correction
+from napari_unshuffle.review.entry import Case, Entry, is_on
 
-# No swap is surer than the solver's model, so among the certain ones the largest comes first.
+# Nothing is surer than the solver's model, so among the certain ones the largest comes first.
 LEAST_DOUBT = 0.001
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """A pair and its entries by key, in the order of time."""
+    """A case and its entries by key, in the order of time."""
 
-    pair: Pair
+    case: Case
     entries: Mapping[int, Entry]
-    traces: np.ndarray
+    run: Correction
 
     @cached_property
     def worth(self) -> dict[int, float]:
         """For each entry, the squared error to expect if the solver has it wrong."""
-        a, b = self.traces[list(self.pair)].astype(float)
+        both = self.run.recording.traces[[self.case.a, self.case.b]].astype(float)
         with np.errstate(invalid="ignore", over="ignore"):
-            squares = np.nan_to_num(np.square(a - b), nan=0, posinf=0)
+            squares = np.square(both[0] - both[1])
+            is_known = np.isfinite(squares) & (self.case.a != self.case.b)
+            if not is_known.all() and len(seen := both[np.isfinite(both)]):
+                # With no partner to differ from, a wrong sample is as far off as any other.
+                squares[~is_known] = 2 * seen.var()
+        squares[~np.isfinite(squares)] = 0
         total = np.concatenate([[0], np.cumsum(squares)])
         return {
             key: max(1 - e.confidence, LEAST_DOUBT) * (total[e.last + 1] - total[e.first])
@@ -46,8 +51,12 @@ class Group:
         return [key for key, entry in self.entries.items() if not entry.is_decided]
 
     @property
+    def is_on(self) -> bool:
+        return is_on(self.case.kind, self.run.settings)
+
+    @property
     def is_doubtful(self) -> bool:
-        return any(entry.status == SUGGESTED for entry in self.entries.values())
+        return self.is_on and any(entry.status == SUGGESTED for entry in self.entries.values())
 
     @property
     def n_frames(self) -> int:
@@ -60,31 +69,35 @@ class Group:
 
 
 ORDERS: dict[str, Callable[[Group], Any]] = {
-    "Priority": lambda group: (not group.is_doubtful, -sum(group.worth.values())),
+    "Priority": lambda group: (not group.is_on, not group.is_doubtful, -sum(group.worth.values())),
     "Least sure": lambda group: group.confidence,
     "Longest": lambda group: -group.n_frames,
     "Earliest": lambda group: next(iter(group.entries.values())).first,
-    "Neuron": lambda group: group.pair[0],
+    "Neuron": lambda group: group.case.a,
+    "Kind": lambda group: group.case.kind,
 }
 
 
 def group_entries(
-    entries: Mapping[int, Entry], traces: np.ndarray, only: set[Pair] | None = None
-) -> dict[Pair, Group]:
+    entries: Mapping[int, Entry], run: Correction, only: set[Case] | None = None
+) -> dict[Case, Group]:
     keys = defaultdict(list)
     for key, entry in entries.items():
-        if only is None or entry.pair in only:
-            keys[entry.pair].append((entry.first, key))
+        case = entry.case
+        if only is None or case in only:
+            keys[case].append((entry.first, key))
     return {
-        pair: Group(pair, {key: entries[key] for _, key in sorted(found)}, traces)
-        for pair, found in keys.items()
+        case: Group(case, {key: entries[key] for _, key in sorted(found)}, run)
+        for case, found in keys.items()
     }
 
 
-def state_of(entries: Collection[Entry]) -> str:
+def state_of(entries: Collection[Entry], is_on: bool = True) -> str:
     """One word for what has been done about these entries, with what is left to do first."""
     kinds = {(entry.is_decided, entry.status) for entry in entries}
     if (False, SUGGESTED) in kinds:
+        if not is_on:
+            return "off"
         n_doubtful = sum(entry.status == SUGGESTED for entry in entries)
         return "doubtful" if n_doubtful == len(entries) else f"{n_doubtful} doubtful"
     if (False, APPLIED) in kinds:

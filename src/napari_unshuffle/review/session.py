@@ -6,7 +6,7 @@ from napari_unshuffle.correction import Correction
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.review import edits
 from napari_unshuffle.review.autosave import Autosave
-from napari_unshuffle.review.entry import Entry, entries_of, next_turn
+from napari_unshuffle.review.entry import Entry, entries_in, entries_of, next_turn
 from napari_unshuffle.review.fingerprint import fingerprint
 from napari_unshuffle.review.ledger import Ledger
 from napari_unshuffle.review.model import Review
@@ -18,7 +18,7 @@ class Session(Review):
     """Starts from a run, or from the run and the entries of a saved review."""
 
     def __init__(self, run: Correction, saved: Sequence[Entry] | None = None):
-        entries = entries_of(run.episodes) if saved is None else saved
+        entries = entries_in(run) if saved is None else saved
         self.ledger = self._ledger = Ledger(run, entries)
         self.autosave = Autosave(self.ledger)
 

@@ -1,8 +1,7 @@
 """A correction in a few words."""
 
 from collections import Counter
-from collections.abc import Collection
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from napari_unshuffle.correction import (
     is_moved,
 )
 from napari_unshuffle.neuron_table import neuron_rows
-from napari_unshuffle.recording import Recording
 
 # Neurons do come and go, but seldom is a third of them out of sight in every frame.
 _LEAST_SHARE_AT_ONCE = 2 / 3
@@ -92,37 +90,6 @@ def _unjoined(cleaned: np.ndarray) -> list[str]:
         f"No frame has more than {at_once:,} of the {n_traces:,} traces, "
         "so some may be pieces of the same neuron."
     ]
-
-
-class Swap(Protocol):
-    """What an episode of a correction and an entry of a review have in common."""
-
-    @property
-    def a(self) -> int: ...
-    @property
-    def b(self) -> int: ...
-    @property
-    def status(self) -> str: ...
-
-
-def summarise(recording: Recording, swaps: Collection[Swap]) -> str:
-    """Say what was found, or that nothing was."""
-    where = f"{recording.n_neurons} neurons × {recording.n_frames} frames"
-    if not swaps:
-        return f"No swaps found in {where}. The traces are unchanged."
-    number = Counter(swap.status for swap in swaps)
-    if number[APPLIED]:
-        pairs = counted(len({(s.a, s.b) for s in swaps if s.status == APPLIED}), "pair")
-        text = f"Corrected {counted(number[APPLIED], 'swap')} in {pairs} ({where})."
-    elif number[REJECTED]:
-        text = f"No swap is corrected ({where})."
-    else:
-        text = f"No swap was sure enough to correct ({where})."
-    if number[SUGGESTED]:
-        text += f" Left {counted(number[SUGGESTED], 'doubtful swap')} unchanged."
-    if number[REJECTED]:
-        text += f" Rejected {number[REJECTED]}."
-    return text
 
 
 def against_truth(assignment: np.ndarray, truth: np.ndarray) -> str:

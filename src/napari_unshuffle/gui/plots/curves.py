@@ -2,32 +2,51 @@
 
 import numpy as np
 
+from napari_unshuffle.correction import SWAP
 from napari_unshuffle.review.ledger import Ledger
+from napari_unshuffle.review.subject import Subject
 
 # By panel, top first: one curve for each selected neuron, or one for the two together.
 PANELS = ("Before", "After", "Swap prob.", "Distance", "Reference")
-FIT = "Fit"  # drawn over "After"
+FIT, BLANKED = "Fit", "Blanked"  # drawn over "After"
 
 
-def curves_of(ledger: Ledger, rows: tuple[int, ...]) -> dict[str, list[np.ndarray | None]]:
+def curves_of(ledger: Ledger, subject: Subject) -> dict[str, list[np.ndarray | None]]:
     """Return what is known about these neurons; a panel with nothing to show is left out."""
-    run, recording = ledger.run, ledger.run.recording
+    run, recording, rows = ledger.run, ledger.run.recording, list(subject.rows)
+    sources, frames = ledger.assignment[rows], np.arange(recording.n_frames)
+    after = ledger.cleaned[rows]
     curves: dict[str, list[np.ndarray | None]] = {
-        "Before": [recording.traces[row] for row in rows],
-        "After": [ledger.corrected[row] for row in rows],
-        FIT: [run.fitted.get(row) for row in rows],
+        "Before": list(recording.traces[subject.before, frames]),
+        "After": list(after),
+        FIT: [_fit(ledger, row) for row in rows],
+        BLANKED: list(np.where(ledger.stray[rows], recording.traces[sources, frames], np.nan)),
     }
     if recording.reference is not None:
-        curves["Reference"] = [recording.reference[row] for row in rows]
+        curves["Reference"] = list(recording.reference[subject.before, frames])
     if len(rows) == 2:
-        if (probability := run.probability.get((min(rows), max(rows)))) is not None:
+        probability = run.probability.get((min(subject.named), max(subject.named)))
+        if probability is not None and subject.kind in (SWAP, ""):
             curves["Swap prob."] = [probability]
-        if recording.positions is not None:
-            sources, positions = ledger.assignment[list(rows)], recording.positions
-            is_fixed, frames = positions.ndim == 2, np.arange(recording.n_frames)
+        if (positions := recording.positions) is not None and rows[0] != rows[1]:
+            is_fixed = positions.ndim == 2
             a, b = (positions[sources] if is_fixed else positions[sources, frames]).astype(float)
-            curves["Distance"] = [np.linalg.norm(a - b, axis=-1)]
+            distance = np.linalg.norm(a - b, axis=-1)
+            if np.isfinite(distance).any():  # the pieces of a broken track are never seen together
+                curves["Distance"] = [distance]
     return curves
+
+
+def _fit(ledger: Ledger, row: int) -> np.ndarray | None:
+    """Only where the row has samples, or it would pass for some in a gap."""
+    fitted = ledger.run.fitted.get(row)
+    return None if fitted is None else np.where(np.isnan(ledger.cleaned[row]), np.nan, fitted)
+
+
+def is_lone(values: np.ndarray) -> np.ndarray:
+    """Which samples have a gap on both sides, so that no line would show them."""
+    is_seen = np.pad(np.isfinite(values), 1)
+    return is_seen[1:-1] & ~is_seen[:-2] & ~is_seen[2:]
 
 
 def thinned(values: np.ndarray, start: int, stop: int, width: int) -> tuple[np.ndarray, np.ndarray]:

@@ -6,19 +6,28 @@ from html import escape
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QStackedLayout, QVBoxLayout, QWidget
 
-from napari_unshuffle.correction import APPLIED, REJECTED, SUGGESTED
+from napari_unshuffle.correction import APPLIED, JOIN, REJECTED, STRAY, SUGGESTED
 from napari_unshuffle.gui.controls import check_box
+from napari_unshuffle.gui.names import beside
 from napari_unshuffle.gui.palette import DOUBTFUL_COLOUR, Palette
 from napari_unshuffle.gui.plots.curves import FIT, curves_of
-from napari_unshuffle.gui.plots.overview import STROKES, Overview
+from napari_unshuffle.gui.plots.overview import Overview, stroke_of
 from napari_unshuffle.gui.plots.pair import PairPlot
 from napari_unshuffle.review.entry import Entry
 from napari_unshuffle.review.ledger import Ledger
+from napari_unshuffle.review.subject import Subject
 
 # In pixels. On a 1366 × 768 screen the first leaves the movie about as much.
 HEIGHT, MIN_HEIGHT = 300, 200
 _WORDS = {APPLIED: "corrected", SUGGESTED: "doubtful", REJECTED: "rejected"}
 _SIGNS = {APPLIED: "▒", SUGGESTED: "▨", REJECTED: "▯"}
+_STROKE_WORDS = {
+    APPLIED: ("━", "moved"),
+    JOIN: ("─", "joined"),
+    STRAY: ("━", "blanked"),
+    SUGGESTED: ("▬", "not applied"),
+    REJECTED: ("─", "rejected"),
+}
 
 
 class Evidence(QWidget):
@@ -27,12 +36,16 @@ class Evidence(QWidget):
         self.plot, self.overview = PairPlot(), Overview()
         self.legend = QLabel()
         self.legend.setTextFormat(Qt.TextFormat.RichText)
-        self.legend.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.legend.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.legend.setWordWrap(True)
+        self.legend.setToolTip("An arrow points to the row that a track has been joined to.")
         self.fit = check_box(
             "Fit", "Dotted: the calcium curves that the solver fitted.", checked=True
         )
-        self.all_neurons = check_box("All neurons", "Show where in the recording the swaps lie.")
-        self._rows: tuple[int, ...] = ()
+        self.all_neurons = check_box(
+            "All neurons", "Show where in the recording the corrections lie."
+        )
+        self._subject: Subject
         self._entries: Collection[Entry] = ()
 
         header = QHBoxLayout()
@@ -59,10 +72,10 @@ class Evidence(QWidget):
         self.plot.set_up(ledger.run.recording, palette)
         self.overview.set_up(ledger.run.recording, palette)
 
-    def show_neurons(
-        self, rows: tuple[int, ...], entries: Collection[Entry], around: tuple[int, int] | None
+    def show_subject(
+        self, subject: Subject, entries: Collection[Entry], around: tuple[int, int] | None
     ) -> None:
-        self._rows, self._entries = rows, entries
+        self._subject, self._entries = subject, entries
         self._draw(around)
 
     def show_cursor(self, frame: int) -> None:
@@ -70,7 +83,7 @@ class Evidence(QWidget):
         self.overview.panel.cursor_line.setValue(frame)
 
     def _draw(self, around: tuple[int, int] | None) -> None:
-        curves = curves_of(self._ledger, self._rows)
+        curves = curves_of(self._ledger, self._subject)
         if not self.fit.isChecked():
             del curves[FIT]
         self.plot.show_curves(curves, self._entries, around)
@@ -84,15 +97,26 @@ class Evidence(QWidget):
     def _traces(self) -> list[str]:
         names, statuses = self._ledger.run.recording.names, {e.status for e in self._entries}
         colours = dict.fromkeys(_WORDS, self._palette.text) | {SUGGESTED: DOUBTFUL_COLOUR}
-        return [
-            f'<b style="color: {colour}">━ {escape(names[row])}</b>'
-            for row, colour in zip(self._rows, self._palette.neurons, strict=False)
-        ] + [_key(_SIGNS[s], colours[s], word) for s, word in _WORDS.items() if s in statuses]
+        subject = self._subject
+        keys = [f"<b>{subject.kind.capitalize()}</b>"] if subject.kind else []
+        for named, row, colour in zip(
+            subject.named, subject.rows, self._palette.neurons, strict=False
+        ):
+            name = names[named] + f" → {beside(names[named], names[row])}" * (named != row)
+            keys.append(f'<b style="color: {colour}">━&nbsp;{escape(name)}</b>')
+        keys += [_key(_SIGNS[s], colours[s], word) for s, word in _WORDS.items() if s in statuses]
+        if self._ledger.stray[list(subject.rows)].any():
+            keys.append(_key("×", self._palette.text, "blanked"))
+        return keys
 
     def _strokes(self) -> list[str]:
-        signs = {APPLIED: "━", SUGGESTED: "▬", REJECTED: "─"}
-        return [_key(signs[status], STROKES[status][0], word) for status, word in _WORDS.items()]
+        drawn, words = set(map(stroke_of, self._ledger.entries.values())), _STROKE_WORDS
+        return [
+            _key(sign, self.overview.colours[s], word)
+            for s, (sign, word) in words.items()
+            if s in drawn
+        ]
 
 
 def _key(sign: str, colour: str, word: str) -> str:
-    return f'<span style="color: {colour}">{sign}</span> {word}'
+    return f'<span style="color: {colour}">{sign}</span>&nbsp;{word}'

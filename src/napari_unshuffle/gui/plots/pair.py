@@ -9,7 +9,7 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QSizePolicy
 
 from napari_unshuffle.gui.palette import Palette
-from napari_unshuffle.gui.plots.curves import FIT, PANELS, thinned
+from napari_unshuffle.gui.plots.curves import BLANKED, FIT, PANELS, is_lone, thinned
 from napari_unshuffle.gui.plots.panel import Panel, time_title
 from napari_unshuffle.gui.plots.spans import Bands, Handles
 from napari_unshuffle.recording import Recording
@@ -20,6 +20,8 @@ TRACE_STRETCH = 2  # a trace's panel against one of the others
 AXIS_WIDTH = 44  # in pixels, alike in all panels so that their frames line up
 # Around a swap: as many frames again on each side, and enough to see a transient decay.
 MIN_MARGIN = 30
+DOT_SIZE, CROSS_SIZE = 3, 6  # in pixels
+CROSS_OPACITY = 0.5  # what was left out must not outshine what was kept
 
 
 class PairPlot(pg.GraphicsLayoutWidget):
@@ -32,12 +34,16 @@ class PairPlot(pg.GraphicsLayoutWidget):
         super().__init__()
         self.setToolTip(
             "Shaded frames are corrected; hatched ones are doubtful. Drag a dashed line to move\n"
-            "the end of a swap. Click to show that frame, scroll to zoom, drag to pan."
+            "the end of a correction. Click to show that frame, scroll to zoom, drag to pan."
         )
         self.ci.setContentsMargins(0, 2, 6, 0)
         self.ci.setSpacing(3)
         self.panels = {name: Panel() for name in PANELS}
         self.curves = {name: [pg.PlotCurveItem(), pg.PlotCurveItem()] for name in (*PANELS, FIT)}
+        self.dots = {
+            name: [pg.ScatterPlotItem(pen=None, size=DOT_SIZE) for _ in range(2)] for name in TRACES
+        }
+        self.crosses = [pg.ScatterPlotItem(symbol="x", pen=None, size=CROSS_SIZE) for _ in range(2)]
         self.bands = [Bands() for _ in TRACES]
         self.handles = [Handles() for _ in TRACES]
         self._titles = {name: pg.LabelItem(name, justify="left") for name in PANELS}
@@ -64,6 +70,12 @@ class PairPlot(pg.GraphicsLayoutWidget):
             for curve, colour in zip(curves, palette.neurons, strict=True):
                 style = Qt.PenStyle.DotLine if name == FIT else Qt.PenStyle.SolidLine
                 curve.setPen(palette.text if is_of_both or name == FIT else colour, style=style)
+        for pair in self.dots.values():
+            for dots, colour in zip(pair, palette.neurons, strict=True):
+                dots.setBrush(colour)
+        for crosses in self.crosses:
+            crosses.setBrush(palette.text)
+            crosses.setOpacity(CROSS_OPACITY)
 
     def show_curves(
         self,
@@ -108,6 +120,8 @@ class PairPlot(pg.GraphicsLayoutWidget):
             self.panels[name].addItem(bands, ignoreBounds=True)
             self.panels[name].addItem(handles, ignoreBounds=True)
             handles.dragged.connect(self.span_dragged)
+            for marks in self.dots[name] + self.crosses * (name == "After"):
+                self.panels[name].addItem(marks)
         self._axis.linkToView(self.panels["Before"].getViewBox())
         self._footer = pg.GraphicsLayout()
         self._footer.setContentsMargins(AXIS_WIDTH + 1, 0, 1, 0)
@@ -143,6 +157,12 @@ class PairPlot(pg.GraphicsLayoutWidget):
             for curve, values in zip_longest(curves, self._values.get(name, ())):
                 x, y = (np.empty(0), np.empty(0)) if values is None else thinned(values, *view)
                 curve.setData(x, y, connect="finite")
+        for name in TRACES:
+            for dots, curve in zip(self.dots[name], self.curves[name], strict=True):
+                _mark(dots, curve.xData, curve.yData, is_lone(curve.yData))
+        for crosses, values in zip_longest(self.crosses, self._values[BLANKED]):
+            x, y = thinned(np.empty(0) if values is None else values, *view)
+            _mark(crosses, x, y, np.isfinite(y))
         for name in self._shown:
             # Before and after share a scale, so that a sample keeps its height.
             names = TRACES if name in TRACES else [name]
@@ -150,3 +170,8 @@ class PairPlot(pg.GraphicsLayoutWidget):
             y = np.array([0, 1]) if name == "Swap prob." else y[np.isfinite(y)]
             if y.size:
                 self.panels[name].show_levels(0 if name == "Distance" else y.min(), y.max())
+
+
+def _mark(marks: pg.ScatterPlotItem, x: np.ndarray, y: np.ndarray, where: np.ndarray) -> None:
+    if where.any() or len(marks.data):  # mostly there are none, and a redraw must be quick
+        marks.setData(x[where], y[where])

@@ -1,4 +1,4 @@
-"""Frames marked on a plot: the swaps as bands, and one whose ends can be dragged."""
+"""Frames marked on a plot: the entries as bands, and one whose ends can be dragged."""
 
 from collections.abc import Iterable
 
@@ -17,7 +17,7 @@ HANDLE_WIDTH = 2  # in pixels: it can be told from the cursor
 
 
 class Bands(pg.GraphicsObject):
-    """One item for all of a pair's swaps, as it can have thousands. Always as tall as the view."""
+    """One item for all of a case's entries, which can be thousands. Always as tall as the view."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -35,7 +35,7 @@ class ReviewFiles(QObject):
         )
         self.report_button = button(
             "Report…",
-            "Write a web page with what changed, a figure per pair and a methods paragraph.",
+            "Write a web page with what changed, figures and a methods paragraph.",
             self._report,
         )
 

@@ -1,6 +1,7 @@
 """The review in the dock: the queue, the buttons that decide, and the keys."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from html import escape
 
@@ -9,7 +10,7 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 from superqt import QElidingLabel
 
-from napari_unshuffle.correction import Correction, reassigned
+from napari_unshuffle.correction import DEFAULT_MIN_CONFIDENCE, SWAP, Correction, reassigned
 from napari_unshuffle.gui.controls import button, row
 from napari_unshuffle.gui.job import JobBar
 from napari_unshuffle.gui.keys import bind_keys
@@ -18,9 +19,10 @@ from napari_unshuffle.gui.proofread.focus import Focus
 from napari_unshuffle.gui.proofread.queue import Queue
 from napari_unshuffle.gui.proofread.stage import Stage
 from napari_unshuffle.layers.geometry import TimeAxis
+from napari_unshuffle.review.entry import Case
 from napari_unshuffle.review.ledger import Change
 from napari_unshuffle.review.session import Session
-from napari_unshuffle.search.pipeline import DEFAULT_MIN_CONFIDENCE, unshuffle_pair
+from napari_unshuffle.search.pipeline import unshuffle_pair
 
 
 class ReviewPanel(QWidget):
@@ -49,14 +51,14 @@ class ReviewPanel(QWidget):
         self.buttons = {
             name: button(name.capitalize(), tooltip, actions[name])
             for name, tooltip in {
-                "accept": "Yes, these were swapped: correct them, and go to the next (G).",
-                "reject": "No, the tracker was right: leave these, and go to the next (N).",
+                "accept": "Yes, the tracker erred: correct this, and go to the next (G).",
+                "reject": "No, the tracker was right: leave this, and go to the next (N).",
                 "undo": "Take back the last step (U).",
                 "redo": "Repeat the step that you took back (Shift+U).",
             }.items()
         }
         self.accept_all_button = button(
-            "", "Accept each undecided swap that reaches Min. confidence.", self._accept_all
+            "", "Accept all that is undecided and reaches Min. confidence.", self._accept_all
         )
         self.fix_button = button(
             "Fix a missed swap", "Exchange two neurons that you choose (W).", self._unfold_form
@@ -111,7 +113,7 @@ class ReviewPanel(QWidget):
     def _follow(self, change: Change) -> None:
         self._last = change
         self.stage.follow(change)
-        self.queue.refresh(change.pairs)
+        self.queue.refresh(change.cases)
         if not self._is_acting:  # an action draws once, when it has moved on
             self.focus.redraw()
         self._say(f"{change.label}.")
@@ -131,7 +133,7 @@ class ReviewPanel(QWidget):
 
     def _decide(self, decide: Callable[[Session, list[int]], None]) -> None:
         if not (keys := self.queue.keys):
-            self._say("Select a pair or a swap in the list first.")
+            self._say("Select a row in the list first.")
             return
         self._say("That was already your decision.")
         current, self._is_acting = self.queue.tree.current, True
@@ -144,7 +146,7 @@ class ReviewPanel(QWidget):
             self.focus.redraw()
 
     def _accept_all(self) -> None:
-        self._say(f"No undecided swap has a confidence of {self._bar:.2f} or more.")
+        self._say(f"Nothing is left to accept with a confidence of {self._bar:.2f} or more.")
         self._session.accept_above(self._bar)
         if not self.queue.keys or self._session.ledger.entries[self.queue.keys[0]].is_decided:
             self.queue.advance()
@@ -152,21 +154,26 @@ class ReviewPanel(QWidget):
     def _travel(self, travel: Callable[[Session], str | None], done: str, verb: str) -> None:
         label = travel(self._session)
         self._say(f"{done}: {label}." if label else f"Nothing to {verb}.")
-        if label and len(self._last.pairs) == 1:  # show what has changed
-            (pair,), keys, current = self._last.pairs, self._last.keys, self.queue.tree.current
-            was_in_pair = pair in self.queue.tree.rows and self.queue.tree.rows[pair].isExpanded()
-            self.queue.mark(pair, keys[0] if was_in_pair and len(keys) == 1 else None)
+        if label and self._last.keys and (case := self._case_changed()):  # show what has changed
+            keys, current = self._last.keys, self.queue.tree.current
+            was_in_case = case in self.queue.tree.rows and self.queue.tree.rows[case].isExpanded()
+            self.queue.mark(case, keys[0] if was_in_case and len(keys) == 1 else None)
             if self.queue.tree.current is None:
                 self.focus.redraw()
             elif self.queue.tree.current is not current:
                 self.focus.jump()
+
+    def _case_changed(self) -> Case | None:
+        """The one case of the last step, not counting the swaps that a join took along."""
+        cases = {case for case in self._last.cases if case.kind != SWAP} or self._last.cases
+        return next(iter(cases)) if len(cases) == 1 else None
 
     def _drag(self, first: int, last: int) -> None:
         if not self.form.isHidden():
             self.form.set_range(first, last)
         elif self.focus.key is not None and self.isEnabled():
             key = self.focus.key
-            self.queue.mark(self._session.ledger.entries[key].pair, key)
+            self.queue.mark(self._session.ledger.entries[key].case, key)
             self._session.resize(key, first, last)
         self.focus.show_handles()
 
@@ -186,7 +193,7 @@ class ReviewPanel(QWidget):
         else:
             a, b = self.focus.rows
             self._session.exchange(a, b, *self.form.span)
-            self.queue.mark((min(a, b), max(a, b)))
+            self.focus.mark_pair((a, b))
             self.fix_button.click()
 
     def _ask_solver(self) -> None:
@@ -196,7 +203,10 @@ class ReviewPanel(QWidget):
         (a, b), correction, bar = sorted(self.focus.rows), self._session.correction, self._bar
         self._job.start(
             lambda progress: unshuffle_pair(
-                reassigned(correction.recording, correction.assignment),
+                replace(
+                    reassigned(correction.recording, correction.assignment),
+                    traces=correction.cleaned,
+                ),
                 a,
                 b,
                 min_confidence=bar,
@@ -214,5 +224,5 @@ class ReviewPanel(QWidget):
         self._say("The solver finds no further swap between these two.")
         if keys := self._session.add_answer(answer):
             self.fix_button.click()
-            self.queue.mark(self._session.ledger.entries[keys[0]].pair)
+            self.queue.mark(self._session.ledger.entries[keys[0]].case)
             self.focus.jump()

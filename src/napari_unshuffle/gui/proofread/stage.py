@@ -12,14 +12,16 @@ from napari_unshuffle.gui.palette import palette_for
 from napari_unshuffle.gui.plots.evidence import HEIGHT, Evidence
 from napari_unshuffle.layers.geometry import TimeAxis
 from napari_unshuffle.layers.highlight import Highlight
-from napari_unshuffle.layers.live import MARKERS_NAME, LiveLayers
+from napari_unshuffle.layers.live import LiveLayers
+from napari_unshuffle.layers.markers import MARKERS_NAME
 from napari_unshuffle.layers.outputs import find_output
 from napari_unshuffle.layers.rasters import TRACES_NAME
 from napari_unshuffle.layers.scene import Scene
 from napari_unshuffle.review.entry import Entry
 from napari_unshuffle.review.ledger import Change, Ledger
+from napari_unshuffle.review.subject import Subject
 
-DOCK_NAME = "Swap evidence"
+DOCK_NAME = "Evidence"
 CLICK_SLACK = 4  # in pixels: a hand moves this much in a click that is not meant as a drag
 
 
@@ -66,22 +68,23 @@ class Stage(QObject):
 
     def show(
         self,
-        rows: tuple[int, ...],
+        subject: Subject,
         entries: Collection[Entry],
         around: tuple[int, int] | None = None,
         jump_to: int | None = None,
     ) -> None:
         """Select neurons; zoom the plot to the frames `around`; centre on them at `jump_to`."""
-        self._rows, self._entries = rows, entries
+        self._subject, self._entries = subject, entries
+        self._rows = tuple(dict.fromkeys(subject.rows))
         if self.evidence.parent() is None:  # not yet docked, or closed by the user
             self._dock()
         if jump_to is not None:
             self._is_jumping = True
             try:
-                self._scene.jump(rows, jump_to)
+                self._scene.jump(self._rows, jump_to)
             finally:
                 self._is_jumping = False
-        self.evidence.show_neurons(rows, entries, around)
+        self.evidence.show_subject(subject, entries, around)
         self._show_frame()
 
     def follow(self, change: Change) -> None:
@@ -128,7 +131,7 @@ class Stage(QObject):
         self.palette = palette_for(self._viewer.theme)
         self.evidence.set_up(self._scene.ledger, self.palette)
         if self._rows:
-            self.show(self._rows, self._entries)
+            self.show(self._subject, self._entries)
 
     def _watch_mouse(self, viewer: napari.Viewer, event: Any) -> Iterator[None]:
         active, start = viewer.layers.selection.active, np.array(event.pos)

@@ -1,4 +1,4 @@
-"""The list of pairs, each with its swaps under it."""
+"""The list of cases, each with its entries under it."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -7,48 +7,55 @@ from qtpy.QtCore import QSize, Qt, Signal
 from qtpy.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
 
 from napari_unshuffle.correction import PERSON
-from napari_unshuffle.review.entry import Entry, Pair
+from napari_unshuffle.gui.names import beside
+from napari_unshuffle.review.entry import Case, Entry
 from napari_unshuffle.review.queue import Group, state_of
 from napari_unshuffle.review.summary import frames_text
 
 # The title, the tooltip, and the widest text, by which a column is sized without reading its rows.
 COLUMNS = (
-    ("Pair", "Two neurons that may have been mixed up. Unfold them to see each swap.", ""),
+    ("Tracks", "The one or two tracks in question. Unfold them to see each stretch of frames.", ""),
+    (
+        "Kind",
+        "Swap: two tracks exchanged neurons. Join: one track continues the other.\n"
+        "Split: a track went on to a neuron that had none. Stray: it was off its neuron.",
+        "swap",
+    ),
     ("Frames", "The number of frames in question.", "Frames"),
-    ("Conf.", "Confidence: the chance that these frames really were swapped.", "Conf."),
+    ("Conf.", "Confidence: the chance that the tracker really made this mistake.", "Conf."),
     (
         "State",
         "Corrected: the solver was sure. Doubtful: it left the frames as tracked.\n"
-        "Accepted or rejected: you have decided.",
+        "Off: the box for this kind is not ticked. Accepted or rejected: you have decided.",
         "99 doubtful",
     ),
 )
-PADDING, INDENT = 14, 14  # in pixels
+PADDING, INDENT = 10, 14  # in pixels
 MIN_ROWS = 4  # with the header: the selected row, and one on each side
 
 
 class Row(QTreeWidgetItem):
-    """A pair if `key` is None, otherwise one of its swaps."""
+    """A case if `key` is None, otherwise one of its entries."""
 
-    def __init__(self, pair: Pair, key: int | None = None):
+    def __init__(self, case: Case, key: int | None = None):
         super().__init__()
-        self.pair, self.key = pair, key
-        for column in (1, 2):
+        self.case, self.key = case, key
+        for column in (2, 3):
             self.setTextAlignment(column, Qt.AlignmentFlag.AlignCenter)
 
     def describe(self, title: str, n_frames: int, confidence: str, state: str) -> None:
-        for column, text in enumerate((title, str(n_frames), confidence, state)):
+        for column, text in enumerate((title, self.case.kind, str(n_frames), confidence, state)):
             self.setText(column, text)
 
 
 class QueueTree(QTreeWidget):
-    """A pair's swaps become rows only once it is unfolded, as there can be thousands."""
+    """A case's entries become rows only once it is unfolded, as there can be thousands."""
 
     chosen = Signal()
 
     def __init__(self) -> None:
         super().__init__()
-        self.setToolTip("Click a pair or a swap to see it. A decision on a pair covers its swaps.")
+        self.setToolTip("Click a row to see it. A decision on a row covers those folded under it.")
         self.setUniformRowHeights(True)
         self.setIndentation(INDENT)
         titles = QTreeWidgetItem([title for title, *_ in COLUMNS])
@@ -60,10 +67,10 @@ class QueueTree(QTreeWidget):
             titles.setToolTip(column, tooltip)
             header.resizeSection(column, self.fontMetrics().horizontalAdvance(widest) + PADDING)
         header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        self.groups: dict[Pair, Group] = {}
-        self.rows: dict[Pair, Row] = {}
+        self.groups: dict[Case, Group] = {}
+        self.rows: dict[Case, Row] = {}
         self.currentItemChanged.connect(lambda row, _: row and self.chosen.emit())
-        self.itemExpanded.connect(self._list_swaps)
+        self.itemExpanded.connect(self._list_entries)
 
     @property
     def current(self) -> Row | None:
@@ -76,53 +83,55 @@ class QueueTree(QTreeWidget):
     def sizeHint(self) -> QSize:
         return self.minimumSizeHint()
 
-    def show_pair(self, pair: Pair, group: Group | None, names: Sequence[str]) -> None:
-        """Add, update or (with no group) remove a pair's row. Call with the signals blocked."""
+    def show_case(self, case: Case, group: Group | None, names: Sequence[str]) -> None:
+        """Add, update or (with no group) remove a case's row. Call with the signals blocked."""
         if group is None:
-            self.takeTopLevelItem(self.indexOfTopLevelItem(self.rows.pop(pair)))
-            del self.groups[pair]
+            if gone := self.rows.pop(case, None):
+                self.takeTopLevelItem(self.indexOfTopLevelItem(gone))
+                del self.groups[case]
             return
-        if pair not in self.rows:
-            self.rows[pair] = Row(pair)
-            self.addTopLevelItem(self.rows[pair])
-        self.groups[pair], row = group, self.rows[pair]
+        if case not in self.rows:
+            self.rows[case] = Row(case)
+            self.addTopLevelItem(self.rows[case])
+        self.groups[case], row = group, self.rows[case]
         entries = list(group.entries.values())
-        title = ", ".join(names[neuron] for neuron in pair)
+        title = names[case.a] + f", {beside(names[case.a], names[case.b])}" * (case.a != case.b)
         title += f" ({len(entries)})" * (len(entries) > 1)
-        row.describe(title, group.n_frames, _sureness(entries, group.confidence), state_of(entries))
+        state = state_of(entries, group.is_on)
+        row.describe(title, group.n_frames, _sureness(entries, group.confidence), state)
         row.setChildIndicatorPolicy(QTreeWidgetItem.ChildIndicatorPolicy.ShowIndicator)
         if row.childCount():
-            self._list_swaps(row)
+            self._list_entries(row)
 
     def arrange(self, order: Callable[[Group], Any]) -> None:
-        """Sort the pairs. Call with the signals blocked."""
+        """Sort the cases. Call with the signals blocked."""
         current, unfolded = self.current, [row for row in self.rows.values() if row.isExpanded()]
         if root := self.invisibleRootItem():
             root.takeChildren()
         # PySide takes only a list.
-        self.addTopLevelItems([self.rows[g.pair] for g in sorted(self.groups.values(), key=order)])
+        self.addTopLevelItems([self.rows[g.case] for g in sorted(self.groups.values(), key=order)])
         for row in unfolded:
             row.setExpanded(True)
         self.setCurrentItem(current)
 
-    def row_of(self, pair: Pair, key: int | None) -> Row | None:
-        """The row of this swap, unfolded; failing that, the pair's."""
-        row = self.rows.get(pair)
-        if row is None or key not in self.groups[pair].entries:
+    def row_of(self, case: Case, key: int | None) -> Row | None:
+        """The row of this entry, unfolded; failing that, the case's."""
+        row = self.rows.get(case)
+        if row is None or key not in self.groups[case].entries:
             return row
-        self._list_swaps(row)
+        self._list_entries(row)
         row.setExpanded(True)
         return next(child for child in _children(row) if child.key == key)
 
-    def _list_swaps(self, row: Row) -> None:
-        entries = self.groups[row.pair].entries
+    def _list_entries(self, row: Row) -> None:
+        entries, is_on = self.groups[row.case].entries, self.groups[row.case].is_on
         if [child.key for child in _children(row)] != list(entries):
             row.takeChildren()
-            row.addChildren([Row(row.pair, key) for key in entries])
+            row.addChildren([Row(row.case, key) for key in entries])
         for child, entry in zip(_children(row), entries.values(), strict=True):
             sureness = _sureness([entry], entry.confidence)
             title = frames_text(entry.first, entry.last)
-            child.describe(title, entry.n_frames, sureness, state_of([entry]))
+            child.describe(title, entry.n_frames, sureness, state_of([entry], is_on))
 
 
 def _children(row: Row) -> Iterator[Any]:
