@@ -30,6 +30,7 @@ FOR_THE_MANUAL = {
     "doubt": "dark",
     "widget": "dark",
     "review": "light",
+    "broken": "dark",
     "worm": "dark",
     "check": "dark",
     "table": "dark",
@@ -69,7 +70,7 @@ class User:
         review.stage.evidence.all_neurons.click()
 
     def other_samples(self) -> Iterator[str]:
-        for key in ("worm", "pair"):
+        for key in ("broken", "worm", "pair"):
             self.viewer.layers.clear()
             self.viewer.open_sample(PLUGIN, key)
             yield f"{key}-opened"
