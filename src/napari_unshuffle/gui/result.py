@@ -15,10 +15,7 @@ from napari_unshuffle.layers.outputs import replace_outputs
 from napari_unshuffle.layers.rasters import CHANGED_COLOUR, GAP_COLOUR, STRAY_COLOUR
 from napari_unshuffle.layers.run import Outcome
 from napari_unshuffle.layers.truth import KnownTruth
-from napari_unshuffle.review.entry import in_turn
-from napari_unshuffle.review.outcome import as_correction
 from napari_unshuffle.review.session import Session
-from napari_unshuffle.review.summary import describe
 
 # By then the autosave has been written on any working disk, or has failed.
 AUTOSAVE_CHECK_MILLISECONDS = 1000
@@ -110,8 +107,7 @@ class Result(QWidget):
         run, problem = ledger.run, self.session.autosave.problem
         score = self._truth.verdict(ledger)
         notes = dict.fromkeys([problem, score, remark, *run.notes, *run.recording.notes])
-        summary = describe(as_correction(run, in_turn(ledger.entries.values())))
-        self._message.say(summary, [note for note in notes if note])
+        self._message.say(self.session.summary, [note for note in notes if note])
         self._inputs.show_settings(run.settings)
         self._check.start()
 

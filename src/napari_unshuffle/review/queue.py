@@ -83,9 +83,8 @@ def group_entries(
 ) -> dict[Case, Group]:
     keys = defaultdict(list)
     for key, entry in entries.items():
-        case = entry.case
-        if only is None or case in only:
-            keys[case].append((entry.first, key))
+        if only is None or (entry.a, entry.b, entry.kind) in only:  # quicker than its `case`
+            keys[entry.case].append((entry.first, key))
     return {
         case: Group(case, {key: entries[key] for _, key in sorted(found)}, run)
         for case, found in keys.items()

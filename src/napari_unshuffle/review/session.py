@@ -1,8 +1,10 @@
 """A review as the widget holds it: with its ledger in view, and kept on disk."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import cast
 
-from napari_unshuffle.correction import Correction
+from napari_unshuffle.correction import STRAY, Correction, Episode
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.review import edits
 from napari_unshuffle.review.autosave import Autosave
@@ -11,7 +13,7 @@ from napari_unshuffle.review.fingerprint import fingerprint
 from napari_unshuffle.review.ledger import Ledger
 from napari_unshuffle.review.model import Review
 from napari_unshuffle.review.outcome import with_evidence
-from napari_unshuffle.review.summary import counted
+from napari_unshuffle.review.summary import counted, describe
 
 
 class Session(Review):
@@ -25,6 +27,19 @@ class Session(Review):
     @property
     def recording(self) -> Recording:
         return self.ledger.run.recording
+
+    @property
+    def summary(self) -> str:
+        """Read after every decision, so nothing is copied or worked out again."""
+        ledger, entries = self.ledger, self.ledger.entries.values()
+        episodes = cast("list[Episode]", [entry for entry in entries if entry.kind != STRAY])
+        strays = [entry.stray for entry in entries if entry.kind == STRAY]
+        correction = replace(ledger.run, episodes=episodes, stray_runs=strays)
+        # These are its cached properties.
+        vars(correction).update(
+            assignment=ledger.assignment, stray=ledger.stray, cleaned=ledger.cleaned
+        )
+        return describe(correction)
 
     def is_about(self, recording: Recording) -> bool:
         return fingerprint(recording) == fingerprint(self.recording)
