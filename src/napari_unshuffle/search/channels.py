@@ -1,4 +1,4 @@
-"""The channels that the search models: the activity, and what swaps with it."""
+"""What the search is given: the activity, the channels that swap with it, and the positions."""
 
 import numpy as np
 
@@ -21,6 +21,19 @@ def prepare_channels(recording: Recording, rows: np.ndarray) -> list[np.ndarray]
         for earlier in range(later):
             channels[earlier] = _without_shared_noise(channels[earlier], channels[later])
     return [standardised(values, np.float32) for values in channels]
+
+
+def prepare_positions(recording: Recording, rows: np.ndarray, dtype: type) -> np.ndarray | None:
+    """Return (rows, frames, axes), NaN where unknown; with one frame if no neuron ever moves."""
+    if recording.positions is None:
+        return None
+    positions = recording.positions[rows].astype(dtype)
+    positions[~np.isfinite(positions).all(axis=-1)] = np.nan
+    if positions.ndim == 2:
+        return positions[:, None]
+    # Fixed regions have the same place in every frame, whichever neuron is in them.
+    lowest, highest = np.fmin.reduce(positions, axis=1), np.fmax.reduce(positions, axis=1)
+    return positions if (highest > lowest).any() else lowest[:, None]
 
 
 def _without_shared_noise(values: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Decide which neurons can take part, and warn about traces that have been processed."""
 
 import hashlib
+from collections.abc import Collection
 
 import numpy as np
 
@@ -14,8 +15,7 @@ _MOST_INSPECTED = 200  # neurons; processing is done to all alike
 _SMOOTH = 0.7
 
 
-def usable_rows(recording: Recording) -> tuple[np.ndarray, list[str]]:
-    """Return the rows to search and notes on the rest, in an order that their values alone set."""
+def check_size(recording: Recording) -> None:
     if recording.n_neurons < 2:
         raise InputError(
             f"A swap takes two neurons, and the traces hold {recording.n_neurons}. "
@@ -26,14 +26,26 @@ def usable_rows(recording: Recording) -> tuple[np.ndarray, list[str]]:
             f"The traces have {recording.n_frames} frames, too few to learn a neuron's dynamics. "
             f"Give at least {MIN_FRAMES}, and check that they are neurons × frames."
         )
+
+
+def usable_rows(
+    recording: Recording, *, fewest_frames: int = MIN_FRAMES, emptied: Collection[int] = ()
+) -> tuple[np.ndarray, list[str]]:
+    """Return the rows to search, in an order that their values alone set, and notes on the rest.
+
+    Rows that an earlier stage has `emptied` need no note.
+    """
     left_out: dict[str, list[int]] = {}
     by_content: dict[bytes, list[int]] = {}
-    n_infinite = 0
+    n_infinite, rows = 0, []
     for row, trace in enumerate(recording.traces):
         finite = np.isfinite(trace)
         n_infinite += np.isinf(trace).sum()
-        if finite.sum() < MIN_FRAMES:
-            left_out.setdefault(f"fewer than {MIN_FRAMES} frames have a value", []).append(row)
+        if finite.sum() < fewest_frames:
+            if row not in emptied:
+                left_out.setdefault(f"fewer than {MIN_FRAMES} frames have a value", []).append(row)
+        elif finite.sum() < MIN_FRAMES:  # so few can be constant, or like another, by chance
+            rows.append(row)
         elif trace[finite].min() == trace[finite].max():
             left_out.setdefault("the trace is constant", []).append(row)
         else:
@@ -45,19 +57,16 @@ def usable_rows(recording: Recording) -> tuple[np.ndarray, list[str]]:
     notes = [
         f"Left as is, because {why}: {_named(recording, rows)}." for why, rows in left_out.items()
     ]
-    rows = [copies[0] for copies in by_content.values() if len(copies) == 1]
-    if len(rows) < 2:
-        raise InputError(
-            f"Fewer than two neurons have a usable trace. {' '.join(notes)} "
-            "Check that these are the raw traces, as neurons × frames."
-        )
+    rows += [copies[0] for copies in by_content.values() if len(copies) == 1]
     if n_infinite:
         notes.append(f"Infinite values ({n_infinite}) were treated as missing, and kept.")
-    return np.array(sorted(rows, key=lambda row: _shape_of(recording.traces[row]))), notes
+    return np.array(sorted(rows, key=lambda row: _shape_of(recording.traces[row])), int), notes
 
 
 def processing_warnings(traces: np.ndarray, rows: np.ndarray) -> list[str]:
     """Warn of steps that, done after a swap, make it something other than an exchange."""
+    if len(rows) == 0:
+        return []
     traces = traces[rows[:: max(len(rows) // _MOST_INSPECTED, 1)]].astype(float)
     traces[np.isinf(traces)] = np.nan
     means, deviations = np.nanmean(traces, axis=1), np.nanstd(traces, axis=1)
@@ -81,7 +90,8 @@ def _shape_of(trace: np.ndarray) -> tuple[float, ...]:
     """A sort key that neither the order of the neurons nor their units can change."""
     values = trace[np.isfinite(trace)].astype(float)
     above = np.flatnonzero(values > np.sort(values)[len(values) // 2])
-    return float(above.sum()), float(values.argmax()), values.mean(), *values[:MIN_FRAMES]
+    ranks = float(above.sum()), float(values.argmax()), float(np.isfinite(trace).argmax())
+    return *ranks, values.mean(), *values[:MIN_FRAMES]
 
 
 def _named(recording: Recording, rows: list[int]) -> str:

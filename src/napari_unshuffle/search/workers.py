@@ -28,21 +28,27 @@ class Workers:
         self._pool = pool
         self.reports: SimpleQueue[tuple[float, str] | None] = SimpleQueue()
         self.cancelled = Event()
+        self._start, self._stop = 0.0, 0.0
+
+    def begin_stage(self, until: float) -> None:
+        """Shares are from now on those of a stage that ends at this share of the job."""
+        self._start, self._stop = self._stop, until
 
     def report(self, share: float, message: str) -> None:
-        self._stop_if_cancelled()
-        self.reports.put((share, message))
+        self.check()
+        self.reports.put((self._start + share * (self._stop - self._start), message))
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """Return the results in order, so that they do not depend on the number of threads."""
 
         def guarded(item: Item) -> Result:
-            self._stop_if_cancelled()
+            self.check()
             return function(item)
 
         return list(self._pool.map(guarded, items))
 
-    def _stop_if_cancelled(self) -> None:
+    def check(self) -> None:
+        """Raise if the run has been cancelled."""
         if self.cancelled.is_set():
             raise CancelledError
 

@@ -7,10 +7,10 @@ from scipy.sparse import coo_array
 from scipy.spatial import KDTree
 
 from napari_unshuffle.solver.default.decode import CLEAR_LEAP, Guide
+from napari_unshuffle.tissue.motion import CROWD
 
 Pair = tuple[int, int]  # two rows, the lower first
 
-CROWD = 6  # from this many neurons on, a median is not ruled by one swapped pair
 _NEAREST = 12  # as many spheres as can touch one
 _SAMPLED_FRAMES = 100  # tissue deforms slowly, so neighbourhoods need no look at every frame
 # A tracker can err at any distance, only far less often.

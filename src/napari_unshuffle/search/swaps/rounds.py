@@ -5,14 +5,13 @@ and how three or more neurons that rotate are put right by exchanges of two.
 """
 
 from collections import Counter
-from itertools import pairwise
 
 import numpy as np
 
 from napari_unshuffle.search.swaps.examine import Examiner, Lead, next_batch
 from napari_unshuffle.search.swaps.ledger import Finding, Findings, Ledger
 from napari_unshuffle.search.swaps.population import Population
-from napari_unshuffle.search.swaps.relink import SURE_CUT, Marks, doubtful_cuts, find_cuts
+from napari_unshuffle.search.swaps.relink import SURE_CUT, doubtful_cuts, find_cuts
 from napari_unshuffle.search.swaps.rotations import reweigh
 from napari_unshuffle.search.swaps.suspects import Cues, find_suspects
 from napari_unshuffle.search.swaps.traits import Traits
@@ -36,14 +35,14 @@ class Search:
         self._neighbours = (
             self._layout.neighbours if self._layout else Neighbours.everyone(len(channels[0]))
         )
-        self._marks = Marks(channels, self._layout.moving_axes if self._layout else [])
-        self._ledger = Ledger(self._marks.levels + self._marks.axes)
+        axes = self._layout.moving_axes if self._layout else []
+        self._channels, self._ledger = channels, Ledger(channels + axes)
+        self._has_levels = len(channels) > 1 and not axes  # with paths, the links are settled
         self._seen: dict[Pair, bool] = {}  # whether the look at a pair began from its traits
         self._attempts = Counter[Pair]()
 
     def run(self) -> Findings:
-        has_marks = bool(self._marks.axes) or len(self._marks.levels) > 1
-        if has_marks:
+        if self._has_levels:
             self._relink()
         ledger, n_relinked, polished = self._ledger, len(self._ledger.sure), False
         for _ in range(_MOST_ROUNDS):
@@ -55,8 +54,8 @@ class Search:
             if not ledger.changed:
                 break
         reweigh(ledger.sure, examiner)
-        if has_marks:
-            cuts = find_cuts(self._marks, self._neighbours, n_relinked)
+        if self._has_levels:
+            cuts = find_cuts(self._channels, self._neighbours, n_relinked)
             for finding in doubtful_cuts(cuts, self._population.n_frames):
                 ledger.doubtful.setdefault(finding.pair, finding)
         return ledger.findings()
@@ -78,17 +77,16 @@ class Search:
         self._share += (0.99 - self._share) * of_the_rest
 
     def _relink(self) -> None:
-        """Undo the cuts that the marks leave no doubt of, so that whole traces can be modelled."""
+        """Undo the cuts that the levels leave no doubt of, so that whole traces can be modelled."""
         frames = np.arange(self._population.n_frames)
         for _ in range(_MOST_ROUNDS):
-            self._report("Following each neuron's marks", 0.0)
+            self._report("Following each neuron's levels", 0.0)
             taken, n_found = set[int](), len(self._ledger.sure)
-            for confidence, ring, frame in find_cuts(self._marks, self._neighbours, n_found):
-                if confidence >= SURE_CUT and taken.isdisjoint(ring):
-                    taken.update(ring)
+            for confidence, pair, frame in find_cuts(self._channels, self._neighbours, n_found):
+                if confidence >= SURE_CUT and taken.isdisjoint(pair):
+                    taken.update(pair)
                     after = frames >= frame
-                    for pair in pairwise(ring):
-                        self._ledger.apply(Finding(pair, after, np.float32(confidence) * after))
+                    self._ledger.apply(Finding(pair, after, np.float32(confidence) * after))
             if not taken:
                 break
 

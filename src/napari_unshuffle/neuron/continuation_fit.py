@@ -1,0 +1,90 @@
+"""Learn a cue's model from the recording, by the likelihood of the stretches linked so far."""
+
+import math
+
+import numpy as np
+
+from napari_unshuffle.compiled import kernel
+from napari_unshuffle.neuron import continuation as cont
+
+# For each setting: the first guess, the least and the most. Cues come in units of a usual step.
+# The least noise keeps a rounded or clipped cue from giving endless evidence. The most degrees
+# keep the tails long even where the errors seen so far were not.
+_RANGES = {
+    cont.NOISE: (0.4, 0.01, 4.0),
+    cont.WANDER: (0.02, 1e-5, 4.0),
+    cont.UNREST: (0.1, 0.01, 4.0),
+    cont.VELOCITY_SIZE: (1e-3, 1e-7, 4.0),
+    cont.TRANSIENT_SIZE: (0.2, 1e-3, 1e3),
+    cont.LOADING_SIZE: (0.1, 1e-4, 1e3),
+    cont.VELOCITY_TIME: (16.0, 1.0, 256.0),
+    cont.TRANSIENT_TIME: (8.0, 1.0, 256.0),
+    cont.NOISE_TIME: (32.0, 2.0, 512.0),
+    cont.NOISE_PRIOR: (8.0, 1.0, 128.0),
+    cont.DEGREES: (4.0, 2.0, 16.0),
+    cont.SLIP: (0.125, 0.004, 1.0),
+}
+_WORTH_A_STEP = 1.0  # nats
+
+
+def first_guess(n_axes: int, grain: float) -> np.ndarray:
+    return np.array([guess for guess, _, _ in _RANGES.values()] + [n_axes, grain])
+
+
+def improve_model(
+    model: np.ndarray,
+    samples: np.ndarray,
+    frames: np.ndarray,
+    is_first: np.ndarray,
+    unrest: np.ndarray,
+    terms: np.ndarray,
+    factor: float,
+) -> np.ndarray:
+    """Change each setting by powers of `factor` for as long as that helps.
+
+    `samples` (samples, axes) holds one stretch after another, each in the order of its `frames`.
+    `unrest` is what has gathered since the sample before. Settings stay on a grid, so that the
+    last bits of the input do not reach the result.
+    """
+    data = samples, frames, is_first, unrest, terms
+    best = _likelihood(model, *data)
+    for setting, (_, least, most) in _RANGES.items():
+        for step in (factor, 1 / factor):
+            before = best
+            while least <= model[setting] * step <= most:
+                trial = model.copy()
+                trial[setting] *= step
+                if (score := _likelihood(trial, *data)) < best + _WORTH_A_STEP:
+                    break
+                model, best = trial, score
+            if best > before:
+                break
+    return model
+
+
+@kernel
+def _likelihood(
+    model: np.ndarray,
+    samples: np.ndarray,
+    frames: np.ndarray,
+    is_first: np.ndarray,
+    unrest: np.ndarray,
+    terms: np.ndarray,
+) -> float:
+    belief, gain, total = np.empty(cont.BELIEF_SHAPE), np.empty(cont.N_TERMS), 0.0
+    n_axes, degrees = model[cont.N_AXES], model[cont.DEGREES]
+    constant = math.lgamma((degrees + n_axes) / 2) - math.lgamma(degrees / 2)
+    constant -= n_axes / 2 * math.log(degrees / 2)
+    for index, frame in enumerate(frames):
+        if is_first[index]:
+            cont.start(belief, model)
+        else:
+            gap = frame - frames[index - 1]
+            for _ in range(gap):
+                cont.advance(belief, model, 1, unrest[index] / gap)
+        if not math.isnan(samples[index, 0]):
+            was_seen = cont.is_seen(belief)
+            squared, variance = cont.observe(belief, model, terms[frame], samples[index], gain)
+            if was_seen:
+                total += constant + cont.log_density(squared, variance, model)
+    return total

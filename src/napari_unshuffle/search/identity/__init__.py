@@ -1,0 +1,1 @@
+"""Who is who: which spots, over all tracks and frames, are one neuron."""

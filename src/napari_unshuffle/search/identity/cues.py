@@ -1,0 +1,120 @@
+"""The cues to a neuron's identity, each in units of its usual step from frame to frame."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gamma
+
+from napari_unshuffle.tissue.spots import Spots
+from napari_unshuffle.tissue.motion import CROWD, fit_steps
+from napari_unshuffle.tissue.nearest import nearest
+
+_N_AROUND = 8  # neighbours that measure how crowded a place is
+_FINEST_PLACE = 0.02  # of the spacing: positions may be rounded, or the same in every frame
+_LEAST_GRAIN = 0.01
+_N_BINS = 16  # of a channel's values; each then holds enough steps, even in a short recording
+_FINEST_STEP = 0.1  # of a channel's mean step: it may be clipped or rounded over part of its range
+# A neuron cannot leap through tissue, but its light can jump: at an artefact, or where it touches
+# another. So a channel's evidence against a link stops at odds of about a thousand to one.
+_WORST_OF_CHANNEL, _WORST_OF_PLACE = -7.0, -1000.0
+
+
+class Cue(NamedTuple):
+    samples: np.ndarray  # (spots, axes), NaN where missing
+    commonness: np.ndarray  # (spots,): the log density of such a sample, among all neurons
+    worst: float  # the most evidence, in nats, that it can give against a link
+    grain: float  # the variance, per axis, that rounding hides
+
+
+class Places(NamedTuple):
+    cue: Cue
+    filled: np.ndarray  # the samples, with a missing one interpolated along its track
+    spacing: float  # between neighbours
+
+
+def place_cue(spots: Spots, positions: np.ndarray, onward: np.ndarray) -> Places:
+    """From (spots, axes) positions. Axes are rescaled, as depth is often measured far less well."""
+    positions = positions - np.nanmean(positions, axis=0)
+    filled, n_axes = _filled(spots, positions), positions.shape[1]
+    spacing, reach = crowding(spots, filled)
+    steps = spots.steps(filled, onward)
+    errors = steps - fit_steps(spots, filled, steps).warp[:, 0]
+    errors = errors[~np.isnan(errors[:, 0])]
+    sizes = np.linalg.norm(errors, axis=1)
+    errors = errors[sizes <= np.quantile(sizes, 0.9)] if len(sizes) else errors  # hops lie beyond
+    covariance = errors.T @ errors / max(len(errors), 1)
+    variances, axes = np.linalg.eigh(covariance + (_FINEST_PLACE * spacing) ** 2 * np.eye(n_axes))
+    whitening = axes / np.sqrt(variances)
+
+    ball = np.pi ** (n_axes / 2) / gamma(n_axes / 2 + 1) * np.maximum(reach, spacing) ** n_axes
+    n_seen = np.diff(spots.starts)[spots.frame]
+    density = np.minimum(_N_AROUND / n_seen, 1.0) / ball * np.sqrt(variances.prod())
+    grain = _grain(spots.steps(positions @ whitening, onward))
+    cue = Cue(positions @ whitening, np.log(density), _WORST_OF_PLACE, grain)
+    return Places(cue, filled @ whitening, spacing / np.sqrt(variances.mean()))
+
+
+def channel_cue(spots: Spots, values: np.ndarray, onward: np.ndarray) -> Cue | None:
+    """Stretch a channel's range so that its steps are as large when dim as when bright."""
+    steps = spots.steps(values[:, None], onward)[:, 0]
+    known = ~np.isnan(steps)
+    if known.sum() < _N_BINS or not steps[known].any():
+        return None
+    levels, steps = values[known] + steps[known] / 2, np.abs(steps[known])
+    bins = np.array_split(np.argsort(levels, kind="stable"), _N_BINS)
+    centres = np.array([np.median(levels[some]) for some in bins])
+    usual = np.array([np.quantile(steps[some], 0.68) for some in bins])
+    usual = np.maximum(usual, _FINEST_STEP * steps.mean())
+    grid = np.unique(values[~np.isnan(values)])
+    growth = max(usual[-1] - usual[-3], 0.0) / (centres[-1] - centres[-3] + usual[-1])
+    step = np.interp(grid, centres, usual) + growth * np.maximum(grid - centres[-1], 0.0)
+    stretched = np.cumsum(np.diff(grid, prepend=grid[0]) / step)
+    samples = np.interp(values, grid, stretched)
+
+    edges = np.nanquantile(samples, np.linspace(0, 1, _N_BINS + 1))
+    density = 1 / _N_BINS / np.maximum(np.diff(edges), _FINEST_STEP)
+    commonness = np.interp(samples, (edges[1:] + edges[:-1]) / 2, np.log(density))
+    samples = (samples - edges[_N_BINS // 2])[:, None]
+    return Cue(samples, commonness, _WORST_OF_CHANNEL, _grain(spots.steps(samples, onward)))
+
+
+def channel_unrest(spots: Spots, cue: Cue, onward: np.ndarray) -> np.ndarray:
+    """For each spot, the variance of its frame's steps: a flash changes all neurons at once."""
+    squares, unrest = spots.steps(cue.samples, onward)[:, 0] ** 2, np.zeros(spots.n_frames)
+    for frame, here in enumerate(np.split(squares, spots.starts[1:-1])):
+        here = np.sort(here[~np.isnan(here)])
+        if len(here) >= CROWD:
+            unrest[frame] = 2 * here[len(here) // 2]  # a square's mean is twice its median
+    return unrest[spots.frame]
+
+
+def _grain(steps: np.ndarray) -> float:
+    """Values that are rounded to pixels or counts often stand still, which looks exact."""
+    sizes = np.linalg.norm(steps[~np.isnan(steps[:, 0])], axis=1)
+    if not sizes.any():
+        return _LEAST_GRAIN
+    # Rounding to a unit hides a sixth of its square in a step. It shows most clearly where half
+    # of the steps are nil; the rare steps of a value that is otherwise fixed are no rounding.
+    still, unit = np.mean(sizes == 0), np.quantile(sizes[sizes > 0], 0.1)
+    return float(4 * still * (1 - still) * unit**2 / 6) + _LEAST_GRAIN
+
+
+def _filled(spots: Spots, positions: np.ndarray) -> np.ndarray:
+    filled, is_missing = positions.copy(), np.isnan(positions[:, 0])
+    for track in np.unique(spots.track[is_missing]):
+        own = spots.track == track
+        known = own & ~is_missing
+        for axis in filled.T:
+            axis[own] = np.interp(spots.frame[own], spots.frame[known], axis[known])
+    return filled
+
+
+def crowding(spots: Spots, places: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return the usual distance to the nearest spot, and each spot's to the last of those around."""
+    closest, reach = np.zeros((2, len(places)))
+    for here in spots.frames():
+        if here.stop - here.start > 1:
+            squares = nearest(places[here], places[here], _N_AROUND + 1)[1]
+            closest[here], reach[here] = np.sqrt(squares[:, [1, -1]].T)
+    apart = closest[closest > 0]
+    return float(np.median(apart) if len(apart) else np.sqrt(places.var(axis=0).sum())), reach

@@ -1,0 +1,48 @@
+"""Give each neuron a row: that of the track which holds most of it, or a free one, or none."""
+
+import numpy as np
+from scipy.sparse import coo_array, eye_array, hstack
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
+from napari_unshuffle.search.identity.neurons import Neurons
+from napari_unshuffle.tissue.spots import NONE, Spots, commonest, links_of
+from napari_unshuffle.solver.fit import MIN_FRAMES
+
+
+def assign_rows(spots: Spots, neurons: Neurons, n_rows: int) -> np.ndarray:
+    """Return each spot's row, or `NONE` for a stray. Rows beyond the tracks are empty ones."""
+    neuron, n_tracks = neurons.neuron, spots.track.max() + 1
+    sizes = np.bincount(neuron)
+    main, n_main = commonest(spots.track, neuron)
+    # A neuron is worth a row if it was a track, or is long enough to be analysed and is more than
+    # a place that a track visited before it came back.
+    is_worthy = (sizes >= MIN_FRAMES) & (np.bincount(neuron, ~_is_visit(spots, neurons)) > 0)
+    is_worthy[main[2 * n_main >= np.bincount(spots.track)]] = True
+    worthy = np.flatnonzero(is_worthy)
+
+    shared = coo_array((np.ones(len(neuron)), (neuron, spots.track))).tocsr()[worthy]
+    # A stand-in for each neuron, worth less than one sample, lets it go without a track.
+    choices = hstack([shared, eye_array(len(worthy)) / 2], format="csr")
+    matched, tracks = min_weight_full_bipartite_matching(choices, maximize=True)
+    row = np.full(len(sizes), NONE)
+    row[worthy[matched]] = np.where(tracks < n_tracks, tracks, NONE)
+
+    waiting = worthy[row[worthy] == NONE]
+    waiting = waiting[np.argsort(-sizes[waiting], kind="stable")]
+    free = np.setdiff1d(np.arange(n_rows), row)
+    row[waiting[: len(free)]] = free[: len(waiting)]
+    return row[neuron]
+
+
+def _is_visit(spots: Spots, neurons: Neurons) -> np.ndarray:
+    """Whether each spot's track is on one and the same other neuron before and after it."""
+    order = np.argsort(spots.track, kind="stable")
+    pairs = (spots.track * (neurons.neuron.max() + 1) + neurons.neuron)[order]
+    onward = links_of(pairs)[0]
+    leaves = np.flatnonzero(onward > np.arange(len(order)) + 1)
+    depth = np.bincount(leaves + 1, minlength=len(order)) - np.bincount(
+        onward[leaves], minlength=len(order)
+    )
+    is_visit = np.empty(len(order), bool)
+    is_visit[order] = depth.cumsum() > 0
+    return is_visit

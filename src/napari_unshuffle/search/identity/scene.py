@@ -1,0 +1,128 @@
+"""Learn, from the links as they stand, how the tissue moves and how each cue changes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_unshuffle.neuron import continuation as cont
+from napari_unshuffle.neuron.continuation_fit import first_guess, improve_model
+from napari_unshuffle.search.identity.cues import Cue, Places, channel_unrest
+from napari_unshuffle.tissue.spots import NONE, Spots, chains_of
+from napari_unshuffle.search.workers import Workers
+from napari_unshuffle.tissue.motion import Motion, backwards, carry_across, estimate_motion
+
+_MOST_FITTED = 15_000  # samples; more would not sharpen a dozen settings
+_FEWEST_WITNESSES = 12  # with fewer, a shared time course is mostly one neuron's own
+_MOST_WITNESSES = 300
+
+
+class Scene(NamedTuple):
+    """All that is known of the spots apart from their links, as the kernels take it."""
+
+    spots: Spots
+    samples: np.ndarray  # (spots, cues, 3), NaN where missing
+    commonness: np.ndarray  # (spots, cues)
+    worst: np.ndarray  # (cues,)
+    models: np.ndarray  # (cues, settings)
+    terms: np.ndarray  # (cues, frames, terms): each term's weight in a frame's sample
+    places: np.ndarray  # (spots, axes). If there are any axes, the first cue is the place
+    warp: np.ndarray  # (2, spots, 1 + axes, axes): `Motion.warp`, forwards and backwards
+    unrest: np.ndarray  # (2, spots, cues): the neighbours' unexplained variance, beyond the usual
+
+
+class SceneLearner:
+    """Keeps the cues' models from one round to the next."""
+
+    def __init__(self, spots: Spots, places: Places | None, channels: list[Cue]) -> None:
+        self._spots, self._places = spots, places
+        self._cues = [places.cue, *channels] if places else channels
+        n_spots, n_cues = len(spots.frame), len(self._cues)
+        samples = np.zeros((n_spots, n_cues, cont.MOST_AXES))
+        for index, cue in enumerate(self._cues):
+            samples[:, index, : cue.samples.shape[1]] = cue.samples
+        terms = np.zeros((n_cues, spots.n_frames, cont.N_TERMS))
+        terms[..., [cont.LEVEL, cont.TRANSIENT]] = 1.0
+        where = places.filled if places else np.empty((n_spots, 0))
+        self.scene = Scene(
+            spots,
+            samples,
+            np.column_stack([cue.commonness for cue in self._cues]),
+            np.array([cue.worst for cue in self._cues]),
+            np.array([first_guess(cue.samples.shape[1], cue.grain) for cue in self._cues]),
+            terms,
+            where,
+            np.zeros((2, n_spots, 1 + where.shape[1], where.shape[1])),
+            np.zeros((2, n_spots, n_cues)),
+        )
+
+    def learn(self, links: np.ndarray, workers: Workers, *, shared: bool, factor: float) -> None:
+        """Update `scene`. `shared` adds the time courses, which only long chains can show."""
+        chain = chains_of(links[0])
+
+        def learn_cue(index: int) -> None:
+            self._follow_neighbours(links, index)
+            self._fit(links, chain, shared, factor, index)
+
+        workers.map(learn_cue, range(len(self._cues)))
+
+    def _follow_neighbours(self, links: np.ndarray, index: int) -> None:
+        scene, spots = self.scene, self._spots
+        if self._places and index == 0:
+            motion = estimate_motion(spots, scene.places, links, self._places.spacing**2)
+            scene.warp[:], unrest = zip(motion, backwards(spots, scene.places, motion), strict=True)
+        else:
+            unrest = [channel_unrest(spots, self._cues[index], onward) for onward in links]
+        scene.unrest[..., index] = np.maximum(unrest - np.median(unrest), 0.0)
+
+    def _fit(
+        self, links: np.ndarray, chain: np.ndarray, shared: bool, factor: float, index: int
+    ) -> None:
+        scene, spots, samples = self.scene, self._spots, self._cues[index].samples
+        is_place = index == 0 and self._places is not None
+        if shared:
+            courses = _shared_courses(spots, samples, chain, is_place)
+            scene.terms[index, :, -cont.N_SHARED :] = courses
+        some = np.flatnonzero(chain % -(-len(chain) // _MOST_FITTED) == 0)
+        some = some[np.argsort(chain[some], kind="stable")]
+        previous = links[1, some]
+        is_first, samples = previous == NONE, samples[some]
+        unrest = scene.unrest[0, previous, index]
+        if is_place:
+            motion = Motion(scene.warp[0], np.ascontiguousarray(scene.unrest[0, :, 0]))
+            ends = np.where(is_first, some, previous), spots.frame[some]
+            moved, unrest = carry_across(motion, scene.places, spots.starts, spots.frame, *ends)
+            samples = samples - np.cumsum(moved, axis=0)
+        data = samples, spots.frame[some], is_first, unrest, scene.terms[index]
+        scene.models[index] = improve_model(scene.models[index], *data, factor)
+
+
+def _shared_courses(
+    spots: Spots, samples: np.ndarray, chain: np.ndarray, is_place: bool
+) -> np.ndarray:
+    """Return (frames, `N_SHARED`): the principal components of the long chains.
+
+    Of places, they are the tissue's posture; of the signal, the population's activity.
+    """
+    long = np.flatnonzero(np.bincount(chain) > spots.n_frames / 2)[:_MOST_WITNESSES]
+    if len(long) < _FEWEST_WITNESSES:
+        return np.zeros((spots.n_frames, cont.N_SHARED))
+    own = np.isin(chain, long)
+    series = np.full((len(long), samples.shape[1], spots.n_frames), np.nan)
+    series[np.searchsorted(long, chain[own]), :, spots.frame[own]] = samples[own]
+    series -= _mean_of_known(series, axis=2)
+    if is_place:  # Where the animal is says nothing of its posture.
+        series -= _mean_of_known(series, axis=0)
+    series, frames = series.reshape(-1, spots.n_frames), np.arange(spots.n_frames)
+    for row in series:
+        known = ~np.isnan(row)
+        row[:] = np.interp(frames, frames[known], row[known]) if known.any() else 0.0
+    series -= series.mean(axis=1, keepdims=True)
+    courses = np.linalg.eigh(series @ series.T)[1][:, : -cont.N_SHARED - 1 : -1].T @ series
+    # Loadings on a weaker course are smaller, though less so than the course itself is.
+    sizes = courses.std(axis=1, keepdims=True) + 1e-12
+    return (courses / np.sqrt(sizes * sizes[0])).T
+
+
+def _mean_of_known(values: np.ndarray, axis: int) -> np.ndarray:
+    n_known = (~np.isnan(values)).sum(axis=axis, keepdims=True)
+    return np.nansum(values, axis=axis, keepdims=True) / np.maximum(n_known, 1)

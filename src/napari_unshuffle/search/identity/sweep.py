@@ -1,0 +1,83 @@
+"""One pass through the recording, which reconsiders every link and every spot."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_unshuffle.search.identity.chains import TIP, Chains, absorb, advance, inverted, no_chains
+from napari_unshuffle.search.identity.choices import Draft, relink, share_spots
+from napari_unshuffle.search.identity.habits import Habits
+from napari_unshuffle.search.identity.matching import CERTAIN
+from napari_unshuffle.search.identity.scene import Scene
+
+_MOST_HELD = 100_000  # spots whose beliefs are in memory at once; the rest are computed again
+
+
+class Linking(NamedTuple):
+    """Links, and for each spot how many nats its choices win by, if those were asked for."""
+
+    links: np.ndarray
+    link_margin: np.ndarray  # (2, spots): of its link onward and back, or of its having none
+    spot_margin: np.ndarray  # of its being in its chain, with all else as it is
+
+
+def sweep(
+    scene: Scene,
+    habits: Habits,
+    links: np.ndarray,
+    direction: int,
+    check: Callable[[], None],
+    *,
+    with_margins: bool = False,
+    caution: float = 0.0,
+) -> Linking:
+    """Improve `links`, forwards (1) or backwards (-1). `check` raises if the run is cancelled.
+
+    With `caution`, the tracker is overruled only where that wins by so many nats.
+    """
+    n_spots, order = links.shape[1], slice(None, None, direction)
+    result = Linking(links.copy(), np.full((2, n_spots), CERTAIN), np.full(n_spots, CERTAIN))
+    onward, back = result.links[order]
+    onward_margin, back_margin = result.link_margin[order]
+    margins = onward_margin, back_margin, result.spot_margin
+    draft = Draft(onward, back, *margins, np.zeros(n_spots, np.int64), with_margins)
+    # A cut undoes one of the tracker's links, and a spot that is taken out undoes two.
+    of_links = habits._replace(same_track=habits.same_track + caution)
+    of_spots = habits._replace(same_track=habits.same_track + caution / 2)
+    unused = np.empty(n_spots)
+    frames, pasts = range(scene.spots.n_frames)[order], no_chains(scene)
+    for frame, futures in zip(frames, _futures(scene, back.copy(), frames, check), strict=True):
+        check()
+        draft.future_of[futures.notes[:, TIP]] = np.arange(len(futures.notes))
+        inverse = inverted(futures)
+        if scene.places.shape[1]:
+            share_spots(scene, of_spots, draft, frame, pasts, futures, inverse)
+        pasts = absorb(scene, pasts, frame, onward, unused)
+        relink(scene, of_links, draft, frame, pasts, futures, inverse)
+        advance(scene, pasts, frame, direction)
+    return result
+
+
+def _futures(
+    scene: Scene, back: np.ndarray, frames: range, check: Callable[[], None]
+) -> Iterator[Chains]:
+    """Yield for each frame the chains of the frames after it, carried back to it."""
+    unused = np.empty(len(back))
+    per_block = max(_MOST_HELD * len(frames) // len(back), math.isqrt(len(frames)))
+    blocks = [frames[first : first + per_block] for first in range(0, len(frames), per_block)]
+
+    def through(block: range, chains: Chains) -> list[Chains]:
+        held = [chains]
+        for frame in reversed(block):
+            check()
+            held.append(absorb(scene, held[-1], frame, back, unused))
+            advance(scene, held[-1], frame, -frames.step)
+        return held[::-1]
+
+    entering = [no_chains(scene)]
+    for block in reversed(blocks[1:]):
+        entering.append(through(block, entering[-1])[0])
+    for block in blocks:
+        yield from through(block, entering.pop())[1:]

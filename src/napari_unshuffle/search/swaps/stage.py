@@ -1,0 +1,65 @@
+"""The stage as a whole: traces in, the swaps between them out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_unshuffle.correction import Episode
+from napari_unshuffle.recording import Recording
+from napari_unshuffle.search.channels import prepare_channels, prepare_positions
+from napari_unshuffle.search.swaps.episodes import list_episodes
+from napari_unshuffle.search.swaps.ledger import Finding, Findings
+from napari_unshuffle.search.swaps.rounds import Search
+from napari_unshuffle.search.workers import Workers
+from napari_unshuffle.solver.fit import MIN_FRAMES, exchange
+from napari_unshuffle.solver.published.windows import sssr_published_windows
+from napari_unshuffle.tissue.neighbours import Pair
+
+
+class Swaps(NamedTuple):
+    episodes: list[Episode]
+    confidence: np.ndarray  # (neurons, frames), with the episodes applied that reach the bar
+    probability: dict[Pair, np.ndarray]
+
+
+def find_swaps(
+    recording: Recording,
+    rows: np.ndarray,
+    method: str,
+    bar: float,
+    workers: Workers,
+    pair: list[int] | None = None,
+) -> Swaps:
+    """Search among `rows`, or look only at a `pair` of them."""
+    sure, doubtful = _search(recording, rows, pair, workers) if len(rows) > 1 else ([], [])
+    traces = np.where(np.isfinite(recording.traces), recording.traces, np.float32(np.nan))
+    if method == "published":
+        sure, doubtful = _published(traces, sure, workers), []
+    return Swaps(*list_episodes(traces, sure, doubtful, bar))
+
+
+def _search(
+    recording: Recording, rows: np.ndarray, pair: list[int] | None, workers: Workers
+) -> Findings:
+    positions = prepare_positions(recording, rows, np.float32)
+    search = Search(prepare_channels(recording, rows), positions, workers)
+    found = search.ask(*np.flatnonzero(np.isin(rows, pair)).tolist()) if pair else search.run()
+    return Findings(*([_in_input_rows(f, rows) for f in findings] for findings in found))
+
+
+def _in_input_rows(finding: Finding, rows: np.ndarray) -> Finding:
+    a, b = sorted(rows[list(finding.pair)].tolist())
+    return finding._replace(pair=(a, b))
+
+
+def _published(traces: np.ndarray, found: list[Finding], workers: Workers) -> list[Finding]:
+    """Solve each pair that the search found again, with the paper's algorithm alone."""
+    traces, findings = traces.astype(float), []
+    pairs = list(dict.fromkeys(finding.pair for finding in found))
+    for pair in pairs:
+        rows = list(pair)
+        if np.isfinite(traces[rows]).all(axis=0).sum() >= MIN_FRAMES:
+            fit = sssr_published_windows(traces[rows], lambda _, doing: workers.report(0.99, doing))
+            findings.append(Finding(pair, fit.swapped, fit.probability))
+            traces[rows] = exchange(traces[rows], findings[-1].swapped)
+    return findings

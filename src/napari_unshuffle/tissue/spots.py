@@ -1,0 +1,69 @@
+"""A recording as a list of spots, one for each sample, and the links between them.
+
+Links are a (2, spots) array: each spot's next and previous one, or `NONE`. A *chain* is a run of
+linked spots. The tracker's tracks are chains, and so are the neurons that come out.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+NONE = -1
+
+
+class Spots(NamedTuple):
+    """In the order of frames. All but `starts` have an entry per spot."""
+
+    starts: np.ndarray  # (frames + 1,): each frame's first spot
+    frame: np.ndarray
+    shot: np.ndarray  # the frame, not counting those in which nothing was seen
+    track: np.ndarray
+
+    @staticmethod
+    def where(present: np.ndarray) -> "Spots":
+        """From (tracks, frames) flags."""
+        frame, track = np.argwhere(present.T).T.copy()
+        starts = np.searchsorted(frame, np.arange(present.shape[1] + 1))
+        return Spots(starts, frame, np.cumsum(present.any(axis=0))[frame] - 1, track)
+
+    @property
+    def n_frames(self) -> int:
+        return len(self.starts) - 1
+
+    def frames(self) -> list[slice]:
+        """The spots of each frame that has any."""
+        return [slice(*ends) for ends in pairwise(np.unique(self.starts).tolist())]
+
+    def steps(self, values: np.ndarray, onward: np.ndarray) -> np.ndarray:
+        """The change in (spots, axes) `values` to the next frame; NaN unless a link leads there."""
+        is_next = (onward != NONE) & (np.abs(self.shot[onward] - self.shot) == 1)
+        return np.where(is_next[:, None], values[onward] - values, np.nan)
+
+
+def links_of(label: np.ndarray) -> np.ndarray:
+    """Link the spots that have one label."""
+    order = np.argsort(label, kind="stable")
+    same = label[order[1:]] == label[order[:-1]]
+    before, after = order[:-1][same], order[1:][same]
+    links = np.full((2, len(label)), NONE)
+    links[0, before], links[1, after] = after, before
+    return links
+
+
+def chains_of(onward: np.ndarray) -> np.ndarray:
+    """Number the chains, in the order of their first spots, and return each spot's."""
+    before, n_spots = np.flatnonzero(onward != NONE), len(onward)
+    graph = coo_array((np.ones(len(before), bool), (before, onward[before])), (n_spots, n_spots))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def commonest(group: np.ndarray, label: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For groups numbered from 0 without a gap: each one's commonest label, and its count."""
+    n_labels = label.max() + 1
+    pairs, counts = np.unique(group * n_labels + label, return_counts=True)
+    order = np.lexsort((-counts, pairs // n_labels))
+    best = order[np.diff(pairs[order] // n_labels, prepend=-1) > 0]
+    return pairs[best] % n_labels, counts[best]
