@@ -15,7 +15,7 @@ import numpy as np
 
 from napari_unshuffle.compiled import inner
 
-N_SHARED = 3  # time courses; a fourth added nothing on real motion or real traces
+N_SHARED = 3  # time courses: the few that a short stretch can learn its loadings on
 LEVEL, VELOCITY, TRANSIENT = range(3)
 N_TERMS = 3 + N_SHARED
 MOST_AXES = 3
@@ -216,9 +216,7 @@ def meet(
 
 
 @inner
-def foresee(
-    belief: np.ndarray, model: np.ndarray, terms: np.ndarray, work: np.ndarray
-) -> float:
+def foresee(belief: np.ndarray, model: np.ndarray, terms: np.ndarray, work: np.ndarray) -> float:
     """As `meet`, from one side alone and not inverted: return the variance."""
     variance = model[NOISE]
     for k in range(N_TERMS):

@@ -21,7 +21,7 @@ _RANGES = {
     cont.TRANSIENT_TIME: (8.0, 1.0, 256.0),
     cont.NOISE_TIME: (32.0, 2.0, 512.0),
     cont.NOISE_PRIOR: (8.0, 1.0, 128.0),
-    cont.DEGREES: (4.0, 2.0, 16.0),
+    cont.DEGREES: (4.0, 2.0, 32.0),
     cont.SLIP: (0.125, 0.004, 1.0),
 }
 _WORTH_A_STEP = 1.0  # nats
@@ -38,9 +38,8 @@ def improve_model(
     is_first: np.ndarray,
     unrest: np.ndarray,
     terms: np.ndarray,
-    factor: float,
 ) -> np.ndarray:
-    """Change each setting by powers of `factor` for as long as that helps.
+    """Double or halve each setting for as long as that helps.
 
     `samples` (samples, axes) holds one stretch after another, each in the order of its `frames`.
     `unrest` is what has gathered since the sample before. Settings stay on a grid, so that the
@@ -49,7 +48,7 @@ def improve_model(
     data = samples, frames, is_first, unrest, terms
     best = _likelihood(model, *data)
     for setting, (_, least, most) in _RANGES.items():
-        for step in (factor, 1 / factor):
+        for step in (2.0, 0.5):
             before = best
             while least <= model[setting] * step <= most:
                 trial = model.copy()

@@ -35,7 +35,11 @@ def as_correction(
         return [f._replace(status=status_of(f.kind, f.confidence, settings)) for f in found]
 
     shape, confidence = recording.traces.shape, swaps.confidence
-    sure, suggested, strays = judged(identities.sure), judged(identities.suggested), judged(identities.strays)
+    sure, suggested, strays = (
+        judged(identities.sure),
+        judged(identities.suggested),
+        judged(identities.strays),
+    )
     solved = judged(_no_surer_than(swaps.episodes, sure, shape))
     if identities.confidence is not None:
         applied = [*sure, *(episode for episode in solved if episode.status == APPLIED)]

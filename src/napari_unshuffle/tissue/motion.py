@@ -1,11 +1,10 @@
 """How the tissue moves from frame to frame, from the spots that are linked between them.
 
 Around each spot the motion is affine, so the tissue may bend, turn and contract. It is fitted to
-the spot's neighbours and never to the spot itself, whose step is the one in question. Single steps
-are noisy, and take many neighbours. What they leave unexplained, averaged over several frames, is
-not, and a second fit to the few nearest adds the detail.
+the spot's neighbours and never to the spot itself, whose step is the one in question.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,14 +12,9 @@ import numpy as np
 from napari_unshuffle.compiled import inner, kernel
 from napari_unshuffle.tissue.affine import fit_affine
 from napari_unshuffle.tissue.nearest import closest, nearest
-from napari_unshuffle.tissue.spots import NONE, Spots, chains_of
+from napari_unshuffle.tissue.spots import Spots
 
-import os, json
-O = json.loads(os.environ.get("O", "{}"))
 CROWD = 6  # from this many neurons on, a median is not ruled by one swapped pair
-_MANY, _FEW = O.get("nn", 32), O.get("few", 14)
-_SMOOTHING = O.get("sm", 4)  # spots on either side
-_HOP = 3.0  # times the median error
 
 
 class Motion(NamedTuple):
@@ -30,26 +24,15 @@ class Motion(NamedTuple):
     unrest: np.ndarray  # (spots,): the variance, per axis, of the neighbours' unexplained steps
 
 
-def estimate_motion(spots: Spots, places: np.ndarray, links: np.ndarray, lost: float) -> Motion:
-    """Forwards. `lost` is the unrest of a frame from which no link leads to the next."""
-    fast = fit_steps(spots, places, spots.steps(places, links[0]), _MANY, lost)
-    if not _FEW:
-        return fast
-    slow = fit_steps(spots, places, _drift(spots, places, links[0], fast), _FEW, 0.0)
-    return Motion(fast.warp + slow.warp, fast.unrest + O.get("su", 4) * slow.unrest)
-
-
-def fit_steps(
-    spots: Spots, places: np.ndarray, steps: np.ndarray, n_neighbours: int = _MANY, lost: float = 0
-) -> Motion:
-    """Fit (spots, axes) `steps`, NaN where a spot has none."""
+def estimate_motion(spots: Spots, places: np.ndarray, steps: np.ndarray, lost: float = 0) -> Motion:
+    """Fit (spots, axes) `steps`, NaN where a spot has none. `lost` is the unrest without any."""
     n_spots, n_axes = places.shape
     motion = Motion(np.zeros((n_spots, 1 + n_axes, n_axes)), np.full(n_spots, float(lost)))
     for here in spots.frames():
         linked = np.flatnonzero(~np.isnan(steps[here, 0]))
         if len(linked) >= CROWD:
             warp, unrest = motion.warp[here], motion.unrest[here]
-            fit_affine(places[here], steps[here], linked, warp, unrest, n_neighbours)
+            fit_affine(places[here], steps[here], linked, warp, unrest)
         elif len(linked):
             # Too few to outvote a wrong link. Their mean step is the same however they are linked.
             motion.warp[here, 0], motion.unrest[here] = steps[here][linked].mean(axis=0), 0.0
@@ -60,37 +43,13 @@ def backwards(spots: Spots, places: np.ndarray, motion: Motion) -> Motion:
     """Invert a forward motion, at each spot by the warp that lands nearest to it."""
     landings, source = places + motion.warp[:, 0], np.arange(len(places))
     frames = spots.frames()
-    for before, here in zip(frames, frames[1:], strict=False):
+    for before, here in pairwise(frames):
         source[here] = before.start + nearest(landings[before], places[here], 1)[0][:, 0]
     same = np.eye(places.shape[1])
     inverse = np.linalg.inv(same * (1 + 1e-9) + motion.warp[source, 1:])
     origins = places[source, None] + (places - landings[source])[:, None] @ inverse
     warp = np.concatenate([origins - places[:, None], inverse - same], axis=1)
     return Motion(warp, motion.unrest[source])
-
-
-def _drift(spots: Spots, places: np.ndarray, onward: np.ndarray, motion: Motion) -> np.ndarray:
-    """Each spot's velocity against `motion`, over the links around it, across gaps too."""
-    chain = chains_of(onward)
-    order = np.argsort(chain, kind="stable")
-    order = order[onward[order] != NONE]
-    drift = np.full(places.shape, np.nan)
-    if len(order) == 0:
-        return drift
-    after = onward[order]
-    moved = carry_across(motion, places, spots.starts, spots.frame, order, spots.frame[after])[0]
-    errors = places[after] - places[order] - moved
-    sizes = np.linalg.norm(errors, axis=1)
-    is_usual = sizes <= O.get("hop", _HOP) * np.median(sizes)
-    table = np.column_stack([errors, spots.shot[after] - spots.shot[order]]) * is_usual[:, None]
-    totals = np.cumsum(np.vstack([0 * table[:1], table]), axis=0)
-    index, own = np.arange(len(order)), chain[order]
-    first = np.maximum(index - _SMOOTHING, np.searchsorted(own, own))
-    stop = np.minimum(index + _SMOOTHING + 1, np.searchsorted(own, own, side="right"))
-    sums = totals[stop] - totals[first]
-    enough = sums[:, -1] > _SMOOTHING
-    drift[order[enough]] = sums[enough, :-1] / sums[enough, -1:]
-    return drift
 
 
 @inner
@@ -111,7 +70,7 @@ def carry_across(
     spots: np.ndarray,
     until: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return how far the tissue takes each of `spots` `until` a frame, and the unrest on the way."""
+    """Return how far the tissue takes each of `spots` `until` a frame, and the unrest meanwhile."""
     n_axes = places.shape[1]
     moved, unrest, place = np.zeros((len(spots), n_axes)), np.zeros(len(spots)), np.empty(n_axes)
     for index, spot in enumerate(spots):

@@ -8,9 +8,9 @@ import numpy as np
 from napari_unshuffle.compiled import inner, kernel
 from napari_unshuffle.neuron import continuation as cont
 from napari_unshuffle.search.identity.scene import Scene
-from napari_unshuffle.tissue.spots import NONE
 from napari_unshuffle.tissue.motion import carry
 from napari_unshuffle.tissue.nearest import closest
+from napari_unshuffle.tissue.spots import NONE
 
 # What is noted of a chain: its spot nearest to the frame, how many spots it has, the track that
 # most of them are in, and that track's lead in a running vote (Boyer and Moore).
@@ -31,7 +31,9 @@ def no_chains(scene: Scene) -> Chains:
 
 
 @kernel
-def absorb(scene: Scene, chains: Chains, frame: int, onward: np.ndarray, evidence: np.ndarray) -> Chains:
+def absorb(
+    scene: Scene, chains: Chains, frame: int, onward: np.ndarray, evidence: np.ndarray
+) -> Chains:
     """Add each spot of `frame` to the chain that is linked to it, or start a chain with it.
 
     `onward` gives each spot's next, in the direction of travel. The chains of this frame's spots
@@ -67,7 +69,12 @@ def _copy(chains: Chains, old: int, notes: np.ndarray, beliefs: np.ndarray, new:
 
 @inner
 def _take_in(
-    scene: Scene, frame: int, notes: np.ndarray, beliefs: np.ndarray, gain: np.ndarray, evidence: np.ndarray
+    scene: Scene,
+    frame: int,
+    notes: np.ndarray,
+    beliefs: np.ndarray,
+    gain: np.ndarray,
+    evidence: np.ndarray,
 ) -> None:
     first, track = scene.spots.starts[frame], scene.spots.track
     for spot in range(first, scene.spots.starts[frame + 1]):
@@ -80,7 +87,9 @@ def _take_in(
                     cont.shift(belief, axis, scene.places[spot, axis])
             if not math.isnan(scene.samples[spot, cue, 0]):
                 was_seen, terms = cont.is_seen(belief), scene.terms[cue, frame]
-                squared, variance = cont.observe(belief, model, terms, scene.samples[spot, cue], gain)
+                squared, variance = cont.observe(
+                    belief, model, terms, scene.samples[spot, cue], gain
+                )
                 odds = cont.log_density(squared, variance, model) - scene.commonness[spot, cue]
                 evidence[spot] += max(odds, scene.worst[cue]) * was_seen
         note[TIP], note[LENGTH] = spot, note[LENGTH] + 1

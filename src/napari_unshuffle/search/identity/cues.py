@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gamma
 
-from napari_unshuffle.tissue.spots import Spots
-from napari_unshuffle.tissue.motion import CROWD, fit_steps
+from napari_unshuffle.tissue.motion import CROWD, estimate_motion
 from napari_unshuffle.tissue.nearest import nearest
+from napari_unshuffle.tissue.spots import Spots
 
 _N_AROUND = 8  # neighbours that measure how crowded a place is
 _FINEST_PLACE = 0.02  # of the spacing: positions may be rounded, or the same in every frame
@@ -38,7 +38,7 @@ def place_cue(spots: Spots, positions: np.ndarray, onward: np.ndarray) -> Places
     filled, n_axes = _filled(spots, positions), positions.shape[1]
     spacing, reach = crowding(spots, filled)
     steps = spots.steps(filled, onward)
-    errors = steps - fit_steps(spots, filled, steps).warp[:, 0]
+    errors = steps - estimate_motion(spots, filled, steps).warp[:, 0]
     errors = errors[~np.isnan(errors[:, 0])]
     sizes = np.linalg.norm(errors, axis=1)
     errors = errors[sizes <= np.quantile(sizes, 0.9)] if len(sizes) else errors  # hops lie beyond
@@ -110,7 +110,7 @@ def _filled(spots: Spots, positions: np.ndarray) -> np.ndarray:
 
 
 def crowding(spots: Spots, places: np.ndarray) -> tuple[float, np.ndarray]:
-    """Return the usual distance to the nearest spot, and each spot's to the last of those around."""
+    """Return the usual distance to the nearest spot, and each spot's to the last around it."""
     closest, reach = np.zeros((2, len(places)))
     for here in spots.frames():
         if here.stop - here.start > 1:

@@ -1,6 +1,7 @@
 """Take the better of two linkings, in each group of neurons on which they differ.
 
 A sweep changes one frame at a time, and cannot undo an error whose two ends hold each other up.
+A group is as many chains of the one linking as share their spots with as many of the other.
 """
 
 from collections.abc import Callable
@@ -9,37 +10,57 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from napari_unshuffle.search.confidence import SURE_MARGIN
 from napari_unshuffle.search.identity.chains import absorb, advance, no_chains
-from napari_unshuffle.search.identity.habits import Habits
+from napari_unshuffle.search.identity.habits import Habits, learn_habits, log_prior
 from napari_unshuffle.search.identity.scene import Scene
-from napari_unshuffle.tissue.spots import NONE, chains_of
+from napari_unshuffle.tissue.spots import chains_of, links_of
+
+_WIDESPREAD = 0.1  # of the spots: errors among so many are the tracker's habit, and no oddity
 
 
 def fuse(
     scene: Scene, habits: Habits, one: np.ndarray, other: np.ndarray, check: Callable[[], None]
 ) -> np.ndarray:
-    """A group is as many chains of the one as share their spots with as many of the other."""
-    ours, theirs = chains_of(one[0]), chains_of(other[0])
-    edges, size = (ours, ours.max() + 1 + theirs), ours.max() + theirs.max() + 2
-    graph = coo_array((np.ones(len(ours), bool), edges), (size, size))
-    group = connected_components(graph, directed=False)[1][ours]
-    lead = _scores(scene, habits, other, check) - _scores(scene, habits, one, check)
+    group = _groups(one, other)
+    lead = _evidence(scene, other, check) - _evidence(scene, one, check)
+    lead += log_prior(habits, scene.spots, other) - log_prior(habits, scene.spots, one)
     return np.where(np.bincount(group, lead)[group] > 0, other, one)
 
 
-def _scores(
-    scene: Scene, habits: Habits, links: np.ndarray, check: Callable[[], None]
-) -> np.ndarray:
-    """Each spot's part in the log probability of a linking."""
-    spots, chains, evidence = scene.spots, no_chains(scene), np.empty(links.shape[1])
-    for frame in range(spots.n_frames):
+def fuse_with_tracker(scene: Scene, links: np.ndarray, check: Callable[[], None]) -> np.ndarray:
+    """Keep the departures from the tracker that win when no group may vouch for itself.
+
+    One odd neuron that is cut into pieces makes cuts look common, and so justifies its own. The
+    tracker is therefore first taken to be faultless, and loses trust only by what is proved then.
+    """
+    spots, tracked = scene.spots, links_of(scene.spots.track)
+    group = _groups(tracked, links)
+    evidence = _evidence(scene, links, check) - _evidence(scene, tracked, check)
+    is_kept, is_first = np.bincount(group) > _WIDESPREAD * len(group), True
+    while True:
+        habits = learn_habits(spots, np.where(is_kept[group], links, tracked))
+        # A visit to another neuron undoes two links, and the two together must be sure.
+        habits = habits._replace(same_track=habits.same_track + SURE_MARGIN / 2)
+        lead = evidence + log_prior(habits, spots, links) - log_prior(habits, spots, tracked)
+        wins = np.bincount(group, lead) > 0
+        if not is_first and is_kept[wins].all():
+            return np.where(is_kept[group], links, tracked)
+        is_kept, is_first = wins | (is_kept & (not is_first)), False
+
+
+def _groups(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    ours, theirs = chains_of(one[0]), chains_of(other[0])
+    edges, size = (ours, ours.max() + 1 + theirs), ours.max() + theirs.max() + 2
+    graph = coo_array((np.ones(len(ours), bool), edges), (size, size))
+    return connected_components(graph, directed=False)[1][ours]
+
+
+def _evidence(scene: Scene, links: np.ndarray, check: Callable[[], None]) -> np.ndarray:
+    """For each spot, the log odds that the cues give for its continuing its chain."""
+    chains, evidence = no_chains(scene), np.empty(links.shape[1])
+    for frame in range(scene.spots.n_frames):
         check()
         chains = absorb(scene, chains, frame, links[0], evidence)
         advance(scene, chains, frame, 1)
-    (onward, back), chain = links, chains_of(links[0])
-    length = np.minimum(np.bincount(chain)[chain], len(habits.brief) - 1)
-    is_tracked = spots.track == spots.track[back]
-    linked = habits.gap[spots.shot - spots.shot[back]] + habits.same_track * is_tracked
-    born = habits.birth[spots.shot] + habits.brief[length]
-    ends = habits.end[spots.shot[-1] - spots.shot]
-    return evidence + np.where(back == NONE, born, linked) + ends * (onward == NONE)
+    return evidence

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_unshuffle.compiled import inner
+from napari_unshuffle.search.confidence import SURE_MARGIN
 from napari_unshuffle.tissue.spots import NONE, Spots, chains_of, commonest, links_of
 
 _FEWEST_SPOTS = 4  # in a chain whose end counts as a neuron's
@@ -12,6 +13,8 @@ _NOISE_GOES_ON = 0.3  # the chance that a spot of noise is followed by another
 _LONGEST_NOISE = 30
 # Most links are so plain that any tracker has them right. Its errors fall among the others.
 _CONTESTED_SHARE = 1 / 12
+_HIDDEN_NOISE = 0.003  # of the spots: a tracker drops lone spots, or takes them into its tracks
+_NEVER_WRONG = 1000.0  # nats, beyond all that the channels can say against a link
 
 
 class Habits(NamedTuple):
@@ -25,7 +28,7 @@ class Habits(NamedTuple):
     same_home: float  # and between two chains that are mostly in one track
 
 
-def learn_habits(spots: Spots, links: np.ndarray, *, as_tracked: bool) -> Habits:
+def learn_habits(spots: Spots, links: np.ndarray, *, as_tracked: bool = False) -> Habits:
     """Count them in the chains. Where those are still the tracks, an end may be a mere break."""
     n_shots, chain = spots.shot[-1] + 1, chains_of(links[0])
     before, lengths = np.flatnonzero(links[0] != NONE), np.bincount(chain)
@@ -42,10 +45,27 @@ def learn_habits(spots: Spots, links: np.ndarray, *, as_tracked: bool) -> Habits
     birth = np.log(np.minimum.accumulate(ends))
     end = np.minimum(birth - np.log(per_shot), 0.0)
 
-    lone = max(np.count_nonzero(lengths == 1), 0.003 * len(chain) * as_tracked, 1) / n_shots
+    lone = max(np.count_nonzero(lengths == 1), _HIDDEN_NOISE * len(chain) * as_tracked, 1) / n_shots
     noise = lone * _NOISE_GOES_ON ** (np.arange(_LONGEST_NOISE) - 1.0)
     brief = np.log1p(noise / np.exp(end + birth)[n_shots // 2])
     return Habits(np.log(np.roll(gaps, 1)), end, birth, brief, *_trust(spots, links[0], chain))
+
+
+def tracker_is_right(spots: Spots) -> Habits:
+    """For want of places: no link is cut, and a join must be sure twice over."""
+    nothing = np.zeros(spots.shot[-1] + 1)
+    return Habits(nothing - SURE_MARGIN, nothing, nothing, np.zeros(1), _NEVER_WRONG, 0.0)
+
+
+def log_prior(habits: Habits, spots: Spots, links: np.ndarray) -> np.ndarray:
+    """Each spot's part in the log probability of a linking, before any cue is looked at."""
+    (onward, back), chain = links, chains_of(links[0])
+    length = np.minimum(np.bincount(chain)[chain], len(habits.brief) - 1)
+    is_tracked = spots.track == spots.track[back]
+    linked = habits.gap[spots.shot - spots.shot[back]] + habits.same_track * is_tracked
+    born = habits.birth[spots.shot] + habits.brief[length]
+    ends = habits.end[spots.shot[-1] - spots.shot]
+    return np.where(back == NONE, born, linked) + ends * (onward == NONE)
 
 
 def _trust(spots: Spots, onward: np.ndarray, chain: np.ndarray) -> tuple[float, float]:

@@ -8,7 +8,6 @@ import numpy as np
 from napari_unshuffle.compiled import kernel
 from napari_unshuffle.tissue.spots import NONE
 
-
 CERTAIN = 40.0  # nats; a larger margin is not looked for
 
 

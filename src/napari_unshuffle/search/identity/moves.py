@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, Join, Split, Stray
-from napari_unshuffle.search.confidence import SURE_MARGIN, confidence_of
+from napari_unshuffle.correction import APPLIED, Episode, Join, Split, Stray
+from napari_unshuffle.search.confidence import SURE, SURE_MARGIN, confidence_of
 from napari_unshuffle.search.identity.neurons import Neurons
 from napari_unshuffle.tissue.spots import NONE, Spots, commonest
 
 _EMPTY = -2  # in place of a row to go to: there is no sample
 # Swaps clear the way for joins, and joins free the rows that splits go to.
 _KINDS = (Episode, Join, Split)
+_SWAP, _JOIN, _SPLIT = range(3)
 
 
 class Moves(NamedTuple):
@@ -26,25 +27,29 @@ def list_moves(spots: Spots, neurons: Neurons, row: np.ndarray, *, join: bool) -
     """`row` is where each spot belongs. Without `join`, each track keeps its main neuron."""
     margin = np.minimum(_weakest_on_the_way(spots, neurons, row), neurons.piece_margin)
     margin = np.where(row == NONE, neurons.leaving_margin, np.maximum(margin, SURE_MARGIN))
-    sureness = np.maximum(confidence_of(margin), confidence_of(SURE_MARGIN) + 1e-9)
+    sureness = np.maximum(confidence_of(margin), SURE)  # against rounding
     is_main = neurons.neuron == commonest(spots.track, neurons.neuron)[0][spots.track]
     is_named = np.bincount(neurons.neuron, row == spots.track)[neurons.neuron] > 0
     row_is_own = np.isin(spots.track, row[row == spots.track])
-    kind = np.where(~is_named, 2, is_main & ~row_is_own)
+    kind = np.select([~is_named, is_main & ~row_is_own], [_SPLIT, _JOIN], _SWAP)
     if not join:
         row = _unjoined(spots, neurons.neuron, row, is_main)
-        kind[:] = 0
+        kind[:] = _SWAP
 
     order = np.argsort(neurons.piece * (row.max() + 2) + row, kind="stable")
     breaks = (np.diff(neurons.piece[order]) != 0) | (np.diff(row[order]) != 0)
-    pieces = sorted(np.split(order, np.flatnonzero(breaks) + 1), key=lambda own: (kind[own[0]], own[0]))
+    pieces = sorted(
+        np.split(order, np.flatnonzero(breaks) + 1), key=lambda own: (kind[own[0]], own[0])
+    )
     board, episodes, strays = _Board(spots, row), list[Episode](), list[Stray]()
     for own in pieces:
         track, frames, confidence = int(spots.track[own[0]]), spots.frame[own], sureness[own].min()
         if row[own[0]] == NONE:
             strays.append(Stray(track, int(frames[0]), int(frames[-1]), float(confidence), APPLIED))
         else:
-            episodes += board.move(track, frames, int(row[own[0]]), confidence, _KINDS[kind[own[0]]])
+            episodes += board.move(
+                track, frames, int(row[own[0]]), confidence, _KINDS[kind[own[0]]]
+            )
     of_samples = np.where(row == spots.track, 1.0, sureness) * confidence_of(neurons.spot_margin)
     return Moves(episodes, strays, np.where(row == NONE, 1 - sureness, of_samples), row)
 

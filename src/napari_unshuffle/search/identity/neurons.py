@@ -7,8 +7,8 @@ import numpy as np
 from napari_unshuffle.search.confidence import SURE_MARGIN
 from napari_unshuffle.search.identity.matching import CERTAIN
 from napari_unshuffle.search.identity.rounds import Linkings
-from napari_unshuffle.tissue.spots import NONE, Spots, chains_of, commonest, links_of
 from napari_unshuffle.search.identity.sweep import Linking
+from napari_unshuffle.tissue.spots import NONE, Spots, chains_of, commonest, links_of
 
 
 class Neurons(NamedTuple):
@@ -23,47 +23,54 @@ class Neurons(NamedTuple):
 
 
 def settle(spots: Spots, linkings: Linkings) -> Neurons:
-    """Cut the doubtful links that are not the tracker's own, and set doubtful pieces apart."""
+    """Set doubtful pieces apart, and cut the doubtful links that are not the tracker's own."""
     likeliest, cautious = linkings
-    onward, back = cautious.links
+    chain, back = chains_of(cautious.links[0]), cautious.links[1]
     # Caution narrows a margin against the tracker. Where it changed nothing, the other is true.
     same = cautious.links == likeliest.links
     link_margin = np.maximum(margin_of_links(cautious), margin_of_links(likeliest) * same[1])
     spot_margin = np.maximum(cautious.spot_margin, likeliest.spot_margin * same.all(axis=0))
     link_margin[(back == NONE) | (spots.track[back] == spots.track)] = CERTAIN
 
-    piece = _pieces(spots, chains_of(onward))
-    piece_margin = np.bincount(piece, spot_margin)[piece]
-    sizes = np.bincount(piece)[piece]
-    is_loose = (piece_margin < SURE_MARGIN) & (2 * sizes <= np.bincount(spots.track)[spots.track])
-    is_loose &= spots.track != commonest(chains_of(onward), spots.track)[0][chains_of(onward)]
-    # The links to a loose piece are doubtful because it is, and say nothing of those around it.
-    chain = np.where(is_loose, onward.size + piece, chains_of(onward))
-    onward, back = links_of(chain)
-    link_margin[(back != cautious.links[1])] = np.maximum(link_margin[back != cautious.links[1]], SURE_MARGIN * 0)
-
-    is_weak = (back != NONE) & (link_margin < SURE_MARGIN) & (spots.track[back] != spots.track)
-    stretch = chains_of(np.where(is_weak[onward], NONE, onward))
-    # Two stretches that are mostly in one track are one neuron as tracked, and are left so.
-    home = commonest(stretch, spots.track)[0][stretch]
-    is_weak &= home != home[back]
-    link_margin[~is_weak & (link_margin < SURE_MARGIN)] = CERTAIN
-    neuron = chains_of(np.where(is_weak[onward], NONE, onward))
-    link_margin[is_weak] = CERTAIN
-
+    neuron = _cut_weak_links(spots, _without_loose_pieces(spots, chain, spot_margin), link_margin)
+    link_margin[link_margin < SURE_MARGIN] = CERTAIN  # cut, or left to the tracker
     piece = _pieces(spots, neuron)
-    leaving = np.full(piece.max() + 1, CERTAIN)
-    ends = np.where(cautious.links == NONE, cautious.link_margin, CERTAIN).min(axis=0)
-    np.minimum.at(leaving, piece, ends)
-    leaving = SURE_MARGIN + np.minimum(leaving, np.bincount(piece, cautious.spot_margin))
     piece_margin = np.bincount(piece, spot_margin)[piece]
-    return Neurons(neuron, piece, link_margin, spot_margin, piece_margin, leaving[piece])
+    leaving_margin = _leaving_margins(piece, cautious)[piece]
+    return Neurons(neuron, piece, link_margin, spot_margin, piece_margin, leaving_margin)
 
 
 def margin_of_links(linking: Linking) -> np.ndarray:
     """For the link that leads to each spot: the lesser of the margins at its two ends."""
     onward, back = linking.link_margin
     return np.where(linking.links[1] == NONE, back, np.minimum(back, onward[linking.links[1]]))
+
+
+def _without_loose_pieces(spots: Spots, chain: np.ndarray, spot_margin: np.ndarray) -> np.ndarray:
+    """Give a chain of its own to each lesser part of a track that is not surely in its chain."""
+    piece = _pieces(spots, chain)
+    is_loose = np.bincount(piece, spot_margin)[piece] < SURE_MARGIN
+    is_loose &= 2 * np.bincount(piece)[piece] <= np.bincount(spots.track)[spots.track]
+    is_loose &= spots.track != commonest(chain, spots.track)[0][chain]
+    return np.where(is_loose, len(chain) + piece, chain)
+
+
+def _cut_weak_links(spots: Spots, chain: np.ndarray, link_margin: np.ndarray) -> np.ndarray:
+    onward, back = links_of(chain)
+    is_weak = (back != NONE) & (link_margin < SURE_MARGIN) & (spots.track[back] != spots.track)
+    stretch = chains_of(np.where(is_weak[onward], NONE, onward))
+    # Two stretches that are mostly in one track are one neuron as tracked, and are left so.
+    home = commonest(stretch, spots.track)[0][stretch]
+    is_weak &= home != home[back]
+    return chains_of(np.where(is_weak[onward], NONE, onward))
+
+
+def _leaving_margins(piece: np.ndarray, cautious: Linking) -> np.ndarray:
+    """By piece. The cautious margins have had the sure margin taken off, which is put back."""
+    weakest_end = np.full(piece.max() + 1, CERTAIN)
+    ends = np.where(cautious.links == NONE, cautious.link_margin, CERTAIN).min(axis=0)
+    np.minimum.at(weakest_end, piece, ends)
+    return SURE_MARGIN + np.minimum(weakest_end, np.bincount(piece, cautious.spot_margin))
 
 
 def _pieces(spots: Spots, chain: np.ndarray) -> np.ndarray:

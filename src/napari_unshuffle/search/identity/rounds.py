@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_unshuffle.search.confidence import SURE_MARGIN
-from napari_unshuffle.search.identity.fusion import fuse
-from napari_unshuffle.search.identity.habits import Habits, learn_habits
+from napari_unshuffle.search.identity.fusion import fuse, fuse_with_tracker
+from napari_unshuffle.search.identity.habits import Habits, learn_habits, tracker_is_right
 from napari_unshuffle.search.identity.scene import SceneLearner
-from napari_unshuffle.tissue.spots import links_of
 from napari_unshuffle.search.identity.sweep import Linking, sweep
 from napari_unshuffle.search.workers import Workers
+from napari_unshuffle.tissue.spots import links_of
 
-import os, json
-O = dict(plan="cccSs", cut=2.0, w0=0.0, caution=1.0, jp=-2.0) | json.loads(os.environ.get("O", "{}"))
+# The first round of each kind learns from links that the second has already made much better.
+_ROUNDS_OF_A_KIND = 2
 
 
 class Linkings(NamedTuple):
@@ -22,51 +22,55 @@ class Linkings(NamedTuple):
 
 
 def link_by_all_cues(learner: SceneLearner, workers: Workers) -> Linkings:
-    spots = learner.scene.spots
-    links = links_of(spots.track)
-    plan, tracked = O["plan"], links
-    for number, step in enumerate(plan):
-        workers.report(number / len(plan), "Following each neuron")
-        learner.learn(links, workers, shared=step in "sS", factor=2.0)
-        habits = learn_habits(spots, links, as_tracked=number == 0)
-        if step in "cn":
-            habits = habits._replace(same_home=0.0)
-        if step == "c":
-            habits = habits._replace(same_track=O["w0"])
-        first = _eager_to_cut(habits) if step in "cSN" else habits
-        old = links
-        if step in "sn":
-            for _ in range(2):
-                links = fuse(learner.scene, learn_habits(spots, links, as_tracked=False), links, tracked, workers.check)
-            habits = first = learn_habits(spots, links, as_tracked=False)._replace(same_home=habits.same_home)
-        links = sweep(learner.scene, first, links, 1, workers.check).links
-        likeliest = sweep(learner.scene, habits, links, -1, workers.check, with_margins=number == len(plan) - 1)
-        links = likeliest.links
-        if step in "SN":
-            links = fuse(learner.scene, habits, old, links, workers.check)
-    caution = SURE_MARGIN * O["caution"]
-    cautious = sweep(learner.scene, habits, links, 1, workers.check, with_margins=True, caution=caution)
-    if O.get("v"):
-        np.set_printoptions(precision=4, suppress=True, linewidth=200)
-        print(learner.scene.models, habits.same_track, habits.same_home)
-    return Linkings(likeliest, cautious)
+    """First as if there had been no tracker, then with its word, and last with caution."""
+    scene, check = learner.scene, workers.check
+    spots, links = scene.spots, links_of(scene.spots.track)
+    n_rounds = 2 * _ROUNDS_OF_A_KIND + 2
 
+    def learn(number: int, links: np.ndarray) -> Habits:
+        workers.report(number / n_rounds, "Following each neuron")
+        learner.learn(links, workers, shared=number >= _ROUNDS_OF_A_KIND)
+        return learn_habits(spots, links, as_tracked=number == 0)
 
-def _eager_to_cut(habits: Habits) -> Habits:
-    return habits._replace(
-        end=np.maximum(habits.end, -O["cut"] + habits.same_track * O.get("off", 0)), birth=np.maximum(habits.birth, 0.0), brief=0 * habits.brief
+    def cut_and_mend(habits: Habits, links: np.ndarray) -> np.ndarray:
+        links = sweep(scene, _eager_to_cut(habits), links, 1, check).links
+        return sweep(scene, habits, links, -1, check).links
+
+    for number in range(_ROUNDS_OF_A_KIND):
+        links = cut_and_mend(learn(number, links)._replace(same_track=0.0, same_home=0.0), links)
+    for number in range(_ROUNDS_OF_A_KIND, 2 * _ROUNDS_OF_A_KIND):
+        habits = learn(number, links)
+        links = fuse(scene, habits, links, cut_and_mend(habits, links), check)
+
+    same_home = learn(2 * _ROUNDS_OF_A_KIND, links).same_home
+    links = fuse_with_tracker(scene, links, check)
+    habits = learn_habits(spots, links)._replace(same_home=same_home)
+    links = sweep(scene, habits, links, 1, check).links
+    workers.report(1 - 1 / n_rounds, "Weighing each link")
+    likeliest = sweep(scene, habits, links, -1, check, with_margins=True)
+    cautious = sweep(
+        scene, habits, likeliest.links, 1, check, with_margins=True, caution=SURE_MARGIN
     )
+    return Linkings(likeliest, cautious)
 
 
 def link_loose_ends(learner: SceneLearner, workers: Workers) -> Linkings:
     """Without places, keep every link of the tracker's, and join only by the channels."""
-    spots = learner.scene.spots
-    links = links_of(spots.track)
-    for _ in range(2):
-        learner.learn(links, workers, shared=True, factor=2.0)
-    nothing = np.zeros(spots.shot[-1] + 1)
-    habits = Habits(nothing + O["jp"], nothing, nothing, np.zeros(1), 1000.0, 0.0)
+    scene, links = learner.scene, links_of(learner.scene.spots.track)
+    for _ in range(_ROUNDS_OF_A_KIND):
+        learner.learn(links, workers, shared=True)
     for direction in (-1, 1):
-        linking = sweep(learner.scene, habits, links, direction, workers.check, with_margins=True)
+        linking = sweep(
+            scene, tracker_is_right(scene.spots), links, direction, workers.check, with_margins=True
+        )
         links = linking.links
     return Linkings(linking, linking)
+
+
+def _eager_to_cut(habits: Habits) -> Habits:
+    """Keep only the links that are sure, so that the sweep back chooses among pure stretches."""
+    return habits._replace(
+        end=np.maximum(habits.end, -SURE_MARGIN),
+        birth=np.maximum(habits.birth, 0.0),
+        brief=np.zeros_like(habits.brief),
+    )

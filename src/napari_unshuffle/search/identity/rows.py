@@ -5,8 +5,8 @@ from scipy.sparse import coo_array, eye_array, hstack
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from napari_unshuffle.search.identity.neurons import Neurons
-from napari_unshuffle.tissue.spots import NONE, Spots, commonest, links_of
 from napari_unshuffle.solver.fit import MIN_FRAMES
+from napari_unshuffle.tissue.spots import NONE, Spots, commonest, links_of
 
 
 def assign_rows(spots: Spots, neurons: Neurons, n_rows: int) -> np.ndarray:

@@ -7,9 +7,9 @@ import numpy as np
 from napari_unshuffle.neuron import continuation as cont
 from napari_unshuffle.neuron.continuation_fit import first_guess, improve_model
 from napari_unshuffle.search.identity.cues import Cue, Places, channel_unrest
-from napari_unshuffle.tissue.spots import NONE, Spots, chains_of
 from napari_unshuffle.search.workers import Workers
 from napari_unshuffle.tissue.motion import Motion, backwards, carry_across, estimate_motion
+from napari_unshuffle.tissue.spots import NONE, Spots, chains_of
 
 _MOST_FITTED = 15_000  # samples; more would not sharpen a dozen settings
 _FEWEST_WITNESSES = 12  # with fewer, a shared time course is mostly one neuron's own
@@ -55,28 +55,27 @@ class SceneLearner:
             np.zeros((2, n_spots, n_cues)),
         )
 
-    def learn(self, links: np.ndarray, workers: Workers, *, shared: bool, factor: float) -> None:
+    def learn(self, links: np.ndarray, workers: Workers, *, shared: bool) -> None:
         """Update `scene`. `shared` adds the time courses, which only long chains can show."""
         chain = chains_of(links[0])
 
         def learn_cue(index: int) -> None:
             self._follow_neighbours(links, index)
-            self._fit(links, chain, shared, factor, index)
+            self._fit(links, chain, shared, index)
 
         workers.map(learn_cue, range(len(self._cues)))
 
     def _follow_neighbours(self, links: np.ndarray, index: int) -> None:
         scene, spots = self.scene, self._spots
         if self._places and index == 0:
-            motion = estimate_motion(spots, scene.places, links, self._places.spacing**2)
+            steps = spots.steps(scene.places, links[0])
+            motion = estimate_motion(spots, scene.places, steps, self._places.spacing**2)
             scene.warp[:], unrest = zip(motion, backwards(spots, scene.places, motion), strict=True)
         else:
             unrest = [channel_unrest(spots, self._cues[index], onward) for onward in links]
         scene.unrest[..., index] = np.maximum(unrest - np.median(unrest), 0.0)
 
-    def _fit(
-        self, links: np.ndarray, chain: np.ndarray, shared: bool, factor: float, index: int
-    ) -> None:
+    def _fit(self, links: np.ndarray, chain: np.ndarray, shared: bool, index: int) -> None:
         scene, spots, samples = self.scene, self._spots, self._cues[index].samples
         is_place = index == 0 and self._places is not None
         if shared:
@@ -93,7 +92,7 @@ class SceneLearner:
             moved, unrest = carry_across(motion, scene.places, spots.starts, spots.frame, *ends)
             samples = samples - np.cumsum(moved, axis=0)
         data = samples, spots.frame[some], is_first, unrest, scene.terms[index]
-        scene.models[index] = improve_model(scene.models[index], *data, factor)
+        scene.models[index] = improve_model(scene.models[index], *data)
 
 
 def _shared_courses(

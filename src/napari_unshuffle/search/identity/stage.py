@@ -75,8 +75,6 @@ def find_identities(recording: Recording, workers: Workers, *, join: bool) -> Id
     linkings = _link(spots, prepare_channels(recording, rows), positions, workers)
     if linkings is None:
         return Identities()
-    import os, pickle
-    if os.environ.get("DUMP"): pickle.dump((spots._replace(track=rows[spots.track]), linkings), open(os.environ["DUMP"], "wb"))
 
     workers.report(1.0, "Giving each neuron a row")
     rows = np.concatenate([rows, np.flatnonzero(np.isnan(recording.traces).all(axis=1))])

@@ -5,8 +5,8 @@ import numpy as np
 from napari_unshuffle.correction import SUGGESTED, Episode, Join, Stray
 from napari_unshuffle.search.confidence import confidence_of, confidence_of_suggestion
 from napari_unshuffle.search.identity.neurons import margin_of_links
-from napari_unshuffle.tissue.spots import NONE, Spots, chains_of
 from napari_unshuffle.search.identity.sweep import Linking
+from napari_unshuffle.tissue.spots import NONE, Spots, chains_of
 
 
 def suggest_exchanges(
@@ -55,7 +55,10 @@ def suggest_strays(spots: Spots, likeliest: Linking, row: np.ndarray) -> list[St
     return [
         Stray(track, frame, frame, confidence_of_suggestion(margin), SUGGESTED)
         for track, frame, margin in zip(
-            *(x[is_alone & (row != NONE)].tolist() for x in (spots.track, spots.frame, likeliest.spot_margin)),
+            *(
+                x[is_alone & (row != NONE)].tolist()
+                for x in (spots.track, spots.frame, likeliest.spot_margin)
+            ),
             strict=True,
         )
     ]

@@ -6,11 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.search.identity.chains import TIP, Chains, absorb, advance, inverted, no_chains
-from napari_unshuffle.search.identity.choices import Draft, relink, share_spots
+from napari_unshuffle.search.identity.chains import (
+    TIP,
+    Chains,
+    absorb,
+    advance,
+    inverted,
+    no_chains,
+)
+from napari_unshuffle.search.identity.draft import Draft
 from napari_unshuffle.search.identity.habits import Habits
 from napari_unshuffle.search.identity.matching import CERTAIN
+from napari_unshuffle.search.identity.relinking import relink
 from napari_unshuffle.search.identity.scene import Scene
+from napari_unshuffle.search.identity.sharing import share_spots
 
 _MOST_HELD = 100_000  # spots whose beliefs are in memory at once; the rest are computed again
 

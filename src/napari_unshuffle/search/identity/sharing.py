@@ -1,39 +1,23 @@
-"""The two choices that are made at each frame, each a matching with all before and after in view.
+"""Share out a frame's spots among the chains that pass through it, seen from before and after.
 
-`share_spots` shares out the frame's spots among the chains that pass through it, which undoes
-flicker and drops strays. `relink` gives every past a future, which joins breaks and undoes hops
-and lasting swaps, however many neurons they involve.
+This undoes flicker and drops strays.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from napari_unshuffle.compiled import inner, kernel
 from napari_unshuffle.neuron import continuation as cont
-from napari_unshuffle.search.identity.chains import HOME, LENGTH, TIP, Chains, inverted, locate
+from napari_unshuffle.search.identity.chains import TIP, Chains
+from napari_unshuffle.search.identity.draft import N_CANDIDATES, Draft, include, tie, tip_of
 from napari_unshuffle.search.identity.habits import Habits, link_odds, merge_odds
-from napari_unshuffle.search.identity.matching import CERTAIN, match
+from napari_unshuffle.search.identity.matching import match
 from napari_unshuffle.search.identity.scene import Scene
-from napari_unshuffle.tissue.spots import NONE
 from napari_unshuffle.tissue.nearest import nearest
+from napari_unshuffle.tissue.spots import NONE
 
-_N_CANDIDATES = 4  # the nearest; in dense tissue, eight changed nothing
-_OUT_OF_SIGHT = 1e9
 _PAST, _FUTURE, _SPOT = range(3)  # of a slot: a chain's two halves, and the spot between them
-
-
-class Draft(NamedTuple):
-    """The links in the making, in the direction of travel. All but the last are per spot."""
-
-    onward: np.ndarray
-    back: np.ndarray
-    onward_margin: np.ndarray
-    back_margin: np.ndarray
-    spot_margin: np.ndarray
-    future_of: np.ndarray  # scratch: the future whose tip each spot is
-    with_margins: bool
 
 
 @kernel
@@ -63,12 +47,12 @@ def share_spots(
         for axis in range(n_axes):
             where[slot, axis] = means[slot, 0, axis]
 
-    candidates = nearest(scene.places[first:stop], where, _N_CANDIDATES)[0]
+    candidates = nearest(scene.places[first:stop], where, N_CANDIDATES)[0]
     gains = np.empty(candidates.shape)
     for slot in range(len(slots)):
-        _include(candidates[slot], slots[slot, _SPOT])
-        before, n_before = _tip(pasts, slots[slot, _PAST])
-        after, n_after = _tip(futures, slots[slot, _FUTURE])
+        include(candidates[slot], slots[slot, _SPOT])
+        before, n_before = tip_of(pasts, slots[slot, _PAST])
+        after, n_after = tip_of(futures, slots[slot, _FUTURE])
         base = merge_odds(habits, n_before + n_after, 1)
         if n_before and n_after:
             base -= link_odds(habits, scene.spots, before, after)
@@ -83,55 +67,11 @@ def share_spots(
         draft.onward[spot], draft.back[spot] = NONE, NONE
         draft.spot_margin[spot] = margins[spot - first]
     for slot in range(len(slots)):
-        before = _tip(pasts, slots[slot, _PAST])[0]
+        before = tip_of(pasts, slots[slot, _PAST])[0]
         if chosen[slot] != NONE:
-            _tie(draft, before, first + chosen[slot])
+            tie(draft, before, first + chosen[slot])
             before = first + chosen[slot]
-        _tie(draft, before, _tip(futures, slots[slot, _FUTURE])[0])
-
-
-@kernel
-def relink(
-    scene: Scene,
-    habits: Habits,
-    draft: Draft,
-    frame: int,
-    pasts: Chains,
-    futures: Chains,
-    inverse: np.ndarray,
-) -> None:
-    """`pasts` include `frame`. Without places, only loose ends are offered other futures."""
-    here, there = locate(scene, pasts, frame), locate(scene, futures, frame)
-    for future in range(len(there) if scene.places.shape[1] == 0 else 0):
-        tip = futures.notes[future, TIP]
-        if draft.back[tip] != NONE and scene.spots.track[draft.back[tip]] == scene.spots.track[tip]:
-            there[future, 0] += _OUT_OF_SIGHT
-    candidates = nearest(there, here, _N_CANDIDATES)[0]
-    gains, own, work = np.empty(candidates.shape), inverted(pasts), np.empty(cont.WORK_SHAPE)
-    for past in range(len(here)):
-        before, n_before = _tip(pasts, past)
-        if draft.onward[before] != NONE:
-            _include(candidates[past], draft.future_of[draft.onward[before]])
-        for index in range(candidates.shape[1]):
-            future = candidates[past, index]
-            after, n_after = _tip(futures, future)
-            gain = link_odds(habits, scene.spots, before, after)
-            gain += merge_odds(habits, n_before, n_after)
-            gain += habits.same_home * (pasts.notes[past, HOME] == futures.notes[future, HOME])
-            gains[past, index] = _add_fit_of_link(
-                gain, scene, frame, before, after, own[past], inverse[future], work
-            )
-
-    chosen, of_pasts, of_futures = match(candidates, gains, len(there), draft.with_margins)
-    for future in range(len(there)):
-        after = futures.notes[future, TIP]
-        draft.back[after], draft.back_margin[after] = NONE, of_futures[future]
-    for past in range(len(here)):
-        before, after = _tip(pasts, past)[0], _tip(futures, chosen[past])[0]
-        # A link is weighed again at each frame of its gap, and is as sure as it is at the worst.
-        so_far = draft.onward_margin[before] if draft.onward[before] == after else CERTAIN
-        draft.onward_margin[before] = min(so_far, of_pasts[past])
-        _tie(draft, before, after)
+        tie(draft, before, tip_of(futures, slots[slot, _FUTURE])[0])
 
 
 @kernel
@@ -192,47 +132,3 @@ def _fit_of_spot(scene: Scene, spot: int, means: np.ndarray, variances: np.ndarr
             density = cont.log_density(squared, variances[cue], model)
             evidence += max(density - scene.commonness[spot, cue], scene.worst[cue])
     return evidence
-
-
-@inner
-def _add_fit_of_link(
-    gain: float,
-    scene: Scene,
-    frame: int,
-    before: int,
-    after: int,
-    past: np.ndarray,
-    future: np.ndarray,
-    work: np.ndarray,
-) -> float:
-    for cue in range(len(past)):
-        if gain > -CERTAIN / 2 and cont.is_seen(past[cue]) and cont.is_seen(future[cue]):
-            model, terms = scene.models[cue], scene.terms[cue, frame]
-            density = cont.meet(past[cue], future[cue], model, terms, work)[0]
-            common = (scene.commonness[before, cue] + scene.commonness[after, cue]) / 2
-            gain += max(density - (0.0 if math.isnan(common) else common), scene.worst[cue])
-    return gain
-
-
-@inner
-def _tip(chains: Chains, chain: int) -> tuple[int, int]:
-    """Return a chain's tip and length."""
-    return (NONE, 0) if chain == NONE else (chains.notes[chain, TIP], chains.notes[chain, LENGTH])
-
-
-@inner
-def _tie(draft: Draft, before: int, after: int) -> None:
-    if before != NONE:
-        draft.onward[before] = after
-    if after != NONE:
-        draft.back[after] = before
-
-
-@inner
-def _include(candidates: np.ndarray, own: int) -> None:
-    """What is linked now must be among the choices, however far it is."""
-    for candidate in candidates:
-        if candidate == own:
-            return
-    if own != NONE:
-        candidates[-1] = own
