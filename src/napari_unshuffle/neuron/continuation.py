@@ -26,7 +26,7 @@ BELIEF_SHAPE = (_TALLIES + 1, N_TERMS)
 _N_ERRORS, _SQUARES, _N_SEEN, _LOG_DETERMINANT = range(4)
 WORK_SHAPE = (N_TERMS + MOST_AXES + 2, N_TERMS)
 
-# A model is a vector. The first six are variances, and the next three are times in frames.
+# A model is a vector. The first six are variances, and the next four are times in frames.
 (
     NOISE,
     WANDER,
@@ -36,13 +36,14 @@ WORK_SHAPE = (N_TERMS + MOST_AXES + 2, N_TERMS)
     LOADING_SIZE,
     VELOCITY_TIME,
     TRANSIENT_TIME,
+    LOADING_TIME,  # loadings are never exact, so those of one stretch must not bind the next
     NOISE_TIME,  # over which a neuron's own noise level is learned
     NOISE_PRIOR,  # samples that the population's noise level is worth
     DEGREES,
     SLIP,  # how much of a wild error is put down to a lasting shift of the level
     N_AXES,
     GRAIN,  # the variance, per axis, that rounding hides
-) = range(14)
+) = range(15)
 _UNKNOWN = 1e6  # the variance of a level that has not been seen; cues come in units of their noise
 _WILD = 3.0  # times the expected squared error
 _UPHEAVAL = 4.0  # unrest beyond this is too rare to learn from, and counts in full
@@ -86,19 +87,18 @@ def expected(belief: np.ndarray, terms: np.ndarray, axis: int) -> float:
 @inner
 def advance(belief: np.ndarray, model: np.ndarray, direction: int, unrest: float) -> None:
     """Move a belief by one frame, forwards (1) or backwards (-1)."""
-    keeps_velocity = 1 - 1 / (1 + model[VELOCITY_TIME])
-    keeps_transient = 1 - 1 / (1 + model[TRANSIENT_TIME])
     for row in range(_TALLIES):
         belief[row, LEVEL] += direction * belief[row, VELOCITY]
-        belief[row, VELOCITY] *= keeps_velocity
-        belief[row, TRANSIENT] *= keeps_transient
     for k in range(N_TERMS):
         belief[LEVEL, k] += direction * belief[VELOCITY, k]
-        belief[VELOCITY, k] *= keeps_velocity
-        belief[TRANSIENT, k] *= keeps_transient
     belief[LEVEL, LEVEL] += model[WANDER] + model[UNREST] * unrest + max(unrest - _UPHEAVAL, 0.0)
-    belief[VELOCITY, VELOCITY] += model[VELOCITY_SIZE] * (1 - keeps_velocity**2)
-    belief[TRANSIENT, TRANSIENT] += model[TRANSIENT_SIZE] * (1 - keeps_transient**2)
+    for term in range(VELOCITY, N_TERMS):
+        kept = 1 - 1 / (1 + model[min(VELOCITY_TIME + term - VELOCITY, LOADING_TIME)])
+        for row in range(_TALLIES):
+            belief[row, term] *= kept
+        for k in range(N_TERMS):
+            belief[term, k] *= kept
+        belief[term, term] += _prior_variance(model, term) * (1 - kept**2)
 
 
 @inner

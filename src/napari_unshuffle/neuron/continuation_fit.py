@@ -19,6 +19,7 @@ _RANGES = {
     cont.LOADING_SIZE: (0.1, 1e-4, 1e3),
     cont.VELOCITY_TIME: (16.0, 1.0, 256.0),
     cont.TRANSIENT_TIME: (8.0, 1.0, 256.0),
+    cont.LOADING_TIME: (2048.0, 32.0, 65536.0),
     cont.NOISE_TIME: (32.0, 2.0, 512.0),
     cont.NOISE_PRIOR: (8.0, 1.0, 128.0),
     cont.DEGREES: (4.0, 2.0, 32.0),

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from napari_unshuffle.neuron.continuation import DEGREES
 from napari_unshuffle.search.confidence import SURE_MARGIN
 from napari_unshuffle.search.identity.chains import absorb, advance, no_chains
 from napari_unshuffle.search.identity.habits import Habits, learn_habits, log_prior
@@ -17,6 +18,8 @@ from napari_unshuffle.search.identity.scene import Scene
 from napari_unshuffle.tissue.spots import chains_of, links_of
 
 _WIDESPREAD = 0.1  # of the spots: errors among so many are the tracker's habit, and no oddity
+# The tails were learned with the odd links cut, so they are too short to judge those links by.
+_SCEPTICAL_DEGREES = 8.0
 
 
 def fuse(
@@ -35,7 +38,9 @@ def fuse_with_tracker(scene: Scene, links: np.ndarray, check: Callable[[], None]
     tracker is therefore first taken to be faultless, and loses trust only by what is proved then.
     """
     spots, tracked = scene.spots, links_of(scene.spots.track)
-    group = _groups(tracked, links)
+    group, models = _groups(tracked, links), scene.models.copy()
+    models[:, DEGREES] = np.minimum(models[:, DEGREES], _SCEPTICAL_DEGREES)
+    scene = scene._replace(models=models)
     evidence = _evidence(scene, links, check) - _evidence(scene, tracked, check)
     is_kept, is_first = np.bincount(group) > _WIDESPREAD * len(group), True
     while True:

@@ -6,14 +6,13 @@ import numpy as np
 
 from napari_unshuffle.neuron import continuation as cont
 from napari_unshuffle.neuron.continuation_fit import first_guess, improve_model
+from napari_unshuffle.search.identity.courses import shared_courses
 from napari_unshuffle.search.identity.cues import Cue, Places, channel_unrest
 from napari_unshuffle.search.workers import Workers
 from napari_unshuffle.tissue.motion import Motion, backwards, carry_across, estimate_motion
 from napari_unshuffle.tissue.spots import NONE, Spots, chains_of
 
 _MOST_FITTED = 15_000  # samples; more would not sharpen a dozen settings
-_FEWEST_WITNESSES = 12  # with fewer, a shared time course is mostly one neuron's own
-_MOST_WITNESSES = 300
 
 
 class Scene(NamedTuple):
@@ -70,7 +69,8 @@ class SceneLearner:
         if self._places and index == 0:
             steps = spots.steps(scene.places, links[0])
             motion = estimate_motion(spots, scene.places, steps, self._places.spacing**2)
-            scene.warp[:], unrest = zip(motion, backwards(spots, scene.places, motion), strict=True)
+            both = motion, backwards(spots, scene.places, motion)
+            scene.warp[:], unrest = [m.warp for m in both], [m.unrest for m in both]
         else:
             unrest = [channel_unrest(spots, self._cues[index], onward) for onward in links]
         scene.unrest[..., index] = np.maximum(unrest - np.median(unrest), 0.0)
@@ -79,7 +79,7 @@ class SceneLearner:
         scene, spots, samples = self.scene, self._spots, self._cues[index].samples
         is_place = index == 0 and self._places is not None
         if shared:
-            courses = _shared_courses(spots, samples, chain, is_place)
+            courses = shared_courses(spots, samples, chain, is_place)
             scene.terms[index, :, -cont.N_SHARED :] = courses
         some = np.flatnonzero(chain % -(-len(chain) // _MOST_FITTED) == 0)
         some = some[np.argsort(chain[some], kind="stable")]
@@ -93,35 +93,3 @@ class SceneLearner:
             samples = samples - np.cumsum(moved, axis=0)
         data = samples, spots.frame[some], is_first, unrest, scene.terms[index]
         scene.models[index] = improve_model(scene.models[index], *data)
-
-
-def _shared_courses(
-    spots: Spots, samples: np.ndarray, chain: np.ndarray, is_place: bool
-) -> np.ndarray:
-    """Return (frames, `N_SHARED`): the principal components of the long chains.
-
-    Of places, they are the tissue's posture; of the signal, the population's activity.
-    """
-    long = np.flatnonzero(np.bincount(chain) > spots.n_frames / 2)[:_MOST_WITNESSES]
-    if len(long) < _FEWEST_WITNESSES:
-        return np.zeros((spots.n_frames, cont.N_SHARED))
-    own = np.isin(chain, long)
-    series = np.full((len(long), samples.shape[1], spots.n_frames), np.nan)
-    series[np.searchsorted(long, chain[own]), :, spots.frame[own]] = samples[own]
-    series -= _mean_of_known(series, axis=2)
-    if is_place:  # Where the animal is says nothing of its posture.
-        series -= _mean_of_known(series, axis=0)
-    series, frames = series.reshape(-1, spots.n_frames), np.arange(spots.n_frames)
-    for row in series:
-        known = ~np.isnan(row)
-        row[:] = np.interp(frames, frames[known], row[known]) if known.any() else 0.0
-    series -= series.mean(axis=1, keepdims=True)
-    courses = np.linalg.eigh(series @ series.T)[1][:, : -cont.N_SHARED - 1 : -1].T @ series
-    # Loadings on a weaker course are smaller, though less so than the course itself is.
-    sizes = courses.std(axis=1, keepdims=True) + 1e-12
-    return (courses / np.sqrt(sizes * sizes[0])).T
-
-
-def _mean_of_known(values: np.ndarray, axis: int) -> np.ndarray:
-    n_known = (~np.isnan(values)).sum(axis=axis, keepdims=True)
-    return np.nansum(values, axis=axis, keepdims=True) / np.maximum(n_known, 1)

@@ -1,0 +1,53 @@
+"""The time courses that the neurons share: of places, the posture; of the signal, the activity."""
+
+import numpy as np
+
+from napari_unshuffle.neuron.continuation import N_SHARED
+from napari_unshuffle.tissue.spots import Spots
+
+_FEWEST_WITNESSES = 12  # with fewer, a shared time course is mostly one neuron's own
+_MOST_WITNESSES = 300
+_MOST_LEVERAGE = 4.0  # times the mean: twice the usual loading
+_REWEIGHTINGS = 8
+
+
+def shared_courses(
+    spots: Spots, samples: np.ndarray, chain: np.ndarray, is_place: bool
+) -> np.ndarray:
+    """Return (frames, `N_SHARED`): the principal components of the long chains."""
+    long = np.flatnonzero(np.bincount(chain) > spots.n_frames / 2)[:_MOST_WITNESSES]
+    if len(long) < _FEWEST_WITNESSES:
+        return np.zeros((spots.n_frames, N_SHARED))
+    own = np.isin(chain, long)
+    series = np.full((len(long), samples.shape[1], spots.n_frames), np.nan)
+    series[np.searchsorted(long, chain[own]), :, spots.frame[own]] = samples[own]
+    series -= _mean_of_known(series, axis=2)
+    if is_place:  # Where the animal is says nothing of its posture.
+        series -= _mean_of_known(series, axis=0)
+    rows, frames = series.reshape(-1, spots.n_frames), np.arange(spots.n_frames)
+    for row in rows:
+        known = ~np.isnan(row)
+        row[:] = np.interp(frames, frames[known], row[known]) if known.any() else 0.0
+    rows -= rows.mean(axis=1, keepdims=True)
+    courses = _mixtures(rows @ rows.T, samples.shape[1]).T @ rows
+    # Loadings on a weaker course are smaller, though less so than the course itself is.
+    sizes = courses.std(axis=1, keepdims=True) + 1e-12
+    return (courses / np.sqrt(sizes * sizes[0])).T
+
+
+def _mixtures(products: np.ndarray, n_axes: int) -> np.ndarray:
+    """Each row's part in each course. No chain may rule one: its hop would pass for a posture."""
+    weights = np.ones(len(products))
+    for _ in range(_REWEIGHTINGS):
+        weighted = weights[:, None] * products * weights
+        vectors = np.linalg.eigh(weighted)[1][:, : -N_SHARED - 1 : -1]
+        mixtures = weights[:, None] * vectors
+        leverage = (vectors**2).reshape(-1, n_axes * N_SHARED).sum(axis=1)
+        excess = np.maximum(leverage / (_MOST_LEVERAGE * leverage.mean()), 1.0)
+        weights = weights / np.repeat(np.sqrt(excess), n_axes)
+    return mixtures
+
+
+def _mean_of_known(values: np.ndarray, axis: int) -> np.ndarray:
+    n_known = (~np.isnan(values)).sum(axis=axis, keepdims=True)
+    return np.nansum(values, axis=axis, keepdims=True) / np.maximum(n_known, 1)
