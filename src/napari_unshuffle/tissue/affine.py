@@ -7,8 +7,6 @@ import numpy as np
 from napari_unshuffle.compiled import inner, kernel
 from napari_unshuffle.tissue.nearest import nearest
 
-# A step is noisy, so it takes many to average: with 12, the error of the fit broke true links.
-_N_NEIGHBOURS = 32
 _WILD = 6.0  # times the usual squared error, at which a step counts for half: it may be a hop
 _ROUNDS = 3  # of reweighting
 _STIFFNESS = 0.01  # keeps a fit flat along an axis on which the neighbours have no extent
@@ -16,7 +14,12 @@ _STIFFNESS = 0.01  # keeps a fit flat along an axis on which the neighbours have
 
 @kernel
 def fit_affine(
-    places: np.ndarray, steps: np.ndarray, linked: np.ndarray, warp: np.ndarray, unrest: np.ndarray
+    places: np.ndarray,
+    steps: np.ndarray,
+    linked: np.ndarray,
+    warp: np.ndarray,
+    unrest: np.ndarray,
+    n_neighbours: int,
 ) -> None:
     """Fill `warp` and `unrest`, as `Motion` has them, from the steps of the `linked` spots."""
     n_axes = places.shape[1]
@@ -24,7 +27,7 @@ def fit_affine(
     for index, spot in enumerate(linked):
         for axis in range(n_axes):
             sources[index, axis] = places[spot, axis]
-    found, squares = nearest(sources, places, _N_NEIGHBOURS + 2)
+    found, squares = nearest(sources, places, n_neighbours + 2)
     n_found = found.shape[1]
     rows, system = np.ones((n_found, 1 + 2 * n_axes)), np.empty((1 + n_axes, 2 + 2 * n_axes))
     closeness, weights, errors = np.empty(n_found), np.empty(n_found), np.empty(n_found)

@@ -1,7 +1,9 @@
 """How the tissue moves from frame to frame, from the spots that are linked between them.
 
 Around each spot the motion is affine, so the tissue may bend, turn and contract. It is fitted to
-the spot's neighbours and never to the spot itself, whose step is the one in question.
+the spot's neighbours and never to the spot itself, whose step is the one in question. Single steps
+are noisy, and take many neighbours. What they leave unexplained, averaged over several frames, is
+not, and a second fit to the few nearest adds the detail.
 """
 
 from itertools import pairwise
@@ -12,9 +14,15 @@ import numpy as np
 from napari_unshuffle.compiled import inner, kernel
 from napari_unshuffle.tissue.affine import fit_affine
 from napari_unshuffle.tissue.nearest import closest, nearest
-from napari_unshuffle.tissue.spots import Spots
+from napari_unshuffle.tissue.spots import NONE, Spots, chains_of
 
 CROWD = 6  # from this many neurons on, a median is not ruled by one swapped pair
+# Neighbours in the two fits. A single step is noisy: with 12, the first fit broke true links.
+_MANY, _FEW = 32, 14
+_SMOOTHING = 4  # links on either side, whose mean is a third as noisy as one step
+_HOP = 3.0  # times the median error
+# A drift adds up over the frames in which it holds, and not as a random walk does.
+_DRIFT_COUNTS = _SMOOTHING
 
 
 class Motion(NamedTuple):
@@ -24,15 +32,24 @@ class Motion(NamedTuple):
     unrest: np.ndarray  # (spots,): the variance, per axis, of the neighbours' unexplained steps
 
 
-def estimate_motion(spots: Spots, places: np.ndarray, steps: np.ndarray, lost: float = 0) -> Motion:
-    """Fit (spots, axes) `steps`, NaN where a spot has none. `lost` is the unrest without any."""
+def estimate_motion(spots: Spots, places: np.ndarray, links: np.ndarray, lost: float) -> Motion:
+    """Forwards. `lost` is the unrest of a frame from which no link leads to the next."""
+    fast = fit_steps(spots, places, spots.steps(places, links[0]), _MANY, lost)
+    slow = fit_steps(spots, places, _drift(spots, places, links[0], fast), _FEW, 0.0)
+    return Motion(fast.warp + slow.warp, fast.unrest + _DRIFT_COUNTS * slow.unrest)
+
+
+def fit_steps(
+    spots: Spots, places: np.ndarray, steps: np.ndarray, n_neighbours: int = _MANY, lost: float = 0
+) -> Motion:
+    """Fit (spots, axes) `steps`, NaN where a spot has none."""
     n_spots, n_axes = places.shape
     motion = Motion(np.zeros((n_spots, 1 + n_axes, n_axes)), np.full(n_spots, float(lost)))
     for here in spots.frames():
         linked = np.flatnonzero(~np.isnan(steps[here, 0]))
         if len(linked) >= CROWD:
             warp, unrest = motion.warp[here], motion.unrest[here]
-            fit_affine(places[here], steps[here], linked, warp, unrest)
+            fit_affine(places[here], steps[here], linked, warp, unrest, n_neighbours)
         elif len(linked):
             # Too few to outvote a wrong link. Their mean step is the same however they are linked.
             motion.warp[here, 0], motion.unrest[here] = steps[here][linked].mean(axis=0), 0.0
@@ -50,6 +67,30 @@ def backwards(spots: Spots, places: np.ndarray, motion: Motion) -> Motion:
     origins = places[source, None] + (places - landings[source])[:, None] @ inverse
     warp = np.concatenate([origins - places[:, None], inverse - same], axis=1)
     return Motion(warp, motion.unrest[source])
+
+
+def _drift(spots: Spots, places: np.ndarray, onward: np.ndarray, motion: Motion) -> np.ndarray:
+    """Each spot's velocity against `motion`, over the links around it, across gaps too."""
+    chain = chains_of(onward)
+    order = np.argsort(chain, kind="stable")
+    order = order[onward[order] != NONE]
+    drift = np.full(places.shape, np.nan)
+    if len(order) == 0:
+        return drift
+    after = onward[order]
+    moved = carry_across(motion, places, spots.starts, spots.frame, order, spots.frame[after])[0]
+    errors = places[after] - places[order] - moved
+    sizes = np.linalg.norm(errors, axis=1)
+    is_usual = sizes <= _HOP * np.median(sizes)
+    table = np.column_stack([errors, spots.shot[after] - spots.shot[order]]) * is_usual[:, None]
+    totals = np.cumsum(np.vstack([0 * table[:1], table]), axis=0)
+    index, own = np.arange(len(order)), chain[order]
+    first = np.maximum(index - _SMOOTHING, np.searchsorted(own, own))
+    stop = np.minimum(index + _SMOOTHING + 1, np.searchsorted(own, own, side="right"))
+    sums = totals[stop] - totals[first]
+    enough = sums[:, -1] > _SMOOTHING
+    drift[order[enough]] = sums[enough, :-1] / sums[enough, -1:]
+    return drift
 
 
 @inner

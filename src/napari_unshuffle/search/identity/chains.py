@@ -138,8 +138,8 @@ def locate(scene: Scene, chains: Chains, frame: int) -> np.ndarray:
 @kernel
 def inverted(chains: Chains) -> np.ndarray:
     """The beliefs, as `continuation.meet` takes them."""
-    out = np.empty(chains.beliefs.shape)
-    for chain in range(out.shape[0]):
+    out = np.empty_like(chains.beliefs)
+    for chain in range(len(out)):
         for cue in range(out.shape[1]):
             cont.invert(chains.beliefs[chain, cue], out[chain, cue])
     return out

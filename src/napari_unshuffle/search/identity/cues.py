@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gamma
 
-from napari_unshuffle.tissue.motion import CROWD, estimate_motion
+from napari_unshuffle.tissue.motion import CROWD, fit_steps
 from napari_unshuffle.tissue.nearest import nearest
 from napari_unshuffle.tissue.spots import Spots
 
@@ -38,7 +38,7 @@ def place_cue(spots: Spots, positions: np.ndarray, onward: np.ndarray) -> Places
     filled, n_axes = _filled(spots, positions), positions.shape[1]
     spacing, reach = crowding(spots, filled)
     steps = spots.steps(filled, onward)
-    errors = steps - estimate_motion(spots, filled, steps).warp[:, 0]
+    errors = steps - fit_steps(spots, filled, steps).warp[:, 0]
     errors = errors[~np.isnan(errors[:, 0])]
     sizes = np.linalg.norm(errors, axis=1)
     errors = errors[sizes <= np.quantile(sizes, 0.9)] if len(sizes) else errors  # hops lie beyond

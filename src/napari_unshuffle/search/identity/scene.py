@@ -67,8 +67,7 @@ class SceneLearner:
     def _follow_neighbours(self, links: np.ndarray, index: int) -> None:
         scene, spots = self.scene, self._spots
         if self._places and index == 0:
-            steps = spots.steps(scene.places, links[0])
-            motion = estimate_motion(spots, scene.places, steps, self._places.spacing**2)
+            motion = estimate_motion(spots, scene.places, links, self._places.spacing**2)
             both = motion, backwards(spots, scene.places, motion)
             scene.warp[:], unrest = [m.warp for m in both], [m.unrest for m in both]
         else:

@@ -45,7 +45,10 @@ class Identities(NamedTuple):
             if values is not None and (name != "positions" or values.ndim == 3):
                 blanked[name] = values.astype(np.result_type(values, np.float32))
                 blanked[name][is_stray] = np.nan
-        return reassigned(replace(recording, **blanked), compose(self.sure, *is_stray.shape))
+        return reassigned(
+            replace(recording, **blanked),
+            compose(self.sure, recording.n_neurons, recording.n_frames),
+        )
 
     def emptied(self, recording: Recording, neurons: Recording) -> set[int]:
         """The rows that had samples in `recording`, and have none in what `apply` made of it."""
