@@ -71,6 +71,11 @@ def shift(belief: np.ndarray, axis: int, distance: float) -> None:
 
 
 @inner
+def blur(belief: np.ndarray, variance: float) -> None:
+    belief[LEVEL, LEVEL] += variance
+
+
+@inner
 def is_seen(belief: np.ndarray) -> bool:
     return belief[_TALLIES, _N_SEEN] > 0
 

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from napari_unshuffle.errors import InputError
@@ -11,6 +12,8 @@ from napari_unshuffle.recording import Recording
 # Bytes per sample at the peak: five single-precision arrays for the activity, three for each
 # further channel, and a copy of the positions with their running means.
 _ACTIVITY, _CHANNEL, _AXIS = 24, 16, 12
+# Bytes per spot, where positions move: the motion both ways, the cues, the links and their margins.
+_PER_SPOT = 1000
 _PER_FRAME = 4000  # bytes in each thread that solves a pair
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
@@ -30,9 +33,11 @@ def memory_needed(recording: Recording, n_threads: int) -> int:
     per_sample = _ACTIVITY + _CHANNEL * sum(
         x is not None for x in (recording.reference, recording.sizes)
     )
+    needed = _PER_FRAME * recording.n_frames * n_threads
     if recording.positions is not None and recording.positions.ndim == 3:
         per_sample += _AXIS * recording.positions.shape[2]
-    return per_sample * recording.traces.size + _PER_FRAME * recording.n_frames * n_threads
+        needed += _PER_SPOT * np.count_nonzero(np.isfinite(recording.traces))
+    return int(needed + per_sample * recording.traces.size)
 
 
 def _memory_free() -> int:

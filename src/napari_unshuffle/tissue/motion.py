@@ -51,8 +51,10 @@ def fit_steps(
             warp, unrest = motion.warp[here], motion.unrest[here]
             fit_affine(places[here], steps[here], linked, warp, unrest, n_neighbours)
         elif len(linked):
-            # Too few to outvote a wrong link. Their mean step is the same however they are linked.
-            motion.warp[here, 0], motion.unrest[here] = steps[here][linked].mean(axis=0), 0.0
+            # Too few to outvote a wrong link. Their mean step is the same however they are linked,
+            # but each spot's own step is a share of it, and that share is left unexplained.
+            mean, share = steps[here][linked].mean(axis=0), 1 / len(linked)
+            motion.warp[here, 0], motion.unrest[here] = (1 - share) * mean, share * (mean**2).mean()
     return motion
 
 

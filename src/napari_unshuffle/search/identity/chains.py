@@ -8,7 +8,7 @@ import numpy as np
 from napari_unshuffle.compiled import inner, kernel
 from napari_unshuffle.neuron import continuation as cont
 from napari_unshuffle.search.identity.scene import Scene
-from napari_unshuffle.tissue.motion import carry
+from napari_unshuffle.tissue.motion import CROWD, carry
 from napari_unshuffle.tissue.nearest import closest
 from napari_unshuffle.tissue.spots import NONE
 
@@ -114,6 +114,8 @@ def _advance(
         guide = first + chain
         if guide >= stop:  # An unseen neuron goes where the nearest seen one's tissue goes.
             guide = closest(scene.places, first, stop, where[chain]) if n_axes else first
+            if n_axes and stop - first < CROWD:  # The step of a few is mostly their own.
+                cont.blur(beliefs[chain, 0], CROWD / (stop - first))
         for axis in range(n_axes):
             step = carry(scene.warp[side, guide], scene.places[guide], where[chain], axis)
             cont.shift(beliefs[chain, 0], axis, step)

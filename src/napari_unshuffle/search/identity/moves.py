@@ -28,10 +28,11 @@ def list_moves(spots: Spots, neurons: Neurons, row: np.ndarray, *, join: bool) -
     margin = np.minimum(_weakest_on_the_way(spots, neurons, row), neurons.piece_margin)
     margin = np.where(row == NONE, neurons.leaving_margin, np.maximum(margin, SURE_MARGIN))
     sureness = np.maximum(confidence_of(margin), SURE)  # against rounding
-    is_main = neurons.neuron == commonest(spots.track, neurons.neuron)[0][spots.track]
-    is_named = np.bincount(neurons.neuron, row == spots.track)[neurons.neuron] > 0
-    row_is_own = np.isin(spots.track, row[row == spots.track])
-    kind = np.select([~is_named, is_main & ~row_is_own], [_SPLIT, _JOIN], _SWAP)
+    stays, main = row == spots.track, commonest(spots.track, neurons.neuron)[0]
+    main[spots.track[stays]] = neurons.neuron[stays]
+    is_main = neurons.neuron == main[spots.track]
+    is_named = np.bincount(neurons.neuron, stays)[neurons.neuron] > 0
+    kind = np.select([~is_named, is_main & ~stays], [_SPLIT, _JOIN], _SWAP)
     if not join:
         row = _unjoined(spots, neurons.neuron, row, is_main)
         kind[:] = _SWAP

@@ -48,9 +48,9 @@ def link_by_all_cues(learner: SceneLearner, workers: Workers) -> Linkings:
     links = sweep(scene, habits, links, 1, check).links
     workers.report(1 - 1 / n_rounds, "Weighing each link")
     likeliest = sweep(scene, habits, links, -1, check, with_margins=True)
-    cautious = sweep(
-        scene, habits, likeliest.links, 1, check, with_margins=True, caution=SURE_MARGIN
-    )
+    # Twice, as a sweep may change a future on which it has already based a choice.
+    links = sweep(scene, habits, likeliest.links, 1, check, caution=SURE_MARGIN).links
+    cautious = sweep(scene, habits, links, -1, check, with_margins=True, caution=SURE_MARGIN)
     return Linkings(likeliest, cautious)
 
 
