@@ -27,7 +27,6 @@ from napari_unshuffle.simulate.samples import sample_path
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 FOR_THE_MANUAL = {
     "start": "dark",
-    "doubt": "dark",
     "widget": "dark",
     "review": "light",
     "broken": "dark",
@@ -56,8 +55,6 @@ class User:
     def first_recording(self) -> Iterator[str]:
         yield "start"
         self._press(self.widget.run_button)
-        yield "doubt"
-        QTest.keyClicks(self.widget, "g")
         yield "widget"
         review = self.widget.result.review
         QTest.keyClicks(self.widget, "qngjw")

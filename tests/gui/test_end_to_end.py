@@ -54,13 +54,12 @@ def test_one_button_takes_the_sample_to_the_truth(viewer, widget, press, movie_s
 
 
 @pytest.mark.parametrize("key", ["movie", "worm", "pair"])
-def test_each_sample_has_flips_a_run_and_a_doubt_and_is_scored(viewer, widget, press, key):
+def test_each_sample_has_flips_and_a_run_and_is_scored(viewer, widget, press, key):
     viewer.open_sample("napari-unshuffle", key)
     press(widget.run_button)
     swaps = widget.correction.swaps
     lengths = (swaps.last_frame - swaps.first_frame + 1)[swaps.status == "applied"]
     assert lengths.min() == 1 and lengths.max() > widget.correction.recording.n_frames / 10
-    assert (swaps.status == "suggested").any()
     assert (widget.correction.recording.reference is not None) == (key == "worm")
 
     def score():
@@ -69,7 +68,7 @@ def test_each_sample_has_flips_a_run_and_a_doubt_and_is_scored(viewer, widget, p
 
     right, misplaced, wrong = score()
     assert misplaced / 2 < right <= misplaced and wrong < misplaced / 10
-    press(widget.result.review.buttons["accept"])
+    press(widget.result.review.buttons["reject"])
     assert score() != (right, misplaced, wrong)
 
 

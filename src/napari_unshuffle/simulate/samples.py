@@ -79,7 +79,7 @@ def simulate_worm_sample() -> SimulatedMovie:
         photons=20.0,
         reference=True,
         swaps=("long", "bursts", "flips", "faint"),
-        seed=4,  # the first one whose faint swap is left in doubt, so there is something to review
+        seed=4,
     )
 
 
