@@ -12,6 +12,7 @@ import pandas as pd
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.neuron_table import neuron_table
 from napari_unshuffle.recording import Recording
+from napari_unshuffle.units import Line, conversions, normalisation_of
 
 APPLIED, SUGGESTED, REJECTED = "applied", "suggested", "rejected"
 SOLVER, PERSON = "solver", "person"
@@ -136,8 +137,26 @@ class Correction:
 
     @cached_property
     def cleaned(self) -> np.ndarray:
-        """(neurons, frames), floating point: `corrected`, with NaN for each stray."""
-        return np.where(self.stray, np.float32(np.nan), self.corrected)
+        """(neurons, frames), floating point: `corrected`, converted, with NaN for each stray."""
+        cleaned = np.where(self.stray, np.float32(np.nan), self.corrected)
+        for (row, track), line in self._lines.items():
+            frames = self.assignment[row] == track
+            cleaned[row, frames] = line(cleaned[row, frames])
+        return cleaned
+
+    @cached_property
+    def conversions(self) -> pd.DataFrame:
+        """In `cleaned`, a neuron's samples from a track are ``gain * value + offset``."""
+        names = self.recording.names
+        rows = [(names[row], names[track], *line) for (row, track), line in self._lines.items()]
+        return _table(rows, {"neuron": str, "track": str, "gain": float, "offset": float})
+
+    @cached_property
+    def _lines(self) -> dict[tuple[int, int], Line]:
+        traces = self.recording.traces
+        return conversions(
+            traces, self.assignment, np.arange(len(traces)), normalisation_of(traces)
+        )
 
     @cached_property
     def neurons(self) -> pd.DataFrame:
