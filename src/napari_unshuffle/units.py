@@ -85,6 +85,8 @@ def fit_line(
 
     `steps` are the two rows' usual steps. The simplest of the three is taken that the levels allow.
     """
+    if len(source) < 2:
+        return LineFit(Line(), 0.0)
     fits = [(_misfit(np.ones(1), np.zeros(1), source, target, steps)[0], LineFit(Line(), 0.0))]
     some = np.argsort(source, kind="stable")[:: -(-len(source) // _MOST_TRIED)]
     x, y = source[some], target[some]

@@ -62,14 +62,19 @@ class Prediction(NamedTuple):
     log_likelihood: np.ndarray
 
 
-def standardised(traces: np.ndarray, dtype: type = np.float64) -> np.ndarray:
-    """Return traces in the models' units: one offset and one scale for all, so swaps stay swaps."""
+def centre_and_spread(traces: np.ndarray) -> tuple[float, float]:
+    """Of the usual trace."""
     centres, spreads = [], []
     for trace in traces:  # row by row, as a whole brain leaves no room for copies
         if len(values := np.sort(trace[np.isfinite(trace)]).astype(float)):
             centres.append(values[len(values) // 2])
             spreads.append(np.abs(values - centres[-1]).mean())
-    centre, spread = np.median(centres or 0.0), np.median([s for s in spreads if s] or 1.0)
+    return float(np.median(centres or 0.0)), float(np.median([s for s in spreads if s] or 1.0))
+
+
+def standardised(traces: np.ndarray, dtype: type = np.float64) -> np.ndarray:
+    """Return traces in the models' units: one offset and one scale for all, so swaps stay swaps."""
+    centre, spread = centre_and_spread(traces)
     result: np.ndarray = np.empty(traces.shape, dtype)
     for row, trace in enumerate(traces):
         values = np.where(np.isfinite(trace), (trace.astype(float) - centre) / spread, np.nan)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from napari_unshuffle.neuron.trace_model import standardised
+from napari_unshuffle.neuron.trace_model import centre_and_spread, standardised
 from napari_unshuffle.neuron.traits import quantiles
 from napari_unshuffle.recording import Recording
+from napari_unshuffle.units import Normalisation, normalisation_of
 
 _MOST_SAMPLED = 100  # neurons; the link between two channels is a property of the set-up
 _MOSTLY = 0.99
@@ -21,6 +22,15 @@ def prepare_channels(recording: Recording, rows: np.ndarray) -> list[np.ndarray]
         for earlier in range(later):
             channels[earlier] = _without_shared_noise(channels[earlier], channels[later])
     return [standardised(values, np.float32) for values in channels]
+
+
+def prepare_normalisation(recording: Recording, rows: np.ndarray) -> Normalisation | None:
+    """How the activity was normalised row by row, if it was, in the models' units."""
+    found = normalisation_of(recording.traces)
+    if found is None or found.zero is None:
+        return found
+    centre, spread = centre_and_spread(recording.traces[rows])
+    return Normalisation((found.zero - centre) / spread)
 
 
 def prepare_positions(recording: Recording, rows: np.ndarray, dtype: type) -> np.ndarray | None:

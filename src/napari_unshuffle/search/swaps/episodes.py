@@ -34,7 +34,7 @@ def list_episodes(
         sureness = certainty[list(pair)].min(axis=0).astype(float)
         probabilities[pair] = np.where(swapped, sureness, 1 - sureness)
         episodes[:0] = _episodes(pair, swapped, probabilities[pair], values, min_confidence)
-    for pair, swapped, probability in doubtful:
+    for pair, swapped, probability, _ in doubtful:
         certainty[list(pair)] *= 1 - probability
         offered = swapped & (probability > _WORTH_SUGGESTING) & (probabilities.get(pair, 0) <= 0.5)
         found = list(_episodes(pair, offered, probability, traces[list(pair)], min_confidence))

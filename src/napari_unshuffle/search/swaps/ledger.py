@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_unshuffle.solver.fit import exchange
 from napari_unshuffle.tissue.neighbours import Pair
+from napari_unshuffle.units import Line
 
 
 class Finding(NamedTuple):
@@ -14,6 +15,7 @@ class Finding(NamedTuple):
     pair: Pair
     swapped: np.ndarray
     probability: np.ndarray
+    line: Line = Line()  # from the second row's units to the first's
 
 
 class Findings(NamedTuple):
@@ -34,26 +36,29 @@ class Ledger:
         return Findings(self.sure, list(self.doubtful.values()))
 
     def apply(self, finding: Finding) -> None:
-        self._exchange(finding.pair, finding.swapped)
+        self._exchange(finding)
         self.sure.append(finding)
 
     def take_back(self, finding: Finding) -> np.ndarray | None:
         """Undo the frames that no later finding builds on, and return them; None if too few."""
         index = next(i for i, other in enumerate(self.sure) if other is finding)
-        pair, swapped, probability = finding
+        pair, swapped, probability, line = finding
         later = [
             f.swapped for f in self.sure[index + 1 :] if f.pair[0] in pair or f.pair[1] in pair
         ]
         stands = swapped & np.any(later, axis=0)
         if stands.sum() > swapped.sum() / 2:
             return None
-        rest = [Finding(pair, stands, probability * stands)] if stands.any() else []
+        rest = [Finding(pair, stands, probability * stands, line)] if stands.any() else []
         self.sure[index : index + 1] = rest
-        self._exchange(pair, swapped & ~stands)
+        self._exchange(finding._replace(swapped=swapped & ~stands))
         return swapped & ~stands
 
-    def _exchange(self, pair: Pair, swapped: np.ndarray) -> None:
-        rows = list(pair)
+    def _exchange(self, finding: Finding) -> None:
+        pair, swapped, _, line = finding
+        rows, activity = list(pair), self._arrays[0]
+        for row, conversion in zip(pair, (line.inverse(), line), strict=True):
+            activity[row, swapped] = conversion(activity[row, swapped])
         for values in self._arrays:
             values[rows] = exchange(values[rows], swapped)
         self.changed.update(pair)

@@ -13,6 +13,7 @@ from napari_unshuffle.search.swaps.examine import Examiner
 from napari_unshuffle.search.swaps.ledger import Finding
 from napari_unshuffle.solver.default.lasting import TRUST
 from napari_unshuffle.tissue.neighbours import Pair
+from napari_unshuffle.units import Line
 
 _LEAST_DOUBT = 0.01  # less is too little to change a status
 
@@ -20,7 +21,7 @@ _LEAST_DOUBT = 0.01  # less is too little to change a status
 def reweigh(sure: list[Finding], examiner: Examiner) -> None:
     """Lower, in place, the doubt about each flip, made or not, that a later finding builds on."""
     for index, finding in enumerate(sure):
-        _, swapped, probability = finding
+        _, swapped, probability, _ = finding
         for pair, frames in _destinations(finding, sure[index + 1 :]):
             sign = np.where(swapped[frames], 1, -1)
             odds = TRUST * examiner.loss_by_exchange(pair, frames) + sign * logit(swapped.mean())
@@ -33,8 +34,10 @@ def _destinations(finding: Finding, later: list[Finding]) -> Iterator[tuple[Pair
     padded, doubt = np.pad(finding.swapped, 1), np.abs(finding.swapped - finding.probability)
     frames = np.flatnonzero((doubt > _LEAST_DOUBT) & ~padded[2:] & ~padded[:-2])
     rows, reached = np.repeat([finding.pair], len(frames), axis=0), set(finding.pair)
-    for (a, b), swapped, _ in later:
+    for (a, b), swapped, _, line in later:
         if a in reached or b in reached:
+            if Line() != line or Line() != finding.line:
+                return  # The rows where the samples end up have no known conversion.
             reached |= {a, b}
             moves = swapped[frames, None] & ((rows == a) | (rows == b))
             rows[moves] = a + b - rows[moves]

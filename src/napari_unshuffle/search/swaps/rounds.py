@@ -17,6 +17,7 @@ from napari_unshuffle.search.swaps.suspects import Cues, find_suspects
 from napari_unshuffle.search.swaps.traits import Traits
 from napari_unshuffle.search.workers import Workers
 from napari_unshuffle.tissue.neighbours import Layout, Neighbours, Pair
+from napari_unshuffle.units import LineFit, Normalisation
 
 _SURE_PAIR = 0.9  # later rounds build on such a pair
 _WORTH_A_SECOND_LOOK = 0.01
@@ -28,8 +29,13 @@ class Search:
     """Finds the swaps in `channels`, which it corrects in place as it goes."""
 
     def __init__(
-        self, channels: list[np.ndarray], positions: np.ndarray | None, workers: Workers
+        self,
+        channels: list[np.ndarray],
+        positions: np.ndarray | None,
+        normalisation: Normalisation | None,
+        workers: Workers,
     ) -> None:
+        self._normalisation = normalisation
         self._population, self._workers, self._share = Population(channels), workers, 0.0
         self._layout = None if positions is None else Layout(positions)
         self._neighbours = (
@@ -100,12 +106,19 @@ class Search:
         n_found = len({finding.pair for finding in self._ledger.sure})
         odds = min((1 + n_found) / self._neighbours.n_pairs, 1.0)
         traits = Traits.of(self._population, self._workers)
-        return Examiner(self._population, traits, self._layout, self._neighbours, odds)
+        return Examiner(
+            self._population, traits, self._layout, self._neighbours, odds, self._normalisation
+        )
 
     def _leads(self, examiner: Examiner, changed: list[int]) -> list[Lead]:
         self._report("Looking for suspect pairs", 0.15)
         suspects = find_suspects(
-            self._population, examiner.traits, self._neighbours, changed, self._workers
+            self._population,
+            examiner.traits,
+            self._neighbours,
+            changed,
+            self._workers,
+            in_own_units=bool(self._normalisation),
         )
         for a, b in self._layout.leaps.tolist() if self._layout else ():
             suspects.setdefault((a, b), Cues())
@@ -128,25 +141,25 @@ class Search:
             self._examine(batch, examiner)
 
     def _examine(self, leads: list[Lead], examiner: Examiner) -> None:
-        for lead, verdict in zip(leads, self._workers.map(examiner.examine, leads), strict=True):
+        for lead, judged in zip(leads, self._workers.map(examiner.examine, leads), strict=True):
             self._ledger.doubtful.pop(lead.pair, None)
-            if verdict and verdict.confidence > _WORTH_A_SECOND_LOOK and verdict.swapped.any():
-                finding = Finding(
-                    lead.pair, verdict.swapped, verdict.probability.astype(np.float32)
-                )
-                if verdict.confidence >= _SURE_PAIR:
-                    self._ledger.apply(finding)
-                    self._attempts[lead.pair] += 1
-                else:
-                    self._ledger.doubtful[lead.pair] = finding
+            if judged is None:
+                continue
+            (swapped, probability, confidence), line = judged
+            finding = Finding(lead.pair, swapped, probability.astype(np.float32), line)
+            if swapped.any() and confidence >= _SURE_PAIR:
+                self._ledger.apply(finding)
+                self._attempts[lead.pair] += 1
+            elif swapped.any() and confidence > _WORTH_A_SECOND_LOOK:
+                self._ledger.doubtful[lead.pair] = finding
 
     def _polish(self, findings: list[Finding], examiner: Examiner) -> None:
         """Look again at what was found, now that other partners and the population are clean."""
-        doubts = [Lead(pair, guess=swapped) for pair, swapped, _ in self._ledger.doubtful.values()]
+        doubts = [examiner.lead_from(f, f.swapped) for f in self._ledger.doubtful.values()]
         while findings:
             self._report("Checking the corrections", 0.1)
             batch, findings = next_batch(findings)
-            leads = [Lead(finding.pair, guess=self._ledger.take_back(finding)) for finding in batch]
+            leads = [examiner.lead_from(f, self._ledger.take_back(f)) for f in batch]
             self._examine([lead for lead in leads if lead.guess is not None], examiner)
         self._ledger.changed = set()  # by a few frames, which is not worth another round
         self._follow(doubts, examiner)

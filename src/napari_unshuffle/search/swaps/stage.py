@@ -6,7 +6,11 @@ import numpy as np
 
 from napari_unshuffle.correction import Episode
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.search.channels import prepare_channels, prepare_positions
+from napari_unshuffle.search.channels import (
+    prepare_channels,
+    prepare_normalisation,
+    prepare_positions,
+)
 from napari_unshuffle.search.swaps.episodes import list_episodes
 from napari_unshuffle.search.swaps.ledger import Finding, Findings
 from napari_unshuffle.search.swaps.rounds import Search
@@ -42,7 +46,8 @@ def _search(
     recording: Recording, rows: np.ndarray, pair: list[int] | None, workers: Workers
 ) -> Findings:
     positions = prepare_positions(recording, rows, np.float32)
-    search = Search(prepare_channels(recording, rows), positions, workers)
+    normalisation = prepare_normalisation(recording, rows)
+    search = Search(prepare_channels(recording, rows), positions, normalisation, workers)
     found = search.ask(*np.flatnonzero(np.isin(rows, pair)).tolist()) if pair else search.run()
     return Findings(*([_in_input_rows(f, rows) for f in findings] for findings in found))
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_unshuffle.compiled import kernel
 from napari_unshuffle.neuron.density import TABLE_SIZE, density_at
+from napari_unshuffle.search.swaps.opposed import opposed_pairs
 from napari_unshuffle.search.swaps.population import Channel, Population
 from napari_unshuffle.search.swaps.traits import Traits
 from napari_unshuffle.search.workers import Workers, chunks
@@ -26,6 +27,7 @@ class Cues:
     crossing: float = 0.0  # the evidence that each trace goes on where the other one broke off
     identity: float = 0.0  # the evidence that the two exchanged their traits in `window`
     window: slice | None = None
+    opposed: float = 0.0  # the evidence that they jump in opposite directions at the same frames
 
 
 def chance_factor(n_frames: int) -> float:
@@ -39,6 +41,8 @@ def find_suspects(
     neighbours: Neighbours,
     changed: list[int],
     workers: Workers,
+    *,
+    in_own_units: bool,
 ) -> dict[Pair, Cues]:
     """Return the pairs that show a sign of a swap; breaks are sought only for `changed` rows."""
     suspects: dict[Pair, Cues] = {}
@@ -51,6 +55,8 @@ def find_suspects(
             suspect(a, b).crossing = max(suspect(a, b).crossing, score)
     for a, b in _mirrored_pairs(population.errors, neighbours, workers):
         suspect(a, b)
+    for a, b, score in opposed_pairs(population, neighbours, workers) if in_own_units else ():
+        suspect(a, b).opposed = score
     if traits:
         partner, evidence, window = traits.scan(neighbours, workers)
         for a in np.flatnonzero(evidence > _LEAST_IDENTITY).tolist():

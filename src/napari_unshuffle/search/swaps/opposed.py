@@ -1,0 +1,44 @@
+"""The sign of a swap that no gain or offset hides: two rows jump at once, in opposite directions."""
+
+import numpy as np
+
+from napari_unshuffle.search.swaps.population import Population
+from napari_unshuffle.search.workers import Workers, chunks
+from napari_unshuffle.tissue.neighbours import Neighbours
+
+_JUMP = 2.5  # noise scales; a smaller error is common
+_TAIL_POWER = 3.0  # by which larger errors become rarer
+_LEAST_EVIDENCE = 2.0  # nats; screening only saves time
+_N_PARTNERS = 3
+
+
+def opposed_pairs(
+    population: Population, neighbours: Neighbours, workers: Workers
+) -> list[tuple[int, int, float]]:
+    """Return each neuron with the partners whose jumps best oppose its own, and the evidence."""
+    jumps = jumps_of(population, slice(None))
+    up, down = np.maximum(jumps, 0), np.maximum(-jumps, 0)
+    mean_up, mean_down = up.mean(axis=1), down.mean(axis=1)
+
+    def screen(chunk: np.ndarray) -> list[tuple[int, int, float]]:
+        pairs = []
+        for a in chunk:
+            rows, frames = neighbours.of(a), np.flatnonzero(jumps[a])
+            rows = rows[rows != a]
+            scores = np.maximum(-jumps[np.ix_(rows, frames)] * jumps[a, frames], 0).sum(axis=1)
+            by_chance = mean_up[a] * mean_down[rows] + mean_down[a] * mean_up[rows]
+            scores -= population.n_frames * by_chance
+            best = np.argsort(-scores)[:_N_PARTNERS]
+            pairs += [(a, rows[i], scores[i]) for i in best if scores[i] > _LEAST_EVIDENCE]
+        return pairs
+
+    return [pair for pairs in workers.map(screen, chunks(population.n_neurons)) for pair in pairs]
+
+
+def jumps_of(population: Population, rows: slice | list[int]) -> np.ndarray:
+    """Return (rows, frames): the root of each step's surprise in nats, with its sign; or 0."""
+    channel = population.channels[0]
+    errors = np.nan_to_num((channel.traces[rows] - channel.level[rows]) / channel.scale[rows])
+    sizes = np.abs(errors)
+    surprise = (sizes > _JUMP) * (1 + _TAIL_POWER * np.log(np.maximum(sizes / _JUMP, 1)))
+    return np.sign(errors) * np.sqrt(surprise * (population.calm > 0.01))
