@@ -1,0 +1,1 @@
+"""Strays that the signal alone shows: stretches that a trace jumps into and out of."""
