@@ -19,7 +19,10 @@ class TrackerTable(Protocol):
     def suffix(self) -> str: ...
 
     def relabelled(self, assignment: np.ndarray) -> bytes:
-        """Return the file with each row under the ID of the neuron that it was assigned to."""
+        """Return the file with each row under the ID of the neuron that it was assigned to.
+
+        In `assignment`, -1 stands for a stray: its row of the file is kept, with no ID.
+        """
         ...
 
 
