@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from napari_unshuffle.correction import APPLIED, SUGGESTED, Correction, Episode, Join, Stray
+from napari_unshuffle.recording import Recording
 from napari_unshuffle.simulate.activity import simulate_activity
 from napari_unshuffle.simulate.samples import load_movie_sample
 
@@ -56,6 +57,25 @@ class Broken:
 @pytest.fixture
 def broken():
     return Broken()
+
+
+class SwappedThenNormalised:
+    """ΔF/F of six tracks. Those of the first two neurons, one twice as bright, were swapped."""
+
+    def __init__(self, raw):
+        raw = raw / np.percentile(raw, 10, axis=1, keepdims=True) * [[100], [200], *[[150]] * 4]
+        self.swaps = [(0, 1, first, first + 11) for first in (50, 140, 230, 320)]
+        tracked = raw.copy()
+        for _, _, first, last in self.swaps:
+            tracked[[0, 1], first : last + 1] = raw[[1, 0], first : last + 1]
+        baselines = np.percentile(tracked, 20, axis=1, keepdims=True)
+        self.recording = Recording(tracked / baselines - 1, "abcdef")
+        self.truth = raw / baselines - 1
+
+
+@pytest.fixture
+def dff(calcium):
+    return SwappedThenNormalised(calcium(6, 400))
 
 
 class WatchedArray:

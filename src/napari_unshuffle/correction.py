@@ -139,7 +139,7 @@ class Correction:
     def cleaned(self) -> np.ndarray:
         """(neurons, frames), floating point: `corrected`, converted, with NaN for each stray."""
         cleaned = np.where(self.stray, np.float32(np.nan), self.corrected)
-        for (row, track), line in self._lines.items():
+        for (row, track), line in self.lines.items():
             frames = self.assignment[row] == track
             cleaned[row, frames] = line(cleaned[row, frames])
         return cleaned
@@ -148,11 +148,12 @@ class Correction:
     def conversions(self) -> pd.DataFrame:
         """In `cleaned`, a neuron's samples from a track are ``gain * value + offset``."""
         names = self.recording.names
-        rows = [(names[row], names[track], *line) for (row, track), line in self._lines.items()]
+        rows = [(names[row], names[track], *line) for (row, track), line in self.lines.items()]
         return _table(rows, {"neuron": str, "track": str, "gain": float, "offset": float})
 
     @cached_property
-    def _lines(self) -> dict[tuple[int, int], Line]:
+    def lines(self) -> dict[tuple[int, int], Line]:
+        """`conversions` by (row, track)."""
         traces = self.recording.traces
         return conversions(
             traces, self.assignment, np.arange(len(traces)), normalisation_of(traces)
@@ -205,6 +206,19 @@ def compose(episodes: Iterable[Episode], n_neurons: int, n_frames: int) -> np.nd
 def is_moved(assignment: np.ndarray) -> np.ndarray:
     """Return (neurons, frames): whether each sample came from another row."""
     return assignment != np.arange(len(assignment))[:, None]
+
+
+def converted(
+    traces: np.ndarray, sources: np.ndarray, row: int, lines: Mapping[tuple[int, int], Line]
+) -> np.ndarray:
+    """Return the trace that takes each frame from the track in `sources`, in the units of `row`."""
+    trace = traces[sources, np.arange(len(sources))].astype(np.result_type(traces, np.float32))
+    if lines:
+        for track in np.unique(sources).tolist():
+            if (row, track) in lines:
+                frames = sources == track
+                trace[frames] = lines[row, track](trace[frames])
+    return trace
 
 
 def reassigned(recording: Recording, assignment: np.ndarray) -> Recording:

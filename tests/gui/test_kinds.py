@@ -7,6 +7,7 @@ from numpy.testing import assert_array_equal
 from qtpy.QtWidgets import QFileDialog
 
 from napari_unshuffle.correction import Correction, Join, Stray, status_of
+from napari_unshuffle.layers.rasters import recording_layer
 from napari_unshuffle.review.entry import Case
 
 N_FRAMES = 40
@@ -95,3 +96,34 @@ def test_from_the_button_to_the_files(viewer, widget, press, monkeypatch, tmp_pa
     assert_array_equal(np.isnan(saved), np.isnan(cleaned[:2]))
     assert np.isnan(saved[0, 30]) and len(pd.read_csv(tmp_path / "out" / "neurons.csv")) == 2
     assert pd.read_csv(tmp_path / "out" / "strays.csv").status.tolist() == ["applied"]
+
+
+def correct_traces(viewer, widget, press, monkeypatch, found):
+    monkeypatch.setattr("napari_unshuffle.layers.run.unshuffle", lambda *_, **__: found)
+    traces, options, _ = recording_layer(found.recording, "traces")
+    viewer.add_image(traces, **options)
+    press(widget.run_button)
+    return widget.result.review
+
+
+def test_normalised_traces_are_shown_converted(
+    viewer, widget, press, monkeypatch, dff, correction_of
+):
+    found = correction_of(dff.recording, *dff.swaps)
+    review = correct_traces(viewer, widget, press, monkeypatch, found)
+    evidence, layer = review.stage.evidence, viewer.layers["corrected traces"]
+
+    def check(traces, is_converted):
+        assert_array_equal(layer.data, traces)
+        for row, curve in enumerate(evidence.plot.curves["After"]):
+            assert len(curve.xData) > 300
+            assert_array_equal(curve.yData, traces[row, curve.xData])
+        factor = f"{found.conversions.gain[0]:.3g}"
+        assert (factor in evidence.legend.text()) == is_converted
+        assert (factor in widget.message.toPlainText()) == is_converted
+
+    check(found.cleaned, True)
+    press(review.buttons["reject"])
+    check(dff.recording.traces, False)
+    press(review.buttons["undo"])
+    check(found.cleaned, True)

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.correction import APPLIED, STRAY, Correction, compose
+from napari_unshuffle.correction import APPLIED, STRAY, Correction, compose, converted
 from napari_unshuffle.review.edits import Plan
 from napari_unshuffle.review.entry import KINDS, Case, Entry, exchange_rows, in_turn, is_on
+from napari_unshuffle.units import Line, conversions, normalisation_of
 
 
 class Change(NamedTuple):
@@ -30,7 +31,10 @@ class _Step(NamedTuple):
 
 
 class Ledger:
-    """`assignment`, `stray` and `cleaned` are changed in place, so that a view stays current."""
+    """`assignment`, `stray` and `cleaned` are changed in place, so that a view stays current.
+
+    They and `lines` are at all times those of the `Correction` that the entries would give.
+    """
 
     def __init__(self, run: Correction, entries: Iterable[Entry]):
         self.run = run
@@ -43,6 +47,8 @@ class Ledger:
         self.assignment = compose((), *traces.shape)
         self.stray = np.zeros(traces.shape, bool)
         self.cleaned = np.array(traces, np.result_type(traces.dtype, np.float32), order="C")
+        self.normalisation = normalisation_of(traces)
+        self.lines: dict[tuple[int, int], Line] = {}
         self._recompose(list(self.entries.values()))
 
     def edit(self, label: str, plan: Plan, run: Correction | None = None) -> list[int]:
@@ -111,7 +117,29 @@ class Ledger:
         at = rows[:, None], frames
         self.assignment[at], self.stray[at] = block[rows], is_blanked[rows]
         self.cleaned[at] = np.where(is_blanked[rows], np.nan, traces[block[rows], frames])
+        if self.normalisation is not None and len(rows):
+            self._convert(rows)
         return rows, slice(int(frames[0]), int(frames[-1]) + 1)
+
+    def _convert(self, changed: np.ndarray) -> None:
+        """A conversion rests on all exchanges of linked rows, so it can change in any frame."""
+        traces, linked = self.run.recording.traces, _linked(self.assignment, changed)
+        new = conversions(traces, self.assignment, np.array(sorted(linked)), self.normalisation)
+        old = {key: self.lines.pop(key) for key in list(self.lines) if key[0] in linked}
+        self.lines |= new
+        for row in {row for (row, _), _ in old.items() ^ new.items()}.union(changed.tolist()):
+            trace = converted(traces, self.assignment[row], row, new)
+            self.cleaned[row] = np.where(self.stray[row], np.nan, trace)
+
+
+def _linked(assignment: np.ndarray, rows: np.ndarray) -> set[int]:
+    """These rows, and all that exchange samples with them, directly or through others."""
+    linked: set[int] = set()
+    new = set(rows.tolist())
+    while new:
+        linked |= new
+        new = set(np.unique(assignment[list(new)]).tolist()) - linked
+    return linked
 
 
 def _effect(entry: Entry | None) -> tuple[float, ...] | None:

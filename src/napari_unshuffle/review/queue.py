@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_unshuffle.correction import APPLIED, SUGGESTED, Correction
+from napari_unshuffle.correction import APPLIED, SUGGESTED, Correction, compose
 from napari_unshuffle.review.entry import Case, Entry, is_on
+from napari_unshuffle.units import Line, Normalisation, conversions
 
 # Nothing is surer than the solver's model, so among the certain ones the largest comes first.
 LEAST_DOUBT = 0.001
@@ -22,13 +23,14 @@ class Group:
     case: Case
     entries: Mapping[int, Entry]
     run: Correction
+    normalisation: Normalisation | None = None
 
     @cached_property
     def worth(self) -> dict[int, float]:
         """For each entry, the squared error to expect if the solver has it wrong."""
         both = self.run.recording.traces[[self.case.a, self.case.b]].astype(float)
         with np.errstate(invalid="ignore", over="ignore"):
-            squares = np.square(both[0] - both[1])
+            squares = np.square(self._exchanged(both) - both).mean(axis=0)
             is_known = np.isfinite(squares) & (self.case.a != self.case.b)
             if not is_known.all() and len(seen := both[np.isfinite(both)]):
                 # With no partner to differ from, a wrong sample is as far off as any other.
@@ -39,6 +41,14 @@ class Group:
             key: max(1 - e.confidence, LEAST_DOUBT) * (total[e.last + 1] - total[e.first])
             for key, e in self.entries.items()
         }
+
+    def _exchanged(self, both: np.ndarray) -> np.ndarray:
+        """Each row's partner in that row's units, as they would be if all entries were applied."""
+        if self.normalisation is None or self.case.a == self.case.b:
+            return both[::-1]
+        episodes = (entry.episode._replace(a=0, b=1) for entry in self.entries.values())
+        lines = conversions(both, compose(episodes, *both.shape), np.arange(2), self.normalisation)
+        return np.array([lines.get((row, 1 - row), Line())(both[1 - row]) for row in range(2)])
 
     @property
     def example(self) -> int:
@@ -79,14 +89,17 @@ ORDERS: dict[str, Callable[[Group], Any]] = {
 
 
 def group_entries(
-    entries: Mapping[int, Entry], run: Correction, only: set[Case] | None = None
+    entries: Mapping[int, Entry],
+    run: Correction,
+    only: set[Case] | None = None,
+    normalisation: Normalisation | None = None,
 ) -> dict[Case, Group]:
     keys = defaultdict(list)
     for key, entry in entries.items():
         if only is None or (entry.a, entry.b, entry.kind) in only:  # quicker than its `case`
             keys[entry.case].append((entry.first, key))
     return {
-        case: Group(case, {key: entries[key] for _, key in sorted(found)}, run)
+        case: Group(case, {key: entries[key] for _, key in sorted(found)}, run, normalisation)
         for case, found in keys.items()
     }
 

@@ -37,7 +37,10 @@ class Session(Review):
         correction = replace(ledger.run, episodes=episodes, stray_runs=strays)
         # These are its cached properties.
         vars(correction).update(
-            assignment=ledger.assignment, stray=ledger.stray, cleaned=ledger.cleaned
+            assignment=ledger.assignment,
+            stray=ledger.stray,
+            cleaned=ledger.cleaned,
+            lines=ledger.lines,
         )
         return describe(correction)
 

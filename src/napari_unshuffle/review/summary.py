@@ -16,6 +16,7 @@ from napari_unshuffle.correction import (
     is_moved,
 )
 from napari_unshuffle.neuron_table import neuron_rows
+from napari_unshuffle.review.conversions import conversion_sentences
 
 # Neurons do come and go, but seldom is a third of them out of sight in every frame.
 _LEAST_SHARE_AT_ONCE = 2 / 3
@@ -77,6 +78,7 @@ def describe(correction: Correction) -> str:
     for setting, action in (("join", "joining"), ("blank", "blanking")):
         if not correction.settings.get(setting, True):
             sentences.append(f"Automatic {action} was off.")
+    sentences += conversion_sentences(correction.lines.values())
     return " ".join([*sentences, *_unjoined(correction.cleaned)])
 
 

@@ -1,13 +1,15 @@
 """The fitted curves that are drawn beside the corrected traces."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from napari_unshuffle.correction import Episode
+from napari_unshuffle.correction import Episode, compose, converted
 from napari_unshuffle.neuron.events import estimate_half_life, find_events
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.solver.fit import MIN_FRAMES
+from napari_unshuffle.units import Normalisation, conversions, normalisation_of
 
 
 class Curves(Mapping[int, np.ndarray]):
@@ -31,7 +33,27 @@ class Curves(Mapping[int, np.ndarray]):
     def __len__(self) -> int:
         return len(self._curves)
 
+    @cached_property
+    def _normalisation(self) -> Normalisation | None:
+        return normalisation_of(self._traces)
+
+    @cached_property
+    def _assignment(self) -> np.ndarray:
+        return compose(self._episodes, *self._traces.shape)
+
     def _fit(self, row: int) -> np.ndarray:
+        trace = self._trace(row).astype(float)
+        if np.isfinite(trace).sum() < MIN_FRAMES:
+            return np.full(len(trace), np.nan)
+        return find_events(trace, estimate_half_life(trace)).fitted
+
+    def _trace(self, row: int) -> np.ndarray:
+        if self._normalisation is not None:
+            lines = conversions(
+                self._traces, self._assignment, np.array([row]), self._normalisation
+            )
+            return converted(self._traces, self._assignment[row], row, lines)
+        # Raw traces need only this row of the assignment.
         frames = np.arange(self._traces.shape[1])
         source, involved = np.full(len(frames), row), {row}
         for a, b, first, last, _, _ in reversed(self._episodes):
@@ -39,7 +61,4 @@ class Curves(Mapping[int, np.ndarray]):
                 involved |= {a, b}
                 part = source[first : last + 1]
                 part[:] = np.where(part == a, b, np.where(part == b, a, part))
-        trace = self._traces[source, frames].astype(float)
-        if np.isfinite(trace).sum() < MIN_FRAMES:
-            return np.full(len(frames), np.nan)
-        return find_events(trace, estimate_half_life(trace)).fitted
+        return self._traces[source, frames]

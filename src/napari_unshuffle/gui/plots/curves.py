@@ -1,8 +1,11 @@
 """The numbers that the pair plot draws."""
 
+from collections.abc import Collection
+
 import numpy as np
 
-from napari_unshuffle.correction import SWAP
+from napari_unshuffle.correction import SWAP, converted
+from napari_unshuffle.review.entry import Entry
 from napari_unshuffle.review.ledger import Ledger
 from napari_unshuffle.review.subject import Subject
 
@@ -17,10 +20,10 @@ def curves_of(ledger: Ledger, subject: Subject) -> dict[str, list[np.ndarray | N
     sources, frames = ledger.assignment[rows], np.arange(recording.n_frames)
     after = ledger.cleaned[rows]
     curves: dict[str, list[np.ndarray | None]] = {
-        "Before": list(recording.traces[subject.before, frames]),
+        "Before": list(_traces(ledger, rows, subject.before)),
         "After": list(after),
         FIT: [_fit(ledger, row) for row in rows],
-        BLANKED: list(np.where(ledger.stray[rows], recording.traces[sources, frames], np.nan)),
+        BLANKED: list(np.where(ledger.stray[rows], _traces(ledger, rows, sources), np.nan)),
     }
     if recording.reference is not None:
         curves["Reference"] = list(recording.reference[subject.before, frames])
@@ -35,6 +38,26 @@ def curves_of(ledger: Ledger, subject: Subject) -> dict[str, list[np.ndarray | N
             if np.isfinite(distance).any():  # the pieces of a broken track are never seen together
                 curves["Distance"] = [distance]
     return curves
+
+
+def converted_tracks(ledger: Ledger, row: int, entries: Collection[Entry]) -> list[int]:
+    """The tracks whose samples are converted in this row: in these entries' frames, if any."""
+    if not ledger.lines:
+        return []
+    sources = ledger.assignment[row]
+    shown = np.concatenate([sources[entry.frames] for entry in entries] or [sources])
+    return [track for track in np.unique(shown).tolist() if (row, track) in ledger.lines]
+
+
+def _traces(ledger: Ledger, rows: list[int], sources: np.ndarray) -> np.ndarray:
+    """In the rows' units, so that pieces that were joined do not pass for a jump."""
+    traces = ledger.run.recording.traces
+    return np.array(
+        [
+            converted(traces, each, row, ledger.lines)
+            for row, each in zip(rows, sources, strict=True)
+        ]
+    )
 
 
 def _fit(ledger: Ledger, row: int) -> np.ndarray | None:

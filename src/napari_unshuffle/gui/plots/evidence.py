@@ -10,15 +10,17 @@ from napari_unshuffle.correction import APPLIED, JOIN, REJECTED, STRAY, SUGGESTE
 from napari_unshuffle.gui.controls import check_box
 from napari_unshuffle.gui.names import beside
 from napari_unshuffle.gui.palette import DOUBTFUL_COLOUR, Palette
-from napari_unshuffle.gui.plots.curves import FIT, curves_of
+from napari_unshuffle.gui.plots.curves import FIT, converted_tracks, curves_of
 from napari_unshuffle.gui.plots.overview import Overview, stroke_of
 from napari_unshuffle.gui.plots.pair import PairPlot
+from napari_unshuffle.review.conversions import line_text
 from napari_unshuffle.review.entry import Entry
 from napari_unshuffle.review.ledger import Ledger
 from napari_unshuffle.review.subject import Subject
 
 # In pixels. On a 1366 × 768 screen the first leaves the movie about as much.
 HEIGHT, MIN_HEIGHT = 300, 200
+_MOST_CONVERSIONS = 2  # of one neuron; more would take the legend a third line
 _WORDS = {APPLIED: "corrected", SUGGESTED: "doubtful", REJECTED: "rejected"}
 _SIGNS = {APPLIED: "▒", SUGGESTED: "▨", REJECTED: "▯"}
 _STROKE_WORDS = {
@@ -38,7 +40,11 @@ class Evidence(QWidget):
         self.legend.setTextFormat(Qt.TextFormat.RichText)
         self.legend.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.legend.setWordWrap(True)
-        self.legend.setToolTip("An arrow points to the row that a track has been joined to.")
+        self.legend.setToolTip(
+            "An arrow points to the row that a track has been joined to.\n"
+            "Converted: the traces look normalised one by one, as ΔF/F is, so the samples that\n"
+            "move to the trace of this colour are given its units."
+        )
         self.fit = check_box(
             "Fit", "Dotted: the calcium curves that the solver fitted.", checked=True
         )
@@ -107,7 +113,23 @@ class Evidence(QWidget):
         keys += [_key(_SIGNS[s], colours[s], word) for s, word in _WORDS.items() if s in statuses]
         if self._ledger.stray[list(subject.rows)].any():
             keys.append(_key("×", self._palette.text, "blanked"))
-        return keys
+        return keys + self._conversions()
+
+    def _conversions(self) -> list[str]:
+        ledger, keys = self._ledger, []
+        names, rows = ledger.run.recording.names, dict.fromkeys(self._subject.rows)
+        for row, colour in zip(rows, self._palette.neurons, strict=False):
+            tracks = converted_tracks(ledger, row, self._entries)
+            texts = [
+                line_text(ledger.lines[row, track]) + f" from {names[track]}" * (track not in rows)
+                for track in tracks[:_MOST_CONVERSIONS]
+            ]
+            if len(tracks) > len(texts):
+                texts.append(f"{len(tracks) - len(texts)} more")
+            if texts:
+                unbroken = (escape(text).replace(" ", "&nbsp;") for text in texts)
+                keys.append(f'<span style="color: {colour}">{", ".join(unbroken)}</span>')
+        return [f"converted:&nbsp;{keys[0]}", *keys[1:]] if keys else []
 
     def _strokes(self) -> list[str]:
         drawn, words = set(map(stroke_of, self._ledger.entries.values())), _STROKE_WORDS

@@ -63,7 +63,7 @@ class Queue(QWidget):
     def refresh(self, cases: set[Case]) -> None:
         """Show the changes to these cases, and keep the selection where it still exists."""
         run, tree, current = self._ledger.run, self.tree, self.tree.current
-        groups = group_entries(self._ledger.entries, run, cases)
+        groups = group_entries(self._ledger.entries, run, cases, self._ledger.normalisation)
         with signals_blocked(tree):
             for case in sorted(cases):
                 tree.show_case(case, groups.get(case), run.recording.names)
