@@ -91,3 +91,15 @@ def test_thousands_of_corrections_make_a_short_page(tmp_path, monkeypatch):
 def test_a_bad_place_is_explained(correction_of, tmp_path):
     with pytest.raises(InputError, match="choose another place"):
         write_report(correction_of(RECORDING), tmp_path)
+
+
+def test_conversions_are_drawn_and_stated(dff, correction_of, tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(pairs, "draw_pair", lambda _, *traces: drawn.extend(traces[:2]) or b"")
+    correction = correction_of(dff.recording, *dff.swaps)
+    text = Page(write_report(correction, tmp_path / "r")).text
+    assert np.array_equal(drawn, [dff.recording.traces[:2], correction.cleaned[:2]])
+    low, high = (f"{gain:.3g}" for gain in sorted(correction.conversions.gain))
+    assert text.count(f"(factors {low} to {high})") == 2  # the summary and the methods
+    assert f"from b to a, × {high} + " in text and f"ba× {low} − " in text
+    assert "no value was altered" not in text

@@ -11,7 +11,7 @@ from napari_unshuffle.cli.report import progress_bar, summary
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.extract.labels import extract_labels
 from napari_unshuffle.extract.movie import Movie
-from napari_unshuffle.io.write import result_names, write_correction
+from napari_unshuffle.io.write import write_correction, written_names
 from napari_unshuffle.review.summary import against_truth
 from napari_unshuffle.simulate.samples import load_movie_sample
 
@@ -44,5 +44,5 @@ def _correct_sample() -> None:
     # A new folder each time, so that the demo can never replace anything.
     folder = Path(mkdtemp(prefix="unshuffle-demo-"))
     write_correction(correction, folder)
-    print(summary(correction, [folder / name for name in result_names(correction.recording)]))
+    print(summary(correction, [folder / name for name in written_names(correction)]))
     print(against_truth(correction.assignment, sample.assignment))

@@ -12,13 +12,17 @@ from napari_unshuffle.correction import Correction
 from napari_unshuffle.imaging.extracted import LabelsOut, TracksOut
 from napari_unshuffle.io.atomic import check_free
 from napari_unshuffle.io.write import (
+    CONVERSIONS_FILE,
     OUTPUT_FORMATS,
     TRACKER_TABLE,
     check_destination,
     result_names,
+    unconverted_note,
     write_correction,
+    written_names,
 )
 from napari_unshuffle.report import write_report
+from napari_unshuffle.units import normalisation_of
 
 REPORT_FILE = "report.html"
 TRACKING_FILES = (LabelsOut.name, TracksOut.name)
@@ -52,6 +56,8 @@ def run(
         check_free(out, TRACKING_FILES, inputs=source.given)
     recording, extracted = load(source, console)
     check_destination(recording, out, overwrite=overwrite, formats=formats, dff=dff)
+    if normalisation_of(recording.traces) is not None:
+        check_free(out, [CONVERSIONS_FILE], inputs=recording.sources, overwrite=overwrite)
     if extracted:
         check_free(out, [extracted.tracking.name], inputs=recording.sources, overwrite=overwrite)
 
@@ -66,7 +72,7 @@ def run(
             progress=progress,
         )
     write_correction(correction, out, overwrite=overwrite, formats=formats, dff=dff)
-    paths = [out / name for name in result_names(recording, formats, dff)]
+    paths = [out / name for name in written_names(correction, formats, dff)]
     with console.progress_bar() as progress:
         if extracted:
             paths += extracted.write_tracking(
@@ -78,6 +84,8 @@ def run(
         console.say(extracted.tracking.stray_note(extracted.ids))
     elif correction.stray.any() and (table := recording.tracker_table):
         console.say(f"In {TRACKER_TABLE}{table.suffix}, a stray has no track ID.")
+    if note := unconverted_note(correction):
+        console.say(note)
 
     possible = [*result_names(recording, OUTPUT_FORMATS, dff=True), *TRACKING_FILES]
     if stale := [name for name in possible if (out / name).exists() and out / name not in paths]:

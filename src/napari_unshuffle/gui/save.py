@@ -10,7 +10,7 @@ from napari_unshuffle.correction import Correction
 from napari_unshuffle.gui.job import JobBar
 from napari_unshuffle.gui.save_options import SaveOptions
 from napari_unshuffle.io.atomic import check_free
-from napari_unshuffle.io.write import result_names, write_correction
+from napari_unshuffle.io.write import unconverted_note, write_correction, written_names
 from napari_unshuffle.layers.movie_source import tracking_of
 from napari_unshuffle.progress import Progress
 
@@ -57,7 +57,7 @@ class SaveButton(QPushButton):
         self._folder, folder, correction = chosen, Path(chosen), self._correction
         formats, dff = self.options.chosen_formats, self.options.dff.isChecked()
         extracted = tracking_of(correction) if self.options.tracking.isChecked() else None
-        names = result_names(correction.recording, formats, dff)
+        names = written_names(correction, formats, dff)
         names += [extracted.tracking.name] if extracted else []
         existing = [name for name in names if (folder / name).exists()]
         if existing and not self._may_replace(existing):
@@ -73,7 +73,8 @@ class SaveButton(QPushButton):
 
         done = (
             f"Saved {', '.join(names)} in {folder}. The traces to analyse are cleaned.{formats[0]}."
-        )
+            f" {unconverted_note(correction)}"
+        ).strip()
         self._job.start(write, lambda _: self.saved.emit(done), "Saving", can_cancel=False)
 
     def _may_replace(self, names: list[str]) -> bool:

@@ -1,6 +1,7 @@
 """Write a correction to a folder, or traces to one file."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -24,7 +25,8 @@ WRITERS: dict[str, Callable[[Recording, Path], None]] = {
 }
 OUTPUT_FORMATS = tuple(WRITERS)
 TRACKER_TABLE = "corrected_table"
-_NOT_RETURNED = ("cleaned", "neurons", "strays")
+CONVERSIONS_FILE = "conversions.csv"
+_NOT_RETURNED = ("cleaned", "neurons", "strays", "conversions")
 
 
 def write_correction(
@@ -39,7 +41,8 @@ def write_correction(
 
     ``cleaned.csv`` is the file to analyse: a trace per neuron, without strays. ``corrected.csv``
     has every row and sample of the input. The tables are ``assignment.csv``, ``swaps.csv``,
-    ``neurons.csv`` and ``strays.csv``.
+    ``neurons.csv`` and ``strays.csv``; and ``conversions.csv`` if moved samples were converted to
+    their new trace's units, which they are only in ``cleaned`` and ΔF/F.
 
     `formats` are those of the traces: any of csv, npz, mat, h5 and nwb. `dff` adds ΔF/F in each.
 
@@ -60,7 +63,7 @@ def write_correction(
     """
     folder, recording = Path(folder).expanduser(), correction.recording
     check_destination(recording, folder, overwrite=overwrite, formats=formats, dff=dff)
-    names = result_names(recording, formats, dff)
+    names = written_names(correction, formats, dff)
     corrected = reassigned(recording, correction.assignment)
     cleaned = cleaned_recording(correction)
     relative = delta_f_over_f(replace(corrected, traces=correction.cleaned)) if dff else None
@@ -76,9 +79,13 @@ def write_correction(
         write_table(correction.swaps, scratch / "swaps.csv")
         write_table(correction.neurons, scratch / "neurons.csv")
         write_table(correction.strays, scratch / "strays.csv")
+        if correction.lines:
+            write_table(correction.conversions, scratch / CONVERSIONS_FILE)
         if table := recording.tracker_table:
             path = scratch / f"{TRACKER_TABLE}{table.suffix}"
             path.write_bytes(table.relabelled(cleaned_assignment(correction)))
+    if overwrite and not correction.lines:
+        _remove_conversions(correction, folder / CONVERSIONS_FILE)
     # Programs unpack this list and index it from both ends, so it cannot grow.
     return [folder / name for name in names if Path(name).stem not in _NOT_RETURNED]
 
@@ -98,7 +105,7 @@ def write_traces(
 def result_names(
     recording: Recording | None, formats: Sequence[str] = ("csv",), dff: bool = False
 ) -> list[str]:
-    """Return the names of the files that `write_correction` makes; for None, whatever the input."""
+    """Return the files that any correction of a recording gives; for None, whatever the input."""
     table = recording and recording.tracker_table
 
     def traces(stem: str) -> list[str]:
@@ -116,6 +123,21 @@ def result_names(
     ]
 
 
+def written_names(
+    correction: Correction, formats: Sequence[str] = ("csv",), dff: bool = False
+) -> list[str]:
+    """Return the names of the files that `write_correction` makes."""
+    names = result_names(correction.recording, formats, dff)
+    return [*names, CONVERSIONS_FILE] if correction.lines else names
+
+
+def unconverted_note(correction: Correction) -> str:
+    """A tracker's table looks ready to analyse, but its values stay in their old tracks' units."""
+    if not (correction.lines and (table := correction.recording.tracker_table)):
+        return ""
+    return f"In {TRACKER_TABLE}{table.suffix} only the IDs changed: its values are not converted."
+
+
 def check_destination(
     recording: Recording,
     folder: Path,
@@ -130,6 +152,16 @@ def check_destination(
         check_baselines(recording)
     names = result_names(recording, formats, dff)
     check_free(folder, names, inputs=recording.sources, overwrite=overwrite)
+
+
+def _remove_conversions(correction: Correction, path: Path) -> None:
+    """Those of the result that was replaced would pass for this one's. Other files stay."""
+    with suppress(OSError, UnicodeError):
+        with path.open(encoding="utf-8-sig") as stream:
+            header = stream.readline().strip()
+        is_input = any(path.resolve() == each.resolve() for each in correction.recording.sources)
+        if header == ",".join(correction.conversions.columns) and not is_input:
+            path.unlink()
 
 
 def _check_formats(recording: Recording, formats: Sequence[str]) -> None:

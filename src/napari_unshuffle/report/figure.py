@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from napari_unshuffle.correction import APPLIED, SUGGESTED, Correction, Episode
+from napari_unshuffle.correction import APPLIED, SUGGESTED, Correction, Episode, converted
 from napari_unshuffle.recording import Recording
 
 COLOURS = ("#0072B2", "#D55E00")  # Okabe and Ito's, which colour-blind readers can tell apart
@@ -47,7 +47,10 @@ def draw_neuron(correction: Correction, row: int) -> bytes:
         # With dots, since a piece of one sample has no line.
         axes.plot(time, shown, ".-", color=colour, linewidth=0.7, markersize=1.5)
     stray = correction.stray[row]
-    axes.plot(time[stray], correction.corrected[row, stray], "kx", markersize=3, mew=0.6)
+    whole = converted(
+        correction.recording.traces, correction.assignment[row], row, correction.lines
+    )
+    axes.plot(time[stray], whole[stray], "kx", markersize=3, mew=0.6)
     return _png(figure)
 
 

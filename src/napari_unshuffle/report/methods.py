@@ -6,6 +6,7 @@ from importlib.metadata import version
 import numpy as np
 
 from napari_unshuffle.correction import APPLIED, PERSON, Correction
+from napari_unshuffle.review.conversions import gains_text
 from napari_unshuffle.review.summary import counted, samples_moved, tally
 
 CITATION = (
@@ -63,11 +64,13 @@ def _what(correction: Correction) -> Iterator[str]:
         f"The {counted(correction.recording.n_neurons, 'track')} gave "
         f"{counted(len(correction.neurons), 'trace')}."
     )
-    kept = ~np.isnan(correction.cleaned)
-    if np.array_equal(correction.cleaned[kept], correction.corrected[kept]):
+    if not (lines := correction.lines):
         yield "Samples were only moved within a frame; no value was altered or filled in."
     else:
         yield (
-            "Samples were only moved within a frame, and converted to the units of the trace "
-            "that they moved to; no gap was filled in."
+            "Samples were only moved within a frame, and no gap was filled in. As the traces "
+            "appeared to have been normalised one by one, the samples moved into "
+            f"{counted(len({row for row, _ in lines}), 'trace')} were converted to the units of "
+            f"their new trace by a gain and an offset ({gains_text(lines.values())}), fitted to "
+            "the levels at which a neuron passed from one track to another."
         )

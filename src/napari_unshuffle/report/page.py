@@ -9,6 +9,7 @@ from pathlib import Path
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.io.atomic import atomic_write
 from napari_unshuffle.progress import Progress, part_of, silent
+from napari_unshuffle.report.conversions import conversions_part
 from napari_unshuffle.report.markup import table
 from napari_unshuffle.report.methods import CITATION, methods_paragraph
 from napari_unshuffle.report.neurons import neurons_part
@@ -41,6 +42,7 @@ def _parts(correction: Correction, progress: Progress) -> Iterator[str]:
         yield f"<p>Note: {escape(note)}</p>"
     yield f"<h2>Methods</h2><p>{escape(methods_paragraph(correction))}</p><p>{CITATION}</p>"
     yield "<h2>Settings</h2>" + table(["Setting", "Value"], list(_settings(correction)))
+    yield from conversions_part(correction)
     yield from neurons_part(correction, part_of(progress, 0, 0.3))
     yield from pairs_part(correction, part_of(progress, 0.3, 1))
     yield "</body></html>\n"

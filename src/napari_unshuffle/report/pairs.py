@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from html import escape
 from typing import NamedTuple
 
@@ -16,11 +17,12 @@ from napari_unshuffle.correction import (
     SWAP,
     Correction,
     Episode,
-    compose,
+    converted,
 )
 from napari_unshuffle.progress import Progress
 from napari_unshuffle.report.figure import COLOURS, draw_pair
 from napari_unshuffle.report.markup import image, table
+from napari_unshuffle.review.conversions import line_text
 from napari_unshuffle.review.summary import counted
 
 MOST_FIGURES = 20
@@ -55,10 +57,11 @@ def pairs_part(correction: Correction, progress: Progress) -> Iterator[str]:
 
     # Joins are left out of each comparison, as they would fill or empty a row around the swap.
     early = [e for e in episodes[:first_join] if e.status == APPLIED]
-    stages = {
-        False: (_traces(correction, []), _traces(correction, early)),
-        True: (_traces(correction, early + [episodes[i] for i in joins]), correction.corrected),
-    }
+    tracked, unjoined, joined = (
+        replace(correction, episodes=made)
+        for made in ([], early, early + [episodes[i] for i in joins])
+    )
+    stages = {False: (tracked, unjoined), True: (joined, correction)}
     for done, pair in enumerate(shown := pairs[:MOST_FIGURES]):
         progress(done / len(shown), "Drawing the report")
         yield _section(correction, pair, *stages[pair.is_after_joins])
@@ -80,12 +83,22 @@ def _pairs(correction: Correction, first_join: int) -> list[_Pair]:
     return sorted(pairs, key=lambda pair: -pair.frames(APPLIED) - pair.frames(SUGGESTED))
 
 
-def _traces(correction: Correction, episodes: list[Episode]) -> np.ndarray:
-    traces = correction.recording.traces
-    return np.take_along_axis(traces, compose(episodes, *traces.shape), axis=0)
+def _traces(stage: Correction, rows: list[int]) -> np.ndarray:
+    traces = stage.recording.traces
+    return np.array([converted(traces, stage.assignment[row], row, stage.lines) for row in rows])
 
 
-def _section(correction: Correction, pair: _Pair, before: np.ndarray, after: np.ndarray) -> str:
+def _conversions(stage: Correction, rows: list[int]) -> str:
+    names = stage.recording.names
+    texts = [
+        f"from {names[track]} to {names[row]}, {line_text(stage.lines[row, track])}"
+        for row, track in (rows, rows[::-1])
+        if (row, track) in stage.lines
+    ]
+    return f"<p>Samples were converted: {escape('; '.join(texts))}.</p>" if texts else ""
+
+
+def _section(correction: Correction, pair: _Pair, before: Correction, after: Correction) -> str:
     names = [correction.recording.names[row] for row in pair.rows]
     coloured = [
         f'<span style="color: {colour}">{escape(name)}</span>'
@@ -95,11 +108,14 @@ def _section(correction: Correction, pair: _Pair, before: np.ndarray, after: np.
         (e.first, e.last, f"{e.confidence:.2f}", e.status, decider)
         for e, decider in zip(pair.swaps, pair.deciders, strict=True)
     )
-    png = draw_pair(correction.recording, before[pair.rows], after[pair.rows], pair.swaps)
+    png = draw_pair(
+        correction.recording, _traces(before, pair.rows), _traces(after, pair.rows), pair.swaps
+    )
     titles = ["First frame", "Last frame", "Confidence", "Status", "Decided by"]
     return (
         f"<section><h3>{' and '.join(coloured)}</h3>"
         f"{image(png, ' and '.join(names) + ', before and after')}"
+        f"{_conversions(after, pair.rows)}"
         f"<details><summary>{counted(len(lines), 'swap')}</summary>"
         f"{table(titles, lines, 'swaps.csv')}</details></section>"
     )

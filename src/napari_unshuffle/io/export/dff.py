@@ -7,15 +7,23 @@ import numpy as np
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.recording import Recording
+from napari_unshuffle.units import normalisation_of
 
 # Low enough to lie between the transients of a busy neuron, high enough to ignore dropouts.
 BASELINE_PERCENTILE = 20
+# In standard deviations. Even a trace that was taken from its lowest sample has its F0 within this.
+_NEAR_ZERO = 3
 
 
 def check_baselines(recording: Recording) -> None:
     """Before a run, refuse only traces that would lack a baseline whatever fills their gaps."""
     n_low = np.sum(recording.traces <= 0, axis=1)
     _check_enough(recording.traces, 100 * n_low > BASELINE_PERCENTILE * recording.n_frames)
+    if _is_relative(recording.traces):
+        raise InputError(
+            "These traces look like ΔF/F or z-scores already: each rests at zero, and ΔF/F needs "
+            "a baseline above zero. Leave that option off, and analyse the cleaned traces."
+        )
 
 
 def delta_f_over_f(recording: Recording) -> Recording:
@@ -26,6 +34,22 @@ def delta_f_over_f(recording: Recording) -> Recording:
     _check_enough(finite, levels <= 0)
     levels = np.where(levels > 0, levels, np.nan)[:, None]
     return replace(recording, traces=(recording.traces - levels) / levels, reference=None)
+
+
+def _is_relative(traces: np.ndarray) -> bool:
+    """ΔF/F from a lower percentile than ours has an F0 just above zero, which would blow it up.
+
+    Being normalised is not enough: ΔF/F of F/F₀, or of raw traces that are alike, is sound.
+    """
+    if normalisation_of(traces) is None:
+        return False
+    rows = (row[np.isfinite(row)].astype(float) for row in traces)
+    is_at_zero = [
+        row.min() <= 0 and np.percentile(row, BASELINE_PERCENTILE) < _NEAR_ZERO * row.std()
+        for row in rows
+        if len(row)
+    ]
+    return 2 * sum(is_at_zero) > len(is_at_zero)
 
 
 def _check_enough(traces: np.ndarray, lacks_baseline: np.ndarray) -> None:
