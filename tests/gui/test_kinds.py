@@ -6,8 +6,9 @@ import pytest
 from numpy.testing import assert_array_equal
 from qtpy.QtWidgets import QFileDialog
 
-from napari_unshuffle.correction import Correction, Join, Stray, status_of
+from napari_unshuffle.correction import APPLIED, Correction, Join, Split, Stray, status_of
 from napari_unshuffle.layers.rasters import recording_layer
+from napari_unshuffle.recording import Recording
 from napari_unshuffle.review.entry import Case
 
 N_FRAMES = 40
@@ -127,3 +128,38 @@ def test_normalised_traces_are_shown_converted(
     check(dff.recording.traces, False)
     press(review.buttons["undo"])
     check(found.cleaned, True)
+
+
+def test_a_split_and_a_stray_without_positions(viewer, widget, press, monkeypatch, calcium):
+    traces = calcium(3, 100)
+    traces[0, 80:] = traces[2, :80] = np.nan
+    episodes = [Join(0, 2, 80, 99, 1.0, APPLIED), Split(1, 2, 0, 29, 1.0, APPLIED)]
+    strays = [Stray(0, 10, 14, 1.0, APPLIED)]
+    found = Correction(Recording(traces, "abc"), episodes, traces * 0 + 1, stray_runs=strays)
+    review = correct_traces(viewer, widget, press, monkeypatch, found)
+    tree, layer = review.queue.tree, viewer.layers["corrected traces"]
+
+    # A split opens at its cut, and not at the start of the recording.
+    tree.setCurrentItem(tree.rows[Case(1, 2, "split")])
+    assert review.stage.frame == 29
+    review.focus.hop()
+    assert review.stage.frame == 30
+
+    for case, samples in [
+        (Case(1, 2, "split"), np.s_[1, :30]),
+        (Case(0, 0, "stray"), np.s_[0, 10:15]),
+    ]:
+        tree.setCurrentItem(tree.rows[case])
+        assert np.isnan(layer.data[samples]).all()
+        press(review.buttons["reject"])
+        assert_array_equal(layer.data[samples], traces[samples])
+        assert "two neurons" not in widget.message.toPlainText()
+        press(review.buttons["undo"])
+        assert_array_equal(layer.data, found.cleaned)
+
+    tree.setCurrentItem(tree.rows[JOIN])
+    press(review.buttons["reject"])
+    assert "c now holds two neurons" in widget.message.toPlainText()
+    tree.setCurrentItem(tree.rows[Case(1, 2, "split")])
+    press(review.buttons["reject"])
+    assert "two neurons" not in widget.message.toPlainText()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.correction import APPLIED, JOIN, STRAY
+from napari_unshuffle.correction import APPLIED, JOIN, SPLIT, STRAY
 from napari_unshuffle.review.entry import Entry, in_turn
 from napari_unshuffle.review.ledger import Ledger
 
@@ -49,7 +49,8 @@ def subject_of(ledger: Ledger, entry: Entry) -> Subject:
     else:
         before = _sources(ledger, entry.pair, [join for join in joins if join.turn < entry.turn])
     is_seen = np.isfinite(np.take_along_axis(ledger.run.recording.traces, before, axis=0))
-    ends = _seam(entry, is_seen) if entry.kind == JOIN else _seen_ends(entry, is_seen.any(axis=0))
+    has_seam = entry.kind in (JOIN, SPLIT)
+    ends = _seam(entry, is_seen) if has_seam else _seen_ends(entry, is_seen.any(axis=0))
     return Subject(entry.pair, rows, before, ends, entry.kind)
 
 
@@ -84,10 +85,13 @@ def _seen_ends(entry: Entry, is_seen: np.ndarray) -> tuple[int, int]:
     return (frames[0], frames[-1]) if frames else (entry.first, entry.last)
 
 
-def _seam(join: Entry, is_seen: np.ndarray) -> tuple[int, int]:
-    """The end of the piece that moves, and the nearest sample of the neuron that it continues."""
-    giver = int(is_seen[:, join.frames].sum(axis=1).argmax())
-    ends, others = _seen_ends(join, is_seen[giver]), np.flatnonzero(is_seen[1 - giver])
+def _seam(entry: Entry, is_seen: np.ndarray) -> tuple[int, int]:
+    """The end of the piece that moves, and the nearest sample of what it is joined to or leaves."""
+    giver = int(is_seen[:, entry.frames].sum(axis=1).argmax())
+    ends, others = _seen_ends(entry, is_seen[giver]), np.flatnonzero(is_seen[1 - giver])
+    if entry.kind == SPLIT:
+        others = np.flatnonzero(is_seen[giver])
+        others = others[(others < entry.first) | (others > entry.last)]
     if not len(others):
         return ends
     nearest = [(end, int(others[np.abs(others - end).argmin()])) for end in ends]

@@ -17,6 +17,7 @@ from napari_unshuffle.correction import (
 )
 from napari_unshuffle.neuron_table import neuron_rows
 from napari_unshuffle.review.conversions import conversion_sentences
+from napari_unshuffle.review.splits import crowded_sentences
 
 # Neurons do come and go, but seldom is a third of them out of sight in every frame.
 _LEAST_SHARE_AT_ONCE = 2 / 3
@@ -78,7 +79,7 @@ def describe(correction: Correction) -> str:
     for setting, action in (("join", "joining"), ("blank", "blanking")):
         if not correction.settings.get(setting, True):
             sentences.append(f"Automatic {action} was off.")
-    sentences += conversion_sentences(correction.lines.values())
+    sentences += conversion_sentences(correction.lines.values()) + crowded_sentences(correction)
     return " ".join([*sentences, *_unjoined(correction.cleaned)])
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from napari_unshuffle.correction import SWAP, converted
+from napari_unshuffle.correction import JOIN, SWAP, converted
 from napari_unshuffle.review.entry import Entry
 from napari_unshuffle.review.ledger import Ledger
 from napari_unshuffle.review.subject import Subject
@@ -33,7 +33,9 @@ def curves_of(ledger: Ledger, subject: Subject) -> dict[str, list[np.ndarray | N
             curves["Swap prob."] = [probability]
         if (positions := recording.positions) is not None and rows[0] != rows[1]:
             is_fixed = positions.ndim == 2
-            a, b = (positions[sources] if is_fixed else positions[sources, frames]).astype(float)
+            # Not the row that a join has freed, which a split may have given to another neuron.
+            tracks = subject.before if subject.kind == JOIN and not is_fixed else sources
+            a, b = (positions[tracks] if is_fixed else positions[tracks, frames]).astype(float)
             distance = np.linalg.norm(a - b, axis=-1)
             if np.isfinite(distance).any():  # the pieces of a broken track are never seen together
                 curves["Distance"] = [distance]

@@ -2,7 +2,7 @@
 
 from qtpy.QtCore import QObject
 
-from napari_unshuffle.correction import JOIN
+from napari_unshuffle.correction import JOIN, SPLIT
 from napari_unshuffle.gui.proofread.fix import FixForm
 from napari_unshuffle.gui.proofread.queue import Queue
 from napari_unshuffle.gui.proofread.stage import Stage
@@ -50,9 +50,11 @@ class Focus(QObject):
         if (row := self._queue.tree.current) and self.key is not None:
             ends = self._subject.ends
             shown = self._entries() if row.key is None else [self._ledger.entries[self.key]]
-            # A piece can be long, and what decides a join is where the two meet.
+            # A piece can be long, and what decides a join or a split is where the two meet.
             frames = (
-                [*ends] if row.case.kind == JOIN else [f for e in shown for f in (e.first, e.last)]
+                [*ends]
+                if row.case.kind in (JOIN, SPLIT)
+                else [f for e in shown for f in (e.first, e.last)]
             )
             self._show((min(frames), max(frames)), ends[0])
 
@@ -62,7 +64,7 @@ class Focus(QObject):
         self._show()
 
     def hop(self) -> None:
-        """Go between the two ends of a swap or a stray, or across the break of a join."""
+        """Go between the two ends of a swap or a stray, or across a join's or a split's seam."""
         if self.key is not None:
             here, there = self._subject.ends
             self._stage.go_to(there if self._stage.frame == here else here)
