@@ -12,7 +12,7 @@ _MOST_INSPECTED = 200  # rows; all are normalised alike
 _FEWEST_SAMPLES = 20
 _LANDMARKS = (0.0, 0.05, 0.1, 0.2, 0.3, 0.5)  # the quantiles that people take for a baseline
 # Raw baselines differ between neurons by more than a neuron's own activity; normalised ones agree.
-_ALIKE = 0.25
+_ALIKE, _EQUAL = 0.25, 0.02
 # The values at rest and without light: of ΔF/F, of F/F₀, and of both in per cent.
 _RATIOS = ((0.0, -1.0), (1.0, 0.0), (0.0, -100.0), (100.0, 0.0))
 _BUSIEST = 5.0  # no indicator makes the usual neuron's ΔF/F spread by more
@@ -59,18 +59,18 @@ def normalisation_of(traces: np.ndarray) -> Normalisation | None:
     spread, scatter = np.median(spreads), _scatter(levels)
     if scatter.min() > _ALIKE * spread:
         return None
-    if min(_scatter(spreads), _scatter(highest)) < 0.01 * spread:
+    if min(_scatter(spreads), _scatter(highest)) < _EQUAL * spread:
         return Normalisation(None)  # scaled by the spread or by the range
     baseline, lowest = np.median(levels[:, scatter.argmin()]), np.median(levels[:, 0])
     for rest, zero in _RATIOS:
         light = rest - zero
         if abs(baseline - rest) < _ALIKE * light and lowest > zero and spread < _BUSIEST * light:
             return Normalisation(zero)
-    return Normalisation(None)
+    return Normalisation(None) if scatter.min() < _EQUAL * spread else None
 
 
 def _scatter(values: np.ndarray) -> np.ndarray:
-    return np.median(np.abs(values - np.median(values, axis=0)), axis=0)
+    return np.quantile(np.abs(values - np.median(values, axis=0)), 0.75, axis=0)
 
 
 def usual_step(trace: np.ndarray) -> float:

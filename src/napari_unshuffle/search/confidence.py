@@ -9,7 +9,7 @@ from napari_unshuffle.correction import DEFAULT_MIN_CONFIDENCE
 # What later stages build on. It is fixed, so that the user's bar changes statuses and nothing else.
 SURE = DEFAULT_MIN_CONFIDENCE
 SURE_MARGIN = float(logit(SURE))
-_DOUBTFUL_AT_BEST = SURE - 0.01
+DOUBTFUL_AT_BEST = SURE - 0.01
 
 
 def confidence_of(margin: ArrayLike) -> np.ndarray:
@@ -19,4 +19,4 @@ def confidence_of(margin: ArrayLike) -> np.ndarray:
 
 def confidence_of_suggestion(margin: float) -> float:
     """For what has been left undone, which must not reach the default bar."""
-    return min(float(confidence_of(margin)), _DOUBTFUL_AT_BEST)
+    return min(float(confidence_of(margin)), DOUBTFUL_AT_BEST)

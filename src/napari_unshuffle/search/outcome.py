@@ -28,13 +28,14 @@ def as_correction(
     swaps: Swaps,
     notes: Sequence[str],
     settings: Mapping[str, Any],
+    by_signal: Sequence[Stray] = (),
 ) -> Correction:
     """Each stage's episodes are in the rows as the sure ones before them have left them."""
 
     def judged(found: Sequence[Found]) -> list[Found]:
         return [f._replace(status=status_of(f.kind, f.confidence, settings)) for f in found]
 
-    shape, confidence = recording.traces.shape, swaps.confidence
+    shape, confidence = recording.traces.shape, swaps.confidence.copy()
     sure, suggested, strays = (
         judged(identities.sure),
         judged(identities.suggested),
@@ -53,10 +54,16 @@ def as_correction(
             confidence[[a, b], frames] = np.minimum(confidence[[b, a], frames], chance)
         elif episode.kind != JOIN:  # Pieces that are not joined are still their rows' neurons.
             confidence[[a, b], frames] = np.minimum(confidence[[a, b], frames], 1 - chance)
+    strays += judged(by_signal)
     rows = sorted({row for pair in swaps.probability for row in pair})
     fitted = Curves(recording, sure + solved, rows)
     found = sure + solved + suggested, confidence, swaps.probability, fitted
-    return Correction(recording, *found, notes, settings, stray_runs=strays)
+    correction = Correction(recording, *found, notes, settings, stray_runs=strays)
+    for track, first, last, chance, _ in by_signal:
+        frames = slice(first, last + 1)
+        here = np.where(correction.assignment[:, frames] == track, 1 - chance, 1)
+        confidence[:, frames] = np.minimum(confidence[:, frames], here)
+    return correction
 
 
 def _no_surer_than(

@@ -17,10 +17,12 @@ from napari_unshuffle.search.capacity import check_capacity
 from napari_unshuffle.search.identity.stage import Identities, find_identities
 from napari_unshuffle.search.inspection import check_size, processing_warnings, usable_rows
 from napari_unshuffle.search.outcome import as_correction
+from napari_unshuffle.search.strays.stage import find_strays
 from napari_unshuffle.search.swaps.stage import find_swaps
 from napari_unshuffle.search.workers import Workers, default_threads, run_job
 
 METHODS = ("sssr", "published")
+_SHARE_BEFORE_STRAYS = 0.95
 
 
 def unshuffle(
@@ -104,11 +106,16 @@ def _correct(recording: Recording, settings: Mapping[str, Any], workers: Workers
     notes += processing_warnings(neurons.traces, rows)
 
     # 3. The swaps that only the signal shows, by SSSR, pair by pair.
-    workers.begin_stage(until=1.0)
+    workers.begin_stage(until=_SHARE_BEFORE_STRAYS)
     swaps = find_swaps(neurons, rows, settings["method"], settings["min_confidence"], workers)
 
-    # 4. What is applied, and what is only suggested.
-    correction = as_correction(recording, identities, swaps, notes, settings)
+    # 4. The strays that only the signal shows, in the traces as the default settings leave them.
+    workers.begin_stage(until=1.0)
+    so_far = as_correction(recording, identities, swaps, [], {})
+    strays = find_strays(so_far, rows, workers, is_followed=identities.by_paths)
+
+    # 5. What is applied, and what is only suggested.
+    correction = as_correction(recording, identities, swaps, notes, settings, strays)
     workers.report(1.0, "Done")
     return correction
 

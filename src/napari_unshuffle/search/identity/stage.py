@@ -30,6 +30,7 @@ class Identities(NamedTuple):
     suggested: Sequence[Episode] = ()  # in the rows as the sure ones leave them
     strays: Sequence[Stray] = ()
     confidence: np.ndarray | None = None  # (tracks, frames), as tracked
+    by_paths: bool = False  # whether positions that move had a say
 
     def apply(self, recording: Recording) -> Recording:
         """Return the recording with a row per neuron, and all of a stray's values missing."""
@@ -88,7 +89,9 @@ def find_identities(recording: Recording, workers: Workers, *, join: bool) -> Id
     confidence = np.ones(recording.traces.shape, np.float32)
     confidence[rows[spots.track], spots.frame] = moves.confidence
     strays = [stray._replace(track=int(rows[stray.track])) for stray in moves.strays + doubts]
-    return Identities(_in_rows(moves.episodes, rows), _in_rows(suggested, rows), strays, confidence)
+    return Identities(
+        _in_rows(moves.episodes, rows), _in_rows(suggested, rows), strays, confidence, has_paths
+    )
 
 
 def _link(

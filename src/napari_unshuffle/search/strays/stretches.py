@@ -13,12 +13,14 @@ _SIDE = 12  # frames that give the level and the spread on one side of a jump
 _MEDIAN_SIZE = 0.6745  # of a Gaussian error
 # A stray stays away: most of its samples are at least this share of its lesser jump from the neuron.
 _AWAY, _MOSTLY = 0.4, 0.85
-_AROUND = 3  # times a stretch's length, on either side: where its level must be the rarer by as much
+_AROUND = (
+    3  # times a stretch's length, on either side: where its level must be the rarer by as much
+)
 _SHARED_ANYWAY = 0.7  # of the squared difference that is left between neighbours, which share noise
 _CLOSEST = 0.01  # of that: rounded values can agree exactly by chance
 # In real recordings, one frame in 100,000 starts a dip or a hump of this clearness, and clearer
 # ones thin out by this power. Humps are commoner, as a transient is one.
-_RARE, _RARE_DIP, _RARE_HUMP, _POWER = 1e-5, 4.2, 6.3, 10.0
+_RARE, _RARE_DIP, _RARE_HUMP, _POWER = 1e-5, 3.4, 5.5, 9.0
 _COMMONEST = 3e-3  # the share of frames that start a stretch of any clearness
 _RANGE_OF_STRAYS = math.log(30.0)  # they are of any clearness, from barely notable to glaring
 
@@ -51,7 +53,9 @@ def stretches_of(
                 rare = _RARE_DIP if is_dip and leave else _RARE_HUMP
                 by_chance = min(_RARE * (rare / math.sqrt(jump * apartness)) ** _POWER, _COMMONEST)
                 evidence = -math.log(by_chance * _POWER * _RANGE_OF_STRAYS)
-                found.append((first, stop, evidence + _of_copying(traces, row, others, first, stop)))
+                found.append(
+                    (first, stop, evidence + _of_copying(traces, row, others, first, stop))
+                )
     return found
 
 
@@ -74,7 +78,9 @@ def _apartness(trace: np.ndarray, first: int, stop: int, side: float, step: floa
         n_away += side * (trace[t] - own) > _AWAY * min(entry, leave)
     if not (entry > 0 and leave > 0 and n_away >= max(_MOSTLY * n_seen, SHORTEST)):
         return 0.0
-    if not _is_unusual(trace, first, stop, side, (head + tail - side * _AWAY * (entry + leave)) / 2):
+    if not _is_unusual(
+        trace, first, stop, side, (head + tail - side * _AWAY * (entry + leave)) / 2
+    ):
         return 0.0
     entry /= math.hypot(spread_before, spread_of_head)
     return min(entry, leave / math.hypot(spread_after, spread_of_tail))
@@ -118,5 +124,7 @@ def _of_copying(traces: np.ndarray, row: int, others: np.ndarray, first: int, st
             beside = [np.diff(trace[side] - traces[other, side]) for side in (early, late)]
             usual = _SHARED_ANYWAY * _level(np.concatenate((beside[0], beside[1])), 0.0)[1] ** 2 / 2
             ratio = min(squares / count / min(apart, usual) + _CLOSEST, 1.0)
-            odds += math.exp((min(count, 2 * _SIDE) - 1) / 2 * (ratio - 1 - math.log(ratio))) / len(others)
+            odds += math.exp((min(count, 2 * _SIDE) - 1) / 2 * (ratio - 1 - math.log(ratio))) / len(
+                others
+            )
     return math.log(odds)
