@@ -38,7 +38,10 @@ def opposed_pairs(
 def jumps_of(population: Population, rows: slice | list[int]) -> np.ndarray:
     """Return (rows, frames): the root of each step's surprise in nats, with its sign; or 0."""
     channel = population.channels[0]
-    errors = np.nan_to_num((channel.traces[rows] - channel.level[rows]) / channel.scale[rows])
-    sizes = np.abs(errors)
+    traces = channel.traces[rows]
+    errors = np.nan_to_num((traces - channel.level[rows]) / channel.scale[rows])
+    # After a jump the model errs for a while, though the trace has stopped.
+    steps = np.nan_to_num(np.diff(traces, prepend=np.float32(np.nan)) / channel.scale[rows])
+    sizes = np.minimum(np.abs(errors), steps * np.sign(errors))
     surprise = (sizes > _JUMP) * (1 + _TAIL_POWER * np.log(np.maximum(sizes / _JUMP, 1)))
     return np.sign(errors) * np.sqrt(surprise * (population.calm > 0.01))

@@ -54,6 +54,9 @@ def judge_lasting(problem: Problem, solution: Solution, identity: IdentityTest |
     for first, last in runs(swapped ^ slow):
         if last - first >= LONGEST_BURST:
             slow[first : last + 1] ^= True
+    for first, last in runs(~slow):  # A short return is a burst within one swap, and not two cuts.
+        if last - first < LONGEST_BURST and first > 0 and last < problem.n_frames - 1:
+            slow[first : last + 1] = True
     bursts = swapped ^ slow
     cuts = np.flatnonzero(slow[1:] != slow[:-1]) + 1
     if len(cuts) == 0:

@@ -4,11 +4,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import expit, logit, softmax
 
 from napari_unshuffle.correction import runs
 from napari_unshuffle.solver.default import alternate
 from napari_unshuffle.solver.default.alternate import Solution, Start
+from napari_unshuffle.solver.default.cuts import shared_models
 from napari_unshuffle.solver.default.lasting import (
     LONGEST_BURST,
     TRUST,
@@ -26,6 +27,9 @@ _DECOY_WEIGHT = 1.5
 _ODDS_OF_BOTH = 0.2
 _MEAN_FLIP, _LONGEST_FLIP = 1.1, 3  # frames
 _ONE_ENDED = 0.75  # an end is hidden, at a crossing of the traces, in about one burst in four
+# Nats. A neuron that changes its habits looks like another for as long as that lasts, so looks
+# may settle what continuity leaves open, but not overrule it.
+_MOST_BY_LOOKS = 10.0
 _HOPELESS = -4.0  # log odds that no decoy needs to lower further
 
 
@@ -51,6 +55,12 @@ def judge(
         models, rates = alternate.start_from(rest, lasting.bursts)
         solution = alternate.assign(rest, Start(models, rates._replace(lasting=0.0)))
         solution = alternate.improve(rest, solution)
+    elif solution.decoding.lasting[0] > 0.5:  # The slow chain is on throughout, which only renames.
+        decoding = solution.decoding
+        solution = solution._replace(
+            models=[solution.models[index ^ 1] for index in range(len(solution.models))],
+            decoding=decoding._replace(probability=1 - decoding.probability, draw=~decoding.draw),
+        )
     hopeless = max((_HOPELESS - prior) / TRUST - max(lasting.evidence + lasting.breaks, 0), 0)
     short, short_evidence = _judge_short(rest, solution, hopeless)
 
@@ -74,7 +84,7 @@ def _judge_short(problem: Problem, solution: Solution, hopeless: float) -> tuple
     """Return the probability of a flip or burst at each frame, and the evidence for any."""
     evidence = alternate.evidence(problem, solution)
     if evidence <= hopeless:
-        return _short_swaps(problem, solution), evidence
+        return _short_swaps(problem, solution.decoding.probability), evidence
     excess = _DECOY_WEIGHT * max(_decoy_evidence(problem, solution), 0)
     if excess > evidence / 2 and problem.longest_mean_burst > _MEAN_FLIP:
         # The bursts are largely drift. Single flips cannot be, and may be real all the same.
@@ -84,13 +94,23 @@ def _judge_short(problem: Problem, solution: Solution, hopeless: float) -> tuple
         rival = _judge_short(flips, alternate.improve(flips, trial), hopeless)
         if rival[1] > evidence - excess:
             return rival
-    return _short_swaps(problem, solution), evidence - excess
+    return _short_swaps(problem, _held_to_continuity(problem, solution)), evidence - excess
 
 
-def _short_swaps(problem: Problem, solution: Solution) -> np.ndarray:
+def _held_to_continuity(problem: Problem, solution: Solution) -> np.ndarray:
+    """Decode again with one model for both neurons, and keep the probabilities near to those."""
+    probability = solution.decoding.probability
+    models = shared_models(problem, probability > 0.5)
+    blind = alternate.assign(problem, Start(models, solution.rates._replace(lasting=0.0)))
+    own, of_continuity = (
+        logit(np.clip(p, 1e-15, 1 - 1e-15)) for p in (probability, blind.decoding.probability)
+    )
+    return expit(np.clip(own, of_continuity - _MOST_BY_LOOKS, of_continuity + _MOST_BY_LOOKS))
+
+
+def _short_swaps(problem: Problem, probability: np.ndarray) -> np.ndarray:
     """What lasts has been judged already, and is left out."""
-    decoding = solution.decoding
-    probability = np.where(decoding.lasting > 0.5, 1 - decoding.probability, decoding.probability)
+    probability = probability.copy()
     for first, last in runs(probability > 0.5):
         one_ended = first == 0 or last == problem.n_frames - 1
         if last - first >= LONGEST_BURST:
