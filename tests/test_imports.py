@@ -12,7 +12,7 @@ PACKAGE = Path(__file__).parents[1] / "src" / "napari_unshuffle"
 LEVELS = [
     {"errors", "progress", "compiled"},
     {"recording"},
-    {"neuron_table"},
+    {"neuron_table", "units"},
     {"correction"},
     {"neuron"},
     {"solver"},

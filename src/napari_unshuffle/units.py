@@ -1,0 +1,192 @@
+"""Rows that were normalised one by one, as ΔF/F or z-scores are, each have units of their own.
+
+A sample that moves to another row must be converted. A neuron goes on unbroken where it passes
+from one track to another, so each such passage gives one level in both tracks' units.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+_MOST_INSPECTED = 200  # rows; all are normalised alike
+_FEWEST_SAMPLES = 20
+_LANDMARKS = (0.0, 0.05, 0.1, 0.2, 0.3, 0.5)  # the quantiles that people take for a baseline
+# Raw baselines differ between neurons by more than a neuron's own activity; normalised ones agree.
+_ALIKE = 0.25
+# The values at rest and without light: of ΔF/F, of F/F₀, and of both in per cent.
+_RATIOS = ((0.0, -1.0), (1.0, 0.0), (0.0, -100.0), (100.0, 0.0))
+_BUSIEST = 5.0  # no indicator makes the usual neuron's ΔF/F spread by more
+_LONGEST_PASSAGE = 3  # frames; over a longer gap a neuron's level is anyone's guess
+_MOST_TRIED = 24  # passages through which lines are tried
+_DEGREES = 3.0  # of Student's t: a passage can fall on a transient
+_GAIN_SPREAD = 1.0  # of its logarithm: neurons' brightness differs by a factor of a few
+
+
+class Normalisation(NamedTuple):
+    zero: float | None  # what stands for no light in every row, such as -1 in ΔF/F; None if unknown
+
+
+class Line(NamedTuple):
+    """A conversion from one row's units to another's."""
+
+    gain: float = 1.0
+    offset: float = 0.0
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        return self.gain * values + self.offset
+
+    def then(self, other: "Line") -> "Line":
+        return Line(other.gain * self.gain, other.gain * self.offset + other.offset)
+
+    def inverse(self) -> "Line":
+        return Line(1 / self.gain, -self.offset / self.gain)
+
+
+class LineFit(NamedTuple):
+    line: Line
+    freedom: float  # the nats that any evidence must pay for the line's having been fitted
+
+
+def normalisation_of(traces: np.ndarray) -> Normalisation | None:
+    """Tell from (rows, frames) whether each row may have been normalised on its own."""
+    rows = [row[np.isfinite(row)].astype(float) for row in traces]
+    rows = [row for row in rows if len(row) >= _FEWEST_SAMPLES and row.min() < row.max()]
+    rows = rows[:: max(len(rows) // _MOST_INSPECTED, 1)]
+    if len(rows) < 2:
+        return None
+    levels = np.array([[*np.quantile(row, _LANDMARKS), row.mean()] for row in rows])
+    spreads, highest = np.array([(row.std(), row.max()) for row in rows]).T
+    spread, scatter = np.median(spreads), _scatter(levels)
+    if scatter.min() > _ALIKE * spread:
+        return None
+    if min(_scatter(spreads), _scatter(highest)) < 0.01 * spread:
+        return Normalisation(None)  # scaled by the spread or by the range
+    baseline, lowest = np.median(levels[:, scatter.argmin()]), np.median(levels[:, 0])
+    for rest, zero in _RATIOS:
+        light = rest - zero
+        if abs(baseline - rest) < _ALIKE * light and lowest > zero and spread < _BUSIEST * light:
+            return Normalisation(zero)
+    return Normalisation(None)
+
+
+def _scatter(values: np.ndarray) -> np.ndarray:
+    return np.median(np.abs(values - np.median(values, axis=0)), axis=0)
+
+
+def usual_step(trace: np.ndarray) -> float:
+    steps = np.abs(np.diff(trace[np.isfinite(trace)].astype(float)))
+    return float(np.median(steps[steps > 0])) if steps.any() else 1.0
+
+
+def fit_line(
+    source: np.ndarray, target: np.ndarray, steps: tuple[float, float], zero: float | None
+) -> LineFit:
+    """Convert `source` levels to `target` levels: not at all, through `zero`, or by any line.
+
+    `steps` are the two rows' usual steps. The simplest of the three is taken that the levels allow.
+    """
+    fits = [(_misfit(np.ones(1), np.zeros(1), source, target, steps)[0], LineFit(Line(), 0.0))]
+    some = np.argsort(source, kind="stable")[:: -(-len(source) // _MOST_TRIED)]
+    x, y = source[some], target[some]
+    with np.errstate(all="ignore"):
+        if zero is not None and len(source) >= 2:
+            gains = (y - zero) / (x - zero)
+            fits += _refined(gains, zero * (1 - gains), source, target, steps, zero)
+        if len(source) >= 2:
+            i, j = np.triu_indices(len(x), 1)
+            gains = (y[i] - y[j]) / (x[i] - x[j])
+            fits += _refined(gains, y[i] - gains * x[i], source, target, steps, None)
+    return min(fits, key=lambda fit: fit[0] + fit[1].freedom)[1]
+
+
+def _errors(gain, offset, x: np.ndarray, y: np.ndarray, steps: tuple[float, float]):
+    return (y - gain * x - offset) / np.sqrt(gain * steps[0] * steps[1] * 2)
+
+
+def _misfit(
+    gains: np.ndarray, offsets: np.ndarray, x: np.ndarray, y: np.ndarray, steps: tuple[float, float]
+) -> np.ndarray:
+    errors = _errors(gains[:, None], offsets[:, None], x, y, steps)
+    return (_DEGREES + 1) / 2 * np.log1p(errors**2 / _DEGREES).sum(axis=1)
+
+
+def _refined(gains, offsets, x, y, steps, zero):
+    valid = np.isfinite(gains) & (gains > 0)
+    if not valid.any():
+        return []
+    gains, offsets = gains[valid], offsets[valid]
+    best = np.argmin(_misfit(gains, offsets, x, y, steps) + (np.log(gains) / _GAIN_SPREAD) ** 2 / 2)
+    gain, offset = gains[best], offsets[best]
+    for _ in range(5):
+        weights = 1 / (1 + _errors(gain, offset, x, y, steps) ** 2 / _DEGREES)
+        pivot = (zero, zero) if zero is not None else np.average([x, y], axis=1, weights=weights)
+        gain = np.sqrt(weights @ (y - pivot[1]) ** 2 / (weights @ (x - pivot[0]) ** 2))
+        offset = pivot[1] - gain * pivot[0]
+    noise = np.sqrt(gain * steps[0] * steps[1] * 2)
+    lever = np.sqrt(weights @ (y - pivot[1]) ** 2)
+    freedom = np.log1p(_GAIN_SPREAD * lever / noise) + (np.log(gain) / _GAIN_SPREAD) ** 2 / 2
+    if zero is None:
+        freedom += np.log1p(np.ptp(y) * np.sqrt(weights.sum()) / noise)
+    misfit = _misfit(np.array([gain]), np.array([offset]), x, y, steps)[0]
+    return (
+        [(misfit, LineFit(Line(float(gain), float(offset)), float(freedom)))]
+        if np.isfinite(misfit + freedom)
+        else []
+    )
+
+
+def fit_units(
+    traces: np.ndarray, assignment: np.ndarray, rows: np.ndarray, zero: float | None
+) -> dict[int, Line]:
+    """For each of `rows` and the rows that they share samples with: the line to common units."""
+    rows = _group_of(assignment, rows)
+    passages: dict[tuple[int, int], list[np.ndarray]] = {}
+    for row in rows.tolist():
+        values = traces[assignment[row], np.arange(traces.shape[1])].astype(float)
+        frames = np.flatnonzero(np.isfinite(values))
+        tracks, values = assignment[row, frames], values[frames]
+        for at in np.flatnonzero((np.diff(tracks) != 0) & (np.diff(frames) <= _LONGEST_PASSAGE)):
+            order = [at, at + 1] if tracks[at] < tracks[at + 1] else [at + 1, at]
+            passages.setdefault(tuple(tracks[order].tolist()), []).append(values[order])
+    lines, group = {row: Line() for row in rows.tolist()}, {row: [row] for row in rows.tolist()}
+    # Where three tracks meet, the two best known conversions decide the third.
+    for (a, b), levels in sorted(passages.items(), key=lambda item: -len(item[1])):
+        if group[a] is not group[b]:
+            in_a, in_b = np.transpose(levels)
+            line = fit_line(in_b, in_a, (usual_step(traces[b]), usual_step(traces[a])), zero).line
+            change = lines[b].inverse().then(line).then(lines[a])
+            for row in group[b]:
+                lines[row], group[row] = lines[row].then(change), group[a]
+                group[a].append(row)
+    return lines
+
+
+def _group_of(assignment: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    group = new = np.unique(rows)
+    while len(new):
+        new = np.setdiff1d(assignment[new], group)
+        group = np.union1d(group, new)
+    return group
+
+
+def conversions(
+    traces: np.ndarray,
+    assignment: np.ndarray,
+    rows: np.ndarray,
+    normalisation: Normalisation | None,
+) -> dict[tuple[int, int], Line]:
+    """By (row, track): how the samples that come to each of `rows` from a track are converted.
+
+    Those that stay as they are have no entry.
+    """
+    if normalisation is None:
+        return {}
+    rows = np.array([row for row in rows if (assignment[row] != row).any()], int)
+    lines, found = fit_units(traces, assignment, rows, normalisation.zero), {}
+    for row in rows.tolist():
+        is_present = np.isfinite(traces[assignment[row], np.arange(traces.shape[1])])
+        for track in np.unique(assignment[row, is_present]).tolist():
+            line = lines[track].then(lines[row].inverse())
+            if not np.allclose(line, Line()):
+                found[row, track] = line
+    return found
