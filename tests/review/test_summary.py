@@ -15,6 +15,7 @@ from napari_unshuffle.correction import (
 )
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.review.summary import describe
+from napari_unshuffle.search.processing import DECONVOLVED, HELD
 
 TRACES = np.ones((4, 50))
 TRACES[0, 10:20] = TRACES[0, 30:] = np.nan
@@ -69,3 +70,12 @@ def test_a_switch_that_is_off_is_said():
 def test_pieces_that_were_not_joined_do_not_pass_for_neurons():
     pieces = np.where(np.eye(4).repeat(10, axis=1), 1, np.nan)
     assert "more than 1 of the 4 traces, so some may be pieces" in described(traces=pieces)
+
+
+@pytest.mark.parametrize("processing", [DECONVOLVED, HELD])
+@pytest.mark.parametrize("episodes", [[], [Episode(1, 2, 0, 4, 1, APPLIED)]])
+def test_processing_that_hides_mistakes_is_said_however_little_was_found(processing, episodes):
+    notes = ["Another note.", processing.note]
+    text = describe(Correction(Recording(TRACES), episodes, np.ones(TRACES.shape), notes=notes))
+    assert text.startswith("Corrected in" if episodes else "Nothing is corrected")
+    assert "little could have been found" in text and text.endswith(f"supply {processing.supply}.")

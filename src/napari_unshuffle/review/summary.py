@@ -16,6 +16,7 @@ from napari_unshuffle.correction import (
     is_moved,
 )
 from napari_unshuffle.neuron_table import neuron_rows
+from napari_unshuffle.search.processing import GAP_FILLING, processing_noted
 
 # Neurons do come and go, but seldom is a third of them out of sight in every frame.
 _LEAST_SHARE_AT_ONCE = 2 / 3
@@ -62,14 +63,21 @@ def describe(correction: Correction) -> str:
     tracks = counted(recording.n_neurons, "track")
     where = f"{tracks} × {counted(recording.n_frames, 'frame')}"
     n_neurons = len(neuron_rows(recording.traces, correction.cleaned))
+    processing = processing_noted(correction.notes)
     if n_neurons < recording.n_neurons:
         sentences = [f"{tracks} are {counted(n_neurons, 'neuron')}: {applied}."]
     elif any(applied):
         sentences = [f"Corrected in {where}: {applied}."]
-    elif any(suggested) or any(rejected):
+    elif any(suggested) or any(rejected) or processing:
         sentences = [f"Nothing is corrected in {where}."]
     else:
         sentences = [f"No swaps, joins or strays found in {where}. The traces are unchanged."]
+    if processing:
+        there = " at the gaps" * (processing in GAP_FILLING)
+        sentences.append(
+            f"The traces look {processing.looks}, so little could have been found{there}: "
+            f"supply {processing.supply}."
+        )
     if any(suggested):
         sentences.append(f"Suggested, not applied: {suggested}.")
     if any(rejected):

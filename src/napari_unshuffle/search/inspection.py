@@ -1,4 +1,4 @@
-"""Decide which neurons can take part, and warn about traces that have been processed."""
+"""Decide which neurons can take part."""
 
 import hashlib
 from collections.abc import Collection
@@ -10,9 +10,6 @@ from napari_unshuffle.recording import Recording
 from napari_unshuffle.solver.fit import MIN_FRAMES
 
 _MOST_NAMED = 5
-_MOST_INSPECTED = 200  # neurons; processing is done to all alike
-# White noise makes the second differences 1.7 times the first; a smooth curve, a small part.
-_SMOOTH = 0.7
 
 
 def check_size(recording: Recording) -> None:
@@ -61,29 +58,6 @@ def usable_rows(
     if n_infinite:
         notes.append(f"Infinite values ({n_infinite}) were treated as missing, and kept.")
     return np.array(sorted(rows, key=lambda row: _shape_of(recording.traces[row])), int), notes
-
-
-def processing_warnings(traces: np.ndarray, rows: np.ndarray) -> list[str]:
-    """Warn of steps that, done after a swap, make it something other than an exchange."""
-    if len(rows) == 0:
-        return []
-    traces = traces[rows[:: max(len(rows) // _MOST_INSPECTED, 1)]].astype(float)
-    traces[np.isinf(traces)] = np.nan
-    means, deviations = np.nanmean(traces, axis=1), np.nanstd(traces, axis=1)
-    warnings = []
-    alike = np.abs(deviations / np.median(deviations) - 1) < 0.01
-    if np.mean(alike & (np.abs(means) < 0.01 * deviations)) > 0.9:
-        warnings.append(
-            "The traces look z-scored. Scaling each trace after tracking hides swaps: "
-            "supply raw fluorescence, and normalise after the correction."
-        )
-    first, second = (np.nansum(np.abs(np.diff(traces, n)), axis=1) for n in (1, 2))
-    if np.mean(second < _SMOOTH * first) > 0.5:
-        warnings.append(
-            "The traces look smoothed or denoised. That blends swapped samples with their "
-            "neighbours: supply the traces from before any filtering or gap filling."
-        )
-    return warnings
 
 
 def _shape_of(trace: np.ndarray) -> tuple[float, ...]:
