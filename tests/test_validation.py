@@ -1,27 +1,32 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.ndimage import gaussian_filter1d
-from scipy.stats import zscore
 
-from napari_unshuffle import Recording, unshuffle, validate
+from napari_unshuffle import Recording, validate
 from napari_unshuffle.correction import APPLIED, Correction, Join, Stray
 from napari_unshuffle.simulate.injection import KINDS, inject
+from napari_unshuffle.validation import MEANINGS, verdict
 
 
 def test_good_data_is_said_to_work(calcium):
     traces = calcium(12, 500) + 100 * np.arange(12)[:, None]
     result = validate(traces)
-    assert result.table.kind.tolist() == list(KINDS)
-    assert (result.table.found == result.table.injected).all()
-    assert (result.table.repaired > 0.9).all()
-    assert result.table.false_alarms.sum() == 0
-    assert result.summary.count("works well") == len(KINDS)
+    assert result.table.kind.tolist() == [*KINDS, "breaks", "strays"]
+    swaps = result.table[: len(KINDS)]
+    assert (swaps.found == swaps.injected).all()
+    assert (swaps.repaired > 0.9).all()
+    assert swaps.false_alarms.sum() == 0
+    assert result.summary.count("works well") >= len(KINDS)
+    assert all(meaning in result.summary.lower() for meaning in MEANINGS.values())
 
 
-def test_noise_is_said_not_to_work():
+def test_noise_is_said_not_to_work(monkeypatch):
+    # Rows so alike pass for normalised ones, and would each be given a brightness of their own.
+    monkeypatch.setattr("napari_unshuffle.simulate.bench.normalisation_of", lambda traces: None)
     result = validate(np.random.default_rng(0).normal(size=(8, 300)))
     assert result.table.found.sum() == 0
-    assert result.summary.count("mostly missed") == len(KINDS)
+    assert result.summary.count("mostly missed") == len(MEANINGS)
     assert "reference channel" in result.summary
 
 
@@ -29,6 +34,7 @@ def test_swaps_already_there_are_reported_apart(calcium, swap):
     result = validate(swap(calcium(2, 300) + np.array([[0], [300]]), (0, 1, slice(100, 110))))
     assert "as it is: 1." in result.summary
     assert "three neurons" not in result.table.kind.tolist()
+    assert "Not tested" in result.summary
 
 
 def test_swaps_are_put_into_the_cleaned_traces_and_not_into_short_pieces(calcium, monkeypatch):
@@ -40,13 +46,13 @@ def test_swaps_are_put_into_the_cleaned_traces_and_not_into_short_pieces(calcium
         given.append(recording)
         if len(given) == 1:
             return Correction(recording, [join], np.ones((5, 200)), stray_runs=[stray])
-        return Correction(recording, [], np.ones((4, 200)))
+        return Correction(recording, [], np.ones(recording.traces.shape))
 
     monkeypatch.setattr("napari_unshuffle.validation.unshuffle", correct)
     summary = validate(Recording(traces)).summary
     assert "4 cleaned traces of your 5 tracks" in summary and "as it is: 0." in summary
-    assert len(given) == 1 + len(KINDS)
-    for injected in given[1:]:
+    assert len(given) == 1 + len(MEANINGS)
+    for injected in given[1 : 1 + len(KINDS)]:
         assert np.isnan(injected.traces[:3]).sum() == 10
         np.testing.assert_array_equal(injected.traces[3], traces[4])
 
@@ -62,13 +68,28 @@ def test_with_positions_neighbours_are_swapped_along_with_their_reference(calciu
 
 
 @pytest.mark.parametrize(
-    ("process", "warning"),
+    ("found", "repaired", "expected"),
     [
-        (lambda x: zscore(x, axis=1), "z-scored"),
-        (lambda x: gaussian_filter1d(x, 2), "smoothed"),
-        (lambda x: x / x.mean(axis=1, keepdims=True) - 1, None),
+        (5, 0.97, "97% of the error repaired (works well)"),
+        (2, 0.97, "97% of the error repaired (works in part)"),
+        (1, 0.97, "97% of the error repaired (mostly missed)"),
+        (5, 0.5, "50% of the error repaired (works in part)"),
+        (0, -0.01, ", 0% of the error repaired (mostly missed)"),
+        (5, -1.27, "5 of 5, but left more error than there was (does harm)"),
     ],
 )
-def test_processed_traces_get_a_warning(calcium, process, warning):
-    notes = unshuffle(process(calcium(8, 400))).notes
-    assert [warning in note and "supply" in note for note in notes] == [True] * bool(warning)
+def test_a_grade_is_the_worse_of_the_shares_found_and_repaired(found, repaired, expected):
+    assert verdict(5, found, repaired).endswith(expected)
+
+
+def test_smoothed_traces_are_not_flattered(calcium):
+    result = validate(gaussian_filter1d(calcium(6, 400), 1))
+    assert result.table.empty and "repaired" in result.table
+    assert "cannot be tested" in result.summary and "supply" in result.summary
+
+
+def test_filled_gaps_are_tested_and_said_to_be(calcium):
+    traces = calcium(4, 200)
+    traces[:, 5::10] = np.nan
+    result = validate(pd.DataFrame(traces.T).interpolate().to_numpy().T)
+    assert len(result.table) == len(MEANINGS) and "filled again" in result.summary

@@ -1,7 +1,7 @@
-"""Will it work on my data? Put known swaps into the user's own recording, and see."""
+"""Will it work on my data? Put known mistakes into the user's own recording, and see."""
 
-import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,22 @@ from napari_unshuffle.correction import APPLIED, SWAP, Correction
 from napari_unshuffle.io.export.cleaned import cleaned_recording
 from napari_unshuffle.progress import Progress, part_of, silent
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.search.inspection import usable_rows
 from napari_unshuffle.search.pipeline import DEFAULT_MIN_CONFIDENCE, unshuffle
-from napari_unshuffle.simulate.injection import KINDS, inject
+from napari_unshuffle.search.processing import GAP_FILLING, Processing, processing_noted
+from napari_unshuffle.simulate.bench import BREAKS, STRAYS, Bench, has_paths
 
-_GRADES = ((0.8, "works well"), (0.4, "works in part"), (0.0, "mostly missed"))
+MEANINGS = {
+    "rare flips": "two tracks swap in 1 frame of 200",
+    "flicker": "two tracks swap in 1 frame of 20",
+    "a third of the frames": "two tracks swap, at random",
+    "bursts": "two tracks swap for 5 to 30 frames",
+    "one long swap": "for up to 40% of the frames",
+    "three neurons": "three tracks swap in turn",
+    BREAKS: "a neuron goes on in a new track",
+    STRAYS: "a track leaves its neuron for a while",
+}
+_COLUMNS = ["kind", "injected", "found", "repaired", "false_alarms"]
+_WELL, _IN_PART = 0.8, 0.4  # shares, both of the mistakes found and of the error repaired
 _HARMLESS = -0.02  # a few samples of noise, put in the wrong place
 
 
@@ -26,8 +37,10 @@ class Validation:
     Attributes
     ----------
     table
-        A row per `kind` of swap: the groups of neurons `injected` and `found`, the share of the
-        squared error `repaired`, and the `false_alarms`, which are other pairs that were changed.
+        A row per `kind` of mistake: how many were `injected` and `found`, the share of the error
+        `repaired` (below 0 is harm), and the `false_alarms`, which are other pairs that were
+        changed and other tracks that were blanked. Kinds that share a run have its false alarms
+        in one of their rows. The table is empty if no fair test can be made.
     summary
         The same in plain words, with any warning about the input.
     """
@@ -42,69 +55,110 @@ def validate(
     min_confidence: float = DEFAULT_MIN_CONFIDENCE,
     progress: Progress | None = None,
 ) -> Validation:
-    """Inject swaps of each kind into a copy of a recording, and see how many are undone.
+    """Inject swaps, breaks and strays into a copy of a recording, and see how many are undone.
 
-    Takes about seven times as long as `unshuffle`, whose arguments these are.
+    Takes up to nine times as long as `unshuffle`, whose arguments these are.
     """
-    report, step = progress or silent, 1 / (len(KINDS) + 1)
-    first = unshuffle(traces, min_confidence=min_confidence, progress=part_of(report, 0, step))
-    # The mistakes that the recording already has would be counted as false alarms.
-    truth = _with_fixed_positions(cleaned_recording(first))
-    rows, rng, scores = _rows_to_swap(truth), np.random.default_rng(0), []
-    for index, kind in enumerate(KINDS, start=1):
-        injection = inject(truth, [kind], rng, rows)
-        if injection.groups:
-            part = part_of(report, index * step, (index + 1) * step)
-            # No break is injected, and pieces that are left cannot be judged on fixed positions.
-            correction = unshuffle(
-                injection.observed, min_confidence=min_confidence, join=False, progress=part
-            )
-            scores.append((kind, *injection.score(correction)))
-    report(1.0, "Done")
-    table = pd.DataFrame(scores, columns=["kind", "injected", "found", "repaired", "false_alarms"])
-    lines = _summary(table, first) + [f"Note: {note}" for note in first.notes]
-    return Validation(table, "\n".join(lines))
-
-
-def _rows_to_swap(recording: Recording) -> np.ndarray:
-    """Prefer traces that cover most frames: two short pieces may have none in common."""
-    rows = usable_rows(recording)[0]
-    long = rows[np.isfinite(recording.traces[rows]).mean(axis=1) > 0.5]
-    return long if len(long) >= 2 else rows
-
-
-def _with_fixed_positions(recording: Recording) -> Recording:
-    """An injected swap would leave a jump in the paths, which a tracker's own swap seldom does."""
-    if recording.positions is None or recording.positions.ndim == 2:
-        return recording
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # never placed
-        return replace(recording, positions=np.nanmedian(recording.positions, axis=1))
-
-
-def _summary(table: pd.DataFrame, first: Correction) -> list[str]:
-    n_changed = len({e[:2] for e in first.episodes if e.status == APPLIED and e.kind == SWAP})
-    lines = ["Known swaps were put into a copy of your recording, which was then corrected."]
-    if len(first.neurons) < first.recording.n_neurons or first.stray.any():
-        lines.append(
-            f"The copy held the {len(first.neurons):,} cleaned traces of your "
-            f"{first.recording.n_neurons:,} tracks. Joining and blanking were not tested."
-        )
-    for kind, injected, found, repaired, _ in table.itertuples(index=False):
-        grade = next((word for bar, word in _GRADES if repaired >= bar + _HARMLESS), "does harm")
-        outcome = f"{repaired:.0%} of the error repaired ({grade})"
-        outcome = "they changed no value" if np.isnan(repaired) else outcome
-        lines.append(f"  {kind.capitalize()}: found {found} of {injected}, {outcome}.")
-    lines.append(
-        f"False alarms (pairs changed that had not been swapped): {table.false_alarms.sum()} "
-        f"in {len(table)} runs."
+    report, scores = progress or silent, []
+    # About the first run's share of the time.
+    start = (
+        1 / 3 if isinstance(traces, Recording) and has_paths(traces) else 1 / (len(MEANINGS) + 1)
     )
+    first = unshuffle(traces, min_confidence=min_confidence, progress=part_of(report, 0, start))
+    processing = processing_noted(first.notes)
+    if processing and processing not in GAP_FILLING:
+        lines = _refusal(processing)
+    else:
+        # The mistakes that the recording already has would be counted as false alarms.
+        bench = Bench(cleaned_recording(first), processing)
+        trials, n_runs = bench.plan(), 0
+        for kinds, part in zip(
+            trials, pairwise(np.linspace(start, 1, len(trials) + 1)), strict=True
+        ):
+            trial = bench.trial(kinds)
+            if trial.injections:
+                # Joins of the pieces that the recording still has could not be judged.
+                correction = unshuffle(
+                    trial.observed,
+                    min_confidence=min_confidence,
+                    join=BREAKS in kinds,
+                    progress=part_of(report, *part),
+                )
+                scores += [(kind, *score) for kind, score in trial.scores(correction).items()]
+                n_runs += 1
+        scores.sort(key=lambda score: list(MEANINGS).index(score[0]))
+        lines = _summary(scores, n_runs, first, bench)
+    report(1.0, "Done")
+    lines += [f"Note: {note}" for note in first.notes]
+    return Validation(pd.DataFrame(scores, columns=_COLUMNS), "\n".join(lines))
+
+
+def _refusal(processing: Processing) -> list[str]:
+    return [
+        f"This recording cannot be tested, because its traces look {processing.looks}.",
+        "A tracker's mistakes came before that step, and little of them can be found after it. "
+        "Mistakes put in now would be far easier to find, so the test would flatter.",
+    ]
+
+
+def verdict(injected: int, found: int, repaired: float) -> str:
+    """Grade one kind by the worse of two shares: a few large mistakes can hold all the error."""
+    count = f"found {found} of {injected}"
+    if np.isnan(repaired):
+        return f"{count}, they changed no value"
+    if repaired < _HARMLESS:
+        return f"{count}, but left more error than there was (does harm)"
+    share = min(found / injected, repaired)
+    grade = "works well" if share >= _WELL else "works in part"
+    grade = "mostly missed" if share < _IN_PART else grade
+    return f"{count}, {max(0.0, repaired):.0%} of the error repaired ({grade})"
+
+
+def _summary(
+    scores: list[tuple[str, int, int, float, int]], n_runs: int, first: Correction, bench: Bench
+) -> list[str]:
+    lines = ["Known mistakes were put into a copy of your recording, which was then corrected."]
+    for kind, injected, found, repaired, _ in scores:
+        outcome = verdict(injected, found, repaired)
+        lines.append(f"  {kind.capitalize()}: {outcome}. {MEANINGS[kind].capitalize()}.")
+    if untested := [kind for kind in MEANINGS if kind not in [score[0] for score in scores]]:
+        lines.append(f"Not tested, for want of traces that are long enough: {', '.join(untested)}.")
+    lines.append(
+        "False alarms (pairs changed or tracks blanked without cause): "
+        f"{sum(score[-1] for score in scores)} in {n_runs} run{'s' * (n_runs != 1)}."
+    )
+    n_changed = len({e[:2] for e in first.episodes if e.status == APPLIED and e.kind == SWAP})
     lines.append(
         f"Pairs changed in your recording as it is: {n_changed}."
         + " These are real swaps or false alarms: review them." * (n_changed > 0)
     )
-    if (table.repaired < _GRADES[1][0]).any():
+    lines += _conditions(first, bench)
+    if any(min(found / n, repaired) < _IN_PART for _, n, found, repaired, _ in scores):
         lines.append(
-            "Swaps are missed where neurons are silent or look alike. Raw fluorescence, positions "
-            "and a calcium-blind reference channel all help."
+            "Mistakes are missed where neurons are silent or look alike. Raw fluorescence, "
+            "positions and a calcium-blind reference channel all help."
+        )
+    return lines
+
+
+def _conditions(first: Correction, bench: Bench) -> list[str]:
+    """How the test differs from a tracker's own mistakes in the recording as it was given."""
+    lines = []
+    if len(first.neurons) < first.recording.n_neurons or first.stray.any():
+        lines.append(
+            f"The copy held the {len(first.neurons):,} cleaned traces of your "
+            f"{first.recording.n_neurons:,} tracks."
+        )
+    if bench.normalisation:
+        lines.append(
+            "The traces look normalised one by one, as ΔF/F or z-scores are. So each got a "
+            "made-up raw brightness, then the mistakes, and was then normalised again."
+        )
+    if bench.filling:
+        lines.append("The filled gaps were emptied before the mistakes, and filled again after.")
+    if has_paths(bench.given):
+        lines.append(
+            "The positions moved with the samples, between nearest neighbours. Mistakes made "
+            "where two neurons touch leave less of a jump, and are harder to find."
         )
     return lines

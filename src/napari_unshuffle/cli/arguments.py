@@ -44,7 +44,7 @@ def build_parser() -> ArgumentParser:
     runner = command("run", "correct files of traces, or the tracking of movies")
     _add_input(runner, "+")
     _add_output(runner)
-    validator = command("validate", "put known swaps into a recording, and see how many are undone")
+    validator = command("validate", "put known mistakes into a recording, and count those undone")
     _add_input(validator, 1)
     command("demo", "open napari on a synthetic movie; with no display, correct it and save it")
     return parser

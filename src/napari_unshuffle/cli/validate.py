@@ -1,4 +1,4 @@
-"""`unshuffle validate`: how well known swaps are undone in the user's own recording."""
+"""`unshuffle validate`: how well known mistakes are undone in the user's own recording."""
 
 from napari_unshuffle import validate
 from napari_unshuffle.cli.inputs import Source

@@ -50,8 +50,8 @@ class UnshuffleWidget(QWidget):
         self.save_button = self.result.save_button
         self.validate_button = button(
             "Test on my data",
-            "Put known swaps into a copy of your recording, and see how many are undone.\n"
-            "It takes about seven times as long as a correction, and changes nothing.",
+            "Put known mistakes into a copy of your recording, and see how many are undone.\n"
+            "It takes up to nine times as long as a correction, and changes nothing.",
             self.validate,
         )
         self._extras = row(self.result.files.open_button, self.validate_button)

@@ -1,5 +1,6 @@
 """Put known swaps into a recording, and measure how much of them a correction undoes."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from itertools import combinations, cycle, pairwise
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 from napari_unshuffle.correction import APPLIED, Correction, Episode, compose, reassigned, runs
 from napari_unshuffle.recording import Recording
 
-_MOST_GROUPS = 8  # enough for a share, and few enough to leave the population clean
+MOST_GROUPS = 8  # enough for a share, and few enough to leave the population clean
 _NEAREST = 3  # a tracker confuses a neuron with one of its closest neighbours
 
 
@@ -20,7 +21,8 @@ def _flips(share: float) -> Callable[[np.random.Generator, int], np.ndarray]:
     return draw
 
 
-def _bursts(rng: np.random.Generator, n_frames: int) -> np.ndarray:
+def bursts(rng: np.random.Generator, n_frames: int) -> np.ndarray:
+    """Flag a tenth of the frames, in runs of 5 to 30."""
     swapped = np.zeros(n_frames, bool)
     while swapped.mean() < 0.1:
         first = rng.integers(1, n_frames)
@@ -38,7 +40,7 @@ KINDS = {
     "rare flips": (2, _flips(0.005)),
     "flicker": (2, _flips(0.05)),
     "a third of the frames": (2, _flips(0.33)),
-    "bursts": (2, _bursts),
+    "bursts": (2, bursts),
     "one long swap": (2, _long),
     "three neurons": (3, _flips(0.05)),
 }
@@ -47,30 +49,55 @@ KINDS = {
 class Score(NamedTuple):
     n_groups: int
     n_found: int
-    repaired: float  # the share of the squared error that is gone; below 0 is harm
-    n_false: int  # pairs changed that had not been swapped
+    repaired: float  # the share of the error that is gone; below 0 is harm
+    n_false: int  # pairs changed, and tracks blanked, in which nothing had been put
 
 
 class Injection(NamedTuple):
     truth: Recording
     observed: Recording
-    source: np.ndarray  # observed.traces[n, t] == truth.traces[source[n, t], t]
+    source: np.ndarray  # observed.traces[n, t] was measured on the neuron of row source[n, t]
     groups: list[list[int]]
+    has_own_units: bool = False  # each row of `observed` was normalised on its own
+    shares_run: bool = False  # other rows of `observed` hold the mistakes of other injections
 
     def score(self, correction: Correction) -> Score:
-        changed = {e[:2] for e in correction.episodes if e.status == APPLIED}
+        changed = changed_pairs(correction)
         mixed = [set(combinations(sorted(group), 2)) for group in self.groups]
-        before, after = (self._error(x) for x in (self.observed.traces, correction.corrected))
-        return Score(
-            len(mixed),
-            sum(not pairs.isdisjoint(changed) for pairs in mixed),
-            1 - after / before if before else np.nan,
-            len(changed.difference(*mixed)),
+        n_found = sum(not pairs.isdisjoint(changed) for pairs in mixed)
+        # To blank a swapped sample is not to put it back.
+        repaired = self.repaired(
+            np.where(correction.stray, correction.corrected, correction.cleaned)
+        )
+        return Score(len(mixed), n_found, repaired, self.false_alarms(correction))
+
+    def repaired(self, traces: np.ndarray) -> float:
+        """The share of the squared error that `traces` no longer have."""
+        before, after = self._error(self.observed.traces), self._error(traces)
+        return 1 - after / before if before else np.nan
+
+    def false_alarms(self, correction: Correction) -> int:
+        mixed = (combinations(sorted(group), 2) for group in self.groups)
+        blanked = set(np.unique(correction.assignment[correction.stray]).tolist())
+        return len(changed_pairs(correction).difference(*mixed)) + len(
+            blanked.difference(*self.groups)
         )
 
     def _error(self, traces: np.ndarray) -> float:
-        known = np.isfinite(traces) & np.isfinite(self.truth.traces)
-        return np.sum((traces[known].astype(float) - self.truth.traces[known]) ** 2)
+        total = 0.0
+        rows = np.concatenate(self.groups) if self.shares_run else np.arange(len(traces))
+        for trace, truth in zip(traces[rows], self.truth.traces[rows], strict=True):
+            known = np.isfinite(trace) & np.isfinite(truth)
+            x, y = trace[known].astype(float), truth[known].astype(float)
+            if self.has_own_units and known.any():  # a row's own gain and offset are no error
+                x, y = x - x.mean(), y - y.mean()
+                x *= max(x @ y, 0) / (x @ x or 1)
+            total += np.sum((x - y) ** 2)
+        return total
+
+
+def changed_pairs(correction: Correction) -> set[tuple[int, int]]:
+    return {(e.a, e.b) for e in correction.episodes if e.status == APPLIED}
 
 
 def inject(
@@ -78,13 +105,10 @@ def inject(
     kinds: Sequence[str],
     rng: np.random.Generator,
     rows: np.ndarray,
-    most_groups: int = _MOST_GROUPS,
+    most_groups: int = MOST_GROUPS,
 ) -> Injection:
-    """Swap up to half of `rows`, by `kinds` in turn: neighbours, if `truth` has fixed positions."""
-    size = max(KINDS[kind][0] for kind in kinds)
-    n_groups = min(max(len(rows) // (2 * size), 1), len(rows) // size, most_groups)
-    free = rng.permutation(rows).tolist()
-    groups = [_take_group(free, size, truth.positions, rng) for _ in range(n_groups)]
+    """Swap up to half of `rows`, by `kinds` in turn: neighbours, if `truth` has positions."""
+    groups = draw_groups(truth, rows, max(KINDS[kind][0] for kind in kinds), rng, most_groups)
     swaps = [
         Episode(a, b, first, last, 1.0, APPLIED)
         for group, kind in zip(groups, cycle(kinds))
@@ -95,6 +119,19 @@ def inject(
     return Injection(truth, reassigned(truth, source), source, groups)
 
 
+def draw_groups(
+    truth: Recording,
+    rows: np.ndarray,
+    size: int,
+    rng: np.random.Generator,
+    most_groups: int = MOST_GROUPS,
+) -> list[list[int]]:
+    """Put up to half of `rows` into groups that a tracker could confuse."""
+    n_groups = min(max(len(rows) // (2 * size), 1), len(rows) // size, most_groups)
+    free = rng.permutation(rows).tolist()
+    return [_take_group(free, size, truth.positions, rng) for _ in range(n_groups)]
+
+
 def _take_group(
     free: list[int], size: int, positions: np.ndarray | None, rng: np.random.Generator
 ) -> list[int]:
@@ -102,7 +139,11 @@ def _take_group(
     while len(group) < size:
         index = 0
         if positions is not None:
-            distance = np.linalg.norm(positions[free] - positions[group[-1]], axis=1)
-            index = rng.choice(np.argsort(distance)[:_NEAREST])
+            distance = np.linalg.norm(positions[free] - positions[group[-1]], axis=-1)
+            if distance.ndim == 1:
+                index = rng.choice(np.argsort(distance)[:_NEAREST])
+            else:  # The very nearest, as the jump in the paths gives any other away.
+                with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+                    index = np.argsort(np.nanmedian(distance, axis=1))[0]  # NaN if never together
         group.append(free.pop(index))
     return group
