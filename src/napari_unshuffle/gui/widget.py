@@ -23,6 +23,7 @@ from napari_unshuffle.layers.truth import KnownTruth
 from napari_unshuffle.progress import Progress
 
 WIDTH = 400  # in pixels: on a 1366 × 768 screen, about half is left for the movie
+_VERDICT_WIDTH = 740  # in pixels: a line for each kind of mistake
 
 
 class UnshuffleWidget(QWidget):
@@ -135,6 +136,7 @@ class UnshuffleWidget(QWidget):
         title, *lines = summary.splitlines()
         self.message.say(title, [line.strip() for line in lines])
         box = QMessageBox(QMessageBox.Icon.NoIcon, "Test on my data", summary, parent=self)
+        box.setStyleSheet(f"QLabel#qt_msgbox_label {{ min-width: {_VERDICT_WIDTH}px; }}")
         box.setTextFormat(Qt.TextFormat.PlainText)
         box.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
