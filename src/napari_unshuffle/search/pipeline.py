@@ -17,6 +17,7 @@ from napari_unshuffle.search.capacity import check_capacity
 from napari_unshuffle.search.identity.stage import Identities, find_identities
 from napari_unshuffle.search.inspection import check_size, usable_rows
 from napari_unshuffle.search.outcome import as_correction
+from napari_unshuffle.search.processing import processing_warnings
 from napari_unshuffle.search.strays.stage import find_strays
 from napari_unshuffle.search.swaps.stage import find_swaps
 from napari_unshuffle.search.workers import Workers, default_threads, run_job

@@ -17,6 +17,7 @@ from napari_unshuffle.solver.default.alternate import Solution
 from napari_unshuffle.solver.default.cuts import (
     odds_against_burst,
     odds_against_nothing,
+    share_hidden,
     shared_models,
 )
 from napari_unshuffle.solver.default.problem import Problem
@@ -32,6 +33,7 @@ _OVERSTATEMENT = 3.0
 # With no population to show how neurons drift, identity alone must not pay for two cuts.
 _MOST_UNCHECKED_IDENTITY = 12.0
 _CIRCULAR_SHARE = 0.25  # of frames flipped: halfway to a shuffle that leaves no identity at all
+_TWO_ENDED = 2.0  # the odds that a lasting swap ends before the recording does
 _NEGLIGIBLE = 6.0  # nats below the best
 
 # From the pair's channels and several sets of frames, to the log odds for each set that the two
@@ -93,7 +95,10 @@ def judge_lasting(problem: Problem, solution: Solution, identity: IdentityTest |
         shrink = min(_MOST_UNCHECKED_IDENTITY / max(gains.max(), 1e-9), 1.0)
         scores = np.minimum(scores, at_cuts + gains * shrink)
     scores = np.where(refitted, scores, np.minimum(scores, at_cuts))
-    probability = softmax(TRUST * scores) @ masks
+    # A swap with one end runs to the end of the recording, or else its other end does not show.
+    shown = TRUST * np.maximum(traits, 0) if identity else 0.0
+    doubt = (chosen.sum(axis=1) % 2) * _TWO_ENDED * 2 * share_hidden(problem) * np.exp(-shown)
+    probability = softmax(TRUST * scores) / (1 + doubt) @ masks
     best = scores.argmax()
     return Lasting(probability, masks[best], logsumexp(scores), chosen[best] @ breaks, bursts)
 

@@ -55,12 +55,6 @@ def judge(
         models, rates = alternate.start_from(rest, lasting.bursts)
         solution = alternate.assign(rest, Start(models, rates._replace(lasting=0.0)))
         solution = alternate.improve(rest, solution)
-    elif solution.decoding.lasting[0] > 0.5:  # The slow chain is on throughout, which only renames.
-        decoding = solution.decoding
-        solution = solution._replace(
-            models=[solution.models[index ^ 1] for index in range(len(solution.models))],
-            decoding=decoding._replace(probability=1 - decoding.probability, draw=~decoding.draw),
-        )
     hopeless = max((_HOPELESS - prior) / TRUST - max(lasting.evidence + lasting.breaks, 0), 0)
     short, short_evidence = _judge_short(rest, solution, hopeless)
 
@@ -84,7 +78,7 @@ def _judge_short(problem: Problem, solution: Solution, hopeless: float) -> tuple
     """Return the probability of a flip or burst at each frame, and the evidence for any."""
     evidence = alternate.evidence(problem, solution)
     if evidence <= hopeless:
-        return _short_swaps(problem, solution.decoding.probability), evidence
+        return _short_swaps(problem, _fast_chain(solution)), evidence
     excess = _DECOY_WEIGHT * max(_decoy_evidence(problem, solution), 0)
     if excess > evidence / 2 and problem.longest_mean_burst > _MEAN_FLIP:
         # The bursts are largely drift. Single flips cannot be, and may be real all the same.
@@ -97,10 +91,15 @@ def _judge_short(problem: Problem, solution: Solution, hopeless: float) -> tuple
     return _short_swaps(problem, _held_to_continuity(problem, solution)), evidence - excess
 
 
+def _fast_chain(solution: Solution) -> np.ndarray:
+    decoding = solution.decoding
+    return np.where(decoding.lasting > 0.5, 1 - decoding.probability, decoding.probability)
+
+
 def _held_to_continuity(problem: Problem, solution: Solution) -> np.ndarray:
     """Decode again with one model for both neurons, and keep the probabilities near to those."""
-    probability = solution.decoding.probability
-    models = shared_models(problem, probability > 0.5)
+    probability = _fast_chain(solution)
+    models = shared_models(problem, solution.decoding.probability > 0.5)
     blind = alternate.assign(problem, Start(models, solution.rates._replace(lasting=0.0)))
     own, of_continuity = (
         logit(np.clip(p, 1e-15, 1 - 1e-15)) for p in (probability, blind.decoding.probability)
@@ -110,7 +109,6 @@ def _held_to_continuity(problem: Problem, solution: Solution) -> np.ndarray:
 
 def _short_swaps(problem: Problem, probability: np.ndarray) -> np.ndarray:
     """What lasts has been judged already, and is left out."""
-    probability = probability.copy()
     for first, last in runs(probability > 0.5):
         one_ended = first == 0 or last == problem.n_frames - 1
         if last - first >= LONGEST_BURST:
