@@ -19,6 +19,7 @@ _BUSIEST = 5.0  # no indicator makes the usual neuron's ΔF/F spread by more
 _LONGEST_PASSAGE = 3  # frames; over a longer gap a neuron's level is anyone's guess
 _MOST_TRIED = 24  # passages through which lines are tried
 _DEGREES = 3.0  # of Student's t: a passage can fall on a transient
+_REWEIGHINGS = 5  # the start is already a line through the passages
 _GAIN_SPREAD = 1.0  # of its logarithm: neurons' brightness differs by a factor of a few
 
 
@@ -40,6 +41,9 @@ class Line(NamedTuple):
 
     def inverse(self) -> "Line":
         return Line(1 / self.gain, -self.offset / self.gain)
+
+
+SAME_UNITS = Line()
 
 
 class LineFit(NamedTuple):
@@ -83,65 +87,69 @@ def fit_line(
 ) -> LineFit:
     """Convert `source` levels to `target` levels: not at all, through `zero`, or by any line.
 
-    `steps` are the two rows' usual steps. The simplest of the three is taken that the levels allow.
+    `steps` are the two rows' usual steps. The simplest of the three that the levels allow is taken.
     """
+    fits, levels = [LineFit(Line(), 0.0)], _Levels(source, target, steps)
     if len(source) < 2:
-        return LineFit(Line(), 0.0)
-    fits = [(_misfit(np.ones(1), np.zeros(1), source, target, steps)[0], LineFit(Line(), 0.0))]
+        return fits[0]
     some = np.argsort(source, kind="stable")[:: -(-len(source) // _MOST_TRIED)]
     x, y = source[some], target[some]
     with np.errstate(all="ignore"):
-        if zero is not None and len(source) >= 2:
+        if zero is not None:
             gains = (y - zero) / (x - zero)
-            fits += _refined(gains, zero * (1 - gains), source, target, steps, zero)
-        if len(source) >= 2:
-            i, j = np.triu_indices(len(x), 1)
-            gains = (y[i] - y[j]) / (x[i] - x[j])
-            fits += _refined(gains, y[i] - gains * x[i], source, target, steps, None)
-    return min(fits, key=lambda fit: fit[0] + fit[1].freedom)[1]
+            fits += levels.refine(gains, zero * (1 - gains), zero)
+        i, j = np.triu_indices(len(x), 1)
+        gains = (y[i] - y[j]) / (x[i] - x[j])
+        fits += levels.refine(gains, y[i] - gains * x[i], None)
+    return min(fits, key=lambda fit: levels.misfit(*fit.line) + fit.freedom)
 
 
-def _errors(gain, offset, x: np.ndarray, y: np.ndarray, steps: tuple[float, float]):
-    return (y - gain * x - offset) / np.sqrt(gain * steps[0] * steps[1] * 2)
+class _Levels(NamedTuple):
+    """The same levels in two rows' units. A gain and an offset may be columns of several."""
+
+    source: np.ndarray
+    target: np.ndarray
+    steps: tuple[float, float]
+
+    def noise(self, gain: float | np.ndarray) -> np.ndarray:
+        return np.sqrt(2 * gain * self.steps[0] * self.steps[1])
+
+    def squares(self, gain: float | np.ndarray, offset: float | np.ndarray) -> np.ndarray:
+        return ((self.target - gain * self.source - offset) / self.noise(gain)) ** 2 / _DEGREES
+
+    def misfit(self, gain: float | np.ndarray, offset: float | np.ndarray) -> np.ndarray:
+        return (_DEGREES + 1) / 2 * np.log1p(self.squares(gain, offset)).sum(axis=-1)
+
+    def refine(self, gains: np.ndarray, offsets: np.ndarray, zero: float | None) -> list[LineFit]:
+        """Fit robustly from the best of these lines. The list is empty if no rising line fits."""
+        rises = np.isfinite(gains) & (gains > 0)
+        if not rises.any():
+            return []
+        x, y, gains, offsets = self.source, self.target, gains[rises], offsets[rises]
+        best = np.argmin(self.misfit(gains[:, None], offsets[:, None]) + _surprise(gains))
+        gain, offset = gains[best], offsets[best]
+        for _ in range(_REWEIGHINGS):
+            weights = 1 / (1 + self.squares(gain, offset))
+            pivot = np.average([x, y], axis=1, weights=weights) if zero is None else (zero, zero)
+            lever = np.sqrt(weights @ (y - pivot[1]) ** 2)
+            gain = lever / np.sqrt(weights @ (x - pivot[0]) ** 2)
+            offset = pivot[1] - gain * pivot[0]
+        freedom = np.log1p(_GAIN_SPREAD * lever / self.noise(gain)) + _surprise(gain)
+        if zero is None:
+            freedom += np.log1p(np.ptp(y) * np.sqrt(weights.sum()) / self.noise(gain))
+        fit = LineFit(Line(float(gain), float(offset)), float(freedom))
+        return [fit] if np.isfinite(self.misfit(gain, offset) + freedom) else []
 
 
-def _misfit(
-    gains: np.ndarray, offsets: np.ndarray, x: np.ndarray, y: np.ndarray, steps: tuple[float, float]
-) -> np.ndarray:
-    errors = _errors(gains[:, None], offsets[:, None], x, y, steps)
-    return (_DEGREES + 1) / 2 * np.log1p(errors**2 / _DEGREES).sum(axis=1)
-
-
-def _refined(gains, offsets, x, y, steps, zero):
-    valid = np.isfinite(gains) & (gains > 0)
-    if not valid.any():
-        return []
-    gains, offsets = gains[valid], offsets[valid]
-    best = np.argmin(_misfit(gains, offsets, x, y, steps) + (np.log(gains) / _GAIN_SPREAD) ** 2 / 2)
-    gain, offset = gains[best], offsets[best]
-    for _ in range(5):
-        weights = 1 / (1 + _errors(gain, offset, x, y, steps) ** 2 / _DEGREES)
-        pivot = (zero, zero) if zero is not None else np.average([x, y], axis=1, weights=weights)
-        gain = np.sqrt(weights @ (y - pivot[1]) ** 2 / (weights @ (x - pivot[0]) ** 2))
-        offset = pivot[1] - gain * pivot[0]
-    noise = np.sqrt(gain * steps[0] * steps[1] * 2)
-    lever = np.sqrt(weights @ (y - pivot[1]) ** 2)
-    freedom = np.log1p(_GAIN_SPREAD * lever / noise) + (np.log(gain) / _GAIN_SPREAD) ** 2 / 2
-    if zero is None:
-        freedom += np.log1p(np.ptp(y) * np.sqrt(weights.sum()) / noise)
-    misfit = _misfit(np.array([gain]), np.array([offset]), x, y, steps)[0]
-    return (
-        [(misfit, LineFit(Line(float(gain), float(offset)), float(freedom)))]
-        if np.isfinite(misfit + freedom)
-        else []
-    )
+def _surprise(gain: np.ndarray) -> np.ndarray:
+    return (np.log(gain) / _GAIN_SPREAD) ** 2 / 2
 
 
 def fit_units(
     traces: np.ndarray, assignment: np.ndarray, rows: np.ndarray, zero: float | None
 ) -> dict[int, Line]:
     """For each of `rows` and the rows that they share samples with: the line to common units."""
-    rows = _group_of(assignment, rows)
+    rows = linked_rows(assignment, rows)
     passages: dict[tuple[int, int], list[np.ndarray]] = {}
     for row in rows.tolist():
         values = traces[assignment[row], np.arange(traces.shape[1])].astype(float)
@@ -163,7 +171,8 @@ def fit_units(
     return lines
 
 
-def _group_of(assignment: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def linked_rows(assignment: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """These rows, and all that exchange samples with them, directly or through others."""
     group = new = np.unique(rows)
     while len(new):
         new = np.setdiff1d(assignment[new], group)

@@ -9,7 +9,7 @@ import numpy as np
 from napari_unshuffle.correction import APPLIED, STRAY, Correction, compose, converted
 from napari_unshuffle.review.edits import Plan
 from napari_unshuffle.review.entry import KINDS, Case, Entry, exchange_rows, in_turn, is_on
-from napari_unshuffle.units import Line, conversions, normalisation_of
+from napari_unshuffle.units import Line, conversions, linked_rows, normalisation_of
 
 
 class Change(NamedTuple):
@@ -123,23 +123,14 @@ class Ledger:
 
     def _convert(self, changed: np.ndarray) -> None:
         """A conversion rests on all exchanges of linked rows, so it can change in any frame."""
-        traces, linked = self.run.recording.traces, _linked(self.assignment, changed)
-        new = conversions(traces, self.assignment, np.array(sorted(linked)), self.normalisation)
-        old = {key: self.lines.pop(key) for key in list(self.lines) if key[0] in linked}
+        traces, linked = self.run.recording.traces, linked_rows(self.assignment, changed)
+        new = conversions(traces, self.assignment, linked, self.normalisation)
+        stale = set(linked.tolist())
+        old = {key: self.lines.pop(key) for key in list(self.lines) if key[0] in stale}
         self.lines |= new
         for row in {row for (row, _), _ in old.items() ^ new.items()}.union(changed.tolist()):
             trace = converted(traces, self.assignment[row], row, new)
             self.cleaned[row] = np.where(self.stray[row], np.nan, trace)
-
-
-def _linked(assignment: np.ndarray, rows: np.ndarray) -> set[int]:
-    """These rows, and all that exchange samples with them, directly or through others."""
-    linked: set[int] = set()
-    new = set(rows.tolist())
-    while new:
-        linked |= new
-        new = set(np.unique(assignment[list(new)]).tolist()) - linked
-    return linked
 
 
 def _effect(entry: Entry | None) -> tuple[float, ...] | None:

@@ -36,7 +36,7 @@ def memory_needed(recording: Recording, n_threads: int) -> int:
     needed = _PER_FRAME * recording.n_frames * n_threads
     if recording.positions is not None and recording.positions.ndim == 3:
         per_sample += _AXIS * recording.positions.shape[2]
-        needed += _PER_SPOT * np.count_nonzero(np.isfinite(recording.traces))
+        needed += _PER_SPOT * int(np.isfinite(recording.traces).sum())
     return int(needed + per_sample * recording.traces.size)
 
 

@@ -62,9 +62,8 @@ def stray_probabilities(traces: np.ndarray, workers: Workers) -> np.ndarray:
         return logsumexp(scores) - np.log(len(_COUNTS))
 
     evidence, has_any = np.array(workers.map(weigh, range(n_neurons))), np.zeros(n_neurons)
-    for _ in range(
-        _ROUNDS
-    ):  # About one track strays in a recording, or as many as have been found.
+    for _ in range(_ROUNDS):
+        # About one track strays in a recording, or as many as have been found.
         has_any = expit(evidence + np.log((1 + has_any.sum() - has_any) / n_neurons))
     chances *= has_any[:, None]
     return chances
@@ -93,10 +92,8 @@ def _posterior(spans: np.ndarray, odds: np.ndarray, n_frames: int) -> tuple[floa
         while index and spans[index - 1, 0] == t:
             index -= 1
             onward = odds[index] + after[spans[index, 1] + 1]
-            after[t], chance = (
-                np.logaddexp(after[t], onward),
-                np.exp(before[t] + onward - before[-1]),
-            )
+            after[t] = np.logaddexp(after[t], onward)
+            chance = np.exp(before[t] + onward - before[-1])
             change[t] += chance
             change[spans[index, 1]] -= chance
     return before[-1], np.cumsum(change)[:-1]

@@ -11,11 +11,9 @@ SHORTEST, LONGEST = 3, 150
 _NOTABLE = 2.5  # standard errors of a jump
 _SIDE = 12  # frames that give the level and the spread on one side of a jump
 _MEDIAN_SIZE = 0.6745  # of a Gaussian error
-# A stray stays away: most of its samples are at least this share of its lesser jump from the neuron.
+# A stray stays away: most of its samples are this share of its lesser jump from the neuron.
 _AWAY, _MOSTLY = 0.4, 0.85
-_AROUND = (
-    3  # times a stretch's length, on either side: where its level must be the rarer by as much
-)
+_AROUND = 3  # its lengths on either side of a stretch, where its level must be rare
 _SHARED_ANYWAY = 0.7  # of the squared difference that is left between neighbours, which share noise
 _CLOSEST = 0.01  # of that: rounded values can agree exactly by chance
 # In real recordings, one frame in 100,000 starts a dip or a hump of this clearness, and clearer
@@ -53,9 +51,8 @@ def stretches_of(
                 rare = _RARE_DIP if is_dip and leave else _RARE_HUMP
                 by_chance = min(_RARE * (rare / math.sqrt(jump * apartness)) ** _POWER, _COMMONEST)
                 evidence = -math.log(by_chance * _POWER * _RANGE_OF_STRAYS)
-                found.append(
-                    (first, stop, evidence + _of_copying(traces, row, others, first, stop))
-                )
+                evidence += _of_copying(traces, row, others, first, stop)
+                found.append((first, stop, evidence))
     return found
 
 
@@ -78,9 +75,8 @@ def _apartness(trace: np.ndarray, first: int, stop: int, side: float, step: floa
         n_away += side * (trace[t] - own) > _AWAY * min(entry, leave)
     if not (entry > 0 and leave > 0 and n_away >= max(_MOSTLY * n_seen, SHORTEST)):
         return 0.0
-    if not _is_unusual(
-        trace, first, stop, side, (head + tail - side * _AWAY * (entry + leave)) / 2
-    ):
+    limit = (head + tail - side * _AWAY * (entry + leave)) / 2
+    if not _is_unusual(trace, first, stop, side, limit):
         return 0.0
     entry /= math.hypot(spread_before, spread_of_head)
     return min(entry, leave / math.hypot(spread_after, spread_of_tail))
@@ -124,7 +120,6 @@ def _of_copying(traces: np.ndarray, row: int, others: np.ndarray, first: int, st
             beside = [np.diff(trace[side] - traces[other, side]) for side in (early, late)]
             usual = _SHARED_ANYWAY * _level(np.concatenate((beside[0], beside[1])), 0.0)[1] ** 2 / 2
             ratio = min(squares / count / min(apart, usual) + _CLOSEST, 1.0)
-            odds += math.exp((min(count, 2 * _SIDE) - 1) / 2 * (ratio - 1 - math.log(ratio))) / len(
-                others
-            )
+            evidence = (min(count, 2 * _SIDE) - 1) / 2 * (ratio - 1 - math.log(ratio))
+            odds += math.exp(evidence) / len(others)
     return math.log(odds)

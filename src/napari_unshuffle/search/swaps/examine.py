@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_unshuffle.neuron.trace_model import Surroundings, TraceModel, fit_trace
 from napari_unshuffle.search.swaps.ledger import Finding
-from napari_unshuffle.search.swaps.opposed import jumps_of
+from napari_unshuffle.search.swaps.opposed import likely_switches
 from napari_unshuffle.search.swaps.population import Population
 from napari_unshuffle.search.swaps.suspects import Cues, chance_factor
 from napari_unshuffle.search.swaps.traits import Traits
@@ -16,7 +16,7 @@ from napari_unshuffle.solver.default.decode import Guide
 from napari_unshuffle.solver.default.problem import Problem
 from napari_unshuffle.solver.default.verdict import Verdict, judge
 from napari_unshuffle.tissue.neighbours import Layout, Neighbours, Pair
-from napari_unshuffle.units import Line, LineFit, Normalisation, fit_line, usual_step
+from napari_unshuffle.units import SAME_UNITS, Line, LineFit, Normalisation, fit_line, usual_step
 
 # In nats. Refitting multiplies real evidence, but not by enough to make less than this count.
 _LEAST_GLANCE = 5.0
@@ -33,7 +33,7 @@ class Lead(NamedTuple):
     strength: float = 0.0
     guess: np.ndarray | None = None  # flags, from breaks in the traces
     window: slice | None = None  # frames, from the traits
-    units: LineFit = LineFit(Line(), 0.0)  # from the second row's to the first's
+    units: LineFit = LineFit(SAME_UNITS, 0.0)  # from the second row's to the first's
 
 
 About = TypeVar("About", Lead, Finding)
@@ -51,12 +51,12 @@ class Examiner(NamedTuple):
         """Take one assignment step with the models at hand, to see whether more is worth while."""
         leads = [self._glance(Lead(pair, window=cues.window), cues.crossing)]
         if self.normalisation:
-            first, second = jumps_of(self.population, list(pair))
-            units = self._fit_units(pair, np.flatnonzero(first[1:] * second[1:] < 0) + 1)
-            if units.line != Line():
-                leads.append(
-                    self._glance(Lead(pair, window=cues.window, units=units), cues.opposed)
-                )
+            guesses = (self._fit_units(pair, at) for at in likely_switches(self.population, pair))
+            leads += [
+                self._glance(Lead(pair, window=cues.window, units=units), cues.opposed)
+                for units in dict.fromkeys(guesses)
+                if units.line != SAME_UNITS
+            ]
         lead = max(leads, key=lambda lead: lead.strength)
         if lead.guess is None and cues.window is None:
             return None
@@ -65,7 +65,7 @@ class Examiner(NamedTuple):
     def _glance(self, lead: Lead, breaks: float) -> Lead:
         alone = Surroundings.unknown(self.population.n_frames)
         problem, models = self._problem(lead.pair, alone, lead.units.line), self._models(lead.pair)
-        if lead.units.line != Line():
+        if lead.units.line != SAME_UNITS:
             models[1] = fit_trace(problem.channels[0, 1], alone)
         start = Start(models, alternate.rare_swaps(problem.n_frames))
         decoding = alternate.assign(problem, start).decoding
@@ -77,7 +77,7 @@ class Examiner(NamedTuple):
 
     def lead_from(self, finding: Finding, guess: np.ndarray | None) -> Lead:
         """To look again at a finding that is not in force."""
-        if guess is None or finding.line == Line():
+        if guess is None or finding.line == SAME_UNITS:
             return Lead(finding.pair, guess=guess)
         units = self._fit_units(finding.pair, np.flatnonzero(np.diff(guess)) + 1)
         return Lead(finding.pair, guess=guess, units=units)
@@ -142,7 +142,7 @@ class Examiner(NamedTuple):
     def _models(self, pair: Pair) -> list[TraceModel]:
         return [channel.models[row] for channel in self.population.channels for row in pair]
 
-    def _problem(self, pair: Pair, around: Surroundings, line: Line = Line()) -> Problem:
+    def _problem(self, pair: Pair, around: Surroundings, line: Line = SAME_UNITS) -> Problem:
         rows, n_frames = list(pair), self.population.n_frames
         guide = self.layout.guide(rows, n_frames) if self.layout else Guide.unknown(n_frames)
         guide = guide._replace(nearness=guide.nearness * self.population.calm)

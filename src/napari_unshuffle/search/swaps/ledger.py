@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_unshuffle.solver.fit import exchange
 from napari_unshuffle.tissue.neighbours import Pair
-from napari_unshuffle.units import Line
+from napari_unshuffle.units import SAME_UNITS, Line
 
 
 class Finding(NamedTuple):
@@ -15,7 +15,7 @@ class Finding(NamedTuple):
     pair: Pair
     swapped: np.ndarray
     probability: np.ndarray
-    line: Line = Line()  # from the second row's units to the first's
+    line: Line = SAME_UNITS  # from the second row's units to the first's
 
 
 class Findings(NamedTuple):

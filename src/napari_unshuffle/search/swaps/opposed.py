@@ -1,10 +1,10 @@
-"""The sign of a swap that no gain or offset hides: two rows jump at once, in opposite directions."""
+"""The sign of a swap that no gain or offset hides: two rows jump at once, opposite ways."""
 
 import numpy as np
 
 from napari_unshuffle.search.swaps.population import Population
 from napari_unshuffle.search.workers import Workers, chunks
-from napari_unshuffle.tissue.neighbours import Neighbours
+from napari_unshuffle.tissue.neighbours import Neighbours, Pair
 
 _JUMP = 2.5  # noise scales; a smaller error is common
 _TAIL_POWER = 3.0  # by which larger errors become rarer
@@ -16,7 +16,7 @@ def opposed_pairs(
     population: Population, neighbours: Neighbours, workers: Workers
 ) -> list[tuple[int, int, float]]:
     """Return each neuron with the partners whose jumps best oppose its own, and the evidence."""
-    jumps = jumps_of(population, slice(None))
+    jumps = _jumps(population, slice(None))
     up, down = np.maximum(jumps, 0), np.maximum(-jumps, 0)
     mean_up, mean_down = up.mean(axis=1), down.mean(axis=1)
 
@@ -35,7 +35,15 @@ def opposed_pairs(
     return [pair for pairs in workers.map(screen, chunks(population.n_neurons)) for pair in pairs]
 
 
-def jumps_of(population: Population, rows: slice | list[int]) -> np.ndarray:
+def likely_switches(population: Population, pair: Pair) -> list[np.ndarray]:
+    """Sets of frames at which a pair may switch: all its opposed jumps, and the clearest few."""
+    first, second = _jumps(population, list(pair))
+    frames = np.flatnonzero(first * second < 0)
+    frames = frames[np.argsort((first * second)[frames], kind="stable")]
+    return [frames, frames[:2], frames[:1]]
+
+
+def _jumps(population: Population, rows: slice | list[int]) -> np.ndarray:
     """Return (rows, frames): the root of each step's surprise in nats, with its sign; or 0."""
     channel = population.channels[0]
     traces = channel.traces[rows]

@@ -13,7 +13,7 @@ from napari_unshuffle.search.swaps.examine import Examiner
 from napari_unshuffle.search.swaps.ledger import Finding
 from napari_unshuffle.solver.default.lasting import TRUST
 from napari_unshuffle.tissue.neighbours import Pair
-from napari_unshuffle.units import Line
+from napari_unshuffle.units import SAME_UNITS
 
 _LEAST_DOUBT = 0.01  # less is too little to change a status
 
@@ -36,7 +36,7 @@ def _destinations(finding: Finding, later: list[Finding]) -> Iterator[tuple[Pair
     rows, reached = np.repeat([finding.pair], len(frames), axis=0), set(finding.pair)
     for (a, b), swapped, _, line in later:
         if a in reached or b in reached:
-            if Line() != line or Line() != finding.line:
+            if {line, finding.line} != {SAME_UNITS}:
                 return  # The rows where the samples end up have no known conversion.
             reached |= {a, b}
             moves = swapped[frames, None] & ((rows == a) | (rows == b))

@@ -17,7 +17,7 @@ from napari_unshuffle.search.swaps.suspects import Cues, find_suspects
 from napari_unshuffle.search.swaps.traits import Traits
 from napari_unshuffle.search.workers import Workers
 from napari_unshuffle.tissue.neighbours import Layout, Neighbours, Pair
-from napari_unshuffle.units import LineFit, Normalisation
+from napari_unshuffle.units import Normalisation
 
 _SURE_PAIR = 0.9  # later rounds build on such a pair
 _WORTH_A_SECOND_LOOK = 0.01

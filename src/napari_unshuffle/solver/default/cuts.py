@@ -55,7 +55,10 @@ def odds_against_burst(
 
 def share_hidden(problem: Problem) -> float:
     """The share of the frames at which a swap could end unseen, as the two are then alike."""
-    apart, steps = np.abs(np.diff(problem.channels, axis=1))[:, 0], np.abs(np.diff(problem.channels))
+    apart, steps = (
+        np.abs(np.diff(problem.channels, axis=1))[:, 0],
+        np.abs(np.diff(problem.channels)),
+    )
     usual = np.nansum(steps, axis=(1, 2)) / np.maximum((~np.isnan(steps)).sum(axis=(1, 2)), 1)
     return float(np.mean(~(apart > _SHOWS * usual[:, None]).any(axis=0) * problem.guide.nearness))
 

@@ -104,7 +104,9 @@ def _held_to_continuity(problem: Problem, solution: Solution) -> np.ndarray:
     own, of_continuity = (
         logit(np.clip(p, 1e-15, 1 - 1e-15)) for p in (probability, blind.decoding.probability)
     )
-    return expit(np.clip(own, of_continuity - _MOST_BY_LOOKS, of_continuity + _MOST_BY_LOOKS))
+    return expit(
+        of_continuity + np.clip(TRUST * (own - of_continuity), -_MOST_BY_LOOKS, _MOST_BY_LOOKS)
+    )
 
 
 def _short_swaps(problem: Problem, probability: np.ndarray) -> np.ndarray:
