@@ -11,7 +11,7 @@ from napari_unshuffle.solver.default.problem import Problem
 _EDGE_FRAMES, _AROUND = 8, 100
 _VAGUEST = 20  # frames over which the place of a cut may be uncertain
 _SHOWS = 2.0  # usual steps, by which two traces must differ for an exchange to leave a break
-_BURST_STOP = 0.1  # a pair that has shown no burst yet may still have one, of about ten frames
+BURST_STOP = 0.1  # a pair that has shown no burst yet may still have one, of about ten frames
 
 
 def odds_against_nothing(
@@ -47,7 +47,7 @@ def odds_against_burst(
         return decoding.log_likelihood + np.log(closed)
 
     with_cut, without = (
-        max(likelihood(undone, stop) for stop in (solution.rates.stop, _BURST_STOP))
+        max(likelihood(undone, stop) for stop in (solution.rates.stop, BURST_STOP))
         for undone in (slow[frames], slow[frames] ^ after)
     )
     return with_cut - without + _prior(problem, solution, cut)
@@ -55,10 +55,8 @@ def odds_against_burst(
 
 def share_hidden(problem: Problem) -> float:
     """The share of the frames at which a swap could end unseen, as the two are then alike."""
-    apart, steps = (
-        np.abs(np.diff(problem.channels, axis=1))[:, 0],
-        np.abs(np.diff(problem.channels)),
-    )
+    apart = np.abs(problem.channels[:, 0] - problem.channels[:, 1])
+    steps = np.abs(np.diff(problem.channels))
     usual = np.nansum(steps, axis=(1, 2)) / np.maximum((~np.isnan(steps)).sum(axis=(1, 2)), 1)
     return float(np.mean(~(apart > _SHOWS * usual[:, None]).any(axis=0) * problem.guide.nearness))
 

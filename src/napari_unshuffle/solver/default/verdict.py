@@ -9,7 +9,7 @@ from scipy.special import expit, logit, softmax
 from napari_unshuffle.correction import runs
 from napari_unshuffle.solver.default import alternate
 from napari_unshuffle.solver.default.alternate import Solution, Start
-from napari_unshuffle.solver.default.cuts import shared_models
+from napari_unshuffle.solver.default.cuts import BURST_STOP, share_hidden, shared_models
 from napari_unshuffle.solver.default.lasting import (
     LONGEST_BURST,
     TRUST,
@@ -30,6 +30,8 @@ _ONE_ENDED = 0.75  # an end is hidden, at a crossing of the traces, in about one
 # Nats. A neuron that changes its habits looks like another for as long as that lasts, so looks
 # may settle what continuity leaves open, but not overrule it.
 _MOST_BY_LOOKS = 10.0
+_LEAST_SEEN = 0.1  # of a pair's bursts; with fewer, the rate would be a guess from one or two
+_NEGLIGIBLE = 1e-4  # the weight of an account that changes no status
 _HOPELESS = -4.0  # log odds that no decoy needs to lower further
 
 
@@ -88,7 +90,28 @@ def _judge_short(problem: Problem, solution: Solution, hopeless: float) -> tuple
         rival = _judge_short(flips, alternate.improve(flips, trial), hopeless)
         if rival[1] > evidence - excess:
             return rival
-    return _short_swaps(problem, _held_to_continuity(problem, solution)), evidence - excess
+    accounts = _with_hidden_bursts(problem, solution)
+    weights = softmax([account.decoding.log_likelihood for account in accounts])
+    probability = sum(
+        weight * _held_to_continuity(problem, account)
+        for weight, account in zip(weights, accounts, strict=True)
+        if weight > _NEGLIGIBLE
+    )
+    return _short_swaps(problem, probability), evidence - excess
+
+
+def _with_hidden_bursts(problem: Problem, solution: Solution) -> list[Solution]:
+    """Add the account in which bursts go on unseen wherever the two neurons are alike.
+
+    The alternation counts the bursts that it sees, so it finds them too few and too short. It can
+    then take the gap between two bursts for the burst.
+    """
+    stop = min(solution.rates.stop, BURST_STOP)
+    if problem.longest_mean_burst < 1 / BURST_STOP:
+        return [solution]
+    start = min(solution.rates.start / max(1 - share_hidden(problem), _LEAST_SEEN), stop)
+    rates = solution.rates._replace(start=start, stop=stop)
+    return [solution, alternate.assign(problem, Start(solution.models, rates))]
 
 
 def _fast_chain(solution: Solution) -> np.ndarray:
@@ -104,9 +127,7 @@ def _held_to_continuity(problem: Problem, solution: Solution) -> np.ndarray:
     own, of_continuity = (
         logit(np.clip(p, 1e-15, 1 - 1e-15)) for p in (probability, blind.decoding.probability)
     )
-    return expit(
-        of_continuity + np.clip(TRUST * (own - of_continuity), -_MOST_BY_LOOKS, _MOST_BY_LOOKS)
-    )
+    return expit(np.clip(own, of_continuity - _MOST_BY_LOOKS, of_continuity + _MOST_BY_LOOKS))
 
 
 def _short_swaps(problem: Problem, probability: np.ndarray) -> np.ndarray:
