@@ -108,7 +108,8 @@ def _correct(recording: Recording, settings: Mapping[str, Any], workers: Workers
 
     # 3. The swaps that only the signal shows, by SSSR, pair by pair.
     workers.begin_stage(until=_SHARE_BEFORE_STRAYS)
-    swaps = find_swaps(neurons, rows, settings["method"], settings["min_confidence"], workers)
+    method, bar = settings["method"], settings["min_confidence"]
+    swaps = find_swaps(neurons, rows, method, bar, workers, is_followed=identities.by_paths)
 
     # 4. The strays that only the signal shows, in the traces as the default settings leave them.
     workers.begin_stage(until=1.0)

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
-from napari_unshuffle.correction import APPLIED, Episode, Join, Split, Stray
-from napari_unshuffle.search.confidence import SURE, SURE_MARGIN, confidence_of
+from napari_unshuffle.correction import APPLIED, STRAY, Episode, Join, Split, Stray, status_of
+from napari_unshuffle.search.confidence import CURVES, SURE_MARGIN
 from napari_unshuffle.search.identity.neurons import Neurons
 from napari_unshuffle.tissue.spots import NONE, Spots, commonest
 
@@ -27,12 +28,16 @@ def list_moves(spots: Spots, neurons: Neurons, row: np.ndarray, *, join: bool) -
     """`row` is where each spot belongs. Without `join`, each track keeps its main neuron."""
     margin = np.minimum(_weakest_on_the_way(spots, neurons, row), neurons.piece_margin)
     margin = np.where(row == NONE, neurons.leaving_margin, np.maximum(margin, SURE_MARGIN))
-    sureness = np.maximum(confidence_of(margin), SURE)  # against rounding
     stays, main = row == spots.track, commonest(spots.track, neurons.neuron)[0]
     main[spots.track[stays]] = neurons.neuron[stays]
     is_main = neurons.neuron == main[spots.track]
     is_named = np.bincount(neurons.neuron, stays)[neurons.neuron] > 0
     kind = np.select([~is_named, is_main & ~stays], [_SPLIT, _JOIN], _SWAP)
+    sureness = np.select(
+        [row == NONE, kind == _JOIN],
+        [CURVES[source].of_evidence(margin) for source in ("stray by motion", "join")],
+        CURVES["hop"].of_evidence(margin),
+    )
     if not join:
         row = _unjoined(spots, neurons.neuron, row, is_main)
         kind[:] = _SWAP
@@ -46,12 +51,13 @@ def list_moves(spots: Spots, neurons: Neurons, row: np.ndarray, *, join: bool) -
     for own in pieces:
         track, frames, confidence = int(spots.track[own[0]]), spots.frame[own], sureness[own].min()
         if row[own[0]] == NONE:
-            strays.append(Stray(track, int(frames[0]), int(frames[-1]), float(confidence), APPLIED))
+            status = status_of(STRAY, confidence, {})
+            strays.append(Stray(track, int(frames[0]), int(frames[-1]), float(confidence), status))
         else:
             episodes += board.move(
                 track, frames, int(row[own[0]]), confidence, _KINDS[kind[own[0]]]
             )
-    of_samples = np.where(row == spots.track, 1.0, sureness) * confidence_of(neurons.spot_margin)
+    of_samples = np.where(row == spots.track, 1.0, sureness) * expit(neurons.spot_margin)
     return Moves(episodes, strays, np.where(row == NONE, 1 - sureness, of_samples), row)
 
 

@@ -40,6 +40,19 @@ def settle(spots: Spots, linkings: Linkings) -> Neurons:
     return Neurons(neuron, piece, link_margin, spot_margin, piece_margin, leaving_margin)
 
 
+def doubt_strays(spots: Spots, neurons: Neurons, likeliest: Linking, row: np.ndarray) -> Neurons:
+    """A piece that is likeliest its own row's neuron lost its place only by a doubt elsewhere."""
+    chain, is_placed = chains_of(likeliest.links[0]), row != NONE
+    n_chains = chain.max() + 1
+    is_home = np.isin(spots.track * n_chains + chain, (row * n_chains + chain)[is_placed])
+    is_home &= ~np.isin(
+        spots.track * spots.n_frames + spots.frame, (row * spots.n_frames + spots.frame)[is_placed]
+    )
+    mostly = 2 * np.bincount(neurons.piece, is_home) > np.bincount(neurons.piece)
+    margin = np.where(mostly[neurons.piece] & ~is_placed, 0.0, neurons.leaving_margin)
+    return neurons._replace(leaving_margin=margin)
+
+
 def margin_of_links(linking: Linking) -> np.ndarray:
     """For the link that leads to each spot: the lesser of the margins at its two ends."""
     onward, back = linking.link_margin

@@ -11,7 +11,7 @@ from napari_unshuffle.recording import Recording
 from napari_unshuffle.search.channels import prepare_channels, prepare_positions
 from napari_unshuffle.search.identity.cues import channel_cue, crowding, place_cue
 from napari_unshuffle.search.identity.moves import list_moves
-from napari_unshuffle.search.identity.neurons import settle
+from napari_unshuffle.search.identity.neurons import doubt_strays, settle
 from napari_unshuffle.search.identity.rounds import Linkings, link_by_all_cues, link_loose_ends
 from napari_unshuffle.search.identity.rows import assign_rows
 from napari_unshuffle.search.identity.scene import SceneLearner
@@ -83,7 +83,9 @@ def find_identities(recording: Recording, workers: Workers, *, join: bool) -> Id
     workers.report(1.0, "Giving each neuron a row")
     rows = np.concatenate([rows, np.flatnonzero(np.isnan(recording.traces).all(axis=1))])
     neurons = settle(spots, linkings)
-    moves = list_moves(spots, neurons, assign_rows(spots, neurons, len(rows)), join=join)
+    row = assign_rows(spots, neurons, len(rows))
+    neurons = doubt_strays(spots, neurons, linkings.likeliest, row)
+    moves = list_moves(spots, neurons, row, join=join)
     suggested = suggest_exchanges(spots, linkings.likeliest, moves.row, join=join)
     doubts = suggest_strays(spots, linkings.likeliest, moves.row)
     confidence = np.ones(recording.traces.shape, np.float32)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_unshuffle.correction import SUGGESTED, Episode, Join, Stray
-from napari_unshuffle.search.confidence import confidence_of, confidence_of_suggestion
+from napari_unshuffle.search.confidence import CURVES, DOUBTFUL_AT_BEST
 from napari_unshuffle.search.identity.neurons import margin_of_links
 from napari_unshuffle.search.identity.sweep import Linking
 from napari_unshuffle.tissue.spots import NONE, Spots, chains_of
@@ -37,9 +37,9 @@ def suggest_exchanges(
         is_join = not is_back and last[a] < start <= first[b]
         if is_back:
             stop, margin = int(spots.frame[run[-1]]), min(margin, likeliest.spot_margin[run].sum())
-        confidence = confidence_of_suggestion(margin)
+        confidence = _in_doubt("join" if is_join else "hop", margin)
         if is_join and not join:
-            confidence = float(confidence_of(margin))
+            confidence = float(CURVES["join"].of_evidence(margin))
         pair = min(a, b), max(a, b)
         # The other neuron of a swap says the same.
         if not any(e.first <= stop and start <= e.last for e in found.setdefault(pair, [])):
@@ -53,7 +53,7 @@ def suggest_strays(spots: Spots, likeliest: Linking, row: np.ndarray) -> list[St
     """The spots that were left in their rows, though they are likelier to be of no neuron."""
     is_alone = (likeliest.links == NONE).all(axis=0) & (np.bincount(spots.track)[spots.track] > 1)
     return [
-        Stray(track, frame, frame, confidence_of_suggestion(margin), SUGGESTED)
+        Stray(track, frame, frame, _in_doubt("stray by motion", margin), SUGGESTED)
         for track, frame, margin in zip(
             *(
                 x[is_alone & (row != NONE)].tolist()
@@ -62,3 +62,8 @@ def suggest_strays(spots: Spots, likeliest: Linking, row: np.ndarray) -> list[St
             strict=True,
         )
     ]
+
+
+def _in_doubt(source: str, margin: float) -> float:
+    """What has been left undone must not reach the default bar."""
+    return min(float(CURVES[source].of_evidence(margin)), DOUBTFUL_AT_BEST)

@@ -6,7 +6,7 @@ from scipy.special import expit, logsumexp, softmax
 from napari_unshuffle.compiled import kernel
 from napari_unshuffle.correction import APPLIED, Correction, Stray, runs
 from napari_unshuffle.neuron.trace_model import standardised
-from napari_unshuffle.search.confidence import DOUBTFUL_AT_BEST
+from napari_unshuffle.search.confidence import CURVES, DOUBTFUL_AT_BEST
 from napari_unshuffle.search.strays.edges import sharpness_of
 from napari_unshuffle.search.strays.stretches import stretches_of
 from napari_unshuffle.search.workers import Workers
@@ -29,17 +29,17 @@ def find_strays(
         return []
     workers.report(0.0, "Looking for strays")
     chances = stray_probabilities(standardised(so_far.cleaned[rows], np.float32), workers)
-    if is_followed:
-        np.minimum(chances, DOUBTFUL_AT_BEST, out=chances)
-    strays = []
+    strays, at_best = [], DOUBTFUL_AT_BEST if is_followed else 1.0
     for row, chance in zip(rows.tolist(), chances, strict=True):
         for first, last in runs(chance > 0.5).tolist():
             frames = first + np.flatnonzero(np.isfinite(so_far.cleaned[row, first : last + 1]))
             tracks = so_far.assignment[row, frames]
             for own in np.split(frames, np.flatnonzero(np.diff(tracks)) + 1) if len(frames) else ():
-                confidence = min(float(np.mean(chance[own] * so_far.confidence[row, own])), 1.0)
+                probability = np.mean(chance[own] * so_far.confidence[row, own])
+                confidence = float(CURVES["stray by signal"].of_probability(probability))
                 track = int(so_far.assignment[row, own[0]])
-                strays.append(Stray(track, int(own[0]), int(own[-1]), confidence, APPLIED))
+                span = int(own[0]), int(own[-1])
+                strays.append(Stray(track, *span, min(confidence, at_best), APPLIED))
     return strays
 
 

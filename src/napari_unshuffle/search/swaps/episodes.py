@@ -1,11 +1,13 @@
 """Turn the search's findings into episodes, with a confidence for each and for every sample."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, is_moved, runs
+from napari_unshuffle.search.confidence import Curve
 from napari_unshuffle.search.swaps.ledger import Finding
 from napari_unshuffle.solver.fit import exchange
 from napari_unshuffle.tissue.neighbours import Pair
@@ -14,8 +16,13 @@ from napari_unshuffle.tissue.neighbours import Pair
 _WORTH_SUGGESTING = 0.25
 
 
+class Scale(NamedTuple):
+    curve: Callable[[int], Curve]  # for an episode of so many frames
+    min_confidence: float
+
+
 def list_episodes(
-    traces: np.ndarray, sure: list[Finding], doubtful: list[Finding], min_confidence: float
+    traces: np.ndarray, sure: list[Finding], doubtful: list[Finding], scale: Scale
 ) -> tuple[list[Episode], np.ndarray, dict[Pair, np.ndarray]]:
     """Return the episodes in order, the confidence per sample, and each pair's probabilities."""
     n_neurons, n_frames = traces.shape
@@ -33,16 +40,16 @@ def list_episodes(
     for pair, swapped, values in _peel(source, traces, [finding.pair for finding in sure]):
         sureness = certainty[list(pair)].min(axis=0).astype(float)
         probabilities[pair] = np.where(swapped, sureness, 1 - sureness)
-        episodes[:0] = _episodes(pair, swapped, probabilities[pair], values, min_confidence)
+        episodes[:0] = _episodes(pair, swapped, probabilities[pair], values, scale)
     for pair, swapped, probability, _ in doubtful:
         certainty[list(pair)] *= 1 - probability
         offered = swapped & (probability > _WORTH_SUGGESTING) & (probabilities.get(pair, 0) <= 0.5)
-        found = list(_episodes(pair, offered, probability, traces[list(pair)], min_confidence))
+        found = list(_episodes(pair, offered, probability, traces[list(pair)], scale))
         if found:
             probabilities[pair] = np.maximum(probabilities.get(pair, 0), probability)
         episodes += found
     for a, b, first, last, _, status in episodes:
-        right = probabilities[a, b][first : last + 1]
+        right = scale.curve(last + 1 - first).of_probability(probabilities[a, b][first : last + 1])
         certainty[[a, b], first : last + 1] = right if status == APPLIED else 1 - right
     return episodes, certainty, probabilities
 
@@ -92,7 +99,7 @@ def _in_one_cycle(source: np.ndarray, a: int, b: int) -> np.ndarray:
 
 
 def _episodes(
-    pair: Pair, swapped: np.ndarray, probability: np.ndarray, values: np.ndarray, bar: float
+    pair: Pair, swapped: np.ndarray, probability: np.ndarray, values: np.ndarray, scale: Scale
 ) -> Iterator[Episode]:
     # A frame counts by how much the exchange changes the traces there.
     change = np.subtract(*values, dtype=float) ** 2
@@ -104,6 +111,8 @@ def _episodes(
         np.add.reduceat(x * swapped, spans[:, 0])
         for x in (weights, weights * probability, ~missing.all(axis=0))
     )
-    confidences = np.minimum(sure / total, 1.0)[seen > 0].tolist()
-    for (first, last), confidence in zip(spans[seen > 0].tolist(), confidences, strict=True):
-        yield Episode(*pair, first, last, confidence, APPLIED if confidence >= bar else SUGGESTED)
+    means = (sure / total)[seen > 0].tolist()
+    for (first, last), mean in zip(spans[seen > 0].tolist(), means, strict=True):
+        confidence = float(scale.curve(last + 1 - first).of_probability(mean))
+        status = APPLIED if confidence >= scale.min_confidence else SUGGESTED
+        yield Episode(*pair, first, last, confidence, status)

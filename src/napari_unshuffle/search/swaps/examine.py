@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_unshuffle.neuron.trace_model import Surroundings, TraceModel, fit_trace
 from napari_unshuffle.search.swaps.ledger import Finding
-from napari_unshuffle.search.swaps.opposed import likely_switches
+from napari_unshuffle.search.swaps.opposed import likely_switches, sharpened
 from napari_unshuffle.search.swaps.population import Population
 from napari_unshuffle.search.swaps.suspects import Cues, chance_factor
 from napari_unshuffle.search.swaps.traits import Traits
@@ -88,8 +88,9 @@ class Examiner(NamedTuple):
         around = self.population.around(rows, np.union1d(*map(self.neighbours.of, rows)))
         problem, starts = self._problem(lead.pair, around, units.line).with_sum(), []
         if lead.window:
-            within = problem.none.copy()
-            within[lead.window] = True
+            within = _flags(lead.window, problem.n_frames)
+            if self.normalisation and units.line == SAME_UNITS:
+                problem, within, units = self._units_of_window(lead, problem, within)
             starts.append(alternate.start_from(problem, within))
         if lead.guess is not None:
             starts.append(alternate.start_from(problem, lead.guess))
@@ -104,6 +105,23 @@ class Examiner(NamedTuple):
         identity = self.traits.test(rows) if self.traits else None
         odds = self.prior_odds * np.exp(-units.freedom)
         return judge(problem, solution, odds, identity), units.line
+
+    def _units_of_window(
+        self, lead: Lead, problem: Problem, within: np.ndarray
+    ) -> tuple[Problem, np.ndarray, LineFit]:
+        """Take the conversion that the window's ends give, if the window fits better with it."""
+        assert lead.window is not None
+        sharp = _flags(sharpened(self.population, lead.pair, lead.window), problem.n_frames)
+        units = self._fit_units(lead.pair, np.flatnonzero(np.diff(sharp)) + 1)
+        other = problem
+        if units.line != lead.units.line:
+            other = self._problem(lead.pair, problem.surroundings, units.line).with_sum()
+        return max(
+            [(problem, within, lead.units), (other, sharp, units)],
+            key=lambda x: (
+                x[0].best_likelihood(x[1]) - x[0].best_likelihood(x[0].none) - x[2].freedom
+            ),
+        )
 
     def _refit_units(
         self, pair: Pair, problem: Problem, solution: Solution, units: LineFit
@@ -149,6 +167,10 @@ class Examiner(NamedTuple):
         samples = self.population.samples(rows)
         samples[0, 1] = line(samples[0, 1])
         return Problem(samples, around, guide)
+
+
+def _flags(window: slice, n_frames: int) -> np.ndarray:
+    return (window.start <= np.arange(n_frames)) & (np.arange(n_frames) < window.stop)
 
 
 def next_batch(queue: list[About]) -> tuple[list[About], list[About]]:

@@ -10,6 +10,8 @@ _JUMP = 2.5  # noise scales; a smaller error is common
 _TAIL_POWER = 3.0  # by which larger errors become rarer
 _LEAST_EVIDENCE = 2.0  # nats; screening only saves time
 _N_PARTNERS = 3
+_SPANS = (1, 2, 4)  # frames; the shortest places a step, and the longest sees it through noise
+_REACH, _LEAST_REACH = 1 / 24, 25  # of the frames, and in frames: a block of the traits
 
 
 def opposed_pairs(
@@ -41,6 +43,22 @@ def likely_switches(population: Population, pair: Pair) -> list[np.ndarray]:
     frames = np.flatnonzero(first * second < 0)
     frames = frames[np.argsort((first * second)[frames], kind="stable")]
     return [frames, frames[:2], frames[:1]]
+
+
+def sharpened(population: Population, pair: Pair, window: slice) -> slice:
+    """Move each end of a rough window to the nearby frame where the two levels part most."""
+    traces, n_frames = population.channels[0].traces[list(pair)], population.n_frames
+    opposition = np.zeros(n_frames)
+    for span in _SPANS:
+        weights = np.repeat([1.0, -1.0], span)
+        steps = np.array([np.convolve(trace, weights)[span - 1 : -span] for trace in traces])
+        steps = np.nan_to_num(steps)
+        opposition -= np.prod(steps / (np.abs(steps).mean(axis=1, keepdims=True) + 1e-12), axis=0)
+    reach, ends = max(int(_REACH * n_frames), _LEAST_REACH), []
+    for end in window.start, window.stop:
+        near = np.arange(max(end - reach, _SPANS[-1]), min(end + reach, n_frames - _SPANS[-1]))
+        ends.append(end if end == n_frames else int(near[opposition[near].argmax()]))
+    return slice(*ends) if ends[0] < ends[1] else window
 
 
 def _jumps(population: Population, rows: slice | list[int]) -> np.ndarray:

@@ -11,10 +11,12 @@ from napari_unshuffle.search.channels import (
     prepare_normalisation,
     prepare_positions,
 )
-from napari_unshuffle.search.swaps.episodes import list_episodes
+from napari_unshuffle.search.confidence import CURVES, Curve
+from napari_unshuffle.search.swaps.episodes import Scale, list_episodes
 from napari_unshuffle.search.swaps.ledger import Finding, Findings
 from napari_unshuffle.search.swaps.rounds import Search
 from napari_unshuffle.search.workers import Workers
+from napari_unshuffle.solver.default.lasting import LONGEST_BURST
 from napari_unshuffle.solver.fit import MIN_FRAMES, exchange
 from napari_unshuffle.solver.published.windows import sssr_published_windows
 from napari_unshuffle.tissue.neighbours import Pair
@@ -33,13 +35,28 @@ def find_swaps(
     bar: float,
     workers: Workers,
     pair: list[int] | None = None,
+    *,
+    is_followed: bool = False,
 ) -> Swaps:
-    """Search among `rows`, or look only at a `pair` of them."""
+    """Search among `rows`, or look only at a `pair` of them.
+
+    If positions have followed the neurons, a swap that is left contradicts them.
+    """
     sure, doubtful = _search(recording, rows, pair, workers) if len(rows) > 1 else ([], [])
     traces = np.where(np.isfinite(recording.traces), recording.traces, np.float32(np.nan))
     if method == "published":
         sure, doubtful = _published(traces, sure, workers), []
-    return Swaps(*list_episodes(traces, sure, doubtful, bar))
+
+    def curve(n_frames: int) -> Curve:
+        return Curve() if method == "published" else CURVES[source_of(n_frames, is_followed)]
+
+    return Swaps(*list_episodes(traces, sure, doubtful, Scale(curve, bar)))
+
+
+def source_of(n_frames: int, is_followed: bool) -> str:
+    if is_followed:
+        return "swap against motion"
+    return "lasting swap" if n_frames > LONGEST_BURST else "short swap"
 
 
 def _search(

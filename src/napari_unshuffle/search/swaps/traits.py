@@ -19,7 +19,7 @@ from napari_unshuffle.search.swaps.trait_odds import (
     exchange_odds,
 )
 from napari_unshuffle.search.workers import Workers, chunks
-from napari_unshuffle.solver.default.lasting import TRUST, IdentityTest
+from napari_unshuffle.solver.default.lasting import IdentityTest
 from napari_unshuffle.tissue.neighbours import Neighbours
 
 # The scan is quadratic in blocks and only has to land near a swap; the decoder finds its ends.
@@ -27,8 +27,6 @@ _MOST_BLOCKS, _SHORTEST_BLOCK = 24, 25
 _FEWEST_BLOCKS, _FEWEST_NEURONS = 4, 8  # fewer cannot show what a usual change is
 _MOST_WITNESSES = 200  # neurons; more would not sharpen a median
 _ENOUGH_WITNESSES = 40  # fewer show only part of what is usual, and count in proportion
-# On real untouched pairs the traits do not overstate, so the discount on all evidence is undone.
-_WEIGHT = 1 / TRUST
 
 
 class Traits:
@@ -110,7 +108,7 @@ class Traits:
         inside = (_means(values, sides[0]) - shared) / size / allowance
         outside = _means(values, sides[1]) / size / allowance
         odds = [exchange_odds(*both, 0, 1) for both in zip(inside, outside, strict=True)]
-        return _WEIGHT * min(len(self._witnesses) / _ENOUGH_WITNESSES, 1.0) * TO_NATS * np.log(odds)
+        return min(len(self._witnesses) / _ENOUGH_WITNESSES, 1.0) * TO_NATS * np.log(odds)
 
     def _usual_change(
         self, within: np.ndarray, beyond: np.ndarray

@@ -24,17 +24,16 @@ from napari_unshuffle.solver.default.problem import Problem
 
 # A run of the fast chain that is longer than this is judged as a lasting swap.
 LONGEST_BURST = 60
-# The models are approximate: untouched real pairs reach a third more evidence than chance allows.
-TRUST = 0.75
+# The weights of log-likelihoods among other evidence, by how far they overstate on real untouched
+# pairs: by a third under given models, and fourfold under models that are refitted to each account.
+TRUST, _TRUST_IN_REFITS = 0.75, 0.25
 _MOST_OPEN_CUTS = 6  # every subset of this many is weighed; clearer cuts are taken as they look
 _MOST_REFITS = 4
-# On real untouched pairs the likelihood of refitted models overstates about threefold.
-_OVERSTATEMENT = 3.0
 # With no population to show how neurons drift, identity alone must not pay for two cuts.
-_MOST_UNCHECKED_IDENTITY = 12.0
+_MOST_UNCHECKED_IDENTITY = 9.0
 _CIRCULAR_SHARE = 0.25  # of frames flipped: halfway to a shuffle that leaves no identity at all
 _TWO_ENDED = 2.0  # the odds that a lasting swap ends before the recording does
-_NEGLIGIBLE = 6.0  # nats below the best
+_NEGLIGIBLE = 4.5  # nats below the best
 
 # From the pair's channels and several sets of frames, to the log odds for each set that the two
 # neurons' traits are exchanged in it.
@@ -75,7 +74,7 @@ def judge_lasting(problem: Problem, solution: Solution, identity: IdentityTest |
             breaks[index] = max(odds[index] - rival, 0.0)
     chosen = _subsets(odds - breaks)
     masks = np.array([_minority_between(cuts[subset], problem.n_frames) for subset in chosen])
-    at_cuts = chosen @ (odds - breaks)
+    at_cuts = TRUST * chosen @ (odds - breaks)
     traits = identity(problem.exchanged(bursts), masks) if identity else _MOST_UNCHECKED_IDENTITY
     # The more frames the models reassigned, the more the traits are of their own making.
     scores = at_cuts + traits * max(1 - bursts.mean() / _CIRCULAR_SHARE, 0.0)
@@ -88,7 +87,7 @@ def judge_lasting(problem: Problem, solution: Solution, identity: IdentityTest |
             break
         gain = problem.best_likelihood(bursts ^ masks[index]) - without
         gain -= chosen[index] @ np.maximum(odds, 0)  # counted already
-        gains[index] = gain / _OVERSTATEMENT
+        gains[index] = _TRUST_IN_REFITS * gain
         scores[index] = min(scores[index], at_cuts[index] + gains[index])
         refitted[index] = True
     if not identity:  # The cap must not make a poor account as good as the best.
@@ -96,11 +95,12 @@ def judge_lasting(problem: Problem, solution: Solution, identity: IdentityTest |
         scores = np.minimum(scores, at_cuts + gains * shrink)
     scores = np.where(refitted, scores, np.minimum(scores, at_cuts))
     # A swap with one end runs to the end of the recording, or else its other end does not show.
-    shown = TRUST * np.maximum(traits, 0) if identity else 0.0
+    shown = np.maximum(traits, 0) if identity else 0.0
     doubt = (chosen.sum(axis=1) % 2) * _TWO_ENDED * 2 * share_hidden(problem) * np.exp(-shown)
-    probability = softmax(TRUST * scores) / (1 + doubt) @ masks
+    probability = softmax(scores) / (1 + doubt) @ masks
     best = scores.argmax()
-    return Lasting(probability, masks[best], logsumexp(scores), chosen[best] @ breaks, bursts)
+    further = TRUST * chosen[best] @ breaks
+    return Lasting(probability, masks[best], logsumexp(scores), further, bursts)
 
 
 def _subsets(odds: np.ndarray) -> np.ndarray:

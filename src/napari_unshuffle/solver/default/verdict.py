@@ -1,4 +1,4 @@
-"""From the best fit of a pair to calibrated probabilities."""
+"""From the best fit of a pair to the probability that each frame is swapped."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -57,14 +57,14 @@ def judge(
         models, rates = alternate.start_from(rest, lasting.bursts)
         solution = alternate.assign(rest, Start(models, rates._replace(lasting=0.0)))
         solution = alternate.improve(rest, solution)
-    hopeless = max((_HOPELESS - prior) / TRUST - max(lasting.evidence + lasting.breaks, 0), 0)
+    hopeless = max(_HOPELESS - prior - max(lasting.evidence + lasting.breaks, 0), 0)
     short, short_evidence = _judge_short(rest, solution, hopeless)
 
     # Breaks that were not undone as lasting are in the short swaps' evidence already.
     as_short = short_evidence + lasting.breaks * repaired.any()
     evidence = [0.0, lasting.evidence + lasting.breaks, as_short, lasting.evidence + as_short]
     priors = [-prior, 0.0, 0.0, np.log(_ODDS_OF_BOTH)]
-    neither, only_lasting, only_short, mixed = softmax(TRUST * np.array(evidence) + priors)
+    neither, only_lasting, only_short, mixed = softmax(np.add(evidence, priors))
     slow = lasting.probability
     probability = (
         only_lasting * slow + only_short * short + mixed * (slow + short - 2 * slow * short)
@@ -78,10 +78,10 @@ def judge(
 
 def _judge_short(problem: Problem, solution: Solution, hopeless: float) -> tuple[np.ndarray, float]:
     """Return the probability of a flip or burst at each frame, and the evidence for any."""
-    evidence = alternate.evidence(problem, solution)
+    evidence = TRUST * alternate.evidence(problem, solution)
     if evidence <= hopeless:
         return _short_swaps(problem, _fast_chain(solution)), evidence
-    excess = _DECOY_WEIGHT * max(_decoy_evidence(problem, solution), 0)
+    excess = _DECOY_WEIGHT * TRUST * max(_decoy_evidence(problem, solution), 0)
     if excess > evidence / 2 and problem.longest_mean_burst > _MEAN_FLIP:
         # The bursts are largely drift. Single flips cannot be, and may be real all the same.
         flips = replace(problem, longest_mean_burst=_MEAN_FLIP)
@@ -92,11 +92,10 @@ def _judge_short(problem: Problem, solution: Solution, hopeless: float) -> tuple
             return rival
     accounts = _with_hidden_bursts(problem, solution)
     weights = softmax([account.decoding.log_likelihood for account in accounts])
-    probability = sum(
-        weight * _held_to_continuity(problem, account)
-        for weight, account in zip(weights, accounts, strict=True)
-        if weight > _NEGLIGIBLE
-    )
+    probability = np.zeros(problem.n_frames)
+    for weight, account in zip(weights, accounts, strict=True):
+        if weight > _NEGLIGIBLE:
+            probability += weight * _held_to_continuity(problem, account)
     return _short_swaps(problem, probability), evidence - excess
 
 
