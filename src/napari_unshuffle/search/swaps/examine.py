@@ -8,6 +8,7 @@ from napari_unshuffle.neuron.trace_model import Surroundings, TraceModel, fit_tr
 from napari_unshuffle.search.swaps.ledger import Finding
 from napari_unshuffle.search.swaps.opposed import likely_switches, sharpened
 from napari_unshuffle.search.swaps.population import Population
+from napari_unshuffle.search.swaps.rotations import Ends
 from napari_unshuffle.search.swaps.suspects import Cues, chance_factor
 from napari_unshuffle.search.swaps.traits import Traits
 from napari_unshuffle.solver.default import alternate
@@ -46,6 +47,7 @@ class Examiner(NamedTuple):
     neighbours: Neighbours
     prior_odds: float
     normalisation: Normalisation | None
+    ends: Ends
 
     def glance(self, pair: Pair, cues: Cues) -> Lead | None:
         """Take one assignment step with the models at hand, to see whether more is worth while."""
@@ -164,6 +166,8 @@ class Examiner(NamedTuple):
         rows, n_frames = list(pair), self.population.n_frames
         guide = self.layout.guide(rows, n_frames) if self.layout else Guide.unknown(n_frames)
         guide = guide._replace(nearness=guide.nearness * self.population.calm)
+        # Even odds: the swap that starts or stops there may be part of a rotation.
+        guide.jump[self.ends.beside(pair)] = n_frames
         samples = self.population.samples(rows)
         samples[0, 1] = line(samples[0, 1])
         return Problem(samples, around, guide)

@@ -1,30 +1,48 @@
-"""How sure each exchange of a rotation is, now that the rotation is complete.
+"""Three or more neurons that rotate, which takes several exchanges to undo.
 
-Undoing a rotation takes several exchanges, and all but the last leave a sample misplaced. Judged
-there, such an exchange looks more doubtful than it is.
+All but the last leave a sample misplaced. So the ends of one exchange are where to look for the
+next, and each looks more doubtful than it is until the rotation is complete.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.special import expit, logit
 
-from napari_unshuffle.search.swaps.examine import Examiner
+from napari_unshuffle.correction import runs
 from napari_unshuffle.search.swaps.ledger import Finding
-from napari_unshuffle.solver.default.lasting import TRUST
+from napari_unshuffle.solver.default.lasting import LONGEST_BURST, TRUST
 from napari_unshuffle.tissue.neighbours import Pair
 from napari_unshuffle.units import SAME_UNITS
 
 _LEAST_DOUBT = 0.01  # less is too little to change a status
 
 
-def reweigh(sure: list[Finding], examiner: Examiner) -> None:
+class Ends:
+    """The frames at which the lasting swaps that have been found start and stop."""
+
+    def __init__(self, sure: list[Finding]) -> None:
+        self._by_row: dict[int, list[tuple[Pair, int]]] = {}
+        for pair, swapped, _, _ in sure:
+            spans = runs(swapped) + np.array([0, 1])
+            for frame in spans[np.diff(spans)[:, 0] > LONGEST_BURST].ravel().tolist():
+                for row in pair if 0 < frame < len(swapped) else ():
+                    self._by_row.setdefault(row, []).append((pair, frame))
+
+    def beside(self, pair: Pair) -> list[int]:
+        """Those of either neuron's swaps with a third."""
+        return [t for row in pair for other, t in self._by_row.get(row, ()) if other != pair]
+
+
+def reweigh(
+    sure: list[Finding], loss_by_exchange: Callable[[Pair, np.ndarray], np.ndarray]
+) -> None:
     """Lower, in place, the doubt about each flip, made or not, that a later finding builds on."""
     for index, finding in enumerate(sure):
         _, swapped, probability, _ = finding
         for pair, frames in _destinations(finding, sure[index + 1 :]):
             sign = np.where(swapped[frames], 1, -1)
-            odds = TRUST * examiner.loss_by_exchange(pair, frames) + sign * logit(swapped.mean())
+            odds = TRUST * loss_by_exchange(pair, frames) + sign * logit(swapped.mean())
             probability[frames] = expit(sign * np.maximum(odds, sign * logit(probability[frames])))
 
 

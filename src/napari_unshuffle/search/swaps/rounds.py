@@ -12,7 +12,7 @@ from napari_unshuffle.search.swaps.examine import Examiner, Lead, next_batch
 from napari_unshuffle.search.swaps.ledger import Finding, Findings, Ledger
 from napari_unshuffle.search.swaps.population import Population
 from napari_unshuffle.search.swaps.relink import SURE_CUT, doubtful_cuts, find_cuts
-from napari_unshuffle.search.swaps.rotations import reweigh
+from napari_unshuffle.search.swaps.rotations import Ends, reweigh
 from napari_unshuffle.search.swaps.suspects import Cues, find_suspects
 from napari_unshuffle.search.swaps.traits import Traits
 from napari_unshuffle.search.workers import Workers
@@ -59,7 +59,7 @@ class Search:
                 polished = True
             if not ledger.changed:
                 break
-        reweigh(ledger.sure, examiner)
+        reweigh(ledger.sure, examiner.loss_by_exchange)
         if self._has_levels:
             cuts = find_cuts(self._channels, self._neighbours, n_relinked)
             for finding in doubtful_cuts(cuts, self._population.n_frames):
@@ -107,7 +107,7 @@ class Search:
         odds = min((1 + n_found) / self._neighbours.n_pairs, 1.0)
         traits = Traits.of(self._population, self._workers)
         return Examiner(
-            self._population, traits, self._layout, self._neighbours, odds, self._normalisation
+            self._population, traits, self._layout, self._neighbours, odds, self._normalisation, Ends(self._ledger.sure)
         )
 
     def _leads(self, examiner: Examiner, changed: list[int]) -> list[Lead]:
