@@ -1,17 +1,18 @@
-"""Accuracy on real recordings with injected swaps, and what each part of the method adds.
+"""Accuracy on real recordings with injected mistakes, and what each part of the method adds.
 
-    python benchmarks/accuracy.py FOLDER [--seeds 3] [--variants ours,published,...] [--plot FILE]
+    python benchmarks/accuracy.py FOLDER [--seeds 3] [--variants ours,dff,published,...]
 
 FOLDER holds one file per recording, in any format that `read_recording` takes without a question.
-The solver gets the traces alone, with default settings.
+The solver gets the traces alone, with default settings. The variants `dff` and `z-score` normalise
+each row after the swaps, and leave out the recordings that are not raw.
 """
 
 import argparse
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
@@ -19,7 +20,8 @@ from napari_unshuffle import Recording, read_recording, unshuffle
 from napari_unshuffle.correction import APPLIED
 from napari_unshuffle.neuron import trace_model
 from napari_unshuffle.search.swaps import population, rounds, suspects, traits
-from napari_unshuffle.simulate.injection import KINDS, inject
+from napari_unshuffle.simulate.injection import KINDS, MOST_GROUPS, inject
+from napari_unshuffle.simulate.lapses import inject_breaks, inject_strays
 from napari_unshuffle.solver.default import lasting, verdict
 
 
@@ -27,10 +29,13 @@ def alone(self, *_):
     return trace_model.Surroundings.unknown(self.n_frames)
 
 
-# Each variant but the first two switches one part off.
-VARIANTS = {
-    "ours": nullcontext(),
-    "published": nullcontext(),
+LAPSES = {"strays": inject_strays, "breaks": inject_breaks}
+NORMALISERS = {
+    "dff": lambda x: x / np.nanquantile(x, 0.2, axis=1, keepdims=True) - 1,
+    "z-score": lambda x: (x - np.nanmean(x, 1, keepdims=True)) / np.nanstd(x, 1, keepdims=True),
+}
+# Each of these variants switches one part off.
+WITHOUT = {
     "no-sum-prior": patch.multiple(trace_model, _PRIOR_SHARE=0.0, _LEAST_PRIOR_FRAMES=0.0),
     "no-population": patch.object(population.Population, "around", alone),
     "no-mirror-cue": patch.object(suspects, "_mirrored_pairs", lambda *_: []),
@@ -42,73 +47,67 @@ VARIANTS = {
 }
 
 
-def is_right(episode, source):
-    """Whether, in most of its frames, one of the two rows holds a sample of the other's group."""
-    frames = np.arange(episode.first, episode.last + 1)
-    once = source[episode.a, frames]
-    return np.mean((once == episode.b) | (source[once, frames] == episode.b)) > 0.5
+def is_raw(recording):
+    return np.nanquantile(recording.traces, 0.01) > 0
 
 
-def measure(recordings, method, n_seeds):
-    """Return a row per run, a row per episode, and the pairs changed with nothing injected."""
-    runs, episodes, untouched = [], [], 0
+def make_case(truth, mistake, rng, variant="ours"):
+    rows = np.arange(truth.n_neurons)
+    if mistake in LAPSES:
+        return LAPSES[mistake](truth, rng, rows, MOST_GROUPS)
+    case = inject(truth, [mistake], rng, rows)
+    if variant not in NORMALISERS:
+        return case
+    observed = replace(case.observed, traces=NORMALISERS[variant](case.observed.traces))
+    return case._replace(observed=observed, has_own_units=True)
+
+
+def measure(recordings, variant, n_seeds):
+    """Return a row per run, and the pairs changed and tracks blanked with nothing injected."""
+    runs, pairs, blanked = [], 0, 0
+    method = "published" if variant == "published" else "sssr"
     for name, truth in recordings.items():
-        for index, kind in enumerate(KINDS):
+        if variant in NORMALISERS and not is_raw(truth):
+            continue
+        for index, kind in enumerate([*KINDS, *LAPSES] if variant == "ours" else KINDS):
             for seed in range(n_seeds):
                 rng = np.random.default_rng([seed, index, truth.n_neurons])
-                case = inject(truth, [kind], rng, np.arange(truth.n_neurons))
+                case = make_case(truth, kind, rng, variant)
                 result = unshuffle(case.observed, method=method)
-                runs.append({"recording": name, "kind": kind, **case.score(result)._asdict()})
-                episodes += [
-                    (kind, e.confidence, is_right(e, case.source)) for e in result.episodes
-                ]
-        result = unshuffle(truth, method=method)
-        untouched += len({e[:2] for e in result.episodes if e.status == APPLIED})
-    return (
-        pd.DataFrame(runs),
-        pd.DataFrame(episodes, columns=["kind", "stated", "right"]),
-        untouched,
-    )
-
-
-def plot_reliability(episodes, path):
-    figure, axes = plt.subplots(figsize=(5.5, 4.2), layout="constrained")
-    axes.plot([0.25, 1], [0.25, 1], color="grey", linestyle=":", label="perfect")
-    edges = [0, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97, 1.01]
-    for kind, some in episodes.groupby("kind", sort=False):
-        bins = some.groupby(np.digitize(some.stated, edges))[["stated", "right"]]
-        enough = bins.mean()[bins.size() >= 10]
-        axes.plot(enough.stated, enough.right, marker="o", label=f"{kind} ({len(some):,})")
-    axes.set(xlabel="Stated confidence", ylabel="Share of episodes that are right")
-    axes.legend(title="Injected swaps (episodes)", fontsize=8, title_fontsize=8)
-    figure.savefig(path, dpi=110)
+                score = case.score(result)._asdict()
+                if kind in KINDS:  # Strays that the recording has of its own are counted below.
+                    score["n_false"] = case.false_alarms(replace(result, stray_runs=()))
+                runs.append({"recording": name, "kind": kind, **score})
+        result = unshuffle(NORMALISERS.get(variant, np.asarray)(truth.traces), method=method)
+        pairs += len({e[:2] for e in result.episodes if e.status == APPLIED})
+        blanked += result.stray.any(axis=1).sum()
+    return pd.DataFrame(runs), pairs, blanked
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--variants", default="ours", help=f"any of {','.join(VARIANTS)}")
-    parser.add_argument("--plot", type=Path, help="where to save the reliability plot")
+    variants = ["ours", "published", *NORMALISERS, *WITHOUT]
+    parser.add_argument("--variants", default="ours", help=f"any of {','.join(variants)}")
     args = parser.parse_args()
     recordings = {
         p.stem: Recording(read_recording(p).traces) for p in sorted(args.folder.iterdir())
     }
     for variant in args.variants.split(","):
-        with VARIANTS[variant]:
-            method = "published" if variant == "published" else "sssr"
-            runs, episodes, untouched = measure(recordings, method, args.seeds)
+        if variant not in variants:
+            parser.error(f"There is no variant {variant}.")
+        with WITHOUT.get(variant, nullcontext()):
+            runs, pairs, blanked = measure(recordings, variant, args.seeds)
         runs["repaired"] = runs.repaired.clip(lower=-1)
         table = runs.pivot_table("repaired", "recording", "kind", sort=False)
         table.loc["mean"] = table.mean()
-        sure = episodes[episodes.stated >= 0.9]
+        swaps = runs[runs.kind.isin(KINDS)]
         print(f"\n{variant}\n{table.round(2).to_string()}")
-        print(f"Groups found: {runs.n_found.sum()} of {runs.n_groups.sum()}")
-        print(f"False pairs: {runs.n_false.sum()}; with nothing injected: {untouched}")
-        print(f"Right, of {len(sure):,} episodes given 0.9 or more: {sure.right.mean():.3f}")
-        print(sure.groupby("kind", sort=False).right.mean().round(3).to_dict(), flush=True)
-        if args.plot and variant == "ours":
-            plot_reliability(episodes, args.plot)
+        print(f"Swapped groups found: {swaps.n_found.sum()} of {swaps.n_groups.sum()}")
+        print(f"False pairs: {swaps.n_false.sum()} in {len(swaps)} runs")
+        print(f"Runs that did harm: {runs.repaired[runs.repaired < 0].round(2).tolist()}")
+        print(f"With nothing injected: {pairs} pairs changed, {blanked} tracks blanked", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Fit the curves that turn evidence into confidence, and check them on recordings left out.
 
-    python benchmarks/calibration.py TRACKED RECORDINGS [--seeds 2] [--cases FILE] [--plot FILE]
+    python benchmarks/calibration.py TRACKED RECORDINGS [--seeds 3] [--cases FILE] [--plot FILE]
 
 TRACKED is a folder of trackers' runs with their truth, as for tracker.py. RECORDINGS is a folder of
 traces, as for accuracy.py; swaps, breaks and strays are put into them. `--cases` keeps the judged
@@ -14,10 +14,10 @@ printed go into search/confidence.py.
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
+import accuracy
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -30,16 +30,14 @@ from napari_unshuffle.correction import APPLIED, JOIN
 from napari_unshuffle.search import pipeline
 from napari_unshuffle.search.confidence import CURVES, SURE, Curve, evidence_of
 from napari_unshuffle.search.swaps.stage import source_of
-from napari_unshuffle.simulate.injection import KINDS, MOST_GROUPS, inject
-from napari_unshuffle.simulate.lapses import inject_breaks, inject_strays
+from napari_unshuffle.simulate.injection import KINDS
 from napari_unshuffle.simulate.truth import NO_NEURON, NO_SAMPLE
 
 NEAREST = 100  # samples; more than a burst holds, and few enough to ignore a mistake far away
 MOST_PER_RUN = 100  # cases' worth of weight, or one flickering pair would outvote a recording
 PRIOR_SUCCESSES = 99  # to one failure, with overwhelming evidence: where there are few such cases
-LAPSES = {"strays": inject_strays, "breaks": inject_breaks}
-# A run holds few lasting swaps, so there are more runs of them, and half are of ΔF/F.
-MISTAKES = [*KINDS, *LAPSES, "one long swap", *2 * ["one long swap, ΔF/F"]]
+MISTAKES = [(kind, "ours") for kind in (*KINDS, *accuracy.LAPSES)]
+MISTAKES += [("one long swap", variant) for variant in ("ours", "dff", "dff")]  # a run holds few
 
 
 def neuron_around(row, first, last):
@@ -108,17 +106,12 @@ def tracked_run(path):
 
 
 def injected_run(path, index, seed):
-    truth, mistake = Recording(read_recording(path).traces), MISTAKES[index]
-    rng, rows = np.random.default_rng([seed, index, truth.n_neurons]), np.arange(truth.n_neurons)
-    if mistake in LAPSES:
-        case = LAPSES[mistake](truth, rng, rows, MOST_GROUPS)
-    else:
-        case = inject(truth, [mistake.removesuffix(", ΔF/F")], rng, rows)
+    truth, (mistake, variant) = Recording(read_recording(path).traces), MISTAKES[index]
+    rng = np.random.default_rng([seed, index, truth.n_neurons])
+    case = accuracy.make_case(truth, mistake, rng, variant if accuracy.is_raw(truth) else "ours")
     traces = case.observed.traces
-    if mistake.endswith("ΔF/F") and np.nanquantile(traces, 0.01) > 0:  # not if it is so already
-        traces = traces / np.nanquantile(traces, 0.2, axis=1, keepdims=True) - 1
     neuron = np.select([np.isnan(traces), case.source < 0], [NO_SAMPLE, NO_NEURON], case.source)
-    cases = judge(replace(case.observed, traces=traces), neuron)
+    cases = judge(case.observed, neuron)
     n_alike = cases.groupby("source").gain.transform("size")
     return cases.assign(recording=path.stem, weight=np.minimum(MOST_PER_RUN / n_alike, 1))
 
@@ -182,7 +175,7 @@ def main():
     )
     parser.add_argument("tracked", type=Path)
     parser.add_argument("recordings", type=Path)
-    parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--cases", type=Path)
     parser.add_argument("--plot", type=Path)
     args = parser.parse_args()

@@ -5,6 +5,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from napari_unshuffle.neuron.trace_model import Surroundings, TraceModel, fit_trace
+from napari_unshuffle.search.confidence import SURE
 from napari_unshuffle.search.swaps.ledger import Finding
 from napari_unshuffle.search.swaps.opposed import likely_switches, sharpened
 from napari_unshuffle.search.swaps.population import Population
@@ -86,13 +87,24 @@ class Examiner(NamedTuple):
 
     def examine(self, lead: Lead) -> tuple[Verdict, Line] | None:
         """Solve and judge a pair; None if it is plainly not swapped."""
+        judged = self._examine(lead)
+        if self.normalisation and lead.window and _confidence(judged) < SURE:
+            # The units may hide the two ends, which in turn give the conversion.
+            window = sharpened(self.population, lead.pair, lead.window)
+            ends = np.setdiff1d([window.start, window.stop], [self.population.n_frames])
+            units = self._fit_units(lead.pair, ends)
+            if units.line not in (SAME_UNITS, lead.units.line):
+                rival = self._examine(Lead(lead.pair, window=window, units=units))
+                return max(judged, rival, key=_confidence)
+        return judged
+
+    def _examine(self, lead: Lead) -> tuple[Verdict, Line] | None:
         rows, units = list(lead.pair), lead.units
         around = self.population.around(rows, np.union1d(*map(self.neighbours.of, rows)))
         problem, starts = self._problem(lead.pair, around, units.line).with_sum(), []
         if lead.window:
-            within = _flags(lead.window, problem.n_frames)
-            if self.normalisation and units.line == SAME_UNITS:
-                problem, within, units = self._units_of_window(lead, problem, within)
+            within = problem.none.copy()
+            within[lead.window] = True
             starts.append(alternate.start_from(problem, within))
         if lead.guess is not None:
             starts.append(alternate.start_from(problem, lead.guess))
@@ -107,23 +119,6 @@ class Examiner(NamedTuple):
         identity = self.traits.test(rows) if self.traits else None
         odds = self.prior_odds * np.exp(-units.freedom)
         return judge(problem, solution, odds, identity), units.line
-
-    def _units_of_window(
-        self, lead: Lead, problem: Problem, within: np.ndarray
-    ) -> tuple[Problem, np.ndarray, LineFit]:
-        """Take the conversion that the window's ends give, if the window fits better with it."""
-        assert lead.window is not None
-        sharp = _flags(sharpened(self.population, lead.pair, lead.window), problem.n_frames)
-        units = self._fit_units(lead.pair, np.flatnonzero(np.diff(sharp)) + 1)
-        other = problem
-        if units.line != lead.units.line:
-            other = self._problem(lead.pair, problem.surroundings, units.line).with_sum()
-        return max(
-            [(problem, within, lead.units), (other, sharp, units)],
-            key=lambda x: (
-                x[0].best_likelihood(x[1]) - x[0].best_likelihood(x[0].none) - x[2].freedom
-            ),
-        )
 
     def _refit_units(
         self, pair: Pair, problem: Problem, solution: Solution, units: LineFit
@@ -173,8 +168,8 @@ class Examiner(NamedTuple):
         return Problem(samples, around, guide)
 
 
-def _flags(window: slice, n_frames: int) -> np.ndarray:
-    return (window.start <= np.arange(n_frames)) & (np.arange(n_frames) < window.stop)
+def _confidence(judged: tuple[Verdict, Line] | None) -> float:
+    return judged[0].confidence if judged else 0.0
 
 
 def next_batch(queue: list[About]) -> tuple[list[About], list[About]]:

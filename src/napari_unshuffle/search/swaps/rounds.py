@@ -107,7 +107,13 @@ class Search:
         odds = min((1 + n_found) / self._neighbours.n_pairs, 1.0)
         traits = Traits.of(self._population, self._workers)
         return Examiner(
-            self._population, traits, self._layout, self._neighbours, odds, self._normalisation, Ends(self._ledger.sure)
+            self._population,
+            traits,
+            self._layout,
+            self._neighbours,
+            odds,
+            self._normalisation,
+            Ends(self._ledger.sure),
         )
 
     def _leads(self, examiner: Examiner, changed: list[int]) -> list[Lead]:
