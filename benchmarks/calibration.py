@@ -8,8 +8,9 @@ corrections in a CSV file, and reads them from it if it exists.
 
 A row's neuron, at some frames, is the commonest one among its 100 nearest samples outside them. An
 exchange is right if it brings more samples to their own neuron than it takes away, and harmful if
-fewer. A stray is right if most of its samples are not of the row's neuron. The curves that are
-printed go into search/confidence.py.
+fewer; one that does neither is left out of the fit and the plot. A join is right if most of its
+samples are of the row's neuron, and a stray if most are not. The curves that are printed go into
+search/confidence.py.
 """
 
 import argparse
@@ -61,7 +62,8 @@ def gains(result, neuron):
         residents = {row: neuron_around(after[row], first, last) for row in set(rows.tolist())}
         return np.sum(neurons == [residents[row] for row in rows]) if len(rows) else np.nan
 
-    for a, b, first, last, _, status in result.episodes:
+    for episode in result.episodes:
+        a, b, first, last, _, status = episode
         frames = np.arange(first, last + 1)
         if status == APPLIED:  # judged from where the samples were tracked to where they end up
             origins = board[[[a], [b]], frames]
@@ -70,7 +72,11 @@ def gains(result, neuron):
         else:
             origins = np.repeat([[a], [b]], len(frames), axis=1)
             moved, goals = after[origins, frames], origins[::-1]
-        yield n_at_home(moved, goals, first, last) - n_at_home(moved, origins, first, last)
+        helped = n_at_home(moved, goals, first, last)
+        if episode.kind == JOIN:  # A piece that stands alone is not yet with its neuron.
+            yield 2 * helped - np.sum(moved != NO_SAMPLE)
+        else:
+            yield helped - n_at_home(moved, origins, first, last)
     for track, first, last, _, _ in result.stray_runs:
         at = track, slice(first, last + 1)
         yield np.sum(neuron[at] != NO_SAMPLE) - 2 * n_at_home(neuron[at], rows[at], first, last)
@@ -133,6 +139,8 @@ def collect(tracked, recordings, n_seeds):
 
 def fit(cases):
     """Maximum likelihood, with a weak pull towards taking the evidence at its word."""
+    # What is less likely than not is listed only in passing, and is no fair sample of its like.
+    cases = cases[(cases.gain != 0) & (cases.evidence > 0)]
     evidence, right, weight = (cases[c].to_numpy(float) for c in ("evidence", "right", "weight"))
 
     def curve(point):
@@ -160,11 +168,11 @@ def plot_reliability(cases, path):
     figure, axes = plt.subplots(figsize=(6, 4.4), layout="constrained")
     axes.plot([0.2, 1], [0.2, 1], color="grey", linestyle=":", label="perfect")
     axes.axvline(SURE, color="grey", linewidth=0.5)
-    for source, some in cases.groupby("source"):
+    for source, some in cases[cases.gain != 0].groupby("source"):
         bins = some.groupby(np.digitize(some.confidence, [0.5, 0.7, 0.8, SURE, 0.95, 0.99]))
         enough = bins[["confidence", "right"]].mean()[bins.size() >= 10]
         axes.plot(enough.confidence, enough.right, marker="o", label=f"{source} ({len(some):,})")
-    axes.set(xlabel="Stated confidence", ylabel="Share of corrections that are right")
+    axes.set(xlabel="Stated confidence", ylabel="Right, as a share of right and harmful")
     axes.legend(fontsize=8)
     figure.savefig(path, dpi=110)
 

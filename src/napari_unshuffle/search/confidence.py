@@ -33,13 +33,13 @@ class Curve(NamedTuple):
 
 # Fitted, and checked on recordings that were left out, by benchmarks/calibration.py.
 CURVES = {
-    "join": Curve(0.306, 1.296, 0.992),
-    "hop": Curve(0.229, 0.910, 0.972),
-    "stray by motion": Curve(1.049, 0.101, 0.963),
-    "short swap": Curve(0.779, -0.057, 0.998),
-    "lasting swap": Curve(0.553, 0.950, 0.994),
-    "swap against motion": Curve(0.3, -1, 0.99),
-    "stray by signal": Curve(0.832, -1.0, 0.99),
+    "join": Curve(0.290, 1.366, 0.994),
+    "hop": Curve(0.906, -0.246, 0.974),
+    "stray by motion": Curve(0.831, 0.480, 0.970),
+    "short swap": Curve(0.842, 0.052, 0.999),
+    "lasting swap": Curve(0.601, 0.574, 0.995),
+    "swap against motion": Curve(0.409, -0.712, 0.990),
+    "stray by signal": Curve(1.135, -2.181, 0.993),
 }
 
 

@@ -86,7 +86,7 @@ class Layout:
         step = np.minimum(straight, crossed).mean() + 1e-3 * distance.mean() + 1e-12
         reach = max(self.spacing, np.quantile(distance, 0.02), step)
         guide.nearness[known[1:]] = np.maximum(1 / (1 + (distance / (2 * reach)) ** 4), _FAR)
-        # A sample whose partner is missing shows by its place whose it is, unless the two are close.
+        # Where one is missing, its place shows whose the other sample is, unless they are close.
         unknown = np.setdiff1d(np.arange(n_frames), known)
         likely_distance = np.interp(unknown, known[1:], distance)
         guide.nearness[unknown] = np.maximum(1 / (1 + (2 * likely_distance / reach) ** 4), _FAR)
