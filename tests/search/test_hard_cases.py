@@ -96,3 +96,26 @@ def test_the_thread_count_changes_nothing(calcium, swap):
     one, three = unshuffle(observed, threads=1), unshuffle(observed, threads=3)
     assert one.episodes and one.episodes == three.episodes
     np.testing.assert_array_equal(one.confidence, three.confidence)
+
+
+def test_the_stretches_between_thefts_stay_where_they_are(distinct):
+    stolen = np.zeros(N_FRAMES, bool)
+    for first in (130, 200, 310, 375):
+        stolen[first : first + 25] = True
+    observed = distinct.copy()
+    observed[0, stolen], observed[7, stolen] = distinct[7, stolen], np.nan
+    distinct[0, stolen] = np.nan
+    np.testing.assert_array_equal(unshuffle(observed).corrected, distinct)
+
+
+def test_a_gap_between_two_hidden_bursts_is_not_taken_for_a_burst(swap):
+    rng, frames = np.random.default_rng(0), np.arange(2000)
+    traces = rng.normal(0, 0.05, (2, len(frames)))
+    for row, onsets in enumerate([range(100, 2000, 190), range(150, 2000, 230)]):
+        for onset in onsets:
+            traces[row, onset:] += np.exp(-frames[: len(frames) - onset] / 8)
+    bursts = (frames % 95 >= 80) | (frames % 95 < 8)  # each of the first row's events ends one
+    bursts[680:700] = True
+    observed = swap(traces, (0, 1, bursts))
+    corrected = unshuffle(observed).corrected
+    assert not ((observed == traces) & (np.abs(corrected - traces) > 0.4)).any()

@@ -35,8 +35,8 @@ def find_strays(
             frames = first + np.flatnonzero(np.isfinite(so_far.cleaned[row, first : last + 1]))
             tracks = so_far.assignment[row, frames]
             for own in np.split(frames, np.flatnonzero(np.diff(tracks)) + 1) if len(frames) else ():
-                probability = np.mean(chance[own] * so_far.confidence[row, own])
-                confidence = float(CURVES["stray by signal"].of_probability(probability))
+                of_stray = CURVES["stray by signal"].of_probability(np.median(chance[own]))
+                confidence = float(of_stray * so_far.confidence[row, own].mean())
                 track = int(so_far.assignment[row, own[0]])
                 span = int(own[0]), int(own[-1])
                 strays.append(Stray(track, *span, min(confidence, at_best), APPLIED))

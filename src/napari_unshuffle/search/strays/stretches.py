@@ -9,11 +9,13 @@ from napari_unshuffle.compiled import inner, kernel
 # Frames. One or two are a spike or an artefact, and over more the neuron's own level is unknown.
 SHORTEST, LONGEST = 3, 150
 _NOTABLE = 2.5  # standard errors of a jump
+_GLARING = 10.0  # standard errors; no trace jumps so by noise, and few by a transient
 _SIDE = 12  # frames that give the level and the spread on one side of a jump
 _MEDIAN_SIZE = 0.6745  # of a Gaussian error
 # A stray stays away: most of its samples are this share of its lesser jump from the neuron.
 _AWAY, _MOSTLY = 0.4, 0.85
 _AROUND = 3  # its lengths on either side of a stretch, where its level must be rare
+_AT_A_USUAL_LEVEL = 2.0  # where it is not, a stretch must be this many times as clear
 _SHARED_ANYWAY = 0.7  # of the squared difference that is left between neighbours, which share noise
 _CLOSEST = 0.01  # of that: rounded values can agree exactly by chance
 # In real recordings, one frame in 100,000 starts a dip or a hump of this clearness, and clearer
@@ -41,24 +43,45 @@ def stretches_of(
             if stop - first > LONGEST:
                 break
             entry, leave = sharpness[first], sharpness[stop] if stop < n_frames else 0.0
-            # Calcium rises fast but cannot fall fast, so one of the jumps must be a fall.
-            if stop - first < SHORTEST or entry * leave > 0 or min(entry, leave) == 0:
+            if stop - first < SHORTEST:
                 continue
-            is_dip = entry < 0
-            apartness = _apartness(trace, first, stop, -1.0 if is_dip else 1.0, step)
-            if apartness > 0:
-                jump = min(abs(entry), abs(leave)) if entry * leave else abs(entry + leave)
-                rare = _RARE_DIP if is_dip and leave else _RARE_HUMP
-                by_chance = min(_RARE * (rare / math.sqrt(jump * apartness)) ** _POWER, _COMMONEST)
-                evidence = -math.log(by_chance * _POWER * _RANGE_OF_STRAYS)
-                evidence += _of_copying(traces, row, others, first, stop)
-                found.append((first, stop, evidence))
+            by_chance = _chance_of_shape(trace, first, stop, entry, leave, step)
+            # A copy needs no shape, only an end at which it is this row that left its neuron.
+            if by_chance < 1 or max(abs(entry), abs(leave)) > _GLARING:
+                of_copying = _of_copying(traces, row, others, first, stop)
+                evidence = -math.log(by_chance * _POWER * _RANGE_OF_STRAYS) + of_copying
+                if by_chance < 1 or evidence > 0:
+                    found.append((first, stop, evidence))
     return found
 
 
 @kernel
-def _apartness(trace: np.ndarray, first: int, stop: int, side: float, step: float) -> float:
-    """How many spreads a stretch is above (1) or below (-1) the trace, at its less clear end."""
+def _chance_of_shape(
+    trace: np.ndarray, first: int, stop: int, entry: float, leave: float, step: float
+) -> float:
+    """The share of frames that start so clear a dip or hump in real traces; 1 if it is neither."""
+    # Calcium rises fast but cannot fall fast, so one of the jumps must be a fall.
+    if entry * leave > 0 or min(entry, leave) == 0:
+        return 1.0
+    apartness, is_unusual = _apartness(trace, first, stop, -1.0 if entry < 0 else 1.0, step)
+    if apartness <= 0:
+        return 1.0
+    jump = min(abs(entry), abs(leave)) if entry * leave else abs(entry + leave)
+    rare = _RARE_DIP if entry < 0 and leave else _RARE_HUMP
+    if is_unusual:
+        return min(_RARE * (rare / math.sqrt(jump * apartness)) ** _POWER, _COMMONEST)
+    clearness = math.sqrt(jump * apartness) / _AT_A_USUAL_LEVEL
+    return _RARE * (rare / clearness) ** _POWER if clearness > rare else 1.0
+
+
+@kernel
+def _apartness(
+    trace: np.ndarray, first: int, stop: int, side: float, step: float
+) -> tuple[float, bool]:
+    """How many spreads a stretch is above (1) or below (-1) the trace, at its less clear end.
+
+    Also whether the neuron is seldom at that level.
+    """
     before, spread_before = _level(trace[max(first - _SIDE, 0) : first], step)
     after, spread_after = _level(trace[stop : stop + _SIDE], step)
     head, spread_of_head = _level(trace[first : min(first + _SIDE, stop)], step)
@@ -74,12 +97,13 @@ def _apartness(trace: np.ndarray, first: int, stop: int, side: float, step: floa
         n_seen += not math.isnan(trace[t])
         n_away += side * (trace[t] - own) > _AWAY * min(entry, leave)
     if not (entry > 0 and leave > 0 and n_away >= max(_MOSTLY * n_seen, SHORTEST)):
-        return 0.0
+        return 0.0, False
     limit = (head + tail - side * _AWAY * (entry + leave)) / 2
-    if not _is_unusual(trace, first, stop, side, limit):
-        return 0.0
-    entry /= math.hypot(spread_before, spread_of_head)
-    return min(entry, leave / math.hypot(spread_after, spread_of_tail))
+    apart = min(
+        entry / math.hypot(spread_before, spread_of_head),
+        leave / math.hypot(spread_after, spread_of_tail),
+    )
+    return apart, _is_unusual(trace, first, stop, side, limit)
 
 
 @kernel
@@ -94,7 +118,7 @@ def _level(values: np.ndarray, step: float) -> tuple[float, float]:
 
 @inner
 def _is_unusual(trace: np.ndarray, first: int, stop: int, side: float, limit: float) -> bool:
-    """Whether the neuron is seldom beyond `limit`: a rest between two transients is no stray."""
+    """Whether the neuron is seldom beyond `limit`, unlike a rest between two transients."""
     reach, n_seen, n_beyond = max(_AROUND * (stop - first), LONGEST // 2), 0, 0
     for t in range(max(first - reach, 0), min(stop + reach, len(trace))):
         if not (first <= t < stop or math.isnan(trace[t])):

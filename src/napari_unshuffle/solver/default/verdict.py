@@ -126,7 +126,13 @@ def _held_to_continuity(problem: Problem, solution: Solution) -> np.ndarray:
     own, of_continuity = (
         logit(np.clip(p, 1e-15, 1 - 1e-15)) for p in (probability, blind.decoding.probability)
     )
-    return expit(np.clip(own, of_continuity - _MOST_BY_LOOKS, of_continuity + _MOST_BY_LOOKS))
+    held = expit(np.clip(own, of_continuity - _MOST_BY_LOOKS, of_continuity + _MOST_BY_LOOKS))
+    # A gap in one row hides the breaks. Only the looks can tell whose it is, and so on which side
+    # of it a swap lies.
+    has_gap = np.logical_xor(*np.isnan(problem.channels[0]))
+    if has_gap.any():
+        return np.where(has_gap, probability, np.minimum(held, probability))
+    return held
 
 
 def _short_swaps(problem: Problem, probability: np.ndarray) -> np.ndarray:
