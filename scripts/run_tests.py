@@ -7,6 +7,7 @@ import environment
 
 # napari needs OpenGL, which Qt's offscreen platform lacks. The screen fits napari and the widget.
 VIRTUAL_DISPLAY = ("xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1000x24")
+WHOLE_SUITE = ("--numprocesses=2", "--dist=loadgroup")
 
 
 def main():
@@ -16,7 +17,8 @@ def main():
     if sys.platform == "linux" and not display and not environment.has_x_or_wayland():
         sys.exit("The tests need a display. Install Xvfb and Mesa with your package manager.")
     environment.install_project("qt", "dev")
-    return environment.call(*display, environment.PYTHON, "-m", "pytest", *sys.argv[1:])
+    arguments = sys.argv[1:] or WHOLE_SUITE
+    return environment.call(*display, environment.PYTHON, "-m", "pytest", *arguments)
 
 
 if __name__ == "__main__":

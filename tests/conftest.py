@@ -15,6 +15,14 @@ from napari_unshuffle.simulate.samples import load_movie_sample
 os.environ["NAPARI_CONFIG"] = ""
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep a file in one process, and all windows too: they would take each other's focus."""
+    for item in items:
+        has_window = item.path.parent.name in ("gui", "layers")
+        item.add_marker(pytest.mark.xdist_group("windows" if has_window else item.path.stem))
+
+
 @pytest.fixture(scope="session")
 def movie_sample():
     """The installed sample. Read-only, so code that writes to its input fails."""

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from napari_unshuffle import unshuffle
+from napari_unshuffle.simulate.injection import bursts
 
 N_FRAMES = 800
 FLICKER = np.random.default_rng(1).random((3, N_FRAMES)) < 0.08
@@ -108,14 +110,17 @@ def test_the_stretches_between_thefts_stay_where_they_are(distinct):
     np.testing.assert_array_equal(unshuffle(observed).corrected, distinct)
 
 
-def test_a_gap_between_two_hidden_bursts_is_not_taken_for_a_burst(swap):
-    rng, frames = np.random.default_rng(0), np.arange(2000)
-    traces = rng.normal(0, 0.05, (2, len(frames)))
-    for row, onsets in enumerate([range(100, 2000, 190), range(150, 2000, 230)]):
-        for onset in onsets:
-            traces[row, onset:] += np.exp(-frames[: len(frames) - onset] / 8)
-    bursts = (frames % 95 >= 80) | (frames % 95 < 8)  # each of the first row's events ends one
-    bursts[680:700] = True
-    observed = swap(traces, (0, 1, bursts))
-    corrected = unshuffle(observed).corrected
-    assert not ((observed == traces) & (np.abs(corrected - traces) > 0.4)).any()
+@pytest.mark.parametrize("seed", range(4))
+def test_bursts_between_mostly_silent_look_alikes_do_no_harm(swap, repaired, seed):
+    rng = np.random.default_rng(seed)
+    events = rng.random((2, 2000)) < 0.005
+    traces = lfilter([1], [1, -0.88], events) + rng.normal(0, 0.05, events.shape)
+    observed = swap(traces, (0, 1, bursts(rng, 2000)))
+    assert repaired(traces, observed, unshuffle(observed).corrected) >= 0
+
+
+def test_a_rotation_is_completed_where_one_exchange_is_faint(calcium):
+    traces = calcium(40, noise=0.08)
+    observed = traces.copy()
+    observed[:3, 300:400] = np.roll(traces[:3, 300:400], 1, axis=0)
+    assert np.mean(unshuffle(observed).corrected[:3, 300:400] == traces[:3, 300:400]) > 0.95

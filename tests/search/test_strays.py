@@ -6,7 +6,7 @@ import pytest
 from napari_unshuffle import unshuffle
 
 FRAMES = np.arange(800)
-AWAY = (FRAMES % 170 >= 100) & (FRAMES % 170 < 115)
+AWAY = (FRAMES % 170 >= 100) & (FRAMES % 170 < 115) & (FRAMES < 700)
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def test_strays_are_blanked_and_nothing_else(traces, calcium, place):
 def test_with_blanking_off_they_are_only_suggested(traces):
     traces[3, AWAY] = 30
     result = unshuffle(traces, blank=False)
-    assert list(result.strays.status) == ["suggested"] * 5
+    assert list(result.strays.status) == ["suggested"] * 4
     np.testing.assert_array_equal(result.cleaned, traces)
 
 

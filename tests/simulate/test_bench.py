@@ -48,7 +48,8 @@ def test_a_swap_comes_before_the_normalisation(calcium, normalise):
     injection, observed = trial.injections["bursts"], trial.observed.traces
     np.testing.assert_allclose(normalise(observed + 1), observed, atol=1e-9)
     # A plain exchange leaves samples in the other row's units; any one unit per row is right.
-    assert injection.score(corrected(trial, *undoing("bursts", injection))).repaired < 0.99
+    undone = corrected(trial, *undoing("bursts", injection))
+    assert injection.repaired(undone.corrected) < min(injection.score(undone).repaired, 0.99)
     assert injection.repaired(injection.truth.traces * np.arange(1, 9)[:, None] - 7) > 0.999
 
 

@@ -15,6 +15,7 @@ from napari_unshuffle.units import usual_step
 _COUNTS = np.array([1.0, 4.0, 16.0])  # of the strays in a track that has any; each is as likely
 _FEWEST_WITNESSES, _WITNESS_SHARE = 3, 0.02  # so many do not jump in one frame by chance
 _CALM = 2.0  # standard errors
+_COMMOTION = 2.0  # times the usual unrest: a stretch between two such frames is the crowd's
 _ROUNDS = 5  # in which tracks with strays make others likelier
 
 
@@ -47,12 +48,16 @@ def stray_probabilities(traces: np.ndarray, workers: Workers) -> np.ndarray:
     """`traces` is (neurons, frames) in single precision, and so is the result."""
     n_neurons, n_frames = traces.shape
     sharpness = np.array(workers.map(sharpness_of, traces))
-    sharpness /= _unrest(sharpness)
+    unrest = _unrest(sharpness)
+    sharpness /= unrest
+    is_shared = np.concatenate([[True], unrest[1:] > _COMMOTION, [True]])
     chances, everyone = np.empty_like(sharpness), np.arange(n_neurons)
 
     def weigh(row: int) -> float:
         found = stretches_of(traces, row, sharpness[row], usual_step(traces[row]), everyone)
         spans, evidence = np.hsplit(np.reshape(found, (-1, 3)), [2])
+        is_own = ~is_shared[spans.astype(int)].all(axis=1)
+        spans, evidence = spans[is_own], evidence[is_own]
         each = [
             _posterior(spans.astype(int), evidence[:, 0] + np.log(count / n_frames), n_frames)
             for count in _COUNTS
