@@ -68,8 +68,7 @@ def test_each_sample_has_flips_and_a_run_and_is_scored(viewer, widget, press, ke
 
     right, misplaced, wrong = score()
     assert misplaced / 2 < right <= misplaced and wrong < misplaced / 10
-    for _ in range((swaps.status == "suggested").sum() + 1):  # the doubtful come first
-        press(widget.result.review.buttons["reject"])
+    press(widget.result.review.buttons["reject"])
     assert score() != (right, misplaced, wrong)
 
 

@@ -5,6 +5,8 @@ import pytest
 from scipy.signal import lfilter
 
 from napari_unshuffle import unshuffle
+from napari_unshuffle.search.swaps.ledger import Finding
+from napari_unshuffle.search.swaps.rotations import Ends
 from napari_unshuffle.simulate.injection import bursts
 
 N_FRAMES = 800
@@ -119,8 +121,9 @@ def test_bursts_between_mostly_silent_look_alikes_do_no_harm(swap, repaired, see
     assert repaired(traces, observed, unshuffle(observed).corrected) >= 0
 
 
-def test_a_rotation_is_completed_where_one_exchange_is_faint(calcium):
-    traces = calcium(40, noise=0.08)
-    observed = traces.copy()
-    observed[:3, 300:400] = np.roll(traces[:3, 300:400], 1, axis=0)
-    assert np.mean(unshuffle(observed).corrected[:3, 300:400] == traces[:3, 300:400]) > 0.95
+def test_a_lasting_swaps_ends_are_offered_to_third_neurons_only():
+    frames = np.arange(N_FRAMES)
+    swapped = (frames >= 300) & (frames < 400) | (frames == 10) | (frames >= 700)
+    ends = Ends([Finding((0, 1), swapped, swapped * 1.0)])
+    assert ends.beside((1, 5)) == [300, 400, 700]
+    assert ends.beside((0, 1)) == ends.beside((2, 3)) == []

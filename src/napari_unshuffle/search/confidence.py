@@ -16,6 +16,7 @@ from napari_unshuffle.correction import DEFAULT_MIN_CONFIDENCE
 SURE = DEFAULT_MIN_CONFIDENCE
 SURE_MARGIN = float(logit(SURE))
 DOUBTFUL_AT_BEST = SURE - 0.01
+WORTH_SUGGESTING = 0.25  # one in four repays a look
 _FINEST = 1e-7  # single precision tells no probability nearer to 0 or 1 from them
 
 
@@ -39,7 +40,7 @@ CURVES = {
     "short swap": Curve(0.842, 0.052, 0.999),
     "lasting swap": Curve(0.601, 0.574, 0.995),
     "swap against motion": Curve(0.409, -0.712, 0.990),
-    "stray by signal": Curve(1.135, -2.181, 0.993),
+    "stray by signal": Curve(1.076, -2.078, 0.992),
 }
 
 

@@ -6,13 +6,14 @@ from scipy.special import expit, logsumexp, softmax
 from napari_unshuffle.compiled import kernel
 from napari_unshuffle.correction import APPLIED, Correction, Stray, runs
 from napari_unshuffle.neuron.trace_model import standardised
-from napari_unshuffle.search.confidence import CURVES, DOUBTFUL_AT_BEST
+from napari_unshuffle.search.confidence import CURVES, DOUBTFUL_AT_BEST, WORTH_SUGGESTING
 from napari_unshuffle.search.strays.edges import sharpness_of
 from napari_unshuffle.search.strays.stretches import stretches_of
 from napari_unshuffle.search.workers import Workers
 from napari_unshuffle.units import usual_step
 
 _COUNTS = np.array([1.0, 4.0, 16.0])  # of the strays in a track that has any; each is as likely
+_ONE_SIDED = 0.9  # of a track's strays: it goes back to one place, which is brighter or darker
 _FEWEST_WITNESSES, _WITNESS_SHARE = 3, 0.02  # so many do not jump in one frame by chance
 _CALM = 2.0  # standard errors
 _COMMOTION = 2.0  # times the usual unrest: a stretch between two such frames is the crowd's
@@ -41,7 +42,7 @@ def find_strays(
                 track = int(so_far.assignment[row, own[0]])
                 span = int(own[0]), int(own[-1])
                 strays.append(Stray(track, *span, min(confidence, at_best), APPLIED))
-    return strays
+    return [stray for stray in strays if stray.confidence > WORTH_SUGGESTING]
 
 
 def stray_probabilities(traces: np.ndarray, workers: Workers) -> np.ndarray:
@@ -57,14 +58,16 @@ def stray_probabilities(traces: np.ndarray, workers: Workers) -> np.ndarray:
         found = stretches_of(traces, row, sharpness[row], usual_step(traces[row]), everyone)
         spans, evidence = np.hsplit(np.reshape(found, (-1, 3)), [2])
         is_own = ~is_shared[spans.astype(int)].all(axis=1)
-        spans, evidence = spans[is_own], evidence[is_own]
+        spans, evidence = spans[is_own].astype(int), evidence[is_own, 0]
+        is_hump = np.subtract(*np.append(sharpness[row], 0)[spans.T]) > 0
         each = [
-            _posterior(spans.astype(int), evidence[:, 0] + np.log(count / n_frames), n_frames)
+            _posterior(spans, evidence + np.log(2 * share * count / n_frames), n_frames)
             for count in _COUNTS
+            for share in (np.where(is_hump == side, _ONE_SIDED, 1 - _ONE_SIDED) for side in (0, 1))
         ]
-        scores = np.array([score for score, _ in each]) - _COUNTS
+        scores = np.array([score for score, _ in each]) - np.repeat(_COUNTS, 2)
         chances[row] = softmax(scores) @ np.array([chance for _, chance in each])
-        return logsumexp(scores) - np.log(len(_COUNTS))
+        return logsumexp(scores) - np.log(len(each))
 
     evidence, has_any = np.array(workers.map(weigh, range(n_neurons))), np.zeros(n_neurons)
     for _ in range(_ROUNDS):

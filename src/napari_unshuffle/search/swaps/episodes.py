@@ -7,13 +7,10 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, is_moved, runs
-from napari_unshuffle.search.confidence import Curve
+from napari_unshuffle.search.confidence import WORTH_SUGGESTING, Curve
 from napari_unshuffle.search.swaps.ledger import Finding
 from napari_unshuffle.solver.fit import exchange
 from napari_unshuffle.tissue.neighbours import Pair
-
-# A doubtful pair's frames are offered from this probability: one in four repays a look.
-_WORTH_SUGGESTING = 0.25
 
 
 class Scale(NamedTuple):
@@ -43,7 +40,7 @@ def list_episodes(
         episodes[:0] = _episodes(pair, swapped, probabilities[pair], values, scale)
     for pair, swapped, probability, _ in doubtful:
         certainty[list(pair)] *= 1 - probability
-        offered = swapped & (probability > _WORTH_SUGGESTING) & (probabilities.get(pair, 0) <= 0.5)
+        offered = swapped & (probability > WORTH_SUGGESTING) & (probabilities.get(pair, 0) <= 0.5)
         found = list(_episodes(pair, offered, probability, traces[list(pair)], scale))
         if found:
             probabilities[pair] = np.maximum(probabilities.get(pair, 0), probability)
