@@ -48,7 +48,7 @@ def test_every_part_has_a_level():
     assert {part.removesuffix(".py") for part in parts} == set(LEVEL)
 
 
-@pytest.mark.parametrize("part", LEVEL)
+@pytest.mark.parametrize("part", sorted(LEVEL))
 def test_imports_point_one_way(part):
     for path, (top, *rest) in imports_of(part):
         if top == "napari_unshuffle":
@@ -56,7 +56,7 @@ def test_imports_point_one_way(part):
             assert target == part or LEVEL[target] < LEVEL[part], f"{path} imports {target}"
 
 
-@pytest.mark.parametrize("part", LEVEL)
+@pytest.mark.parametrize("part", sorted(LEVEL))
 def test_napari_and_qt_stay_in_their_folders(part):
     allowed = {"gui": QT | {"napari"}, "layers": {"napari"}}.get(part, set())
     used = {top for _, (top, *_) in imports_of(part)}
