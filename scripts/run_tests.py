@@ -17,6 +17,8 @@ def main():
     if sys.platform == "linux" and not display and not environment.has_x_or_wayland():
         sys.exit("The tests need a display. Install Xvfb and Mesa with your package manager.")
     environment.install_project("qt", "dev")
+    if not sys.argv[1:]:
+        environment.step("Compiling", environment.PYTHON, "scripts/compile_kernels.py")
     arguments = sys.argv[1:] or WHOLE_SUITE
     return environment.call(*display, environment.PYTHON, "-m", "pytest", *arguments)
 
