@@ -31,7 +31,6 @@ _ONE_ENDED = 0.75  # an end is hidden, at a crossing of the traces, in about one
 # may settle what continuity leaves open, but not overrule it.
 _MOST_BY_LOOKS = 10.0
 _LEAST_SEEN = 0.1  # of a pair's bursts; with fewer, the rate would be a guess from one or two
-_NEGLIGIBLE = 1e-4  # the weight of an account that changes no status
 _HOPELESS = -4.0  # log odds that no decoy needs to lower further
 
 
@@ -90,27 +89,25 @@ def _judge_short(problem: Problem, solution: Solution, hopeless: float) -> tuple
         rival = _judge_short(flips, alternate.improve(flips, trial), hopeless)
         if rival[1] > evidence - excess:
             return rival
-    accounts = _with_hidden_bursts(problem, solution)
-    weights = softmax([account.decoding.log_likelihood for account in accounts])
-    probability = np.zeros(problem.n_frames)
-    for weight, account in zip(weights, accounts, strict=True):
-        if weight > _NEGLIGIBLE:
-            probability += weight * _held_to_continuity(problem, account)
+    probability = _held_to_continuity(problem, solution)
+    if problem.longest_mean_burst >= 1 / BURST_STOP:
+        rival = _with_hidden_bursts(problem, solution)
+        weight = expit(rival.decoding.log_likelihood - solution.decoding.log_likelihood)
+        # It may cast doubt, but adds no swap: no decoy has checked it for drift.
+        probability -= weight * np.maximum(probability - _fast_chain(rival), 0)
     return _short_swaps(problem, probability), evidence - excess
 
 
-def _with_hidden_bursts(problem: Problem, solution: Solution) -> list[Solution]:
-    """Add the account in which bursts go on unseen wherever the two neurons are alike.
+def _with_hidden_bursts(problem: Problem, solution: Solution) -> Solution:
+    """The account in which bursts go on unseen wherever the two neurons are alike.
 
     The alternation counts the bursts that it sees, so it finds them too few and too short. It can
     then take the gap between two bursts for the burst.
     """
     stop = min(solution.rates.stop, BURST_STOP)
-    if problem.longest_mean_burst < 1 / BURST_STOP:
-        return [solution]
     start = min(solution.rates.start / max(1 - share_hidden(problem), _LEAST_SEEN), stop)
     rates = solution.rates._replace(start=start, stop=stop)
-    return [solution, alternate.assign(problem, Start(solution.models, rates))]
+    return alternate.assign(problem, Start(solution.models, rates))
 
 
 def _fast_chain(solution: Solution) -> np.ndarray:
