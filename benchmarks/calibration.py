@@ -36,6 +36,7 @@ from napari_unshuffle.simulate.truth import NO_NEURON, NO_SAMPLE
 
 NEAREST = 100  # samples; more than a burst holds, and few enough to ignore a mistake far away
 MOST_PER_RUN = 100  # cases' worth of weight, or one flickering pair would outvote a recording
+FLOOR_COSTS = 5.0  # nats; cases of one pair or track are not independent, so more than the usual 1
 PRIOR_SUCCESSES = 99  # to one failure, with overwhelming evidence: where there are few such cases
 MISTAKES = [(kind, "ours") for kind in (*KINDS, *accuracy.LAPSES)]
 MISTAKES += [("one long swap", variant) for variant in ("ours", "dff", "dff")]  # a run holds few
@@ -144,7 +145,7 @@ def fit(cases):
     evidence, right, weight = (cases[c].to_numpy(float) for c in ("evidence", "right", "weight"))
 
     def curve(point):
-        return Curve(np.exp(point[0]), point[1], expit(point[2]))
+        return Curve(np.exp(point[0]), point[1], *expit(point[2:]))
 
     def loss(point):
         stated = curve(point).of_evidence(evidence)
@@ -152,7 +153,10 @@ def fit(cases):
         of_ceiling = np.logaddexp(0, point[2]) + PRIOR_SUCCESSES * np.logaddexp(0, -point[2])
         return (point[0] ** 2 + point[1] ** 2) / 2 + of_ceiling - likelihood
 
-    return curve(minimize(loss, [0.0, 0.0, 4.0], method="Nelder-Mead").x)
+    plain, floored = (
+        minimize(loss, start, method="Nelder-Mead") for start in ([0, 0, 4], [0.5, -2, 4, -1])
+    )
+    return curve(floored.x if floored.fun < plain.fun - FLOOR_COSTS else plain.x)
 
 
 def held_out(cases):
@@ -196,7 +200,7 @@ def main():
     cases["right"], cases["harmful"] = cases.gain > 0, cases.gain < 0
     cases["confidence"] = held_out(cases)
     for source, some in cases.groupby("source"):
-        print(f'"{source}": Curve({", ".join(f"{x:.3f}" for x in fit(some))}),')
+        print(f'"{source}": Curve({", ".join(f"{x:.4g}" for x in fit(some))}),')
     for title, stated in ("At its word", expit(cases.evidence)), ("Held out", cases.confidence):
         applied = cases[stated >= SURE].groupby("source")
         table = applied[["right", "harmful"]].mean().round(3).assign(applied=applied.size())

@@ -24,9 +24,11 @@ class Curve(NamedTuple):
     slope: float = 1.0
     offset: float = 0.0
     ceiling: float = 1.0  # some mistakes look right, however strong the evidence
+    floor: float = 0.0  # and some corrections are right, however weak
 
     def of_evidence(self, log_odds: ArrayLike) -> np.ndarray:
-        return self.ceiling * expit(self.slope * np.asarray(log_odds, float) + self.offset)
+        rise = expit(self.slope * np.asarray(log_odds, float) + self.offset)
+        return self.floor + (self.ceiling - self.floor) * rise
 
     def of_probability(self, probability: ArrayLike) -> np.ndarray:
         return self.of_evidence(evidence_of(probability))
@@ -34,13 +36,13 @@ class Curve(NamedTuple):
 
 # Fitted, and checked on recordings that were left out, by benchmarks/calibration.py.
 CURVES = {
-    "join": Curve(0.290, 1.366, 0.994),
-    "hop": Curve(0.906, -0.246, 0.974),
-    "stray by motion": Curve(0.831, 0.480, 0.970),
-    "short swap": Curve(0.842, 0.052, 0.999),
-    "lasting swap": Curve(0.601, 0.574, 0.995),
-    "swap against motion": Curve(0.409, -0.712, 0.990),
-    "stray by signal": Curve(1.076, -2.078, 0.992),
+    "join": Curve(0.29, 1.366, 0.9938),
+    "hop": Curve(0.9058, -0.2459, 0.9741),
+    "stray by motion": Curve(0.8309, 0.4804, 0.9701),
+    "short swap": Curve(0.8459, 0.09164, 0.9997),
+    "lasting swap": Curve(0.6044, 0.5526, 0.9955),
+    "swap against motion": Curve(0.4081, -0.7109, 0.9905),
+    "stray by signal": Curve(1.492, -4.523, 0.9921, 0.252),
 }
 
 
