@@ -91,10 +91,10 @@ def _judge_short(problem: Problem, solution: Solution, hopeless: float) -> tuple
             return rival
     probability = _held_to_continuity(problem, solution)
     if problem.longest_mean_burst >= 1 / BURST_STOP:
-        rival = _with_hidden_bursts(problem, solution)
-        weight = expit(rival.decoding.log_likelihood - solution.decoding.log_likelihood)
+        hidden = _with_hidden_bursts(problem, solution)
+        weight = expit(hidden.decoding.log_likelihood - solution.decoding.log_likelihood)
         # It may cast doubt, but adds no swap: no decoy has checked it for drift.
-        probability -= weight * np.maximum(probability - _fast_chain(rival), 0)
+        probability -= weight * np.maximum(probability - _fast_chain(hidden), 0)
     return _short_swaps(problem, probability), evidence - excess
 
 
