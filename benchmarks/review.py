@@ -1,15 +1,20 @@
 """How long a decision takes to be redrawn, against napari's own step of one frame.
 
-    xvfb-run -a -s "-screen 0 1366x768x24" python benchmarks/review.py [labels] [tracks]
+    xvfb-run -a -s "-screen 0 1366x768x24" python benchmarks/review.py [labels] [tracks] [FILE.npz]
 
-The recording is synthetic. A decision is a key press that moves samples, with the jump to the next
-swap, up to the repainted window. The step is timed with the same layers and docks, but with the
-review disconnected from the viewer, so that none of its work counts as napari's.
+`labels` and `tracks` are a large synthetic recording. An NPZ file is a tracker's output, with
+`track`, `frame`, `position` and `value` for each spot. It is really corrected, and reviewed twice:
+over a synthetic movie drawn from its spots, and as traces alone, where a step moves the cursor.
+
+A decision is a key press that moves samples, with the jump to the next row, up to the repainted
+window; the close-ups follow from another thread. The step is timed with the same layers and docks,
+but with the review disconnected from the viewer, so that none of its work counts as napari's.
 """
 
 import os
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -22,9 +27,13 @@ import napari
 import numpy as np
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
+from scipy.ndimage import maximum_filter
+from scipy.spatial import KDTree
 
-from napari_unshuffle import Correction, Recording
+from napari_unshuffle import Correction, Recording, unshuffle
 from napari_unshuffle.correction import APPLIED, Episode
+from napari_unshuffle.layers.rasters import recording_layer
+from napari_unshuffle.review.queue import DOUBTFUL, UNDECIDED
 
 GRID, CELL = (15, 20), 6  # 300 neurons, and the pixels that each has on a side
 N_FRAMES, N_EPISODES, LONGEST = 10_000, 5_000, 40
@@ -59,6 +68,32 @@ def open_recording(viewer: napari.Viewer, kind: str) -> None:
         viewer.add_tracks(np.column_stack([ids[y, x], frames, (y + 0.5) * CELL, (x + 0.5) * CELL]))
 
 
+def read_spots(path: str) -> Recording:
+    spots = np.load(path)
+    ids, rows = np.unique(spots["track"], return_inverse=True)
+    traces = np.full((len(ids), spots["frame"].max() + 1), np.nan)
+    positions = np.full((*traces.shape, spots["position"].shape[1]), np.nan)
+    traces[rows, spots["frame"]], positions[rows, spots["frame"]] = (
+        spots["value"],
+        spots["position"],
+    )
+    return Recording(traces, [f"track_{number}" for number in ids], positions=positions)
+
+
+def open_spots(viewer: napari.Viewer, recording: Recording) -> None:
+    """A blurred dot for each spot, with the nearest neighbours about a cell apart."""
+    rows, frames = np.nonzero(np.isfinite(recording.traces))
+    places = recording.positions[rows, frames]
+    first = places[frames == 0]
+    places = (
+        (places - places.min(axis=0)) * CELL / np.median(KDTree(first).query(first, 2)[0][:, 1])
+    )
+    movie = np.zeros((recording.n_frames, *np.ceil(places.max(axis=0)).astype(int) + 1), np.uint8)
+    movie[frames, *np.rint(places).astype(int).T] = 200
+    viewer.add_image(maximum_filter(movie, (1, *[3] * places.shape[1])))
+    viewer.add_tracks(np.column_stack([rows, frames, places]))
+
+
 def median_seconds(action: Callable[[], object], repeats: int) -> float:
     times = []
     for _ in range(repeats):
@@ -71,41 +106,63 @@ def median_seconds(action: Callable[[], object], repeats: int) -> float:
     return float(np.median(times))
 
 
-def measure(kind: str) -> float:
+def measure(name: str, open_data: Callable[[napari.Viewer], object], repeats: int) -> float:
     viewer = napari.Viewer()
     viewer.window.resize(1366, 700)
     widget = viewer.window.add_plugin_dock_widget("napari-unshuffle")[1]
-    open_recording(viewer, kind)
+    open_data(viewer)
     widget.run()
     while widget.job.is_busy:
         QTest.qWait(100)
     widget.window().activateWindow()
     QTest.qWait(200)
-    timed = partial(median_seconds, repeats=REPEATS[kind])
-    pair = timed(lambda: QTest.keyClick(widget, "n"))
+    review, dims, timed = (
+        widget.result.review,
+        viewer.dims,
+        partial(median_seconds, repeats=repeats),
+    )
+    seconds = {}
+    if review.queue.view == DOUBTFUL:
+        seconds["a doubtful row"] = timed(lambda: QTest.keyClick(widget, "g"))
+    review.queue.show_view(UNDECIDED)
+    seconds["a row"] = timed(lambda: QTest.keyClick(widget, "n"))
     QTest.keyClick(widget, "q")
-    swap = timed(lambda: QTest.keyClick(widget, "n"))
-    assert len(widget.result.session.ledger.undoable) == 2 * REPEATS[kind], (
-        "the keys did not arrive"
-    )
-    for event, handler in widget.result.review.stage._handlers():
-        event.disconnect(handler)
-    dims = viewer.dims
-    step = timed(lambda: dims.set_current_step(0, (dims.current_step[0] + 1) % N_FRAMES))
-    print(
-        f"{kind}: one frame {step * 1000:.0f} ms;",
-        f"a swap {swap * 1000:.0f} ms ({swap / step:.1f}×);",
-        f"a pair {pair * 1000:.0f} ms ({pair / step:.1f}×)",
-    )
+    seconds["a stretch"] = timed(lambda: QTest.keyClick(widget, "n"))
+    n_steps = len(widget.result.session.ledger.undoable)
+    assert n_steps == len(seconds) * repeats, "the keys did not arrive"
+    if dims.ndim > 2:
+        for event, handler in review.stage._handlers():
+            event.disconnect(handler)
+        step = timed(lambda: dims.set_current_step(0, (dims.current_step[0] + 1) % dims.nsteps[0]))
+    else:
+        review.stage.go_to(0)
+        step = timed(lambda: review.stage.step(1))
+    parts = (f"{what} {time * 1000:.0f} ms ({time / step:.1f}×)" for what, time in seconds.items())
+    print(f"{name}: one frame {step * 1000:.0f} ms; {'; '.join(parts)}")
     viewer.close()
-    return max(swap, pair) / step
+    return max(seconds.values()) / step
+
+
+def ratios_for(name: str) -> list[float]:
+    solver = "napari_unshuffle.layers.run.unshuffle"
+    if name in REPEATS:
+        with patch(solver, found_in):
+            return [measure(name, partial(open_recording, kind=name), REPEATS[name])]
+    recording, title = read_spots(name), Path(name).stem
+    found, (traces, options, _) = unshuffle(recording), recording_layer(recording, title)
+    views = {
+        "in a movie": partial(open_spots, recording=recording),
+        "as traces": lambda viewer: viewer.add_image(traces, **options),
+    }
+    with patch(solver, lambda measured, **_: replace(found, recording=measured)):
+        return [measure(f"{title} {how}", view, REPEATS["labels"]) for how, view in views.items()]
 
 
 if __name__ == "__main__":
     with (
         TemporaryDirectory() as scratch,
         patch("napari_unshuffle.review.autosave.autosave_folder", lambda: Path(scratch)),
-        patch("napari_unshuffle.layers.run.unshuffle", found_in),
+        patch("napari_unshuffle.layers.run.with_earlier_work", lambda start, _: start),
     ):
-        ratios = [measure(kind) for kind in sys.argv[1:] or REPEATS]
+        ratios = [ratio for name in sys.argv[1:] or REPEATS for ratio in ratios_for(name)]
     sys.exit(f"Over the bar of {BAR}×." if max(ratios) > BAR else 0)

@@ -78,6 +78,28 @@ class Stray(NamedTuple):
         return STRAY
 
 
+class SpotCheck(NamedTuple):
+    """A random sample of the applied corrections, and what a person made of it."""
+
+    population: int
+    min_confidence: float
+    run: str  # a digest of what the sample was drawn from
+    drawn: int = 0
+    judged: int = 0
+    right: int = 0
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Clopper and Pearson's 95% interval for the share that is right."""
+        from scipy.special import betaincinv
+
+        wrong = self.judged - self.right
+        return (
+            float(betaincinv(self.right, wrong + 1, 0.025)) if self.right else 0.0,
+            float(betaincinv(self.right + 1, wrong, 0.975)) if wrong else 1.0,
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Correction:
     """The result of `unshuffle`.
@@ -103,6 +125,10 @@ class Correction:
         After a review: for each episode, whether the ``solver`` or a ``person`` set its status.
     stray_runs
         The stretches of tracks that are on no neuron of theirs.
+    strays_decided_by
+        As `decided_by`, for each of `stray_runs`.
+    spot_check
+        After a review with a spot-check: its counts, and their `interval`.
     """
 
     recording: Recording
@@ -114,6 +140,8 @@ class Correction:
     settings: Mapping[str, Any] = field(default_factory=dict)
     decided_by: Sequence[str] = ()
     stray_runs: Sequence[Stray] = ()
+    strays_decided_by: Sequence[str] = ()
+    spot_check: SpotCheck | None = None
 
     @cached_property
     def assignment(self) -> np.ndarray:

@@ -27,3 +27,18 @@ class Ambiguous(InputError):
     def __str__(self) -> str:
         answers = ", ".join(map(repr, self.candidates))
         return f"{self.question} Set {self.option} to one of: {answers}."
+
+
+class OtherData(InputError):
+    """A review was made on other data. `difference` says how; `can_carry`, whether it is alike."""
+
+    def __init__(self, subject: str, difference: str, can_carry: bool) -> None:
+        super().__init__(subject, difference, can_carry)
+        self.subject, self.difference, self.can_carry = subject, difference, can_carry
+
+    def __str__(self) -> str:
+        remedy = ", or pass changed_data=True to keep the decisions that still fit" * self.can_carry
+        return (
+            f"{self.subject} was made for other data: {self.difference}. Choose the uncorrected "
+            f"recording and the tracking that it was made from{remedy}."
+        )

@@ -8,6 +8,7 @@ import pandas as pd
 from napari_unshuffle.recording import Recording
 
 TRACK_SEPARATOR = "; "
+_ALIKE = 0.01  # confidences are shown to two places
 _COLUMNS: dict[str, Any] = {
     "neuron": str,
     "tracks": str,
@@ -41,14 +42,22 @@ def neuron_table(
         sources = assignment[row, frames]
         tracks = TRACK_SEPARATOR.join(recording.names[track] for track in pd.unique(sources))
         counts = np.array([len(frames), np.sum(sources != row), stray[row].sum()])
-        weakest = _weakest(confidence[row], frames)
+        weakest = _weakest(confidence[row], frames, sources)
         lines.append((recording.names[row], tracks, *counts / recording.n_frames, *weakest))
     return pd.DataFrame(lines, index=rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 
-def _weakest(confidence: np.ndarray, frames: np.ndarray) -> tuple[float, int | None]:
-    """The lowest confidence among `frames`, and where it first falls, if there is any doubt."""
+def _weakest(
+    confidence: np.ndarray, frames: np.ndarray, sources: np.ndarray
+) -> tuple[float, int | None]:
+    """The lowest confidence among `frames` and, if there is any doubt, the frame to look at.
+
+    A piece is as doubtful as its link throughout, so that is where it meets another track's.
+    """
     if len(frames) == 0:
         return np.nan, None
-    frame = int(frames[confidence[frames].argmin()])
-    return confidence[frame], frame if confidence[frame] < 1 else None
+    values, changes = confidence[frames], np.diff(sources) != 0
+    is_link = (np.append(changes, False) | np.append(False, changes)) & (values < 1)
+    links = np.flatnonzero(is_link & (values <= values.min() + _ALIKE))
+    index = links[values[links].argmin()] if len(links) else values.argmin()
+    return values.min(), int(frames[index]) if values.min() < 1 else None

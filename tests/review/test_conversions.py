@@ -10,12 +10,13 @@ from napari_unshuffle import Recording
 from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, Stray
 from napari_unshuffle.review import ledger
 from napari_unshuffle.review.conversions import gains_text, line_text
-from napari_unshuffle.review.entry import Case, entries_in
-from napari_unshuffle.review.queue import group_entries
+from napari_unshuffle.review.entry import Case
+from napari_unshuffle.review.queue import Cases
 from napari_unshuffle.review.session import Session
+from napari_unshuffle.review.subject import subject_of
 from napari_unshuffle.review.summary import describe
 from napari_unshuffle.search.curves import Curves
-from napari_unshuffle.units import Line, normalisation_of
+from napari_unshuffle.units import Line
 
 
 @pytest.fixture(autouse=True)
@@ -81,10 +82,17 @@ def test_a_decision_converts_only_its_group_and_no_raw_traces(
 
 def test_a_doubtful_swap_is_worth_the_change_that_accepting_makes(dff, correction_of):
     run = correction_of(dff.recording, *((*swap, 0.5, SUGGESTED) for swap in dff.swaps))
-    entries, traces = dict(enumerate(entries_in(run))), dff.recording.traces
-    group = group_entries(entries, run, normalisation=normalisation_of(traces))[Case(0, 1)]
+    traces, group = dff.recording.traces, Cases(Session(run).ledger).groups[Case(0, 1)]
     change = correction_of(dff.recording, *dff.swaps).cleaned[:2] - traces[:2]
     assert_allclose(sum(group.worth.values()), 0.5 * np.square(change).mean(axis=0).sum())
+
+
+def test_the_preview_of_a_doubtful_swap_is_converted_as_accepting_would(dff, correction_of):
+    session = Session(correction_of(dff.recording, *((*s, 0.5, SUGGESTED) for s in dff.swaps)))
+    preview = subject_of(session.ledger, 0, range(4))
+    assert preview.is_preview and preview.lines and not session.ledger.lines
+    session.accept(range(4))
+    assert preview.lines == session.ledger.lines
 
 
 def test_the_curve_is_fitted_to_the_converted_trace(dff, correction_of):

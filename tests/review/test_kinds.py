@@ -107,7 +107,7 @@ def test_a_join_that_was_made_by_hand_is_not_made_twice():
 def test_what_is_shown_for_each_kind():
     early = Episode(1, 2, 4, 4, 0.99, APPLIED)
     ledger = Review(replace(RUN, episodes=[early, *RUN.episodes]))._ledger
-    first, join, late, stray = (subject_of(ledger, entry) for entry in ledger.entries.values())
+    first, join, late, stray = (subject_of(ledger, key) for key in ledger.entries)
     assert (first.named, first.rows, first.before[:, 5].tolist()) == ((1, 2), (0, 2), [1, 2])
     assert (join.rows, join.ends, join.before[:, 5].tolist()) == ((0, 1), (4, 3), [0, 1])
     assert (late.rows, late.before[0].tolist()) == ((0, 2), [0] * 4 + [1] * 4)

@@ -4,7 +4,8 @@ import pytest
 from napari_unshuffle.correction import APPLIED, SUGGESTED, Correction, Episode, Join, Stray
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.review.entry import Case, entries_in, entries_of
-from napari_unshuffle.review.queue import ORDERS, group_entries, state_of
+from napari_unshuffle.review.ledger import Ledger
+from napari_unshuffle.review.queue import ORDERS, Cases, state_of
 
 RECORDING = Recording(np.zeros((4, 50)))
 DOUBTFUL = (0, 1, 0, 30, 0.6, SUGGESTED)
@@ -14,7 +15,7 @@ SURE = [(2, 3, 5, 5, 0.9, APPLIED), (2, 3, 20, 22, 1.0, APPLIED)]
 def groups_of(traces, *episodes, strays=(), **settings):
     episodes = [e if isinstance(e, Episode) else Episode(*e) for e in episodes]
     run = Correction(Recording(traces), episodes, traces, settings=settings, stray_runs=strays)
-    return group_entries(dict(enumerate(entries_in(run))), run)
+    return Cases(Ledger(run, entries_in(run))).groups
 
 
 def test_doubtful_swaps_that_change_much_come_first():
@@ -27,7 +28,7 @@ def test_doubtful_swaps_that_change_much_come_first():
 
 
 def test_a_pair_weighs_its_episodes_by_length():
-    assert groups_of(RECORDING.traces, *SURE)[Case(2, 3)].confidence == pytest.approx(0.975)
+    assert groups_of(RECORDING.traces, *SURE)[Case(2, 3)].confidence() == pytest.approx(0.975)
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,10 @@ def load(source: Source, console: Console) -> tuple[Recording, Extracted | None]
                 progress=progress,
                 **source.choices,
             )
+            warning = extracted.misfit_warning(progress)
         recording = extracted.recording
+        if warning:
+            recording = replace(recording, notes=[*recording.notes, warning])
         notes = [*recording.notes, f"Measured {describe(recording, 'trace')}."]
     if source.frame_rate is not None:
         notes.append(f"Using {source.frame_rate:g} frames per second, as --frame-rate says.")

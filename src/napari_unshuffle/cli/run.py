@@ -78,11 +78,12 @@ def run(
             paths += extracted.write_tracking(
                 correction, out, overwrite=overwrite, progress=progress
             )
-        paths.append(write_report(correction, out / REPORT_FILE, progress=progress))
+        report = out / REPORT_FILE
+        paths.append(write_report(correction, report, footage=extracted, progress=progress))
     console.say(summary(correction, paths))
     if correction.stray.any() and extracted:
         console.say(extracted.tracking.stray_note(extracted.ids))
-    elif correction.stray.any() and (table := recording.tracker_table):
+    if correction.stray.any() and (table := recording.tracker_table):
         console.say(f"In {TRACKER_TABLE}{table.suffix}, a stray has no track ID.")
     if note := unconverted_note(correction):
         console.say(note)

@@ -68,11 +68,13 @@ class OutlineLabels:
         return Regions.of_runs(ids, np.concatenate(runs), self._frame_shape)
 
     def __getitem__(self, key: Any) -> np.ndarray:
-        """Paint one frame; ``...`` stands for the only one of fixed outlines."""
-        ids, _, _, runs = self.regions(0 if key is ... else key)
+        """Paint one frame, or a box in it. Fixed outlines have no axis for the frame."""
+        keys = key if isinstance(key, tuple) else (key,)
+        frame, *box = (0, *keys) if keys[0] is ... or isinstance(keys[0], slice) else keys
+        ids, _, _, runs = self.regions(frame)
         image = np.zeros(self._frame_shape, self.dtype)
         image.flat[runs[:, 0]] = ids[runs[:, 2]]
-        return image
+        return image[tuple(box)]
 
     def _fill(self, outline: Outline) -> np.ndarray:
         *depth, height, width = self._frame_shape

@@ -7,6 +7,7 @@ from typing import Any
 from magicgui.widgets import ComboBox, FloatSpinBox
 from napari.components import LayerList
 from napari.layers import Image, Layer
+from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QCheckBox, QFormLayout, QHBoxLayout, QPushButton, QWidget
 from superqt.utils import signals_blocked
 
@@ -24,6 +25,8 @@ MIN_CONFIDENCE = 0.5
 
 class InputForm(QWidget):
     """Offers the viewer's layers, with the obvious ones chosen."""
+
+    changed = Signal()  # the layers, or a setting that needs a new run
 
     def __init__(self, layers: LayerList):
         super().__init__()
@@ -84,7 +87,7 @@ class InputForm(QWidget):
             tooltip="Recommended copes with drift, gaps and long swaps.\n"
             "As published is the SSSR paper's algorithm, run over short stretches of time.",
         )
-        self.more = QCheckBox("Show more options")
+        self.more = QCheckBox("More options")
         self.more.setToolTip(
             "Add a calcium-blind channel, subtract background, or change the method."
         )
@@ -94,6 +97,9 @@ class InputForm(QWidget):
         self.open_button.clicked.connect(self._open_signal)
         self.rois_button.clicked.connect(self._open_rois)
         self.signal.picked.connect(self._refresh)
+        for change in (self.tracking.picked, self.reference.picked, self.background.toggled):
+            change.connect(self.changed)
+        self.method.native.currentIndexChanged.connect(self.changed)
         for event in (layers.events.inserted, layers.events.removed, layers.events.renamed):
             event.connect(self._refresh)
         self._refresh()
@@ -114,6 +120,33 @@ class InputForm(QWidget):
             "blank": self.blank.isChecked(),
         }
 
+    @property
+    def choices(self) -> dict[str, Any]:
+        """What a review file keeps of `chosen`."""
+        signal, tracking, reference, background = self.chosen
+        return {
+            "recording": signal and signal.name,
+            "neurons": tracking and tracking.name,
+            "kind_of_neurons": tracking and type(tracking).__name__,
+            "reference": reference and reference.name,
+            "background": background,
+        }
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        """Go back to saved `choices` and `settings`, as far as they need a new run."""
+        named = {layer.name: layer for layer in self._layers}
+        # Names like "labels" recur, so a layer of the right kind is never replaced by a namesake.
+        tracking, chosen = named.get(str(saved.get("neurons"))), self.tracking.layer
+        kind = saved.get("kind_of_neurons")
+        if type(tracking).__name__ == kind != type(chosen).__name__:
+            self.tracking.choose_if_offered(tracking)
+        if "reference" in saved:
+            self.reference.choose_if_offered(named.get(str(saved["reference"])))
+        self.background.setChecked(bool(saved.get("background", self.background.isChecked())))
+        if saved.get("method") in self.method.choices:
+            self.method.value = saved["method"]
+        self._show_more(self.more.isChecked())
+
     def show_settings(self, settings: Mapping[str, Any]) -> None:
         """Show those that take effect at once, as an undo or a file has set them."""
         if (bar := settings.get("min_confidence")) is not None:
@@ -133,9 +166,8 @@ class InputForm(QWidget):
         self._form.setContentsMargins(0, 0, 0, 0)
         self._form.addRow("Recording", _side_by_side(self.signal, self.open_button))
         self._form.addRow("Neurons", self._tracking_row)
-        self._form.addRow("Min. confidence", self.confidence.native)
+        self._form.addRow("Min. confidence", _side_by_side(self.confidence.native, self.more))
         self._form.addRow(row(self.join, self.blank))
-        self._form.addRow(self.more)
         self._form.addRow("Reference", self.reference)
         self._form.addRow("Method", self.method.native)
         self._form.addRow(self.background)
@@ -154,12 +186,15 @@ class InputForm(QWidget):
         self.reference.offer(alike, roles.guess_reference(layers, signal))
         self._show_row(self._tracking_row, self._needs_tracking)
         self._show_more(self.more.isChecked())
+        self.changed.emit()
 
     def _show_more(self, is_shown: bool) -> None:
-        # A channel that is in use is never out of sight.
+        # What changes the traces is never out of sight while it is in use.
         self._show_row(self.reference, is_shown or self.reference.layer is not None)
         self._show_row(self.method.native, is_shown)
-        self.background.setVisible(is_shown and self._needs_tracking)
+        self.background.setVisible(
+            (is_shown or self.background.isChecked()) and self._needs_tracking
+        )
 
     def _show_row(self, field: QWidget, is_shown: bool) -> None:
         field.setVisible(is_shown)

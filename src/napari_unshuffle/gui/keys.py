@@ -1,32 +1,68 @@
-"""The keyboard shortcuts. They use just the letters that napari leaves free."""
+"""The keyboard shortcuts. Those that napari has too give way to a layer that needs them."""
 
 from collections.abc import Callable, Mapping
 
+import napari
+from napari.layers import Labels, Shapes
 from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QLabel, QShortcut, QWidget
 
-# What each does, its key, and whether holding the key repeats it.
+from napari_unshuffle.layers.roles import is_output
+
+# Each key, what it does, and whether holding it repeats that.
 KEYS = {
-    "next": ("J", True),
-    "previous": ("K", True),
-    "accept": ("G", False),
-    "reject": ("N", False),
-    "unfold": ("Q", False),
-    "other end": ("H", False),
-    "exchange": ("W", False),
-    "undo": ("U", True),
-    "redo": ("Shift+U", True),
+    "J": ("next", True),
+    "K": ("previous", True),
+    "G": ("accept", False),
+    "N": ("reject", False),
+    "T": ("flip", False),
+    "H": ("other end", False),
+    "Q": ("unfold", False),
+    "W": ("fix", False),
+    "U": ("undo", True),
+    "Shift+U": ("redo", True),
+    "Ctrl+Z": ("undo", True),
+    "Ctrl+Shift+Z": ("redo", True),
+    "Left": ("frame back", True),
+    "Right": ("frame on", True),
+}
+_LEGEND = {
+    "G": "accept",
+    "N": "reject",
+    "J/K": "next/last",
+    "T": "flip",
+    "←/→": "frame",
+    "H": "other end",
+    "Q": "unfold",
+    "W": "fix",
+    "Ctrl+Z": "undo",
 }
 
 
-def bind_keys(owner: QWidget, actions: Mapping[str, Callable[[], object]]) -> QLabel:
-    """Make the keys work in the whole window while `owner` is shown, and return their list."""
-    for name, (key, repeats) in KEYS.items():
-        shortcut = QShortcut(QKeySequence(key), owner)
-        shortcut.setAutoRepeat(repeats)
-        shortcut.activated.connect(actions[name])
-    entries = [f"<b>{key}</b> {name}".replace(" ", "&nbsp;") for name, (key, _) in KEYS.items()]
-    legend = QLabel(" &nbsp;".join(entries))
-    legend.setWordWrap(True)
-    legend.setToolTip("These keys work anywhere in the window, except while you type in a box.")
-    return legend
+class Keys(QLabel):
+    """The list of the keys, which work in the whole window while `owner` is shown."""
+
+    def __init__(
+        self, owner: QWidget, viewer: napari.Viewer, actions: Mapping[str, Callable[[], object]]
+    ):
+        entries = [f"<b>{key}</b> {name}".replace(" ", "&nbsp;") for key, name in _LEGEND.items()]
+        super().__init__(" &nbsp;".join(entries))
+        self.setWordWrap(True)
+        self.setToolTip("These keys work anywhere in the window, except while you type in a box.")
+        self._selection, self._shortcuts = viewer.layers.selection, {}
+        for key, (name, repeats) in KEYS.items():
+            self._shortcuts[key] = shortcut = QShortcut(QKeySequence(key), owner)
+            shortcut.setAutoRepeat(repeats)
+            shortcut.activated.connect(actions[name])
+        self._selection.events.active.connect(self._give_way)
+        self._give_way()
+
+    def _give_way(self) -> None:
+        active = self._selection.active
+        own = None if active is None or is_output(active) else active
+        if isinstance(own, Labels):
+            own.events.mode.connect(self._give_way)
+        is_painting = isinstance(own, Labels) and own.mode != "pan_zoom"
+        self._shortcuts["T"].setEnabled(not isinstance(own, Shapes))
+        for key in ("Ctrl+Z", "Ctrl+Shift+Z"):
+            self._shortcuts[key].setEnabled(not is_painting)

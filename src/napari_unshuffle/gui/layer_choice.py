@@ -32,6 +32,10 @@ class LayerChoice(QComboBox):
     def choose(self, layer: Layer | None) -> None:
         self.setCurrentIndex(self._layers.index(layer))
 
+    def choose_if_offered(self, layer: Layer | None) -> None:
+        if layer in self._layers:
+            self.choose(layer)
+
     def offer(self, layers: Sequence[Layer], guess: Layer | None = None) -> None:
         self._layers = [None, *layers] if self._optional or not layers else list(layers)
         self._picks = [pick for pick in self._picks if pick in self._layers]

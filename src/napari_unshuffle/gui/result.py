@@ -1,5 +1,7 @@
 """All that follows a run: its layers, its review, and the ways to save it."""
 
+from functools import partial
+
 import napari
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
@@ -8,6 +10,7 @@ from napari_unshuffle.gui.controls import row
 from napari_unshuffle.gui.inputs import InputForm
 from napari_unshuffle.gui.job import JobBar
 from napari_unshuffle.gui.message import MessageBox
+from napari_unshuffle.gui.origin import Origin, OriginLabel
 from napari_unshuffle.gui.proofread.files import ReviewFiles
 from napari_unshuffle.gui.proofread.panel import ReviewPanel
 from napari_unshuffle.gui.save import SaveButton
@@ -15,26 +18,32 @@ from napari_unshuffle.layers.outputs import replace_outputs
 from napari_unshuffle.layers.rasters import CHANGED_COLOUR, GAP_COLOUR, STRAY_COLOUR
 from napari_unshuffle.layers.run import Outcome
 from napari_unshuffle.layers.truth import KnownTruth
+from napari_unshuffle.review.carry import MISFIT
 from napari_unshuffle.review.session import Session
+from napari_unshuffle.review.spot_check import spot_check_sentence, tallied
+from napari_unshuffle.review.summary import counted
 
 # By then the autosave has been written on any working disk, or has failed.
 AUTOSAVE_CHECK_MILLISECONDS = 1000
+MOST_MISFITS = 30  # the message is laid out anew after each decision
 
 
 class Result(QWidget):
-    """Hidden until there is one. A new run on the same traces keeps the decisions."""
+    """Hidden until there is one. A new run on the same movie keeps the decisions."""
 
     def __init__(self, viewer: napari.Viewer, job: JobBar, message: MessageBox, inputs: InputForm):
         super().__init__()
         self._viewer, self._message, self._inputs = viewer, message, inputs
         self.session: Session | None = None
-        self.review, self.files = ReviewPanel(viewer, job), ReviewFiles(self, job)
-        self.save_button, self.legend = SaveButton(job), _legend()
+        self._title = ""
+        self.heading, self.review = OriginLabel(inputs), ReviewPanel(viewer, job)
+        self.files = ReviewFiles(self, job, self.heading)
+        self.save_button = SaveButton(job, partial(self.heading.confirm, "the traces"))
+        self.review.lists.setCornerWidget(_legend())
         outputs = row(self.files.save_button, self.files.report_button, self.save_button)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(4)
-        layout.addWidget(self.legend)
         layout.addWidget(self.review, stretch=1)
         layout.addWidget(outputs)
         self.hide()
@@ -45,6 +54,7 @@ class Result(QWidget):
         self._check.timeout.connect(self._check_autosave)
         job.busy_changed.connect(outputs.setDisabled)
         self.review.edited.connect(self._describe)
+        self.review.refused.connect(message.warn)
         self.files.done.connect(message.say)
         self.save_button.saved.connect(message.say)
         # Not after each decision, as a correction is a copy of arrays that can be large.
@@ -56,31 +66,42 @@ class Result(QWidget):
         inputs.join.toggled.connect(self._set_join)
         inputs.blank.toggled.connect(self._set_blank)
 
-    def show_outcome(self, outcome: Outcome, truth: KnownTruth) -> None:
+    def show_outcome(self, outcome: Outcome, origin: Origin, truth: KnownTruth) -> None:
         self.review.release()
-        self._truth = truth
-        run, saved, session, remark = outcome.correction, outcome.saved, self.session, ""
-        if session is None or not session.is_about(run.recording):
-            session = Session(run, saved)
-            remark = session.autosave.restore()
-        elif saved is None:
-            session.update(run)
-        else:
-            session.load(run, saved)
+        start, previous = outcome.start, self.session
+        session, remarks = Session.after(start, previous), list(start.remarks)
+        if previous and session is not previous and not start.restored:
+            remarks.append(self._whereabouts(previous))
         replace_outputs(self._viewer, outcome.layers)
+        if origin.tracking is not None:
+            origin.tracking.visible = False  # its colours would show through the corrected ones
+        self._truth, self._title = truth, origin.title
         self.session = self.files.session = session
+        self.heading.follow(origin)
         self._offer()
         self.show()
-        self.review.open(session, outcome.source.time_axis)
-        self._describe(remark)
+        self.review.open(session, outcome, origin.tracking)
+        self._describe(*remarks)
 
     def put_away(self) -> None:
         """Hide the result, and keep its decisions for another run on the same recording."""
         self.review.release()
+        self.heading.follow(None)
         self.hide()
-        self._message.say(
-            "The result was closed with its layers. Correct the same recording again to get your "
-            "decisions back."
+        assert self.session is not None
+        whereabouts = self._whereabouts(self.session)
+        self._message.say(f"The result was closed with its layers. {whereabouts}".strip())
+
+    def _whereabouts(self, session: Session) -> str:
+        kept = session.autosave.kept
+        if not (number := kept.work.n_decisions):
+            return ""
+        state = f"in {kept.saved_as}" if kept.saved_as else "kept, though in no file of yours"
+        if session.autosave.problem:
+            state = "kept only until another recording is corrected"
+        return (
+            f"Your {counted(number, 'decision')} on {self._title} {'is' if number == 1 else 'are'} "
+            f"{state}. Correct that recording again to go on."
         )
 
     def _offer(self) -> None:
@@ -101,13 +122,18 @@ class Result(QWidget):
         if self.session and self.review.isEnabled():
             self.session.set_blank(is_on)
 
-    def _describe(self, remark: str = "") -> None:
+    def _describe(self, *remarks: str) -> None:
         assert self.session is not None
         ledger = self.session.ledger
         run, problem = ledger.run, self.session.autosave.problem
-        score = self._truth.verdict(ledger)
-        notes = dict.fromkeys([problem, score, remark, *run.notes, *run.recording.notes])
-        self._message.say(self.session.summary, [note for note in notes if note])
+        check = spot_check_sentence(tallied(run.spot_check, ledger.entries.values()))
+        misfits = [note for note in run.notes if note.startswith(MISFIT)]
+        if (n_more := len(misfits) - MOST_MISFITS) > 0:
+            misfits[MOST_MISFITS:] = [f"The report lists {n_more:,} more that no longer fit."]
+        others = [note for note in run.notes if not note.startswith(MISFIT)]
+        notes = [problem, *remarks, *misfits, self._truth.verdict(ledger), *others]
+        notes = [note for note in dict.fromkeys([*notes, *run.recording.notes]) if note]
+        self._message.say(f"{check} {self.session.summary}".strip(), notes)
         self._inputs.show_settings(run.settings)
         self._check.start()
 
@@ -117,10 +143,9 @@ class Result(QWidget):
 
 
 def _legend() -> QLabel:
-    words = {CHANGED_COLOUR: "moved", STRAY_COLOUR: "blanked stray", GAP_COLOUR: "no sample"}
+    words = {CHANGED_COLOUR: "moved", STRAY_COLOUR: "blanked", GAP_COLOUR: "gap"}
     # On black, as on the canvas, so that each can be seen in any theme.
     swatch = '<span style="color: {}; background-color: black">●</span> {}'
-    keys = (swatch.format(colour, word) for colour, word in words.items())
-    legend = QLabel(" &nbsp;".join(["Layers:", *keys]))
+    legend = QLabel(" &nbsp;".join(swatch.format(*each) for each in words.items()))
     legend.setToolTip("The colours of the assignment layer, and of the rings in the movie.")
     return legend

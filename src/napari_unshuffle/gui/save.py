@@ -1,5 +1,6 @@
 """Saves a correction: as CSV files, or as the arrow beside the button unfolds."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from qtpy.QtCore import QSize, Qt, Signal
@@ -11,7 +12,7 @@ from napari_unshuffle.gui.job import JobBar
 from napari_unshuffle.gui.save_options import SaveOptions
 from napari_unshuffle.io.atomic import check_free
 from napari_unshuffle.io.write import unconverted_note, write_correction, written_names
-from napari_unshuffle.layers.movie_source import tracking_of
+from napari_unshuffle.layers.movie_source import footage_of
 from napari_unshuffle.progress import Progress
 
 
@@ -21,7 +22,7 @@ class SaveButton(QPushButton):
     saved = Signal(str)
     _correction: Correction
 
-    def __init__(self, job: JobBar):
+    def __init__(self, job: JobBar, confirm: Callable[[], bool]):
         super().__init__("Save traces…")
         self.setToolTip(
             "Save to a folder: cleaned.csv, the traces to analyse, with a table of the neurons\n"
@@ -36,7 +37,7 @@ class SaveButton(QPushButton):
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.arrow, alignment=Qt.AlignmentFlag.AlignRight)
-        self._job = job
+        self._job, self._confirm = job, confirm
         self._folder = ""
         self.clicked.connect(self._ask_for_folder)
         self.hide()
@@ -47,16 +48,18 @@ class SaveButton(QPushButton):
 
     def offer(self, correction: Correction) -> None:
         self._correction = correction
-        self.options.tracking.setEnabled(tracking_of(correction) is not None)
+        self.options.tracking.setEnabled(footage_of(correction.recording) is not None)
         self.show()
 
     def _ask_for_folder(self) -> None:
+        if not self._confirm():
+            return
         chosen = QFileDialog.getExistingDirectory(self, "Save the results in", self._folder)
         if not chosen:
             return
         self._folder, folder, correction = chosen, Path(chosen), self._correction
         formats, dff = self.options.chosen_formats, self.options.dff.isChecked()
-        extracted = tracking_of(correction) if self.options.tracking.isChecked() else None
+        extracted = footage_of(correction.recording) if self.options.tracking.isChecked() else None
         names = written_names(correction, formats, dff)
         names += [extracted.tracking.name] if extracted else []
         existing = [name for name in names if (folder / name).exists()]

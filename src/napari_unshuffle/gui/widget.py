@@ -1,8 +1,10 @@
 """The dock widget: the input, one button, and the result."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary, ref
 
 import napari
 from napari.layers import Layer
@@ -16,11 +18,19 @@ from napari_unshuffle.gui.controls import button, row
 from napari_unshuffle.gui.inputs import InputForm
 from napari_unshuffle.gui.job import JobBar
 from napari_unshuffle.gui.message import MessageBox
+from napari_unshuffle.gui.origin import Origin
+from napari_unshuffle.gui.question import QuestionBar
 from napari_unshuffle.gui.result import Result
-from napari_unshuffle.layers.run import Outcome, correct_source, reopen_review, validate_source
+from napari_unshuffle.layers.run import (
+    Doubt,
+    Outcome,
+    correct_source,
+    reopen_review,
+    validate_source,
+)
 from napari_unshuffle.layers.source import Source, make_source
 from napari_unshuffle.layers.truth import KnownTruth
-from napari_unshuffle.progress import Progress
+from napari_unshuffle.review.file import read_choices
 
 WIDTH = 400  # in pixels: on a 1366 × 768 screen, about half is left for the movie
 _VERDICT_WIDTH = 740  # in pixels: a line for each kind of mistake
@@ -33,9 +43,9 @@ class UnshuffleWidget(QWidget):
         super().__init__()
         # napari passes a proxy, through which a layer is never identical to itself.
         self._viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        self._in_use: tuple[object, ...] = ()
-        self._tracking: Layer | None = None
-        self._truth = KnownTruth(None)
+        self._running: Origin | None = None  # what the job at work was started on
+        # By tracking, the movie that it was last corrected with.
+        self._movies: WeakKeyDictionary[Layer, ref[Layer]] = WeakKeyDictionary()
 
         self.inputs = InputForm(self._viewer.layers)
         self.run_button = QPushButton("Correct swaps")
@@ -45,7 +55,7 @@ class UnshuffleWidget(QWidget):
         )
         self.run_button.setStyleSheet("QPushButton { font-weight: bold; }")
         self.job = JobBar()
-        self.message = MessageBox()
+        self.question, self.message = QuestionBar(), MessageBox()
         self.message.say("Finds where the tracker mixed up, lost or left a neuron.")
         self.result = Result(self._viewer, self.job, self.message, self.inputs)
         self.save_button = self.result.save_button
@@ -63,6 +73,7 @@ class UnshuffleWidget(QWidget):
         self.job.busy_changed.connect(self._set_busy)
         self.job.failed.connect(self.message.warn)
         self.job.cancelled.connect(self.message.say)
+        self.inputs.changed.connect(self.question.dismiss)
         self.inputs.more.toggled.connect(self._extras.setVisible)
         self.result.files.opening.connect(self.open_review)
         self._viewer.layers.events.removed.connect(self._on_layer_removed)
@@ -73,17 +84,37 @@ class UnshuffleWidget(QWidget):
 
     def run(self) -> None:
         """Correct the chosen layers, in the background."""
+        signal, tracking, reference, _ = self.inputs.chosen
+        earlier = self._movies.get(tracking, lambda: None)() if tracking else None
         settings = self.inputs.settings
-        self._start(lambda source, progress: correct_source(source, settings, progress), self._show)
+
+        def task(source: Source, *others: Any, is_confirmed: bool) -> Outcome | Doubt:
+            if earlier in (None, signal, reference) or is_confirmed:
+                return correct_source(source, settings, *others, is_confirmed=is_confirmed)
+            return doubt
+
+        if signal and tracking and earlier:
+            doubt = Doubt(
+                f"“{tracking.name}” was last used with “{earlier.name}”. Does it mark the neurons "
+                f"of “{signal.name}” too? If not, open that movie's own tracking under Neurons.",
+                "Correct anyway",
+            )
+        self._start(task)
 
     def open_review(self, path: Path) -> None:
-        """Go on with a saved review of the chosen layers."""
-        self._start(lambda source, progress: reopen_review(source, path, progress), self._show)
+        """Go on with a saved review of the chosen layers, with the settings that it had."""
+        try:
+            self.inputs.restore(read_choices(path))
+        except InputError as error:
+            self.message.warn(str(error))
+            return
+        self._start(lambda source, *others, **flags: reopen_review(source, path, *others, **flags))
 
     def validate(self) -> None:
         """Find out how well known swaps are undone in the chosen layers."""
         bar = self.inputs.settings["min_confidence"]
-        self._start(lambda source, progress: validate_source(source, bar, progress), self._tell)
+        if source := self._chosen_source():
+            self.job.start(lambda progress: validate_source(source, bar, progress), self._tell)
 
     def sizeHint(self) -> QSize:
         return QSize(WIDTH, super().sizeHint().height())
@@ -101,7 +132,8 @@ class UnshuffleWidget(QWidget):
         layout = QVBoxLayout(content)
         layout.setContentsMargins(6, 0, 6, 0)
         layout.setSpacing(4)
-        for widget in (self.inputs, self._extras, self.run_button, self.job, self.message):
+        above = self.inputs, self._extras, self.run_button, self.job, self.question
+        for widget in (*above, self.result.heading, self.message):
             layout.addWidget(widget)
         layout.addWidget(self.result, stretch=1)
         layout.addStretch()
@@ -114,23 +146,51 @@ class UnshuffleWidget(QWidget):
         outer.setContentsMargins(0, 0, 0, 0)
         outer.addWidget(self.scroller)
 
-    def _start(self, task: Callable[[Source, Progress], Any], then: Callable[[Any], None]) -> None:
-        chosen = self.inputs.chosen
+    def _chosen_source(self) -> Source | None:
+        if self.job.is_busy:
+            return None
+        self.question.dismiss()
         try:
-            source = make_source(*chosen)
+            source = make_source(*self.inputs.chosen)
         except InputError as error:
             self.message.warn(str(error))
-            return
+            return None
         self.message.say("")
-        self._in_use, self._tracking = chosen, chosen[1]
-        self._truth = KnownTruth(chosen[1] or chosen[0])
-        self.job.start(lambda progress: task(source, progress), then)
+        self._forget_running()
+        self._running = Origin(self.inputs)
+        return source
+
+    def _start(self, task: Callable[..., Outcome | Doubt]) -> None:
+        """`task` takes the source, the progress, the review on show, and `is_confirmed`."""
+        if (source := self._chosen_source()) is None:
+            return
+
+        def work(*, is_confirmed: bool) -> None:
+            session = self.result.session
+            on_show = session.autosave.kept if session else None
+            self.job.start(lambda tell: task(source, tell, on_show, is_confirmed=is_confirmed), end)
+            self.result.review.setEnabled(False)  # a decision made now would not be carried over
+
+        def end(outcome: Outcome | Doubt) -> None:
+            if isinstance(outcome, Doubt):
+                self.question.ask(*outcome, partial(work, is_confirmed=True))
+            else:
+                self._show(outcome)
+
+        work(is_confirmed=False)
 
     def _show(self, outcome: Outcome) -> None:
+        origin, self._running = self._running, None
+        assert origin is not None and origin.signal is not None
+        if origin.tracking is not None:
+            self._movies[origin.tracking] = ref(origin.signal)
         self.inputs.more.setChecked(False)  # the queue needs the room
-        self.result.show_outcome(outcome, self._truth)
-        if self._tracking is not None:
-            self._tracking.visible = False  # its colours would show through the corrected ones
+        self.result.show_outcome(outcome, origin, KnownTruth(origin.tracking or origin.signal))
+
+    def _forget_running(self) -> None:
+        if self._running:
+            self._running.watch.close()
+        self._running = None
 
     def _tell(self, summary: str) -> None:
         title, *lines = summary.splitlines()
@@ -147,14 +207,14 @@ class UnshuffleWidget(QWidget):
         self.run_button.setHidden(is_busy)
         self.inputs.setDisabled(is_busy)
         self._extras.setDisabled(is_busy)
-        if not is_busy:
-            self._in_use = ()
+        self.question.setDisabled(is_busy)
 
     def _on_layer_removed(self, event: Event) -> None:
-        if event.value in self._in_use:
+        if self._running and event.value in self._running.layers:
+            self._forget_running()
             self.job.cancel(
                 f"Stopped, because “{event.value.name}” was deleted. Choose the layers and run "
                 "again."
             )
-        elif not self._viewer.layers and not self.result.isHidden():
+        if not self._viewer.layers and not self.result.isHidden():
             self.result.put_away()  # or it would pass for that of the next recording

@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.errors import InputError
+from napari_unshuffle.extract.fit import misfit_warning
 from napari_unshuffle.extract.labels import extract_labels
 from napari_unshuffle.extract.movie import LazyArray, Movie
 from napari_unshuffle.extract.outlines import OutlineLabels, extract_outlines
@@ -22,6 +23,7 @@ from napari_unshuffle.io.atomic import atomic_write
 from napari_unshuffle.io.export.cleaned import cleaned_assignment
 from napari_unshuffle.io.imaging.stack import Calibration, Frames
 from napari_unshuffle.io.imaging.write import write_labels, write_tracks
+from napari_unshuffle.io.tracks import PointsTable
 from napari_unshuffle.progress import Progress, silent
 from napari_unshuffle.recording import Recording
 
@@ -62,11 +64,30 @@ class TracksOut:
 
 @dataclass(frozen=True, eq=False)
 class Extracted:
-    """The traces of a movie, the label or track ID of each, and the tracking they came from."""
+    """The traces of a movie, the label or track ID of each, and what they were measured in.
+
+    `radius` is a typical neuron's, in world units.
+    """
 
     recording: Recording
     ids: np.ndarray
     tracking: LabelsOut | TracksOut
+    movie: Movie
+    radius: float
+
+    def with_table(self, table: PointsTable | None) -> "Extracted":
+        """Let the results include the tracker's own table, if the points are still that file's."""
+        tracking, recording = self.tracking, self.recording
+        if table is None or not isinstance(tracking, TracksOut):
+            return self
+        if not np.array_equal(table.tracks[:, :2], tracking.tracks[:, :2]):
+            return self
+        kept = table.measured(tracking.frames, self.ids, recording.n_frames)
+        return replace(self, recording=replace(recording, tracker_table=kept))
+
+    def misfit_warning(self, progress: Progress = silent) -> str:
+        assert self.recording.positions is not None
+        return misfit_warning(self.movie, self.recording.positions, self.radius, progress)
 
     def write_tracking(
         self,
@@ -116,11 +137,11 @@ def extract_files(
     movie = Movie(
         Frames(file.stack, file.calcium), reference, file.affine, file.frame_rate, background
     )
-    rois, sources, notes = open_rois(rois_path, movie.frame_shape)
+    rois, sources, notes, table = open_rois(rois_path, movie.frame_shape)
     if rois_path.is_file() and rois_path.samefile(movie_path):
         raise InputError(f"{rois_path} is the movie itself. Give its labels, tracks or ROIs.")
     try:
-        (recording, ids, _), tracking = _measure(movie, rois, file.stack.calibration, progress)
+        (recording, ids, radius), tracking = _measure(movie, rois, file.stack.calibration, progress)
     except InputError as error:
         raise InputError(f"Cannot measure {movie_path} with {rois_path}. {error}") from None
     recording = replace(
@@ -128,7 +149,7 @@ def extract_files(
         notes=[*file.notes, *notes, *recording.notes],
         sources=[source.resolve() for source in (*file.stack.sources, *sources)],
     )
-    return Extracted(recording, ids, tracking)
+    return Extracted(recording, ids, tracking, movie, radius).with_table(table)
 
 
 def _measure(

@@ -11,7 +11,7 @@ from napari_unshuffle.extract.outlines import Outline
 from napari_unshuffle.io.imaging import ctc, roiset, tiff, zephir
 from napari_unshuffle.io.imaging.axes import label_axes
 from napari_unshuffle.io.imaging.stack import Frames, Stack
-from napari_unshuffle.io.tracks import read_tracks
+from napari_unshuffle.io.tracks import PointsTable, read_points
 
 
 class RoiFile(NamedTuple):
@@ -20,6 +20,7 @@ class RoiFile(NamedTuple):
     rois: Frames | list[Outline] | np.ndarray
     sources: Sequence[Path]
     notes: list[str]
+    table: PointsTable | None = None
 
 
 def holds_only_rois(path: Path) -> bool:
@@ -35,19 +36,21 @@ def open_rois(path: Path, frame_shape: Sequence[int] | None = None) -> RoiFile:
         return RoiFile([Outline(*roi) for roi in rois], [path], [said, *notes])
     if path.suffix.lower() in tiff.SUFFIXES:
         return as_labels(tiff.open_tiff(path))
+    table = None
     if zephir.is_annotations(path):
         volume = None if frame_shape is None else (1, *frame_shape)[-3:]
         tracks, path = zephir.read_annotations(path, volume)
     elif path.is_dir() or _is_ctc(path):
         return as_labels(ctc.open_ctc(path, ctc.LABEL_FILE))
     else:
-        tracks = np.asarray(read_tracks(path), float)
+        table = read_points(path)
+        tracks = np.asarray(table.tracks, float)
     # Trackers write a z of zero for a flat movie.
     is_flat = frame_shape is None or len(frame_shape) == 2
     if is_flat and tracks.shape[1] == 5 and len(np.unique(tracks[:, 2])) == 1:
         tracks = np.delete(tracks, 2, axis=1)
     said = f"Read {len(np.unique(tracks[:, 0]))} tracks ({len(tracks)} points) from {path.name}."
-    return RoiFile(tracks, [path], [said])
+    return RoiFile(tracks, [path], [said], table)
 
 
 def as_labels(stack: Stack) -> RoiFile:

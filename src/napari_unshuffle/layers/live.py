@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from napari.layers import Layer
 
 from napari_unshuffle.layers.followers import FOLLOWER_KEY
 from napari_unshuffle.layers.markers import MARKERS_NAME, marked_around, ring_colours
@@ -15,8 +16,10 @@ from napari_unshuffle.layers.scene import Scene
 class LiveLayers:
     """Changes only what a decision touched. A layer that the user has deleted is passed over."""
 
-    def __init__(self, scene: Scene):
-        self._scene, self._ledger = scene, scene.ledger
+    def __init__(self, scene: Scene, tracking: Layer | None):
+        """`tracking` is the user's own layer, which is shown in place of the corrected one."""
+        self._scene, self._ledger, self._tracking = scene, scene.ledger, tracking
+        self._hidden: list[Layer] | None = None
         self._marked = range(0)
         recording = self._ledger.run.recording
         self._names, self._rows = np.array(recording.names), np.arange(recording.n_neurons)
@@ -42,6 +45,25 @@ class LiveLayers:
         """Call after the slider has moved, and after `follow`."""
         if self._scene.frame not in self._marked:
             self._mark()
+
+    def flip(self, *, as_tracked: bool) -> None:
+        """Show the input in place of the result, or go back. What the user has hidden stays so."""
+        if as_tracked == (self._hidden is not None):
+            return
+        if self._hidden is None:
+            results = [self._layer(MARKERS_NAME), self._layer(ASSIGNMENT_NAME)]
+            results += [layer for layer, _ in self._followers()]
+            self._hidden = [layer for layer in results if layer and layer.visible]
+        for layer in self._hidden:
+            layer.visible = not as_tracked
+        if self._tracking is not None:
+            self._tracking.visible = as_tracked
+        if traces := self._layer(TRACES_NAME):
+            ledger = self._ledger
+            tracked = ledger.run.recording.traces.astype(ledger.cleaned.dtype, copy=False)
+            traces.data, traces.editable = tracked if as_tracked else ledger.cleaned, False
+        if not as_tracked:
+            self._hidden = None
 
     def settle_selected(self) -> None:
         """napari looks up IDs only in the layers that are selected."""

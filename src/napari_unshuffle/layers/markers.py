@@ -6,7 +6,7 @@ from napari.utils.color import ColorArray
 from napari_unshuffle.layers.rasters import CHANGED_COLOUR, STRAY_COLOUR
 
 MARKERS_NAME = "changed neurons"
-# napari formats each point's text whenever one changes. This many take a few milliseconds.
+# napari colours and slices every point whenever one changes. This many take a few milliseconds.
 MAX_MARKERS = 1500
 
 

@@ -22,7 +22,13 @@ from napari_unshuffle.layers.rasters import (
     result_rasters,
 )
 from napari_unshuffle.layers.rois import as_rois, tracking_out
-from napari_unshuffle.layers.roles import FRAME_RATE_KEY, NOTES_KEY, RECORDING_KEY, files_of
+from napari_unshuffle.layers.roles import (
+    FRAME_RATE_KEY,
+    NOTES_KEY,
+    RECORDING_KEY,
+    TABLE_KEY,
+    files_of,
+)
 from napari_unshuffle.layers.tracking import LabelsTracking, TracksTracking
 from napari_unshuffle.progress import Progress
 from napari_unshuffle.recording import Recording
@@ -30,20 +36,17 @@ from napari_unshuffle.recording import Recording
 # A marker's diameter in neuron radii: a ring that leaves the cell and its outline in view.
 MARKER_SIZE = 3.4
 MARKER_BORDER = 0.07  # as a share of the diameter
-# The ID is written on the cell, as beside it lies the partner. White is no label’s colour.
-ID_COLOUR, ID_SIZE = "white", 11
 
 
 @dataclass(frozen=True, eq=False)
 class _MeasuredRecording(Recording):
-    """Remembers its tracking, so that a correction of it is all that saving needs."""
+    """Remembers its movie and tracking, so that a correction of it is all that saving needs."""
 
     extracted: Extracted | None = None
 
 
-def tracking_of(correction: Correction) -> Extracted | None:
-    """Return what writes the corrected labels or tracks, if the traces came from a movie."""
-    recording = correction.recording
+def footage_of(recording: Recording) -> Extracted | None:
+    """Return the movie and the tracking that the traces were measured in, if they were."""
     return recording.extracted if isinstance(recording, _MeasuredRecording) else None
 
 
@@ -79,21 +82,29 @@ class MovieSource:
             self._notes += self._tracking.notes
         self._where = placement(layer)
         self._free_space = below(layer)
+        self._table = tracking.metadata.get(TABLE_KEY)
+        self._recording: Recording | None = None
         self.time_axis = TimeAxis.of(layer)
 
     def read(self, progress: Progress) -> Recording:
+        """Measured once, so that going on after a question takes no second wait."""
+        self._recording = self._recording or self._measure(progress)
+        return self._recording
+
+    def _measure(self, progress: Progress) -> Recording:
         if self._outlines is None:
             self._extraction = self._tracking.extract(self._movie, progress)
         else:
             self._extraction = extract_outlines(self._movie, self._outlines, progress)
-        recording, ids, _ = self._extraction
+        recording, ids, radius = self._extraction
         recording = replace(
             recording,
             names=[self._names[number - 1] for number in ids] if self._names else recording.names,
             notes=[*recording.notes, *self._notes],
             sources=self._sources,
         )
-        return _MeasuredRecording(**vars(recording), extracted=Extracted(recording, ids, self._out))
+        footage = Extracted(recording, ids, self._out, self._movie, radius).with_table(self._table)
+        return _MeasuredRecording(**vars(footage.recording), extracted=footage)
 
     def layers(self, correction: Correction) -> list[LayerData]:
         where = fit_into(self._free_space, correction.assignment.shape)
@@ -107,7 +118,7 @@ class MovieSource:
         return remembering(correction.recording, layers)
 
     def _markers(self, correction: Correction) -> LayerData:
-        """Ring and number each neuron where it was moved or blanked, from the first frame on."""
+        """Ring each neuron where it was moved or blanked, from the first frame on."""
         recording, assignment = correction.recording, correction.assignment
         rows, frames, _ = marked_around(is_changed(correction), 0)
         sources, positions = assignment[rows, frames], recording.positions
@@ -124,7 +135,6 @@ class MovieSource:
                 "neuron": names[rows[seen]],
                 "tracked as": names[sources[seen]],
             },
-            "text": {"string": "{id}", "color": ID_COLOUR, "size": ID_SIZE, "blending": ON_TOP},
             "size": size,
             "blending": ON_TOP,
             "face_color": "transparent",

@@ -10,7 +10,14 @@ from napari_unshuffle.imaging.rois import RoiFile
 from napari_unshuffle.io.imaging.axes import channel_names
 from napari_unshuffle.io.imaging.stack import Frames, Stack
 from napari_unshuffle.layers.rasters import LayerData
-from napari_unshuffle.layers.roles import FRAME_RATE_KEY, NOTES_KEY, SOURCES_KEY, UNPLACED_KEY
+from napari_unshuffle.layers.roles import (
+    FRAME_RATE_KEY,
+    NOTES_KEY,
+    SOURCES_KEY,
+    TABLE_KEY,
+    UNPLACED_KEY,
+    axis_labels,
+)
 
 # Resting cells stay visible if only the brightest transients saturate.
 WHITE_PERCENTILE = 99.8
@@ -35,6 +42,7 @@ def movie_layers(movie: MovieFile) -> list[LayerData]:
         options = {
             "name": stack.sources[0].stem + suffix,
             "scale": (1, *movie.spacing),
+            "axis_labels": axis_labels(frames.ndim, has_time="T" in frames.axes),
             "rgb": False,
             "multiscale": False,
             "visible": is_calcium,
@@ -54,6 +62,10 @@ def roi_layer(file: RoiFile, name: str) -> LayerData:
         labels = np.asarray(file.rois) if is_small else file.rois
         return labels, options | {"opacity": LABELS_OPACITY, "multiscale": False}, "labels"
     if isinstance(file.rois, np.ndarray):
+        metadata[TABLE_KEY], options["axis_labels"] = (
+            file.table,
+            axis_labels(file.rois.shape[1] - 1),
+        )
         return file.rois[np.isfinite(file.rois).all(axis=1)], options, "tracks"
     options |= {
         "shape_type": "polygon",

@@ -74,7 +74,7 @@ def place_on(movie: Image, n_axes: int, tracks: np.ndarray | None = None) -> dic
         translate[0] -= first * scale[0]
         if are_calibrated(pixels, tracks, first):
             scale[1:] = 1
-    return {"scale": scale, "translate": translate}
+    return {"scale": scale, "translate": translate, "axis_labels": movie.axis_labels[-n_axes:]}
 
 
 def tracking_out(layer: Labels | Tracks, image: Image, movie: Movie) -> LabelsOut | TracksOut:

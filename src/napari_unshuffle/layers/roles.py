@@ -15,6 +15,7 @@ FRAME_RATE_KEY = "frame_rate"
 SOURCES_KEY = "unshuffle_sources"  # the files that a layer was read from, never to be replaced
 NOTES_KEY = "unshuffle_notes"  # how they were read
 UNPLACED_KEY = "unshuffle_unplaced"  # on ROIs from a file, which take the scale of their movie
+TABLE_KEY = "unshuffle_table"  # on tracks from a table: that file, to be given back corrected
 TRUTH_KEY = "unshuffle_truth"  # on a sample's tracking: the assignment that undoes its swaps
 
 # The usual names of a calcium-blind channel.
@@ -36,6 +37,11 @@ def is_movie(layer: Layer) -> bool:
 
 def is_tracking(layer: Layer) -> bool:
     return isinstance(layer, Labels | Tracks | Points | Shapes) and not is_output(layer)
+
+
+def axis_labels(n_axes: int, *, has_time: bool = True) -> tuple[str, ...]:
+    """Without them napari labels its sliders with negative numbers."""
+    return ("frame",) * has_time + tuple("zyx"[has_time - n_axes :])
 
 
 def files_of(layer: Layer) -> list[Path]:

@@ -1,47 +1,105 @@
-"""The widget's whole job, from the chosen layers to the data of the new ones."""
+"""The widget's whole job, from the chosen layers to the data of the new ones.
+
+All of it is safe on any thread.
+"""
 
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from napari_unshuffle import unshuffle, validate
-from napari_unshuffle.correction import Correction
+from napari_unshuffle.errors import InputError, OtherData
+from napari_unshuffle.layers.movie_source import footage_of
 from napari_unshuffle.layers.rasters import LayerData
 from napari_unshuffle.layers.source import Source
 from napari_unshuffle.progress import Progress, part_of
-from napari_unshuffle.review.entry import Entry
+from napari_unshuffle.review.autosave import Kept
+from napari_unshuffle.review.carry import reopened
 from napari_unshuffle.review.file import read_review
 from napari_unshuffle.review.outcome import reviewed
+from napari_unshuffle.review.session import Start, with_earlier_work
+from napari_unshuffle.tissue.flow import Flow
 
-# The share of the progress bar for measuring a movie; the search usually takes longer.
-MEASURING_SHARE = 0.25
+# Where on the progress bar measuring a movie ends, and the search, which usually takes longer.
+MEASURED, SEARCHED = 0.25, 0.95
 
 
 class Outcome(NamedTuple):
-    """A run, the layers that show it, and the entries of its review if that came from a file."""
+    """Where a review starts, the layers that show it, and the tissue's motion if that is known."""
 
-    correction: Correction
+    start: Start
     layers: list[LayerData]
     source: Source
-    saved: list[Entry] | None = None
+    flow: Flow | None
 
 
-def correct_source(source: Source, settings: dict[str, Any], progress: Progress) -> Outcome:
-    """Measure and correct, with `settings` passed to `unshuffle`. Safe on any thread."""
-    share = MEASURING_SHARE if source.time_axis else 0
+class Doubt(NamedTuple):
+    """A reason to ask before going on, and the words for doing so."""
+
+    text: str
+    go_on: str
+
+
+def correct_source(
+    source: Source,
+    settings: dict[str, Any],
+    progress: Progress,
+    on_show: Kept | None = None,
+    *,
+    is_confirmed: bool = False,
+) -> Outcome | Doubt:
+    """Measure and correct, with `settings` passed to `unshuffle`."""
+    share = MEASURED if source.time_axis else 0
     recording = source.read(part_of(progress, 0, share))
-    correction = unshuffle(recording, **settings, progress=part_of(progress, share, 1))
-    return Outcome(correction, source.layers(correction), source)
+    footage = None if is_confirmed else footage_of(recording)
+    if footage and (warning := footage.misfit_warning(part_of(progress, share, share))):
+        return Doubt(warning, "Correct anyway")
+    run = unshuffle(recording, **settings, progress=part_of(progress, share, SEARCHED))
+    return _outcome(Start(run), source, on_show, progress)
 
 
-def reopen_review(source: Source, path: Path, progress: Progress) -> Outcome:
-    """Measure, and take a saved review in place of a run. Safe on any thread."""
-    run, saved = read_review(path, source.read(progress))
-    return Outcome(run, source.layers(reviewed(run, saved)), source, saved)
+def reopen_review(
+    source: Source,
+    path: Path,
+    progress: Progress,
+    on_show: Kept | None = None,
+    *,
+    is_confirmed: bool = False,
+) -> Outcome | Doubt:
+    """Measure, and take a saved review in place of a run."""
+    recording = source.read(part_of(progress, 0, MEASURED if is_confirmed else SEARCHED))
+    if is_confirmed:
+        searching = part_of(progress, MEASURED, SEARCHED)
+        start = Start(*reopened(path, recording, changed_data=True, progress=searching))
+        return _outcome(start, source, on_show, progress)
+    try:
+        start = Start(*read_review(path, recording), opened=path)
+    except OtherData as other:
+        if not other.can_carry:
+            raise InputError(str(other)) from None
+        text = (
+            f"{path.name} was made before the data changed: {other.difference}. The data can be "
+            "corrected afresh, with each decision kept that still fits."
+        )
+        return Doubt(text, "Keep what fits")
+    return _outcome(start, source, on_show, progress)
 
 
 def validate_source(source: Source, min_confidence: float, progress: Progress) -> str:
-    """Measure, validate, and return the verdict in words. Safe on any thread."""
-    share = MEASURING_SHARE if source.time_axis else 0
+    """Measure, validate, and return the verdict in words."""
+    share = MEASURED if source.time_axis else 0
     recording = source.read(part_of(progress, 0, share))
     rest = part_of(progress, share, 1)
     return validate(recording, min_confidence=min_confidence, progress=rest).summary
+
+
+def _outcome(start: Start, source: Source, on_show: Kept | None, progress: Progress) -> Outcome:
+    progress(SEARCHED, "Looking for earlier decisions")
+    start, shown = with_earlier_work(start, on_show), start.run
+    if start.restored:
+        shown = reviewed(start.restored.run, start.restored.entries)
+    elif start.saved is not None:
+        shown = reviewed(start.run, start.saved)
+    positions, flow = shown.recording.positions, None
+    if positions is not None and positions.ndim == 3:
+        flow = Flow(positions, part_of(progress, SEARCHED, 1))
+    return Outcome(start, source.layers(shown), source, flow)

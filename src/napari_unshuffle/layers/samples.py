@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_unshuffle.layers.opened import LABELS_OPACITY, contrast_limits
 from napari_unshuffle.layers.rasters import ON_TOP, LayerData, recording_layer
-from napari_unshuffle.layers.roles import FRAME_RATE_KEY, TRUTH_KEY
+from napari_unshuffle.layers.roles import FRAME_RATE_KEY, TRUTH_KEY, axis_labels
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.simulate.samples import (
     load_movie_sample,
@@ -24,7 +24,10 @@ NEURONS_KEY = "unshuffle_true_neurons"
 def movie_sample() -> list[LayerData]:
     """A synthetic movie, and the same faulty tracking of it as tracks and as labels."""
     sample = load_movie_sample()
-    truth = {"metadata": {TRUTH_KEY: sample.assignment}, "axis_labels": _axes(sample.movie)}
+    truth = {
+        "metadata": {TRUTH_KEY: sample.assignment},
+        "axis_labels": axis_labels(sample.movie.ndim),
+    }
     return [
         _channel(sample.movie, sample.frame_rate, name="synthetic movie"),
         (sample.tracks, {"name": "tracks", "visible": False} | truth, "tracks"),
@@ -41,7 +44,7 @@ def worm_sample() -> list[LayerData]:
         "tail_length": TAIL_FRAMES,
         "blending": ON_TOP,
         "metadata": {TRUTH_KEY: worm.assignment},
-        "axis_labels": _axes(worm.movie),
+        "axis_labels": axis_labels(worm.movie.ndim),
     }
     # Magenta and green, which colour-blind people can tell apart.
     red = {"name": "synthetic worm RFP", "colormap": "magenta", "opacity": 0.6}
@@ -58,7 +61,7 @@ def broken_sample() -> list[LayerData]:
     sample = simulate_broken_sample()
     movie, frame_rate = sample.movie(), sample.recording.frame_rate
     assert frame_rate is not None
-    truth = {"metadata": {NEURONS_KEY: sample.truth}, "axis_labels": _axes(movie)}
+    truth = {"metadata": {NEURONS_KEY: sample.truth}, "axis_labels": axis_labels(movie.ndim)}
     return [
         _channel(movie, frame_rate, name="synthetic tissue"),
         (sample.tracks(), {"name": "broken tracks", "visible": False} | truth, "tracks"),
@@ -78,10 +81,6 @@ def _channel(movie: np.ndarray, frame_rate: float, **style: Any) -> LayerData:
     options = {
         "contrast_limits": contrast_limits(movie[:: len(movie) // N_CONTRAST_FRAMES]),
         "metadata": {FRAME_RATE_KEY: frame_rate},
-        "axis_labels": _axes(movie),
+        "axis_labels": axis_labels(movie.ndim),
     }
     return movie, options | style, "image"
-
-
-def _axes(movie: np.ndarray) -> tuple[str, ...]:
-    return ("frame", *"zyx"[1 - movie.ndim :])

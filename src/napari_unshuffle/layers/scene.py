@@ -12,7 +12,7 @@ from napari_unshuffle.review.ledger import Ledger
 
 # The first jump zooms in until a ring is this many screen pixels across, and a cell is legible.
 RING_PIXELS = 56
-# The share of the canvas that a pair may span, which leaves room for the names.
+# The share of the canvas that a pair may span, which leaves their neighbours in view.
 PAIR_SHARE = 0.6
 
 
@@ -46,13 +46,17 @@ class Scene:
         if time := self._slider:
             self.viewer.dims.set_point(time.axis, time.time_of(self._frame))
 
-    def places(self, rows: Any, frames: Any) -> np.ndarray:
-        """The data coordinates, under `where`, of the corrected neurons; NaN where unseen."""
+    def places(self, rows: Any, frames: Any, sources: Any = None) -> np.ndarray:
+        """The data coordinates, under `where`, of neurons; NaN where unseen.
+
+        They are as corrected, unless `sources` names the track of each.
+        """
         rows, frames = np.broadcast_arrays(rows, frames)
         positions = self.ledger.run.recording.positions
         if not self.has_movie or positions is None:
             return np.column_stack([rows, frames]).astype(float)
-        sources = self.ledger.assignment[rows, frames]
+        if sources is None:
+            sources = self.ledger.assignment[rows, frames]
         world = positions[sources, frames] if positions.ndim == 3 else positions[sources]
         return np.column_stack([frames, transform(world, np.linalg.inv(self._to_world[1:, 1:]))])
 
@@ -63,9 +67,9 @@ class Scene:
             world[:, axis] = dims.point[axis]
         return transform(world, np.linalg.inv(self._to_world))
 
-    def jump(self, rows: tuple[int, ...], frame: int) -> None:
+    def jump(self, rows: tuple[int, ...], frame: int, sources: np.ndarray) -> None:
         """Show this frame, with the camera and the plane centred on these neurons."""
-        world = transform(self.places(rows, frame), self._to_world)
+        world = transform(self.places(rows, frame, sources), self._to_world)
         world = world[np.isfinite(world).all(axis=1)]
         dims, camera, time = self.viewer.dims, self.viewer.scene.camera, self._slider
         if not len(world) or dims.ndim < world.shape[1]:
@@ -84,7 +88,7 @@ class Scene:
             span = np.linalg.norm(spread[self._own_axes(dims.displayed)]) + self._ring
             camera.zoom = min(wanted, PAIR_SHARE * min(self.viewer.canvas.size) / span)
             self._has_zoomed = True
-        camera.center = tuple(point[list(dims.displayed)])
+            camera.center = tuple(point[list(dims.displayed)])
 
     def pick(self, position: Any, direction: Any) -> tuple[int, int] | None:
         """The neuron and frame under the mouse. `direction` is the line of sight, in 3D."""

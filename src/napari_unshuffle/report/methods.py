@@ -5,8 +5,9 @@ from importlib.metadata import version
 
 import numpy as np
 
-from napari_unshuffle.correction import APPLIED, PERSON, Correction
+from napari_unshuffle.correction import APPLIED, PERSON, Correction, SpotCheck
 from napari_unshuffle.review.conversions import gains_text
+from napari_unshuffle.review.spot_check import share_text
 from napari_unshuffle.review.summary import counted, samples_moved, tally
 
 CITATION = (
@@ -17,7 +18,7 @@ CITATION = (
 
 def methods_paragraph(correction: Correction) -> str:
     """State only what the correction itself records."""
-    return " ".join([*_how(correction), *_what(correction)])
+    return " ".join([*_how(correction), *_what(correction), *_spot_check(correction.spot_check)])
 
 
 def _how(correction: Correction) -> Iterator[str]:
@@ -43,6 +44,11 @@ def _how(correction: Correction) -> Iterator[str]:
             f"For {n_decided:,} of {counted(len(correction.episodes), 'candidate exchange')} "
             "between tracks, the decision was made or confirmed by hand."
         )
+    if n_decided := list(correction.strays_decided_by).count(PERSON):
+        yield (
+            f"For {n_decided:,} of {counted(len(correction.stray_runs), 'candidate removal')} of "
+            "samples, the decision was made or confirmed by hand."
+        )
 
 
 def _what(correction: Correction) -> Iterator[str]:
@@ -59,7 +65,9 @@ def _what(correction: Correction) -> Iterator[str]:
         steps.append(f"making {counted(applied.splits, 'split')} where a track changed neuron")
     yield f"{' and '.join(steps).capitalize()} moved {share(moved.sum())} to another trace."
     if applied.stray_samples:
-        yield f"Not being on their track's neuron, {share(applied.stray_samples)} were removed."
+        yield f"As strays from their neuron, {share(applied.stray_samples)} were removed."
+    if dropped := np.sum(correction.stray.any(axis=1) & np.isnan(correction.cleaned).all(axis=1)):
+        yield f"These include all of {counted(int(dropped), 'trace')}."
     yield (
         f"The {counted(correction.recording.n_neurons, 'track')} gave "
         f"{counted(len(correction.neurons), 'trace')}."
@@ -74,3 +82,16 @@ def _what(correction: Correction) -> Iterator[str]:
             f"their new trace by a gain and an offset ({gains_text(lines.values())}), fitted to "
             "the levels at which a neuron passed from one track to another."
         )
+
+
+def _spot_check(check: SpotCheck | None) -> Iterator[str]:
+    if check is None or not check.judged:
+        return
+    seen = "all" if check.judged == check.drawn else f"{check.judged:,}"
+    yield (
+        f"Of the {counted(check.population, 'correction')} applied at a confidence of "
+        f"{check.min_confidence:g}, {check.drawn:,} were drawn at random and {seen} of those "
+        f"inspected: {check.right:,} were judged right ({share_text(check)}, Clopper–Pearson)."
+        + " The others were taken back."
+        * (check.right < check.judged)
+    )

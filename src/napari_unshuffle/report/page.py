@@ -7,8 +7,10 @@ from os import PathLike
 from pathlib import Path
 
 from napari_unshuffle.correction import Correction
+from napari_unshuffle.imaging import Extracted
 from napari_unshuffle.io.atomic import atomic_write
 from napari_unshuffle.progress import Progress, part_of, silent
+from napari_unshuffle.report.closeups import closeups_part
 from napari_unshuffle.report.conversions import conversions_part
 from napari_unshuffle.report.markup import table
 from napari_unshuffle.report.methods import CITATION, methods_paragraph
@@ -16,6 +18,7 @@ from napari_unshuffle.report.neurons import neurons_part
 from napari_unshuffle.report.pairs import pairs_part
 from napari_unshuffle.review.summary import describe
 
+_MOST_FILES = 4  # a movie can be a file for each frame
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>Tracking correction report</title><style>
 body { font: 15px/1.5 sans-serif; max-width: 900px; margin: 2em auto; padding: 0 1em; }
@@ -25,17 +28,24 @@ th, td { border-bottom: 1px solid #ccc; padding: 0.2em 1.5em 0.2em 0; text-align
 
 
 def write_report(
-    correction: Correction, path: str | PathLike[str], *, progress: Progress = silent
+    correction: Correction,
+    path: str | PathLike[str],
+    *,
+    footage: Extracted | None = None,
+    progress: Progress = silent,
 ) -> Path:
-    """Write what changed, a methods paragraph, the settings, and the cases most worth a look."""
+    """Write what changed, a methods paragraph, the settings, and the cases most worth a look.
+
+    With the `footage` that the traces were measured in, there are close-ups too.
+    """
     path = Path(path).expanduser()
-    page = "\n".join(_parts(correction, progress))
+    page = "\n".join(_parts(correction, footage, progress))
     with atomic_write(path, inputs=correction.recording.sources, overwrite=True) as draft:
         draft.write_bytes(page.encode("utf-8", "replace"))
     return path
 
 
-def _parts(correction: Correction, progress: Progress) -> Iterator[str]:
+def _parts(correction: Correction, footage: Extracted | None, progress: Progress) -> Iterator[str]:
     yield _HEAD
     yield f"<h2>What changed</h2><p>{escape(describe(correction))}</p>"
     for note in dict.fromkeys([*correction.notes, *correction.recording.notes]):
@@ -44,12 +54,19 @@ def _parts(correction: Correction, progress: Progress) -> Iterator[str]:
     yield "<h2>Settings</h2>" + table(["Setting", "Value"], list(_settings(correction)))
     yield from conversions_part(correction)
     yield from neurons_part(correction, part_of(progress, 0, 0.3))
-    yield from pairs_part(correction, part_of(progress, 0.3, 1))
+    yield from pairs_part(correction, part_of(progress, 0.3, 0.7 if footage else 1))
+    if footage:
+        yield from closeups_part(correction, footage, part_of(progress, 0.7, 1))
     yield "</body></html>\n"
 
 
 def _settings(correction: Correction) -> Iterator[tuple[str, object]]:
     recording = correction.recording
+    if recording.sources:
+        yield (
+            "input",
+            ", ".join(dict.fromkeys(path.name for path in recording.sources[:_MOST_FILES])),
+        )
     yield "version", version("napari-unshuffle")
     yield from correction.settings.items()
     yield "frames per second", f"{recording.frame_rate:g}" if recording.frame_rate else "unknown"

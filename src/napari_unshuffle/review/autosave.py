@@ -1,100 +1,187 @@
-"""Keeps unsaved decisions on disk, so that a crash or a closed window loses none."""
+"""Keeps decisions on disk, so that a crash or a closed window loses none.
+
+A recording has up to two files, named for its fingerprint: JSON with the entries, and an archive of
+its samples, by which it is known after a change. Once it is saved, the JSON only says where.
+"""
 
 import json
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
+from typing import Any, NamedTuple
+from zipfile import ZipFile
 
 from platformdirs import user_state_path
 
-from napari_unshuffle.correction import JOIN
+from napari_unshuffle.correction import APPLIED, Correction
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.atomic import atomic_write
 from napari_unshuffle.review.edits import merged
-from napari_unshuffle.review.entry import Entry
-from napari_unshuffle.review.file import DAMAGE, parse_entries
+from napari_unshuffle.review.entry import Entry, entries_in
+from napari_unshuffle.review.file import (
+    DAMAGE,
+    index_of,
+    new_archive,
+    parse_entries,
+    read_work,
+    work_in,
+    write_samples,
+)
 from napari_unshuffle.review.fingerprint import fingerprint
 from napari_unshuffle.review.ledger import Change, Ledger
 from napari_unshuffle.review.migration import FORMAT_VERSION, upgraded
-from napari_unshuffle.review.summary import counted
+from napari_unshuffle.review.work import Work
 
 # One thread keeps the writes in order, and Python waits for it before it exits.
 _WRITER = ThreadPoolExecutor(1, thread_name_prefix="unshuffle-autosave")
+_MOST_COMPARED = 20  # of other data, the newest first: each has to be read
 
 
 def autosave_folder() -> Path:
     return user_state_path("napari-unshuffle", appauthor=False) / "unsaved"
 
 
+class Kept(NamedTuple):
+    """Earlier work, the copy that holds it, and the user's file if all of it is in that."""
+
+    work: Work
+    copy: Path
+    saved_as: Path | None = None
+
+
 class Autosave:
-    """One small file per recording, which exists while there are unsaved decisions on it."""
+    """Follows a ledger. The decisions that it starts with count as saved."""
 
     def __init__(self, ledger: Ledger):
-        self._ledger = ledger
-        self._path = autosave_folder() / f"{fingerprint(ledger.run.recording).digest}.json"
-        self._saved = self._kept = self.decisions
+        self._ledger, self._work = ledger, Work.of(ledger.run, ())
+        self._path = autosave_folder() / f"{self._work.fingerprint.digest}.json"
+        self._saved, self._has_copy = self.decisions, False
         self._write: Future[None] | None = None
+        self._superseded: list[Path] = []
+        self.saved_as: Path | None = None
         self.problem = ""
         ledger.listeners.append(self._keep)
 
     @property
     def decisions(self) -> frozenset[Entry]:
-        return frozenset(entry for entry in self._ledger.entries.values() if entry.is_decided)
+        return frozenset(e for e in self._ledger.entries.values() if e.is_decided or e.drawn)
 
-    def restore(self) -> str:
-        """Bring back what an earlier window left, as a step to undo; say what happened."""
-        ledger = self._ledger
-        wait([_WRITER.submit(int)])  # that window may be of this process, and still writing
-        try:
-            content = upgraded(json.loads(self._path.read_bytes()))
-            decisions = parse_entries(content["entries"], ledger.run.recording)
-        except (FileNotFoundError, NotADirectoryError):
-            return ""
-        except (OSError, *DAMAGE) as error:
-            with suppress(OSError):  # out of the way of the next write
-                self._path.replace(self._path.with_suffix(".damaged"))
-            return f"Unsaved decisions in {self._path.parent} could not be read ({error})."
-        if not decisions:
-            return ""
-        label = f"Restored {counted(len(decisions), 'unsaved decision')}"
-        # All of a case's decisions were kept, so they stand in for those of an opened file.
-        cases = {entry.case for entry in decisions}
-        decisions += [entry for entry in self.decisions if entry.case not in cases]
-        # The joins are needed, decided or not, to tell which rows the later swaps name.
-        found = [e for e in ledger.entries.values() if not e.is_decided or e.kind == JOIN]
-        ledger.edit(label, (list(ledger.entries), merged(found, decisions, ledger.cleaned.shape)))
-        return f"{label} from last time. Undo drops them."
+    @property
+    def kept(self) -> Kept:
+        """The work as it is now, safe to read on another thread."""
+        run, entries = self._ledger.run, list(self._ledger.entries.values())
+        work = self._work._replace(
+            entries=entries, spot_check=run.spot_check, settings=run.settings
+        )
+        return Kept(work, self._path, self.saved_as if self.decisions == self._saved else None)
 
-    def mark_saved(self, decisions: frozenset[Entry]) -> None:
+    def mark_saved(self, decisions: frozenset[Entry], path: Path) -> None:
         """These decisions are now in a file of the user's."""
-        self._saved = decisions
-        self._submit(self.decisions)
+        self._saved, self.saved_as = decisions, path.absolute()
+        self._submit()
+
+    def supersede(self, copies: Sequence[Path]) -> None:
+        """All that these hold has been carried over, so they can go once the review is saved."""
+        self._superseded += [copy for copy in copies if copy != self._path]
 
     def flush(self) -> None:
         wait([self._write] if self._write else [])
 
     def _keep(self, _: Change) -> None:
-        if (decisions := self.decisions) != self._kept:
-            self._submit(decisions)
+        if self._has_copy or self.decisions != self._saved:
+            self._submit()
 
-    def _submit(self, decisions: frozenset[Entry]) -> None:
+    def _submit(self) -> None:
         if self._write:
             self._write.cancel()  # if it is still waiting, it is out of date
-        self._kept = decisions
-        self._write = _WRITER.submit(self._store, None if decisions == self._saved else decisions)
+        self._has_copy = self.decisions != self._saved
+        self._write = _WRITER.submit(self._store, self.kept, self._has_copy)
 
-    def _store(self, decisions: frozenset[Entry] | None) -> None:
+    def _store(self, kept: Kept, is_unsaved: bool) -> None:
+        work, samples = kept.work, self._path.with_suffix(".npz")
         try:
-            if decisions is None:
-                self._path.unlink(missing_ok=True)
+            if is_unsaved:
+                # What is not applied has no bearing on the samples that a decision is about.
+                entries = [
+                    e for e in work.entries if e.is_decided or e.drawn or e.status == APPLIED
+                ]
+                self._write_index(index_of(work._replace(entries=entries)))
+                if work.samples and not samples.exists():
+                    with new_archive(samples) as archive:
+                        write_samples(archive, work.samples)
+            elif kept.saved_as:
+                self._write_index(index_of(work._replace(entries=())) | {"saved_as": kept.saved_as})
+                samples.unlink(missing_ok=True)
+                for copy in self._superseded:
+                    _remove(copy)
             else:
-                records = [entry._asdict() for entry in decisions]
-                content = {"format_version": FORMAT_VERSION, "entries": records}
-                with atomic_write(self._path, overwrite=True) as draft:
-                    draft.write_text(json.dumps(content))
+                _remove(self._path)
             self.problem = ""
         except (InputError, OSError):
             self.problem = (
                 f"Decisions cannot be kept automatically, as {self._path.parent} cannot be "
                 "written to. Use Save review."
             )
+
+    def _write_index(self, index: dict[str, Any]) -> None:
+        content = json.dumps({"format_version": FORMAT_VERSION, **index}, default=_as_json)
+        with atomic_write(self._path, overwrite=True) as draft:
+            draft.write_text(content)
+
+
+def find_kept(run: Correction, problems: list[str], *, exact_only: bool = False) -> list[Kept]:
+    """The work on this very recording and the newest on the same movie, the older first."""
+    wait([_WRITER.submit(int)])  # a window of this process may still be writing
+    own, found = autosave_folder() / f"{fingerprint(run.recording).digest}.json", list[Kept]()
+    try:
+        copies = sorted(own.parent.glob("*.json"), key=lambda path: -path.stat().st_mtime_ns)
+    except OSError:
+        copies = []
+    newer = copies[: copies.index(own)] if own in copies else copies
+    if own in copies:
+        try:
+            found += _read(own, run, problems)
+        except (OSError, *DAMAGE) as error:
+            with suppress(OSError):  # out of the way of the next write
+                own.replace(own.with_suffix(".damaged"))
+            problems.append(f"Unsaved decisions in {own.parent} could not be read ({error}).")
+    for copy in newer[: 0 if exact_only else _MOST_COMPARED]:
+        with suppress(OSError, *DAMAGE):
+            for kept in _read(copy, run, []):
+                if kept.work.samples and kept.work.could_carry_to(run.recording):
+                    return [*found, kept]
+    return found
+
+
+def _read(copy: Path, run: Correction, problems: list[str]) -> Iterator[Kept]:
+    index, recording = upgraded(json.loads(copy.read_bytes())), run.recording
+    if "input" not in index:  # an early copy, with nothing but the decisions
+        if copy.stem == fingerprint(recording).digest:
+            decisions = parse_entries(index["entries"], recording.traces.shape)
+            entries = merged(entries_in(run), decisions, recording.traces.shape)
+            yield Kept(Work.of(run, entries), copy)
+    elif set(index["names"]).isdisjoint(recording.names):
+        return
+    elif saved_as := index.get("saved_as"):
+        try:
+            yield Kept(read_work(Path(saved_as)), copy, Path(saved_as))
+        except InputError:
+            problems.append(
+                f"A review of this recording was saved as {saved_as}, which can no longer be "
+                "read. If you moved it, use Open review."
+            )
+    else:
+        samples = copy.with_suffix(".npz")
+        with ZipFile(samples) if samples.exists() else nullcontext() as archive:
+            work = work_in(index, archive)
+        yield Kept(work, copy)
+
+
+def _as_json(value: Any) -> str | float:
+    return str(value) if isinstance(value, Path) else float(value)
+
+
+def _remove(copy: Path) -> None:
+    copy.unlink(missing_ok=True)
+    copy.with_suffix(".npz").unlink(missing_ok=True)

@@ -6,8 +6,9 @@ about the same thing is left, since applying it later would silently undo the de
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import chain, count
 
-from napari_unshuffle.correction import APPLIED, JOIN, PERSON, SOLVER, STRAY
+from napari_unshuffle.correction import APPLIED, JOIN, PERSON, SOLVER, STRAY, SWAP
 from napari_unshuffle.review.entry import Entry, Pair, in_turn, next_turn
 from napari_unshuffle.review.reroute import rerouted
 
@@ -15,9 +16,43 @@ from napari_unshuffle.review.reroute import rerouted
 Plan = tuple[list[int], list[Entry]]
 
 
-def exchanged(entries: Mapping[int, Entry], pair: Pair, first: int, last: int) -> Plan:
+def after(entries: Mapping[int, Entry], plan: Plan) -> dict[int, Entry]:
+    """The entries as a plan would leave them. New ones get keys below 0, which no ledger has."""
+    keys, added = plan
+    spare = count(min(0, min(entries, default=0)) - 1, -1)
+    result = dict(entries) | dict(zip(chain(keys, spare), added, strict=False))
+    for key in keys[len(added) :]:
+        del result[key]
+    return result
+
+
+def plan_for(entries: Mapping[int, Entry], wanted: Mapping[int, Entry]) -> Plan:
+    """The one plan that leads to what several calls of `after` gave."""
+    changed = [key for key in entries if key in wanted and wanted[key] != entries[key]]
+    added = [entry for key, entry in wanted.items() if key not in entries]
+    gone = [key for key in entries if key not in wanted]
+    return changed + gone, [wanted[key] for key in changed] + added
+
+
+def made_by_hand(
+    entries: Mapping[int, Entry], pair: Pair, first: int, last: int, kind: str
+) -> Entry:
+    turn = next_turn(entries.values())
+    return Entry(*pair, first, last, 1.0, APPLIED, turn, PERSON, PERSON, kind)
+
+
+def blanked(entries: Mapping[int, Entry], track: int, first: int, last: int) -> Plan:
+    """Blank a track's samples, in whichever rows they are."""
+    by_hand = made_by_hand(entries, (track, track), first, last, STRAY)
+    keys = _overlapping(entries, by_hand)
+    return keys, [*(piece for key in keys for piece in entries[key].outside([by_hand])), by_hand]
+
+
+def exchanged(
+    entries: Mapping[int, Entry], pair: Pair, first: int, last: int, kind: str = SWAP
+) -> Plan:
     """Exchange two neurons as they are now shown, on top of all that is applied."""
-    by_hand = Entry(*pair, first, last, 1.0, APPLIED, next_turn(entries.values()), PERSON, PERSON)
+    by_hand = made_by_hand(entries, pair, first, last, kind)
     exchanges = (e for e in entries.values() if e.kind != STRAY)
     near = [e for e in exchanges if e.overlaps(first, last) and {e.a, e.b} & {*pair}]
     keys, added, taken_back = _overlapping(entries, by_hand), [], []

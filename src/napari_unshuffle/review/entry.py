@@ -1,6 +1,6 @@
 """A swap, join, split or stray under review, and the arithmetic on its frames."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,11 +24,16 @@ KINDS = (*EPISODE_TYPES, STRAY)
 
 
 class Case(NamedTuple):
-    """What the entries that are judged together have in common."""
+    """What the entries that are judged together have in common. A mix-up has `others`."""
 
     a: int
     b: int
     kind: str = SWAP
+    others: tuple[int, ...] = ()
+
+    @property
+    def rows(self) -> tuple[int, ...]:
+        return tuple(dict.fromkeys((self.a, self.b, *self.others)))
 
 
 class Entry(NamedTuple):
@@ -48,6 +53,8 @@ class Entry(NamedTuple):
     found_by: str = SOLVER
     decided_by: str = SOLVER
     kind: str = SWAP
+    drawn: int = 0  # its number in the spot-check, from 1
+    is_checked: bool = False  # decided on since it was drawn
 
     @property
     def pair(self) -> Pair:
@@ -80,8 +87,14 @@ class Entry(NamedTuple):
     def overlaps(self, first: int, last: int) -> bool:
         return self.first <= last and first <= self.last
 
+    def meets(self, other: "Entry") -> bool:
+        """Whether the two share a row and a frame, so that their order matters."""
+        shares_row = self.a in other.pair or self.b in other.pair
+        return shares_row and self.overlaps(other.first, other.last)
+
     def decided(self, *, accept: bool) -> "Entry":
-        return self._replace(status=APPLIED if accept else REJECTED, decided_by=PERSON)
+        status = APPLIED if accept else REJECTED
+        return self._replace(status=status, decided_by=PERSON, is_checked=self.drawn > 0)
 
     def judged(self, settings: Mapping[str, Any]) -> "Entry":
         """The entry under these settings, which never overrule a person."""
@@ -125,6 +138,7 @@ def entries_in(correction: Correction) -> list[Entry]:
     """The episodes and then the strays, with the decisions of an earlier review."""
     entries = entries_of([*correction.episodes, *correction.stray_runs])
     deciders = dict(enumerate(correction.decided_by))
+    deciders.update(enumerate(correction.strays_decided_by, len(correction.episodes)))
     return [
         entry._replace(decided_by=deciders.get(i, PERSON if entry.status == REJECTED else SOLVER))
         for i, entry in enumerate(entries)
@@ -138,3 +152,21 @@ def exchange_rows(array: np.ndarray, pair: Pair, columns: slice) -> None:
 
 def next_turn(entries: Iterable[Entry]) -> float:
     return max((entry.turn for entry in entries), default=-1) + 1
+
+
+def exchanges_in(entries: Iterable[Entry]) -> list[Entry]:
+    """Those that move samples, in the order in which they do."""
+    return in_turn(e for e in entries if e.status == APPLIED and e.kind != STRAY)
+
+
+def sources_of(rows: Sequence[int], exchanges: Sequence[Entry], n_frames: int) -> np.ndarray:
+    """These rows of the assignment that the ordered `exchanges` give, found by going back."""
+    sources, reached = np.repeat(np.array(rows)[:, None], n_frames, axis=1), set(rows)
+    for entry in reversed(exchanges):
+        if entry.a in reached or entry.b in reached:
+            part = sources[:, entry.frames]
+            is_a, is_b = part == entry.a, part == entry.b
+            if is_a.any() or is_b.any():
+                part[is_a], part[is_b] = entry.b, entry.a
+                reached.update(entry.pair)
+    return sources

@@ -2,7 +2,10 @@
 
 import json
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -18,30 +21,35 @@ from napari_unshuffle.correction import (
     STRAY,
     SUGGESTED,
     Correction,
+    SpotCheck,
 )
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.atomic import atomic_write
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.review.entry import KINDS, Entry, entries_of
-from napari_unshuffle.review.fingerprint import Fingerprint, check_same_input, fingerprint
+from napari_unshuffle.review.fingerprint import Fingerprint
+from napari_unshuffle.review.likeness import Samples
 from napari_unshuffle.review.migration import FORMAT_VERSION, upgraded
+from napari_unshuffle.review.work import Work
 
 SUFFIX = ".unshuffle"
 FORMAT = "napari-unshuffle review"
-_INDEX = "review.json"
+_INDEX, _TRACES, _POSITIONS = "review.json", "traces.npy", "positions.npy"
 # What a file that is cut short, edited by hand or of another kind raises on the way in.
 DAMAGE = (BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError)
 
 
-def write_review(path: Path, run: Correction, entries: Sequence[Entry]) -> None:
+def write_review(
+    path: Path, run: Correction, entries: Sequence[Entry], inputs: Mapping[str, Any] | None = None
+) -> None:
+    """`inputs` are the widget's choices that led to the traces."""
     index = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "package_version": version("napari-unshuffle"),
-        "input": fingerprint(run.recording)._asdict(),
-        "settings": dict(run.settings),
+        **index_of(Work.of(run, entries)),
+        "inputs": dict(inputs or {}),
         "notes": list(run.notes),
-        "entries": [entry._asdict() for entry in entries],
         "found": [entry._asdict() for entry in entries_of([*run.episodes, *run.stray_runs])],
     }
     arrays = {
@@ -49,25 +57,98 @@ def write_review(path: Path, run: Correction, entries: Sequence[Entry]) -> None:
         **{f"probability/{a}-{b}": curve for (a, b), curve in run.probability.items()},
         **{f"fitted/{row}": curve for row, curve in run.fitted.items()},
     }
-    with (
-        atomic_write(path, inputs=run.recording.sources, overwrite=True) as draft,
-        ZipFile(draft, "w", ZIP_DEFLATED, compresslevel=1) as archive,
-    ):
+    with new_archive(path, run.recording.sources) as archive:
         archive.writestr(_INDEX, json.dumps(index, indent=1, default=float))
-        for name, array in arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, array, allow_pickle=False)
+        write_samples(archive, Samples.of(run.recording))
+        _write_arrays(archive, arrays)
 
 
 def read_review(path: Path, recording: Recording) -> tuple[Correction, list[Entry]]:
     """Return the run as the solver left it, and the entries with the decisions."""
+    with _opened(path) as (archive, index):
+        work = work_in(index, archive)
+        work.check_same_input(recording, path.name)
+        return replace(_run(archive, index, recording), spot_check=work.spot_check), [*work.entries]
+
+
+def read_work(path: Path) -> Work:
+    """Return the decisions, without need of their recording."""
+    with _opened(path) as (archive, index):
+        return work_in(index, archive)
+
+
+def read_choices(path: Path) -> dict[str, Any]:
+    """Return the settings and the widget's inputs, without reading any array."""
+    with _opened(path) as (_, index):
+        return {**index.get("inputs", {}), **_settings(index)}
+
+
+def index_of(work: Work) -> dict[str, Any]:
+    """What a review file and an unsaved copy both say."""
+    return {
+        "input": work.fingerprint._asdict(),
+        "names": work.samples and list(work.samples.names),
+        "settings": dict(work.settings),
+        "spot_check": work.spot_check and work.spot_check._asdict(),
+        "entries": [entry._asdict() for entry in work.entries],
+    }
+
+
+def work_in(index: dict[str, Any], archive: ZipFile | None) -> Work:
+    """The inverse of `index_of` and `write_samples`. Raises one of `DAMAGE`."""
+    known, samples = Fingerprint(**index["input"]), None
+    shape = known.neurons, known.frames
+    if archive and _TRACES in archive.namelist():
+        names, has_places = list(map(str, index["names"])), _POSITIONS in archive.namelist()
+        places = _array(archive, _POSITIONS, (*shape, 2), (*shape, 3)) if has_places else None
+        samples = Samples(names, _array(archive, _TRACES, (len(names), known.frames)), places)
+        if len(names) != known.neurons:
+            raise ValueError("the names do not fit the traces")
+    check = SpotCheck(**index["spot_check"]) if index.get("spot_check") else None
+    return Work(known, samples, parse_entries(index["entries"], shape), check, _settings(index))
+
+
+@contextmanager
+def new_archive(path: Path, inputs: Sequence[Path] = ()) -> Iterator[ZipFile]:
+    with (
+        atomic_write(path, inputs=inputs, overwrite=True) as draft,
+        ZipFile(draft, "w", ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        yield archive
+
+
+def write_samples(archive: ZipFile, samples: Samples) -> None:
+    arrays = {"traces": samples.traces, "positions": samples.positions}
+    with np.errstate(over="ignore"):
+        _write_arrays(archive, {k: v.astype("<f4") for k, v in arrays.items() if v is not None})
+
+
+def parse_entries(records: list[dict[str, Any]], shape: tuple[int, ...]) -> list[Entry]:
+    """Raise one of `DAMAGE` unless each record is an entry that fits traces of this shape."""
+    entries = [Entry(**record) for record in records]
+    for number, e in enumerate(entries):
+        if not (
+            all(type(value) is int for value in (e.a, e.b, e.first, e.last, e.drawn))
+            and e.kind in KINDS
+            and 0 <= e.a <= e.b < shape[0]
+            and (e.a == e.b) == (e.kind == STRAY)
+            and 0 <= e.first <= e.last < shape[1]
+            and 0 <= e.confidence <= 1
+            and np.isfinite(e.turn)
+            and e.status in (APPLIED, SUGGESTED, REJECTED)
+            and {e.found_by, e.decided_by} <= {SOLVER, PERSON}
+        ):
+            raise ValueError(f"entry {number} is impossible")
+    return entries
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[ZipFile, dict[str, Any]]]:
     try:
         with ZipFile(path) as archive:
             index = json.loads(archive.read(_INDEX))
             _check_version(index, path)
-            index = upgraded(index)
-            check_same_input(Fingerprint(**index["input"]), recording, path.name)
-            return _run(archive, index, recording), parse_entries(index["entries"], recording)
+            yield archive, upgraded(index)
     except InputError:
         raise
     except OSError as error:
@@ -81,23 +162,25 @@ def read_review(path: Path, recording: Recording) -> tuple[Correction, list[Entr
         ) from None
 
 
-def parse_entries(records: list[dict[str, Any]], recording: Recording) -> list[Entry]:
-    """Raise one of `DAMAGE` unless each record is an entry that fits the recording."""
-    entries = [Entry(**record) for record in records]
-    for number, e in enumerate(entries):
-        if not (
-            all(type(value) is int for value in (e.a, e.b, e.first, e.last))
-            and e.kind in KINDS
-            and 0 <= e.a <= e.b < recording.n_neurons
-            and (e.a == e.b) == (e.kind == STRAY)
-            and 0 <= e.first <= e.last < recording.n_frames
-            and 0 <= e.confidence <= 1
-            and np.isfinite(e.turn)
-            and e.status in (APPLIED, SUGGESTED, REJECTED)
-            and {e.found_by, e.decided_by} <= {SOLVER, PERSON}
-        ):
-            raise ValueError(f"entry {number} is impossible")
-    return entries
+def _write_arrays(archive: ZipFile, arrays: Mapping[str, np.ndarray]) -> None:
+    for name, array in arrays.items():
+        with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+            np.save(member, array, allow_pickle=False)
+
+
+def _array(archive: ZipFile, name: str, *shapes: tuple[int, ...]) -> np.ndarray:
+    with archive.open(name) as member:
+        values = np.lib.format.read_array(member, allow_pickle=False)
+    if values.shape not in shapes or values.dtype.kind not in "iuf":
+        raise ValueError(f"{name} does not fit the recording")
+    return values
+
+
+def _settings(index: dict[str, Any]) -> dict[str, Any]:
+    settings = dict(index["settings"])
+    if not 0 <= settings.get("min_confidence", 1) <= 1:
+        raise ValueError("the confidence is impossible")
+    return settings
 
 
 def _check_version(index: dict[str, Any], path: Path) -> None:
@@ -111,13 +194,7 @@ def _check_version(index: dict[str, Any], path: Path) -> None:
 
 
 def _run(archive: ZipFile, index: dict[str, Any], recording: Recording) -> Correction:
-    def array(name: str, shape: tuple[int, ...]) -> np.ndarray:
-        with archive.open(name) as member:
-            values = np.lib.format.read_array(member, allow_pickle=False)
-        if values.shape != shape or values.dtype.kind not in "iuf":
-            raise ValueError(f"{name} does not fit the recording")
-        return values
-
+    array = partial(_array, archive)
     probability, fitted = {}, {}
     for name in archive.namelist():
         folder, _, stem = name.removesuffix(".npy").partition("/")
@@ -126,10 +203,7 @@ def _run(archive: ZipFile, index: dict[str, Any], recording: Recording) -> Corre
             probability[a, b] = array(name, (recording.n_frames,))
         elif folder == "fitted" and stem:
             fitted[int(stem)] = array(name, (recording.n_frames,))
-    settings = dict(index["settings"])
-    if not 0 <= settings.get("min_confidence", 1) <= 1:
-        raise ValueError("the confidence is impossible")
-    found = parse_entries(index["found"], recording)
+    settings, found = _settings(index), parse_entries(index["found"], recording.traces.shape)
     episodes = [entry.episode for entry in found if entry.kind != STRAY]
     strays = [entry.stray for entry in found if entry.kind == STRAY]
     confidence = array("confidence.npy", recording.traces.shape)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.errors import InputError
 from napari_unshuffle.recording import Recording
 
 
@@ -28,22 +27,3 @@ def fingerprint(recording: Recording) -> Fingerprint:
     names = "\0".join(recording.names).encode("utf-8", "backslashreplace")
     hashes = sha256(names).hexdigest(), sha256(traces.data).hexdigest()
     return Fingerprint(recording.n_neurons, recording.n_frames, *hashes)
-
-
-def check_same_input(known: Fingerprint, recording: Recording, subject: str) -> None:
-    actual = fingerprint(recording)
-    if (known.neurons, known.frames) != (actual.neurons, actual.frames):
-        reason = (
-            f"it has {known.neurons} neurons × {known.frames} frames, and this recording has "
-            f"{actual.neurons} × {actual.frames}"
-        )
-    elif known.names != actual.names:
-        reason = "the neurons have other names or another order"
-    elif known.traces != actual.traces:
-        reason = "the neurons and frames match, but the values of the traces differ"
-    else:
-        return
-    raise InputError(
-        f"{subject} was made for other data: {reason}. Choose the uncorrected recording and the "
-        "tracking that it was made from."
-    )

@@ -17,7 +17,7 @@ class Change(NamedTuple):
 
     label: str
     keys: list[int]
-    cases: set[Case]
+    cases: set[Case]  # by pair and kind
     rows: np.ndarray
     frames: slice
 
@@ -62,6 +62,11 @@ class Ledger:
             self.redoable.clear()
             self._take(_Step(label, step, run or self.run), self.undoable)
         return [key for key, entry in step.items() if entry is not None]
+
+    def nearest_sample(self, row: int, frame: int) -> int:
+        """The nearest frame in which a neuron has a sample; `frame` if it has none."""
+        frames = np.flatnonzero(~np.isnan(self.cleaned[row]))
+        return int(frames[np.abs(frames - frame).argmin()]) if len(frames) else frame
 
     def undo(self) -> str | None:
         return self._take(self.undoable.pop(), self.redoable) if self.undoable else None

@@ -14,17 +14,22 @@ import pandas as pd
 from napari_unshuffle.correction import APPLIED, JOIN, STRAY, Correction, checked_confidence
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.review import edits
+from napari_unshuffle.review import by_hand, edits
+from napari_unshuffle.review.carry import carried, reopened, with_spot_check
 from napari_unshuffle.review.entry import KINDS, Entry, entries_in, in_turn
-from napari_unshuffle.review.file import read_review, write_review
-from napari_unshuffle.review.fingerprint import check_same_input, fingerprint
+from napari_unshuffle.review.file import write_review
 from napari_unshuffle.review.ledger import Ledger
+from napari_unshuffle.review.mixups import rejected_with_dependents
 from napari_unshuffle.review.outcome import as_correction, reviewed
+from napari_unshuffle.review.spot_check import SAMPLE_SIZE, draw
 from napari_unshuffle.review.summary import counted, frames_text
+from napari_unshuffle.review.work import Work
+
+_MOST_NAMED = 3  # neurons in the name of a step, which has to fit on a line
 
 
 class Review:
-    """Accept, reject and resize swaps, joins, splits and strays, and add swaps; all can be undone.
+    """Accept, reject, resize and add swaps, joins, splits and strays; all can be undone.
 
     Each is named by its key, which is its index in `swaps` or in `strays`. A neuron is named by its
     name or its row. Frames count from 0, and ranges include both ends. Each call is one step to
@@ -35,9 +40,15 @@ class Review:
         self._ledger = Ledger(correction, entries_in(correction))
 
     @classmethod
-    def open(cls, path: str | PathLike[str], recording: Recording) -> "Review":
-        """Reopen a saved review. Raises `InputError` unless it was made for this recording."""
-        run, entries = read_review(Path(path).expanduser(), recording)
+    def open(
+        cls, path: str | PathLike[str], recording: Recording, *, changed_data: bool = False
+    ) -> "Review":
+        """Reopen a saved review. Raises `InputError`, with what differs, for other data.
+
+        With `changed_data`, another measurement of the same movie is corrected afresh with the
+        saved settings, and the decisions are carried over as in `update`.
+        """
+        run, entries = reopened(Path(path).expanduser(), recording, changed_data=changed_data)
         review = cls(run)
         review._ledger = Ledger(run, entries)
         return review
@@ -67,14 +78,19 @@ class Review:
         """Apply these, whatever their confidence."""
         self._decide(keys, accept=True)
 
-    def reject(self, keys: int | Iterable[int]) -> None:
-        """Leave the frames of these as they were tracked."""
-        self._decide(keys, accept=False)
+    def reject(self, keys: int | Iterable[int], *, with_dependents: bool = False) -> None:
+        """Leave the frames of these as they were tracked.
+
+        `with_dependents` also rejects what is undecided and would be wrong without them, such as
+        the rest of a mix-up of three neurons.
+        """
+        self._decide(keys, accept=False, with_dependents=with_dependents)
 
     def accept_above(self, confidence: float) -> None:
-        """Accept all that is undecided and at least this sure, unless its kind is switched off."""
+        """Accept all that is undecided and this sure, unless switched off or in the spot-check."""
         settings = {**self._ledger.run.settings, "min_confidence": checked_confidence(confidence)}
-        undecided = ((key, e) for key, e in self._ledger.entries.items() if not e.is_decided)
+        entries = self._ledger.entries.items()
+        undecided = ((key, e) for key, e in entries if not (e.is_decided or e.drawn))
         self.accept(key for key, entry in undecided if entry.judged(settings).status == APPLIED)
 
     def set_min_confidence(self, confidence: float) -> None:
@@ -102,22 +118,78 @@ class Review:
 
     def exchange(self, a: str | int, b: str | int, first: int, last: int | None = None) -> None:
         """Exchange two neurons as they now are, from `first` to `last` or to the end."""
-        low, high = sorted((self._row(a), self._row(b)))
-        if low == high:
-            raise InputError("A neuron cannot be exchanged with itself. Choose two different ones.")
-        span = self._span(first, self._ledger.run.recording.n_frames - 1 if last is None else last)
-        plan = edits.exchanged(self._ledger.entries, (low, high), *span)
-        self._edit(f"Exchanged {self._names((low, high))} in {frames_text(*span)}", plan)
+        pair, span = self._pair(a, b, "exchanged with"), self._span(first, last)
+        plan = edits.exchanged(self._ledger.entries, pair, *span)
+        self._edit(f"Exchanged {self._names(pair)} in {frames_text(*span)}", plan)
 
-    def update(self, correction: Correction) -> None:
-        """Take what a new run found in the same recording, and keep the decisions."""
-        known = fingerprint(self._ledger.run.recording)
-        check_same_input(known, correction.recording, "This review")
-        decisions = [entry for entry in self._ledger.entries.values() if entry.is_decided]
-        entries = in_turn(
-            edits.merged(entries_in(correction), decisions, self._ledger.cleaned.shape)
-        )
-        self._ledger.edit("Ran again", (list(self._ledger.entries), entries), correction)
+    def join(self, a: str | int, b: str | int) -> str:
+        """Make one neuron of two that are never seen together; return the name that it keeps."""
+        pair = self._pair(a, b, "joined to")
+        plan, keeper = by_hand.joined(self._ledger, *pair)
+        self._edit(f"Joined {self._names(pair)} as {self._names([keeper])}", plan)
+        return self._names([keeper])
+
+    def split(self, neuron: str | int, frame: int) -> str | None:
+        """Part a neuron's samples before `frame` from the rest, and return the new neuron's name.
+
+        One part moves to a row that is empty, as a join leaves one. If there is none, the shorter
+        part is blanked, and None is returned.
+        """
+        row = self._row(neuron)
+        cut = by_hand.cut_at(self._ledger, row, self._span(frame, frame)[0])
+        name = None if cut.row is None else self._names([cut.row])
+        fate = "blanked" if name is None else f"now {name}"
+        label = f"Split {self._names([row])}; {frames_text(cut.first, cut.last)} {fate}"
+        self._edit(label, by_hand.split(self._ledger, row, cut))
+        return name
+
+    def blank(self, neuron: str | int, first: int, last: int | None = None) -> None:
+        """Mark a neuron's samples as strays, from `first` to `last` or to the end."""
+        row, span = self._row(neuron), self._span(first, last)
+        plan = by_hand.blanked(self._ledger, row, *span)
+        self._edit(f"Blanked {self._names([row])} in {frames_text(*span)}", plan)
+
+    def drop(self, neuron: str | int) -> None:
+        """Blank all of a neuron, which leaves it out of `neurons` and of ``cleaned.csv``."""
+        row = self._row(neuron)
+        plan = by_hand.blanked(self._ledger, row, *self._span(0, None))
+        self._edit(f"Dropped {self._names([row])}", plan)
+
+    def spot_check(self, size: int = SAMPLE_SIZE, *, seed: int | None = None) -> list[int]:
+        """Draw applied corrections at random, or more of them, and return their keys.
+
+        Accept or reject each. `correction.spot_check` then has the counts and their `interval`.
+        """
+        if not (isinstance(size, Integral) and size > 0):
+            raise InputError(f"The size of the sample is {size!r}. Give a whole number above 0.")
+        plan, check = draw(self._ledger.run, self._ledger.entries, size, seed)
+        keys = [key for key, entry in zip(*plan, strict=True) if entry.drawn]
+        run = replace(self._ledger.run, spot_check=check)
+        self._ledger.edit(f"Drew {counted(len(keys), 'correction')} at random", plan, run)
+        return keys
+
+    def update(self, correction: Correction, *, changed_data: bool = False) -> None:
+        """Take what a new run found in the same recording, and keep the decisions.
+
+        With `changed_data` it may be another measurement of the same movie, as after labels were
+        edited. Each decision that no longer fits is then named in `correction.notes`, and steps
+        from before cannot be undone.
+        """
+        ledger, found = self._ledger, entries_in(correction)
+        work = Work.of(ledger.run, list(ledger.entries.values()))
+        is_same = work.is_about(correction.recording)
+        if not (changed_data and work.could_carry_to(correction.recording)):
+            work.check_same_input(correction.recording, "This review")
+        if changed_data:
+            correction, entries, _ = carried(work, correction, found)
+        else:
+            correction, kept = with_spot_check(work, correction)
+            decisions = [entry for entry in kept if entry.is_decided or entry.drawn]
+            entries = in_turn(edits.merged(found, decisions, ledger.cleaned.shape))
+        if is_same:
+            ledger.edit("Ran again", (list(ledger.entries), entries), correction)
+        else:
+            self._ledger = Ledger(correction, entries)
 
     def undo(self) -> str | None:
         """Take back the last step, and return what it was; None if there is none."""
@@ -145,15 +217,24 @@ class Review:
         keys = [key for key, entry in self._ledger.entries.items() if entry.kind in kinds]
         self._edit(label, (keys, [entry.judged(run.settings) for entry in self._get(keys)]), run)
 
-    def _decide(self, keys: int | Iterable[int], *, accept: bool) -> None:
+    def _decide(
+        self, keys: int | Iterable[int], *, accept: bool, with_dependents: bool = False
+    ) -> None:
         chosen = list(dict.fromkeys(keys)) if isinstance(keys, Iterable) else [keys]
         entries = self._get(chosen)
         numbers = Counter(entry.kind for entry in entries)
         what = ", ".join(counted(numbers[kind], kind) for kind in KINDS if kind in numbers)
         label = f"{'Accepted' if accept else 'Rejected'} {what}"
-        if len(pairs := {entry.pair for entry in entries}) == 1:
-            label += f" of {self._names(*pairs)}"
-        self._edit(label, (chosen, [entry.decided(accept=accept) for entry in entries]))
+        rows = sorted({row for entry in entries for row in entry.pair})
+        if 0 < len(rows) <= _MOST_NAMED:
+            label += f" of {self._names(rows)}"
+        plan: edits.Plan = chosen, [entry.decided(accept=accept) for entry in entries]
+        if with_dependents:
+            traces = self._ledger.run.recording.traces
+            plan = rejected_with_dependents(self._ledger.entries, chosen, traces)
+            if n_more := len(set(plan[0]) - set(chosen)):
+                label += f", and {n_more:,} that rested on {'it' if len(chosen) == 1 else 'them'}"
+        self._edit(label, plan)
 
     def _get(self, keys: Sequence[int]) -> list[Entry]:
         for key in keys:
@@ -163,8 +244,14 @@ class Review:
                 )
         return [self._ledger.entries[key] for key in keys]
 
-    def _names(self, pair: tuple[int, int]) -> str:
-        return " and ".join(self._ledger.run.recording.names[row] for row in dict.fromkeys(pair))
+    def _names(self, rows: Sequence[int]) -> str:
+        return " and ".join(self._ledger.run.recording.names[row] for row in dict.fromkeys(rows))
+
+    def _pair(self, a: str | int, b: str | int, action: str) -> tuple[int, int]:
+        low, high = sorted((self._row(a), self._row(b)))
+        if low == high:
+            raise InputError(f"A neuron cannot be {action} itself. Choose two different ones.")
+        return low, high
 
     def _row(self, neuron: str | int) -> int:
         names = self._ledger.run.recording.names
@@ -177,8 +264,9 @@ class Review:
             f"{len(names) - 1}."
         )
 
-    def _span(self, first: int, last: int) -> tuple[int, int]:
+    def _span(self, first: int, last: int | None) -> tuple[int, int]:
         end = self._ledger.run.recording.n_frames - 1
+        last = end if last is None else last
         if not (all(isinstance(f, Integral) for f in (first, last)) and 0 <= first <= last <= end):
             raise InputError(
                 f"Frames {first} to {last} are not a range in this recording. Give whole numbers "

@@ -7,21 +7,28 @@ import numpy as np
 
 from napari_unshuffle.correction import APPLIED, JOIN, STRAY, SWAP, Correction, compose
 from napari_unshuffle.review.entry import Entry, exchange_rows, in_turn
+from napari_unshuffle.review.spot_check import tallied
 
 
 def as_correction(run: Correction, entries: Sequence[Entry]) -> Correction:
     exchanges = [entry for entry in entries if entry.kind != STRAY]
+    strays = [entry for entry in entries if entry.kind == STRAY]
     return replace(
         run,
         episodes=[entry.episode for entry in exchanges],
         decided_by=[entry.decided_by for entry in exchanges],
-        stray_runs=[entry.stray for entry in entries if entry.kind == STRAY],
+        stray_runs=[entry.stray for entry in strays],
+        strays_decided_by=[entry.decided_by for entry in strays],
     )
 
 
 def reviewed(run: Correction, entries: Iterable[Entry]) -> Correction:
     ordered = in_turn(entries)
-    return replace(as_correction(run, ordered), confidence=_confidence(run, ordered))
+    return replace(
+        as_correction(run, ordered),
+        confidence=_confidence(run, ordered),
+        spot_check=tallied(run.spot_check, ordered),
+    )
 
 
 def with_evidence(run: Correction, answer: Correction) -> Correction:

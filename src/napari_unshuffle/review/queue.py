@@ -1,7 +1,7 @@
 """The entries as a person works through them: by case, the most worthwhile first."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 
 from napari_unshuffle.correction import APPLIED, SUGGESTED, Correction, compose
-from napari_unshuffle.review.entry import Case, Entry, is_on
+from napari_unshuffle.review.entry import Case, Entry, Pair, is_on
+from napari_unshuffle.review.ledger import Ledger
+from napari_unshuffle.review.mixups import cases_of
 from napari_unshuffle.units import Line, Normalisation, conversions
 
 # Nothing is surer than the solver's model, so among the certain ones the largest comes first.
 LEAST_DOUBT = 0.001
+DOUBTFUL, UNDECIDED, SPOT_CHECK, ALL = VIEWS = ("Doubtful", "Undecided", "Spot-check", "All")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,80 +31,143 @@ class Group:
     @cached_property
     def worth(self) -> dict[int, float]:
         """For each entry, the squared error to expect if the solver has it wrong."""
-        both = self.run.recording.traces[[self.case.a, self.case.b]].astype(float)
-        with np.errstate(invalid="ignore", over="ignore"):
-            squares = np.square(self._exchanged(both) - both).mean(axis=0)
-            is_known = np.isfinite(squares) & (self.case.a != self.case.b)
-            if not is_known.all() and len(seen := both[np.isfinite(both)]):
-                # With no partner to differ from, a wrong sample is as far off as any other.
-                squares[~is_known] = 2 * seen.var()
-        squares[~np.isfinite(squares)] = 0
-        total = np.concatenate([[0], np.cumsum(squares)])
+        totals = {
+            pair: self._running_error(pair) for pair in {e.pair for e in self.entries.values()}
+        }
         return {
-            key: max(1 - e.confidence, LEAST_DOUBT) * (total[e.last + 1] - total[e.first])
+            key: max(1 - e.confidence, LEAST_DOUBT) * np.ptp(totals[e.pair][[e.first, e.last + 1]])
             for key, e in self.entries.items()
         }
 
-    def _exchanged(self, both: np.ndarray) -> np.ndarray:
-        """Each row's partner in that row's units, as they would be if all entries were applied."""
-        if self.normalisation is None or self.case.a == self.case.b:
-            return both[::-1]
-        episodes = (entry.episode._replace(a=0, b=1) for entry in self.entries.values())
-        lines = conversions(both, compose(episodes, *both.shape), np.arange(2), self.normalisation)
-        return np.array([lines.get((row, 1 - row), Line())(both[1 - row]) for row in range(2)])
+    @cached_property
+    def stretches(self) -> dict[int, list[int]]:
+        """By its first key, the entries of each stretch of frames. A mix-up has several in one."""
+        keys = defaultdict(list)
+        for key, entry in self.entries.items():
+            keys[entry.first, entry.last, entry.status].append(key)
+        return {each[0]: each for each in keys.values()}
 
-    @property
-    def example(self) -> int:
-        """The entry to look at first."""
-        doubtful = [key for key, entry in self.entries.items() if entry.status == SUGGESTED]
-        return max(doubtful or self.undecided or self.entries, key=self.worth.__getitem__)
+    def stretch_of(self, key: int) -> list[int]:
+        return next(keys for keys in self.stretches.values() if key in keys)
 
     @cached_property
-    def undecided(self) -> list[int]:
-        return [key for key, entry in self.entries.items() if not entry.is_decided]
+    def due(self) -> dict[str, list[int]]:
+        """For each view of the list, the entries that wait for a decision in it."""
+        entries = self.entries.items()
+        undecided = [key for key, entry in entries if not entry.is_decided]
+        doubtful = [key for key, entry in entries if entry.status == SUGGESTED]
+        drawn = [key for key, entry in entries if entry.drawn and not entry.is_checked]
+        return {
+            DOUBTFUL: doubtful if doubtful and self.is_on else [],
+            UNDECIDED: undecided,
+            SPOT_CHECK: self.stretch_of(drawn[0]) if drawn else [],
+            ALL: undecided,
+        }
+
+    def covered(self, view: str) -> list[int]:
+        """What a decision on the whole case is about."""
+        return self.due[view] or self.due[UNDECIDED] or list(self.entries)
+
+    def example(self, view: str) -> int:
+        """The entry to look at first."""
+        keys = self.covered(view)
+        doubtful = [key for key in keys if self.entries[key].status == SUGGESTED]
+        return max(doubtful or keys, key=self.worth.__getitem__)
 
     @property
     def is_on(self) -> bool:
         return is_on(self.case.kind, self.run.settings)
 
-    @property
-    def is_doubtful(self) -> bool:
-        return self.is_on and any(entry.status == SUGGESTED for entry in self.entries.values())
+    def n_frames(self, keys: Iterable[int] | None = None) -> int:
+        """Those that entries share count once."""
+        spans = sorted(self.entries[key][2:4] for key in keys or self.entries)
+        total = stop = 0
+        for first, last in spans:
+            total += max(last + 1 - max(first, stop), 0)
+            stop = max(stop, last + 1)
+        return total
 
-    @property
-    def n_frames(self) -> int:
-        return sum(entry.n_frames for entry in self.entries.values())
-
-    @property
-    def confidence(self) -> float:
+    def confidence(self, keys: Iterable[int] | None = None) -> float:
         """The mean over the frames."""
-        return sum(e.confidence * e.n_frames for e in self.entries.values()) / self.n_frames
+        entries = [self.entries[key] for key in keys or self.entries]
+        return sum(e.confidence * e.n_frames for e in entries) / sum(e.n_frames for e in entries)
+
+    def _running_error(self, pair: Pair) -> np.ndarray:
+        both = self.run.recording.traces[list(pair)].astype(float)
+        with np.errstate(invalid="ignore", over="ignore"):
+            squares = np.square(self._exchanged(pair, both) - both).mean(axis=0)
+            is_known = np.isfinite(squares) & (pair[0] != pair[1])
+            if not is_known.all() and len(seen := both[np.isfinite(both)]):
+                # With no partner to differ from, a wrong sample is as far off as any other.
+                squares[~is_known] = 2 * seen.var()
+        squares[~np.isfinite(squares)] = 0
+        return np.concatenate([[0], np.cumsum(squares)])
+
+    def _exchanged(self, pair: Pair, both: np.ndarray) -> np.ndarray:
+        """Each row's partner in that row's units, as they would be if all entries were applied."""
+        if self.normalisation is None or pair[0] == pair[1]:
+            return both[::-1]
+        episodes = (e.episode._replace(a=0, b=1) for e in self.entries.values() if e.pair == pair)
+        lines = conversions(both, compose(episodes, *both.shape), np.arange(2), self.normalisation)
+        return np.array([lines.get((row, 1 - row), Line())(both[1 - row]) for row in range(2)])
+
+
+def _priority(group: Group) -> tuple[bool, bool, float]:
+    doubtful = group.due[DOUBTFUL]
+    return not group.is_on, not doubtful, -sum(group.worth[k] for k in doubtful or group.entries)
 
 
 ORDERS: dict[str, Callable[[Group], Any]] = {
-    "Priority": lambda group: (not group.is_on, not group.is_doubtful, -sum(group.worth.values())),
-    "Least sure": lambda group: group.confidence,
-    "Longest": lambda group: -group.n_frames,
+    "Priority": _priority,
+    "Least sure": lambda group: group.confidence(),
+    "Longest": lambda group: -group.n_frames(),
     "Earliest": lambda group: next(iter(group.entries.values())).first,
     "Neuron": lambda group: group.case.a,
     "Kind": lambda group: group.case.kind,
 }
 
 
-def group_entries(
-    entries: Mapping[int, Entry],
-    run: Correction,
-    only: set[Case] | None = None,
-    normalisation: Normalisation | None = None,
-) -> dict[Case, Group]:
-    keys = defaultdict(list)
-    for key, entry in entries.items():
-        if only is None or (entry.a, entry.b, entry.kind) in only:  # quicker than its `case`
-            keys[entry.case].append((entry.first, key))
-    return {
-        case: Group(case, {key: entries[key] for _, key in sorted(found)}, run, normalisation)
-        for case, found in keys.items()
-    }
+def as_drawn(group: Group) -> int:
+    """The order of a spot-check: any other would bias one that is left unfinished."""
+    return min((entry.drawn for entry in group.entries.values() if entry.drawn), default=0)
+
+
+class Cases:
+    """The groups of a ledger's entries, kept up step by step."""
+
+    def __init__(self, ledger: Ledger):
+        self._ledger = ledger
+        self.case_of: dict[int, Case] = {}
+        self.groups: dict[Case, Group] = {}
+        self._shapes: dict[int, tuple[object, ...]] = {}
+        self.follow(list(ledger.entries))
+
+    def follow(self, keys: Collection[int], alike: Collection[Case] = ()) -> set[Case]:
+        """These entries and those of these pairs have changed. Return the cases that did."""
+        ledger, entries, was = self._ledger, self._ledger.entries, self.case_of
+        shapes = {key: _shape(entries[key]) for key in keys if key in entries}
+        changed = {was[key] for key in keys if key in was}
+        if any(shapes.get(key) != self._shapes.get(key) for key in keys):
+            self.case_of = cases_of(entries, ledger.run.recording.n_frames)
+            self._shapes = {key: _shape(entry) for key, entry in entries.items()}
+            changed |= {case for _, case in was.items() ^ self.case_of.items()}
+            changed |= {self.case_of[key] for key in shapes}
+        changed |= self.groups.keys() & alike
+        members = defaultdict(list)
+        for key, case in self.case_of.items():
+            if case in changed:
+                members[case].append((entries[key].first, key))
+        for case in changed:
+            if own := {key: entries[key] for _, key in sorted(members[case])}:
+                self.groups[case] = Group(case, own, ledger.run, ledger.normalisation)
+            else:
+                self.groups.pop(case, None)
+        return changed
+
+
+def _shape(entry: Entry) -> tuple[object, ...]:
+    """All that decides which case an entry belongs to."""
+    return *entry[:4], entry.turn, entry.found_by, entry.kind
 
 
 def state_of(entries: Collection[Entry], is_on: bool = True) -> str:

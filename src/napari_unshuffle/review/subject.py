@@ -1,57 +1,120 @@
 """What to look at, to judge an entry: which rows, which samples before it, and which frames."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.correction import APPLIED, JOIN, SPLIT, STRAY
-from napari_unshuffle.review.entry import Entry, in_turn
+from napari_unshuffle.correction import APPLIED, JOIN, SPLIT, STRAY, SUGGESTED, compose
+from napari_unshuffle.review import edits
+from napari_unshuffle.review.entry import Entry, exchanges_in, in_turn, sources_of
 from napari_unshuffle.review.ledger import Ledger
+from napari_unshuffle.units import Line, conversions, linked_rows
+
+START, END, BREAK, HERE = "start", "end", "break", "here"
+
+
+class Seam(NamedTuple):
+    """Where a correction begins or ends: between `frame` and the frame before it."""
+
+    name: str
+    frame: int
+    is_inside_later: bool  # whether the correction lies after it
 
 
 class Subject(NamedTuple):
-    """One or two neurons on show.
+    """The neurons on show.
 
     `named` are the rows as the list names them, and `rows` are where those are now: a track may
-    since have been joined to another. `before` is an assignment with a row for each: the tracks
-    that its samples came from without the correction. `ends` are the two frames that decide, the
-    one to see first in front.
+    since have been joined to another. `before` and `after` are assignments with a row for each: the
+    tracks that its samples come from without the correction, and with it. If `is_preview`, the
+    correction is doubtful, and `after`, `blanked` and `lines` are what accepting it would give.
+    `ends` are the two frames that decide, the one to see first in front.
     """
 
     named: tuple[int, ...]
     rows: tuple[int, ...]
     before: np.ndarray
+    after: np.ndarray
+    blanked: np.ndarray
+    lines: Mapping[tuple[int, int], Line]
     ends: tuple[int, int]
     kind: str = ""
+    seams: Sequence[Seam] = ()
+    is_preview: bool = False
 
     def reversed(self) -> "Subject":
-        return self._replace(named=self.named[::-1], rows=self.rows[::-1], before=self.before[::-1])
+        fields = ("named", "rows", "before", "after", "blanked")
+        return self._replace(**{field: getattr(self, field)[::-1] for field in fields})
+
+    def sources(self, *, as_tracked: bool) -> np.ndarray:
+        return self.before if as_tracked else self.after
 
 
-def subject_of_rows(ledger: Ledger, rows: tuple[int, ...]) -> Subject:
-    """Neurons that a person picked: as tracked, but with their pieces joined."""
-    before = _sources(ledger, rows, _applied_joins(ledger))
-    return Subject(rows, rows, before, (0, before.shape[1] - 1))
+def subject_of_rows(ledger: Ledger, rows: tuple[int, ...], frame: int) -> Subject:
+    """Neurons that a person picked at a frame: as tracked, but with their pieces joined."""
+    before, seams = _sources(ledger, rows, _applied_joins(ledger)), [Seam(HERE, frame, True)]
+    return Subject(rows, rows, before, *_outcome(ledger, rows, []), (frame, frame), seams=seams)
 
 
-def subject_of(ledger: Ledger, entry: Entry) -> Subject:
+def subject_of(
+    ledger: Ledger, key: int, covered: Collection[int] = (), named: tuple[int, ...] = ()
+) -> Subject:
+    """An entry, among those that a decision would cover, and with all the rows of its case."""
+    entry, traces = ledger.entries[key], ledger.run.recording.traces
+    doubtful = [each for each in covered or [key] if ledger.entries[each].status == SUGGESTED]
+    named = named or entry.case.rows
     if entry.kind == STRAY:
-        ends = _seen_ends(entry, np.isfinite(ledger.run.recording.traces[entry.a]))
-        row = int(np.argmax(ledger.assignment[:, ends[0]] == entry.a))
-        return Subject((entry.a,), (row,), ledger.assignment[[row]], ends, STRAY)
-    joins = [join for join in _applied_joins(ledger) if join.case != entry.case]
-    later = [join for join in joins if join.turn > entry.turn]
-    rows = tuple(_home(ledger, row, later) for row in entry.pair)
-    if entry.kind == JOIN:  # the piece beside all the rest of the neuron
-        applied = (e for e in ledger.entries.values() if e.status == APPLIED and e.kind != JOIN)
-        before = _sources(ledger, rows, [*joins, *(e for e in applied if e.turn < entry.turn)])
+        ends = _seen_ends(entry, np.isfinite(traces[entry.a]))
+        rows: tuple[int, ...] = (int(np.argmax(ledger.assignment[:, ends[0]] == entry.a)),)
+        before = ledger.assignment[list(rows)]
     else:
-        before = _sources(ledger, entry.pair, [join for join in joins if join.turn < entry.turn])
-    is_seen = np.isfinite(np.take_along_axis(ledger.run.recording.traces, before, axis=0))
-    has_seam = entry.kind in (JOIN, SPLIT)
-    ends = _seam(entry, is_seen) if has_seam else _seen_ends(entry, is_seen.any(axis=0))
-    return Subject(entry.pair, rows, before, ends, entry.kind)
+        joins = [join for join in _applied_joins(ledger) if join.case != entry.case]
+        later = [join for join in joins if join.turn > entry.turn]
+        rows = tuple(_home(ledger, row, later) for row in named)
+        if entry.kind == JOIN:  # the piece beside all the rest of the neuron
+            applied = (e for e in ledger.entries.values() if e.status == APPLIED and e.kind != JOIN)
+            before = _sources(ledger, rows, [*joins, *(e for e in applied if e.turn < entry.turn)])
+        else:
+            before = _sources(ledger, named, [join for join in joins if join.turn < entry.turn])
+        is_seen = np.isfinite(np.take_along_axis(traces, before, axis=0))
+        has_break = entry.kind in (JOIN, SPLIT)
+        ends = _break(entry, is_seen) if has_break else _seen_ends(entry, is_seen.any(axis=0))
+    outcome, seams = _outcome(ledger, rows, doubtful), _seams(entry, ends, traces.shape[1])
+    if seams[0].name == END:  # nothing happens at the start of the recording
+        ends = ends[1], ends[0]
+    return Subject(named, rows, before, *outcome, ends, entry.kind, seams, bool(doubtful))
+
+
+def _outcome(
+    ledger: Ledger, rows: tuple[int, ...], accepted: Sequence[int]
+) -> tuple[np.ndarray, np.ndarray, Mapping[tuple[int, int], Line]]:
+    """The rows' sources, their strays and the conversions, once these entries are accepted."""
+    if not accepted:
+        return ledger.assignment[list(rows)], ledger.stray[list(rows)], dict(ledger.lines)
+    entries, traces = ledger.entries, ledger.run.recording.traces
+    plan = list(accepted), [entries[key].decided(accept=True) for key in accepted]
+    would_be = edits.after(entries, edits.with_rerouting(entries, plan, traces.shape)).values()
+    exchanges = exchanges_in(would_be)
+    sources = sources_of(rows, exchanges, traces.shape[1])
+    blanked, tracks = np.zeros(sources.shape, bool), set(np.unique(sources).tolist())
+    for entry in would_be:
+        if entry.a in tracks and entry.kind == STRAY and entry.status == APPLIED:
+            blanked[:, entry.frames] |= sources[:, entry.frames] == entry.a
+    blanked &= ~np.isnan(np.take_along_axis(traces, sources, axis=0))
+    if ledger.normalisation is None or entries[accepted[0]].kind == STRAY:
+        return sources, blanked, dict(ledger.lines)
+    assignment = compose((entry.episode for entry in exchanges), *traces.shape)
+    linked = linked_rows(assignment, np.array(rows))
+    return sources, blanked, conversions(traces, assignment, linked, ledger.normalisation)
+
+
+def _seams(entry: Entry, ends: tuple[int, int], n_frames: int) -> list[Seam]:
+    if entry.kind in (JOIN, SPLIT):
+        piece, rest = ends
+        return [Seam(BREAK, piece + (piece < rest), piece >= rest)]
+    seams = [Seam(START, ends[0], True), Seam(END, ends[1] + 1, False)]
+    return [seam for seam in seams if 0 < seam.frame < n_frames] or seams[:1]
 
 
 def _applied_joins(ledger: Ledger) -> list[Entry]:
@@ -59,17 +122,7 @@ def _applied_joins(ledger: Ledger) -> list[Entry]:
 
 
 def _sources(ledger: Ledger, rows: tuple[int, ...], made: Sequence[Entry]) -> np.ndarray:
-    """These rows of the assignment that `made` would give, found by going back through them."""
-    sources = np.repeat(np.array(rows)[:, None], ledger.assignment.shape[1], axis=1)
-    reached = set(rows)
-    for entry in reversed(in_turn(made)):
-        if entry.a in reached or entry.b in reached:
-            part = sources[:, entry.frames]
-            is_a, is_b = part == entry.a, part == entry.b
-            if is_a.any() or is_b.any():
-                part[is_a], part[is_b] = entry.b, entry.a
-                reached.update(entry.pair)
-    return sources
+    return sources_of(rows, in_turn(made), ledger.assignment.shape[1])
 
 
 def _home(ledger: Ledger, row: int, joins: Sequence[Entry]) -> int:
@@ -85,7 +138,7 @@ def _seen_ends(entry: Entry, is_seen: np.ndarray) -> tuple[int, int]:
     return (frames[0], frames[-1]) if frames else (entry.first, entry.last)
 
 
-def _seam(entry: Entry, is_seen: np.ndarray) -> tuple[int, int]:
+def _break(entry: Entry, is_seen: np.ndarray) -> tuple[int, int]:
     """The end of the piece that moves, and the nearest sample of what it is joined to or leaves."""
     giver = int(is_seen[:, entry.frames].sum(axis=1).argmax())
     ends, others = _seen_ends(entry, is_seen[giver]), np.flatnonzero(is_seen[1 - giver])

@@ -1,65 +1,98 @@
 """The numbers that the pair plot draws."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.correction import JOIN, SWAP, converted
+from napari_unshuffle.colours import N_COLOURS
+from napari_unshuffle.correction import SWAP, converted
 from napari_unshuffle.review.entry import Entry
 from napari_unshuffle.review.ledger import Ledger
 from napari_unshuffle.review.subject import Subject
+from napari_unshuffle.tissue.flow import Flow
 
-# By panel, top first: one curve for each selected neuron, or one for the two together.
-PANELS = ("Before", "After", "Swap prob.", "Distance", "Reference")
-FIT, BLANKED = "Fit", "Blanked"  # drawn over "After"
+# By panel, top first: one curve for each selected neuron, or one for a pair.
+BEFORE, AFTER, PROBABILITY, JUMP, REFERENCE = PANELS = (
+    "Before",
+    "After",
+    "Swap prob.",
+    "Jump",
+    "Reference",
+)
+# What is drawn in another's panel. The other jump is the largest of the view that is not on show.
+FIT, BLANKED, OTHER_JUMP = "Fit", "Blanked", "Other jump"
+HOSTS = {FIT: AFTER, OTHER_JUMP: JUMP}
 
 
-def curves_of(ledger: Ledger, subject: Subject) -> dict[str, list[np.ndarray | None]]:
+class Piece(NamedTuple):
+    """Frames in which a neuron's samples come from one track, and the number of its colour."""
+
+    first: int
+    last: int
+    track: int
+    colour: int
+
+
+def curves_of(
+    ledger: Ledger, subject: Subject, flow: Flow | None = None, *, as_tracked: bool = False
+) -> dict[str, list[np.ndarray | None]]:
     """Return what is known about these neurons; a panel with nothing to show is left out."""
-    run, recording, rows = ledger.run, ledger.run.recording, list(subject.rows)
-    sources, frames = ledger.assignment[rows], np.arange(recording.n_frames)
-    after = ledger.cleaned[rows]
+    run, recording, rows = ledger.run, ledger.run.recording, subject.rows
+    # In the rows' units, so that pieces that were joined do not pass for a jump.
+    before, whole = (
+        np.array(
+            [converted(recording.traces, *each, lines) for each in zip(sources, rows, strict=True)]
+        )
+        for sources, lines in ((subject.before, ledger.lines), (subject.after, subject.lines))
+    )
+    after, shown = np.where(subject.blanked, np.nan, whole), subject.sources(as_tracked=as_tracked)
     curves: dict[str, list[np.ndarray | None]] = {
-        "Before": list(_traces(ledger, rows, subject.before)),
-        "After": list(after),
-        FIT: [_fit(ledger, row) for row in rows],
-        BLANKED: list(np.where(ledger.stray[rows], _traces(ledger, rows, sources), np.nan)),
+        BEFORE: list(before),
+        AFTER: list(after),
+        BLANKED: list(np.where(subject.blanked, whole, np.nan)),
     }
+    if not subject.is_preview:  # the fit was made without what is doubtful
+        curves[FIT] = [_fit(ledger, row) for row in rows]
+    probability = run.probability.get((min(subject.named), max(subject.named)))
+    if probability is not None and len(rows) == 2 and subject.kind in (SWAP, ""):
+        curves[PROBABILITY] = [probability]
+    if flow is not None:
+        tracked = [flow.jumps(sources, np.zeros(len(sources), bool)) for sources in subject.before]
+        corrected = [flow.jumps(*each) for each in zip(subject.after, subject.blanked, strict=True)]
+        own, other = (tracked, corrected) if as_tracked else (corrected, tracked)
+        curves[JUMP], curves[OTHER_JUMP] = [*own], [np.fmax.reduce(other)]
     if recording.reference is not None:
-        curves["Reference"] = list(recording.reference[subject.before, frames])
-    if len(rows) == 2:
-        probability = run.probability.get((min(subject.named), max(subject.named)))
-        if probability is not None and subject.kind in (SWAP, ""):
-            curves["Swap prob."] = [probability]
-        if (positions := recording.positions) is not None and rows[0] != rows[1]:
-            is_fixed = positions.ndim == 2
-            # Not the row that a join has freed, which a split may have given to another neuron.
-            tracks = subject.before if subject.kind == JOIN and not is_fixed else sources
-            a, b = (positions[tracks] if is_fixed else positions[tracks, frames]).astype(float)
-            distance = np.linalg.norm(a - b, axis=-1)
-            if np.isfinite(distance).any():  # the pieces of a broken track are never seen together
-                curves["Distance"] = [distance]
+        curves[REFERENCE] = list(np.take_along_axis(recording.reference, shown, axis=0))
     return curves
 
 
-def converted_tracks(ledger: Ledger, row: int, entries: Collection[Entry]) -> list[int]:
-    """The tracks whose samples are converted in this row: in these entries' frames, if any."""
-    if not ledger.lines:
+def pieces_of(sources: np.ndarray, trace: np.ndarray) -> list[Piece]:
+    """A track keeps its colour. Those that the colours run out for avoid their forerunner's."""
+    frames, colours, pieces = np.flatnonzero(np.isfinite(trace)), dict[int, int](), list[Piece]()
+    for own in filter(len, np.split(frames, np.flatnonzero(np.diff(sources[frames])) + 1)):
+        track, colour = int(sources[own[0]]), len(colours) % N_COLOURS
+        if pieces and colour == pieces[-1].colour:
+            colour = (colour + 1) % N_COLOURS
+        pieces.append(Piece(int(own[0]), int(own[-1]), track, colours.setdefault(track, colour)))
+    return pieces
+
+
+def by_colour(trace: np.ndarray, pieces: Collection[Piece]) -> list[np.ndarray | None]:
+    """The trace as one curve for each colour."""
+    curves = np.full((max((piece.colour for piece in pieces), default=0) + 1, len(trace)), np.nan)
+    for first, last, _, colour in pieces:
+        curves[colour, first : last + 1] = trace[first : last + 1]
+    return list(curves)
+
+
+def converted_tracks(subject: Subject, neuron: int, entries: Collection[Entry]) -> list[int]:
+    """The tracks whose samples are converted in a neuron: in these entries' frames, if any."""
+    if not subject.lines:
         return []
-    sources = ledger.assignment[row]
+    sources, row = subject.after[neuron], subject.rows[neuron]
     shown = np.concatenate([sources[entry.frames] for entry in entries] or [sources])
-    return [track for track in np.unique(shown).tolist() if (row, track) in ledger.lines]
-
-
-def _traces(ledger: Ledger, rows: list[int], sources: np.ndarray) -> np.ndarray:
-    """In the rows' units, so that pieces that were joined do not pass for a jump."""
-    traces = ledger.run.recording.traces
-    return np.array(
-        [
-            converted(traces, each, row, ledger.lines)
-            for row, each in zip(rows, sources, strict=True)
-        ]
-    )
+    return [track for track in np.unique(shown).tolist() if (row, track) in subject.lines]
 
 
 def _fit(ledger: Ledger, row: int) -> np.ndarray | None:

@@ -6,17 +6,26 @@ from html import escape
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QStackedLayout, QVBoxLayout, QWidget
 
+from napari_unshuffle.colours import N_COLOURS
 from napari_unshuffle.correction import APPLIED, JOIN, REJECTED, STRAY, SUGGESTED
-from napari_unshuffle.gui.controls import check_box
+from napari_unshuffle.gui.controls import button, check_box
 from napari_unshuffle.gui.names import beside
 from napari_unshuffle.gui.palette import DOUBTFUL_COLOUR, Palette
-from napari_unshuffle.gui.plots.curves import FIT, converted_tracks, curves_of
+from napari_unshuffle.gui.plots.curves import (
+    AFTER,
+    FIT,
+    by_colour,
+    converted_tracks,
+    curves_of,
+    pieces_of,
+)
 from napari_unshuffle.gui.plots.overview import Overview, stroke_of
 from napari_unshuffle.gui.plots.pair import PairPlot
 from napari_unshuffle.review.conversions import line_text
 from napari_unshuffle.review.entry import Entry
 from napari_unshuffle.review.ledger import Ledger
 from napari_unshuffle.review.subject import Subject
+from napari_unshuffle.tissue.flow import Flow
 
 # In pixels. On a 1366 × 768 screen the first leaves the movie about as much.
 HEIGHT, MIN_HEIGHT = 300, 200
@@ -51,11 +60,18 @@ class Evidence(QWidget):
         self.all_neurons = check_box(
             "All neurons", "Show where in the recording the corrections lie."
         )
+        self.flip = button(
+            "", "Flip the canvas, the plots and the close-ups between the two (T).", lambda: None
+        )
+        self.flip.setCheckable(True)
+        self.flip.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.flip.setMinimumWidth(self.fontMetrics().horizontalAdvance("As corrected (T)__"))
         self._subject: Subject
         self._entries: Collection[Entry] = ()
 
         header = QHBoxLayout()
         header.addWidget(self.legend, stretch=1)
+        header.addWidget(self.flip)
         header.addWidget(self.fit)
         header.addWidget(self.all_neurons)
         self._pages = QStackedLayout()
@@ -67,14 +83,21 @@ class Evidence(QWidget):
         layout.addLayout(header)
         layout.addLayout(self._pages, stretch=1)
         self.setMinimumHeight(MIN_HEIGHT)
-        self.fit.toggled.connect(lambda: self._draw(None))
-        self.all_neurons.toggled.connect(lambda: self._draw(None))
+        self.fit.toggled.connect(lambda: self.redraw())
+        self.all_neurons.toggled.connect(lambda: self.redraw())
 
     def sizeHint(self) -> QSize:
         return QSize(0, HEIGHT)
 
-    def set_up(self, ledger: Ledger, palette: Palette) -> None:
-        self._ledger, self._palette = ledger, palette
+    @property
+    def state(self) -> str:
+        """What the rings and outlines show."""
+        if self.flip.isChecked():
+            return "As tracked"
+        return "If accepted" if self._subject.is_preview else "As corrected"
+
+    def set_up(self, ledger: Ledger, flow: Flow | None, palette: Palette) -> None:
+        self._ledger, self._flow, self._palette = ledger, flow, palette
         self.plot.set_up(ledger.run.recording, palette)
         self.overview.set_up(ledger.run.recording, palette)
 
@@ -82,16 +105,31 @@ class Evidence(QWidget):
         self, subject: Subject, entries: Collection[Entry], around: tuple[int, int] | None
     ) -> None:
         self._subject, self._entries = subject, entries
-        self._draw(around)
+        self.redraw(around)
 
     def show_cursor(self, frame: int) -> None:
         self.plot.show_cursor(frame)
         self.overview.panel.cursor_line.setValue(frame)
 
-    def _draw(self, around: tuple[int, int] | None) -> None:
-        curves = curves_of(self._ledger, self._subject)
+    def redraw(self, around: tuple[int, int] | None = None) -> None:
+        subject, as_tracked = self._subject, self.flip.isChecked()
+        curves = curves_of(self._ledger, subject, self._flow, as_tracked=as_tracked)
         if not self.fit.isChecked():
-            del curves[FIT]
+            curves.pop(FIT, None)
+        pieces = []
+        if len(subject.rows) == 1 and not subject.kind:
+            (trace,) = curves[AFTER]
+            assert trace is not None
+            pieces = pieces_of(subject.after[0], trace)
+            curves[AFTER] = by_colour(trace, pieces)
+        names, colours = self._ledger.run.recording.names, self._palette.of_neurons(N_COLOURS)
+        own = names[subject.rows[0]]
+        self.plot.piece_names.show_pieces(
+            [(p.first, p.last, beside(own, names[p.track]), colours[p.colour]) for p in pieces]
+        )
+        self._n_tracks = len({piece.track for piece in pieces})
+        self.flip.setText(f"{self.state} (T)")
+        self.plot.stress(as_tracked=as_tracked, is_preview=subject.is_preview)
         self.plot.show_curves(curves, self._entries, around)
         is_overview = self.all_neurons.isChecked()
         if is_overview:
@@ -105,23 +143,27 @@ class Evidence(QWidget):
         colours = dict.fromkeys(_WORDS, self._palette.text) | {SUGGESTED: DOUBTFUL_COLOUR}
         subject = self._subject
         keys = [f"<b>{subject.kind.capitalize()}</b>"] if subject.kind else []
-        for named, row, colour in zip(
-            subject.named, subject.rows, self._palette.neurons, strict=False
-        ):
+        neurons = self._palette.of_neurons(len(subject.rows))
+        for named, row, colour in zip(subject.named, subject.rows, neurons, strict=True):
             name = names[named] + f" → {beside(names[named], names[row])}" * (named != row)
             keys.append(f'<b style="color: {colour}">━&nbsp;{escape(name)}</b>')
+        if self._n_tracks > 1:
+            keys.append(f"from&nbsp;{self._n_tracks}&nbsp;tracks,&nbsp;by&nbsp;colour")
         keys += [_key(_SIGNS[s], colours[s], word) for s, word in _WORDS.items() if s in statuses]
-        if self._ledger.stray[list(subject.rows)].any():
+        if subject.blanked.any():
             keys.append(_key("×", self._palette.text, "blanked"))
+        if self._flow:
+            other = "corrected" if self.flip.isChecked() else "tracked"
+            keys.append(_key("━", "gray", f"jump&nbsp;as&nbsp;{other}"))
         return keys + self._conversions()
 
     def _conversions(self) -> list[str]:
-        ledger, keys = self._ledger, []
-        names, rows = ledger.run.recording.names, dict.fromkeys(self._subject.rows)
-        for row, colour in zip(rows, self._palette.neurons, strict=False):
-            tracks = converted_tracks(ledger, row, self._entries)
+        subject, names, keys = self._subject, self._ledger.run.recording.names, []
+        rows = subject.rows
+        for neuron, colour in enumerate(self._palette.of_neurons(len(rows))):
+            row, tracks = rows[neuron], converted_tracks(subject, neuron, self._entries)
             texts = [
-                line_text(ledger.lines[row, track]) + f" from {names[track]}" * (track not in rows)
+                line_text(subject.lines[row, track]) + f" from {names[track]}" * (track not in rows)
                 for track in tracks[:_MOST_CONVERSIONS]
             ]
             if len(tracks) > len(texts):

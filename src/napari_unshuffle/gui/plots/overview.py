@@ -8,7 +8,7 @@ from qtpy.QtCore import Qt, Signal
 
 from napari_unshuffle.correction import APPLIED, JOIN, REJECTED, STRAY, SUGGESTED
 from napari_unshuffle.gui.palette import DOUBTFUL_COLOUR, Palette
-from napari_unshuffle.gui.plots.panel import Panel, time_title
+from napari_unshuffle.gui.plots.panel import TIME_TITLE, Panel
 from napari_unshuffle.layers.rasters import CHANGED_COLOUR
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.review.entry import Entry
@@ -59,7 +59,7 @@ class Overview(pg.GraphicsLayoutWidget):
         self.colours = {name: colour or palette.text for name, (colour, _) in STROKES.items()}
         self.setBackground(palette.background)
         self.panel.set_up(recording, palette)
-        self.panel.setLabel("bottom", time_title(recording))
+        self.panel.setLabel("bottom", TIME_TITLE)
         self.panel.setLimits(yMin=-1, yMax=recording.n_neurons)
         self.panel.setRange(xRange=(0, recording.n_frames), yRange=(-1, recording.n_neurons))
         self._fit_rows()

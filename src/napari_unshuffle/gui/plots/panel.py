@@ -1,4 +1,4 @@
-"""What all plots share: a time axis in frames or seconds, a cursor, and clicks."""
+"""What all plots share: an axis of frames, a cursor, and clicks."""
 
 from typing import Any
 
@@ -8,11 +8,12 @@ from qtpy.QtCore import Qt, Signal
 from napari_unshuffle.gui.palette import Palette
 from napari_unshuffle.recording import Recording
 
+TIME_TITLE = "Frame"
 LABEL_ROOM = 8  # in pixels: half a line of text
 
 
 class Panel(pg.PlotItem):
-    """Its x is always the frame; only the axis's numbers are turned into seconds."""
+    """Its x is the frame, as in the list and in every file."""
 
     clicked = Signal(float, float)
 
@@ -31,7 +32,6 @@ class Panel(pg.PlotItem):
         for side in ("left", "bottom"):
             self.getAxis(side).setPen(palette.text)
             self.getAxis(side).setTextPen(palette.text)
-        self.getAxis("bottom").setScale(1 / (recording.frame_rate or 1))
         self.cursor_line.setPen(palette.text)
         self.setLimits(xMin=-0.5, xMax=recording.n_frames - 0.5)
 
@@ -51,10 +51,6 @@ class Panel(pg.PlotItem):
         if is_left and self.isVisible() and view.sceneBoundingRect().contains(event.scenePos()):
             point = view.mapSceneToView(event.scenePos())
             self.clicked.emit(point.x(), point.y())
-
-
-def time_title(recording: Recording) -> str:
-    return "Time (s)" if recording.frame_rate else "Frame"
 
 
 def _short(value: float) -> str:

@@ -1,6 +1,6 @@
-"""Frames marked on a plot: the entries as bands, and one whose ends can be dragged."""
+"""Frames marked on a plot: entries as bands, ends that can be dragged, and the names of pieces."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pyqtgraph as pg
@@ -13,6 +13,7 @@ from napari_unshuffle.review.entry import Entry
 
 # Of 255. The shading is faint beside the traces, and differs in pattern as well as in colour.
 SHADE_ALPHA, HATCH_ALPHA = 45, 130
+BAR = 3  # in pixels
 HANDLE_WIDTH = 2  # in pixels: it can be told from the cursor
 
 
@@ -37,7 +38,9 @@ class Bands(pg.GraphicsObject):
         ends: dict[str, list[tuple[float, float]]] = {status: [] for status in self._styles}
         for entry in entries:
             ends[entry.status].append((entry.first - 0.5, entry.last + 0.5))
-        self.spans = {status: np.reshape(each, (-1, 2)) for status, each in ends.items()}
+        self.spans = {
+            status: np.reshape(sorted(set(each)), (-1, 2)) for status, each in ends.items()
+        }
         self.update()
 
     def boundingRect(self) -> QRectF:
@@ -55,6 +58,43 @@ class Bands(pg.GraphicsObject):
             painter.setBrush(QBrush(colour, pattern))
             for left, right in spans[(spans[:, 1] > view.left()) & (spans[:, 0] < view.right())]:
                 painter.drawRect(QRectF(left, view.top(), right - left, view.height()))
+
+
+class PieceNames(pg.GraphicsObject):
+    """Along the top, a bar for each piece of a neuron, with its track's name if there is room."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.pieces: Sequence[tuple[int, int, str, str]] = ()
+
+    def show_pieces(self, pieces: Sequence[tuple[int, int, str, str]]) -> None:
+        """Each has its first and last frame, its name and its colour."""
+        if pieces or self.pieces:
+            self.pieces = pieces
+            self.update()
+
+    def boundingRect(self) -> QRectF:
+        return self.viewRect() or QRectF()
+
+    def viewRangeChanged(self) -> None:
+        self.prepareGeometryChange()
+
+    def paint(self, painter: QPainter, *_: object) -> None:
+        to_pixels, metrics = painter.transform(), painter.fontMetrics()
+        view = to_pixels.mapRect(self.boundingRect())
+        painter.resetTransform()  # or the letters would be stretched with the plot
+        for first, last, name, colour in self.pieces:
+            span = to_pixels.mapRect(QRectF(first - 0.5, 0, last - first + 1, 1))
+            left, right = max(span.left(), view.left()), min(span.right(), view.right())
+            if left < right:
+                painter.fillRect(
+                    QRectF(left, view.top(), max(right - left, 1), BAR), QColor(colour)
+                )
+            if right - left > metrics.horizontalAdvance(name):
+                painter.setPen(QColor(colour))
+                painter.drawText(
+                    round(left) + BAR, round(view.top() + BAR + metrics.ascent()), name
+                )
 
 
 class Handles(pg.LinearRegionItem):

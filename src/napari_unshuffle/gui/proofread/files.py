@@ -1,5 +1,6 @@
 """The buttons that save a review and write its report."""
 
+from functools import partial
 from pathlib import Path
 
 from qtpy.QtCore import QObject, Signal
@@ -7,6 +8,8 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from napari_unshuffle.gui.controls import button
 from napari_unshuffle.gui.job import JobBar
+from napari_unshuffle.gui.origin import OriginLabel
+from napari_unshuffle.layers.movie_source import footage_of
 from napari_unshuffle.report import write_report
 from napari_unshuffle.review.file import SUFFIX, write_review
 from napari_unshuffle.review.session import Session
@@ -21,10 +24,11 @@ class ReviewFiles(QObject):
     opening = Signal(Path)
     session: Session
 
-    def __init__(self, parent: QWidget, job: JobBar):
+    def __init__(self, parent: QWidget, job: JobBar, origin: OriginLabel):
         super().__init__()
         self.setParent(parent)  # type: ignore[arg-type]  # the stubs allow only its own class
         self._parent, self._job, self._folder = parent, job, Path()
+        self._origin = origin
         self.open_button = button(
             "Open review…",
             "Go on with a review that you saved. Open and choose its recording first.",
@@ -48,23 +52,28 @@ class ReviewFiles(QObject):
             self.opening.emit(Path(name))
 
     def _save(self) -> None:
+        if not self._origin.confirm("the review"):
+            return
         if path := self._ask("Save the review", f"review{SUFFIX}", _REVIEWS):
             ledger, autosave = self.session.ledger, self.session.autosave
             run, entries, decisions = ledger.run, list(ledger.entries.values()), autosave.decisions
+            choices = self._origin.origin.choices if self._origin.origin else None
 
             def finish(_: None) -> None:
-                autosave.mark_saved(decisions)
+                autosave.mark_saved(decisions, path)
                 self.done.emit(f"Saved the review as {path}.")
 
-            self._job.start(
-                lambda _: write_review(path, run, entries), finish, "Saving", can_cancel=False
-            )
+            write = partial(write_review, path, run, entries, choices)
+            self._job.start(lambda _: write(), finish, "Saving", can_cancel=False)
 
     def _report(self) -> None:
+        if not self._origin.confirm("the report"):
+            return
         if path := self._ask("Save the report", "report.html", "Web pages (*.html)"):
             correction = self.session.correction
+            footage = footage_of(correction.recording)
             self._job.start(
-                lambda progress: write_report(correction, path, progress=progress),
+                lambda progress: write_report(correction, path, footage=footage, progress=progress),
                 lambda _: self.done.emit(f"Wrote {path}. Open it in a web browser."),
             )
 

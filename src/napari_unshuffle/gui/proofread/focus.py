@@ -1,6 +1,6 @@
-"""What is being looked at, kept alike in the queue, the form, the plots and the canvas."""
+"""What is being looked at, kept alike in the lists, the form, the plots and the canvas."""
 
-from qtpy.QtCore import QObject
+from qtpy.QtCore import QObject, Signal
 
 from napari_unshuffle.correction import JOIN, SPLIT
 from napari_unshuffle.gui.proofread.fix import FixForm
@@ -13,7 +13,9 @@ from napari_unshuffle.review.subject import Subject, subject_of, subject_of_rows
 
 
 class Focus(QObject):
-    """One or two neurons, and perhaps one entry about them."""
+    """Some neurons, and perhaps one entry about them."""
+
+    changed = Signal()
 
     def __init__(self, queue: Queue, form: FixForm, stage: Stage):
         super().__init__()
@@ -21,42 +23,45 @@ class Focus(QObject):
         self._queue, self._form, self._stage = queue, form, stage
         self.rows: tuple[int, ...] = ()
         self.key: int | None = None
-        self._subject: Subject
+        self.subject: Subject
+        self._picked_at = 0
         queue.chosen.connect(self.jump)
-        form.neurons_picked.connect(self._pick_neurons)
+        queue.neuron_found.connect(self.show_neuron)
+        form.neurons_picked.connect(self.pick)
         form.span_changed.connect(self.show_handles)
         stage.frame_changed.connect(form.show_frame)
-        stage.frame_changed.connect(self.show_handles)
         stage.neuron_clicked.connect(self._click)
         stage.evidence.overview.neuron_picked.connect(self._click)
         stage.evidence.overview.entry_picked.connect(self.select)
 
+    @property
+    def resizable(self) -> Entry | None:
+        """Not a part of a mix-up, whose ends hang together."""
+        group = self._queue.group
+        if group is None or group.case.others or self.key is None:
+            return None
+        return group.entries.get(self.key)
+
     def start(self, ledger: Ledger) -> None:
-        self._ledger, self.rows, self.key = ledger, (), None
+        self._ledger, self.rows, self.key, self._picked_at = ledger, (), None, 0
 
     def select(self, key: int) -> None:
-        self._queue.mark(self._ledger.entries[key].case, key)
+        self._queue.mark(self._queue.cases.case_of[key], key)
         self._stage.evidence.all_neurons.setChecked(False)
         self.jump()
 
-    def mark_pair(self, rows: tuple[int, ...]) -> None:
-        """Select the row of the queue that is about just these two, or none."""
-        cases = (Case(min(rows), max(rows), kind) for kind in KINDS if len(rows) == 2)
-        self._queue.mark(next((case for case in cases if case in self._queue.tree.rows), None))
-
     def jump(self) -> None:
-        """Go to the queue's row. A case shows all its entries, and starts at the weightiest."""
+        """Go to the queue's row. A case shows what a decision covers, from the weightiest."""
         self._read_queue()
-        if (row := self._queue.tree.current) and self.key is not None:
-            ends = self._subject.ends
-            shown = self._entries() if row.key is None else [self._ledger.entries[self.key]]
-            # A piece can be long, and what decides a join or a split is where the two meet.
-            frames = (
-                [*ends]
-                if row.case.kind in (JOIN, SPLIT)
-                else [f for e in shown for f in (e.first, e.last)]
-            )
-            self._show((min(frames), max(frames)), ends[0])
+        if self.key is None:  # no row is listed
+            self.rows = self.rows[:1] or (0,)
+            self.pick(self.rows)
+            return
+        ends, entries = self.subject.ends, map(self._ledger.entries.__getitem__, self._queue.keys)
+        # A piece can be long, and what decides a join or a split is where the two meet.
+        has_break = self.subject.kind in (JOIN, SPLIT)
+        frames = ends if has_break else [frame for e in entries for frame in (e.first, e.last)]
+        self._show((min(frames), max(frames)), ends[0])
 
     def redraw(self) -> None:
         """Show the effect of an edit, and stay in place."""
@@ -64,54 +69,63 @@ class Focus(QObject):
         self._show()
 
     def hop(self) -> None:
-        """Go between the two ends of a swap or a stray, or across a join's or a split's seam."""
+        """Go between the two ends of a swap or a stray, or across a join's or a split's break."""
         if self.key is not None:
-            here, there = self._subject.ends
-            self._stage.go_to(there if self._stage.frame == here else here)
+            here, there = self.subject.ends
+            self._stage.jump(there if self._stage.frame == here else here)
+
+    def pick(self, rows: tuple[int, ...], frame: int | None = None) -> None:
+        """Show these neurons' whole traces, and go to them at `frame` if it is given."""
+        # A decision must never fall on a row of the queue that is not the one on show.
+        self.rows, self._picked_at = rows, self._stage.frame if frame is None else frame
+        cases = (Case(min(rows), max(rows), kind) for kind in KINDS if len(rows) == 2)
+        self._queue.mark(next((case for case in cases if case in self._queue.tree.rows), None))
+        self._read_queue()
+        self._stage.evidence.all_neurons.setChecked(False)
+        self._show((0, self._ledger.assignment.shape[1] - 1), frame)
+
+    def show_neuron(self, row: int, frame: int | None = None) -> None:
+        """Go to a neuron at `frame`, or else at the nearest frame in which it has a sample."""
+        self.pick(
+            (row,), self._ledger.nearest_sample(row, self._stage.frame) if frame is None else frame
+        )
 
     def show_handles(self) -> None:
-        """They mark what the form would exchange while it is open, and otherwise the entry."""
+        """They mark the form's frames while it is open, and otherwise the entry's."""
         if not self.rows:
             return
         plot = self._stage.evidence.plot
         if not self._form.isHidden():
-            plot.show_handles(self._form.span if len(self.rows) == 2 else None, CHANGED_COLOUR)
+            plot.show_handles(None if self._form.lack else self._form.span, CHANGED_COLOUR)
         else:
-            entry = None if self.key is None else self._ledger.entries.get(self.key)
+            entry = self.resizable
             plot.show_handles(entry and (entry.first, entry.last), self._stage.palette.text)
 
     def _read_queue(self) -> None:
-        self.key = None
-        if row := self._queue.tree.current:
-            self.key = self._queue.tree.groups[row.case].example if row.key is None else row.key
-            subject = subject_of(self._ledger, self._ledger.entries[self.key])
+        self.key, queue = None, self._queue
+        if (row := queue.tree.current) and (group := queue.group):
+            self.key = group.example(queue.view) if row.key is None else row.key
+            subject = subject_of(self._ledger, self.key, queue.keys, row.case.rows)
             # The neuron that was clicked first keeps its colour.
-            self._subject = subject.reversed() if subject.rows == self.rows[::-1] else subject
-            self.rows = tuple(dict.fromkeys(self._subject.rows))
+            self.subject = subject.reversed() if subject.rows == self.rows[::-1] else subject
+            self.rows = tuple(dict.fromkeys(self.subject.rows))
         elif self.rows:
-            self._subject = subject_of_rows(self._ledger, self.rows)
+            self.subject = subject_of_rows(self._ledger, self.rows, self._picked_at)
 
     def _entries(self) -> list[Entry]:
-        tree = self._queue.tree
-        if tree.current:
-            return list(tree.groups[tree.current.case].entries.values())
+        if group := self._queue.group:
+            return list(group.entries.values())
         # Joins would shade nearly all of a neuron that was tracked in pieces.
         entries = (entry for entry in self._ledger.entries.values() if entry.kind != JOIN)
         return [entry for entry in entries if set(self.rows) <= set(entry.pair)]
 
     def _show(self, around: tuple[int, int] | None = None, jump_to: int | None = None) -> None:
-        self._form.show_neurons(self.rows)
         if self.rows:
-            self._stage.show(self._subject, self._entries(), around, jump_to)
+            self._stage.show(self.subject, self._entries(), around, jump_to)
+        self._form.show_neurons(self.rows)
+        self.show_handles()
+        self.changed.emit()
 
     def _click(self, row: int, frame: int, is_partner: bool = False) -> None:
         self._stage.go_to(frame)
-        self._pick_neurons(tuple(dict.fromkeys((*self.rows[:1], row))) if is_partner else (row,))
-
-    def _pick_neurons(self, rows: tuple[int, ...]) -> None:
-        # A decision must never fall on a row of the queue that is not the one on show.
-        self.rows = rows
-        self.mark_pair(rows)
-        self._read_queue()
-        self._stage.evidence.all_neurons.setChecked(False)
-        self._show((0, self._ledger.assignment.shape[1] - 1))
+        self.pick(tuple(dict.fromkeys((*self.rows[:1], row))) if is_partner else (row,))

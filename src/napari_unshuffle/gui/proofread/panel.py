@@ -1,50 +1,62 @@
 """The review in the dock: the queue, the buttons that decide, and the keys."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from html import escape
 
 import napari
+from napari.layers import Layer
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 from superqt import QElidingLabel
 
-from napari_unshuffle.correction import DEFAULT_MIN_CONFIDENCE, SWAP, Correction, reassigned
+from napari_unshuffle.correction import DEFAULT_MIN_CONFIDENCE, Correction, reassigned
+from napari_unshuffle.errors import InputError
 from napari_unshuffle.gui.controls import button, row
 from napari_unshuffle.gui.job import JobBar
-from napari_unshuffle.gui.keys import bind_keys
+from napari_unshuffle.gui.keys import Keys
 from napari_unshuffle.gui.proofread.fix import FixForm
 from napari_unshuffle.gui.proofread.focus import Focus
+from napari_unshuffle.gui.proofread.lists import Lists
 from napari_unshuffle.gui.proofread.queue import Queue
 from napari_unshuffle.gui.proofread.stage import Stage
-from napari_unshuffle.layers.geometry import TimeAxis
-from napari_unshuffle.review.entry import Case
+from napari_unshuffle.layers.run import Outcome
 from napari_unshuffle.review.ledger import Change
+from napari_unshuffle.review.queue import SPOT_CHECK
 from napari_unshuffle.review.session import Session
+from napari_unshuffle.review.spot_check import SAMPLE_SIZE
 from napari_unshuffle.search.pipeline import unshuffle_pair
+
+_MOST_TAKEN_ALONG = 8  # cases that one decision changes, as a join does the swaps on its piece
 
 
 class ReviewPanel(QWidget):
     """Hidden until there is a result. Each action says what it did, or why it did nothing."""
 
     edited = Signal()
+    refused = Signal(str)
 
     def __init__(self, viewer: napari.Viewer, job: JobBar):
         super().__init__()
         self._job, self._is_acting = job, False
         self.queue, self.form, self.stage = Queue(), FixForm(), Stage(viewer, self)
         self.focus = Focus(self.queue, self.form, self.stage)
+        self.lists = Lists(self.queue, self.focus)
         self.status = QElidingLabel()
         self.status.setTextFormat(Qt.TextFormat.PlainText)
         actions: dict[str, Callable[[], object]] = {
-            "next": partial(self.queue.step, forward=True),
-            "previous": partial(self.queue.step, forward=False),
+            "next": partial(self.lists.step, forward=True),
+            "previous": partial(self.lists.step, forward=False),
             "accept": partial(self._decide, Session.accept),
-            "reject": partial(self._decide, Session.reject),
+            "reject": partial(self._decide, partial(Session.reject, with_dependents=True)),
+            "flip": self.stage.evidence.flip.toggle,
             "unfold": self.queue.unfold,
             "other end": self.focus.hop,
-            "exchange": self._exchange,
+            "frame back": partial(self.stage.step, -1),
+            "frame on": partial(self.stage.step, 1),
+            "fix": self._fix,
             "undo": partial(self._travel, Session.undo, "Undone", "undo"),
             "redo": partial(self._travel, Session.redo, "Redone", "redo"),
         }
@@ -53,39 +65,46 @@ class ReviewPanel(QWidget):
             for name, tooltip in {
                 "accept": "Yes, the tracker erred: correct this, and go to the next (G).",
                 "reject": "No, the tracker was right: leave this, and go to the next (N).",
-                "undo": "Take back the last step (U).",
-                "redo": "Repeat the step that you took back (Shift+U).",
+                "undo": "Take back the last step (Ctrl+Z or U).",
+                "redo": "Repeat the step that you took back (Ctrl+Shift+Z or Shift+U).",
             }.items()
         }
         self.accept_all_button = button(
             "", "Accept all that is undecided and reaches Min. confidence.", self._accept_all
         )
+        self.spot_check_button = button(
+            "Spot-check",
+            f"Judge {SAMPLE_SIZE} applied corrections that are drawn at random, to learn how many\n"
+            "of all are right. The report states the result. Press again to draw more.",
+            self._spot_check,
+        )
         self.fix_button = button(
-            "Fix a missed swap", "Exchange two neurons that you choose (W).", self._unfold_form
+            "Fix by hand",
+            "Exchange, join, split, blank or drop neurons that you choose (W).",
+            self._unfold_form,
         )
         self.fix_button.setCheckable(True)
-        self.keys = bind_keys(self, actions)
+        self.keys = Keys(self, viewer, actions)
         self._lay_out()
-        self.form.exchange_asked.connect(self._exchange)
+        self.form.fix_asked.connect(self._fix)
         self.form.solver_asked.connect(self._ask_solver)
+        self.focus.changed.connect(self._show_state)
         self.stage.evidence.plot.span_dragged.connect(self._drag)
         job.busy_changed.connect(self._unlock)
 
-    def open(self, session: Session, time: TimeAxis | None) -> None:
+    def open(self, session: Session, outcome: Outcome, tracking: Layer | None) -> None:
         self._session = session
         self.focus.start(session.ledger)
-        self.form.set_up(session.recording)
-        self.queue.show_ledger(session.ledger)
-        self.stage.open(session.ledger, time)
+        self.form.set_up(session)
+        self.lists.open(session)
+        self.stage.open(session.ledger, outcome, tracking)
         session.ledger.listeners.append(self._follow)
-        if self.fix_button.isChecked():
-            self.fix_button.click()
+        self.fix_button.setChecked(False)
+        self.form.hide()
+        self.keys.show()
         self.show()
         self._say("Click a neuron to see its trace; Shift-click adds a second.")
-        self._show_state()
-        self.queue.advance()
-        if self.queue.tree.current is None:
-            self.queue.step(forward=True)
+        self.queue.show_ledger(session.ledger)
         self.queue.tree.setFocus()
 
     def release(self) -> None:
@@ -99,8 +118,8 @@ class ReviewPanel(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(3)
-        layout.addWidget(self.queue, stretch=1)
-        more = row(self.accept_all_button, self.fix_button)
+        layout.addWidget(self.lists, stretch=1)
+        more = row(self.accept_all_button, self.spot_check_button, self.fix_button)
         for part in (self.status, row(*self.buttons.values()), more, self.form, self.keys):
             layout.addWidget(part)
         self.form.hide()
@@ -111,21 +130,23 @@ class ReviewPanel(QWidget):
         return self._session.ledger.run.settings.get("min_confidence", DEFAULT_MIN_CONFIDENCE)
 
     def _follow(self, change: Change) -> None:
-        self._last = change
         self.stage.follow(change)
-        self.queue.refresh(change.cases)
+        self._last_keys, self._last_cases = change.keys, self.queue.follow(change)
+        self.lists.follow_edit()
         if not self._is_acting:  # an action draws once, when it has moved on
             self.focus.redraw()
         self._say(f"{change.label}.")
-        self._show_state()
         self.edited.emit()
 
     def _show_state(self) -> None:
         ledger = self._session.ledger
+        for name in ("accept", "reject"):
+            self.buttons[name].setEnabled(self.queue.tree.current is not None)
         self.buttons["undo"].setEnabled(bool(ledger.undoable))
         self.buttons["redo"].setEnabled(bool(ledger.redoable))
         self.accept_all_button.setText(f"Accept all ≥ {self._bar:.2f}")
-        self.queue.setVisible(bool(ledger.entries))
+        for each in (self.accept_all_button, self.spot_check_button):
+            each.setEnabled(bool(ledger.entries))
 
     def _say(self, text: str) -> None:
         self.status.setText(text)
@@ -136,44 +157,63 @@ class ReviewPanel(QWidget):
             self._say("Select a row in the list first.")
             return
         self._say("That was already your decision.")
-        current, self._is_acting = self.queue.tree.current, True
-        try:
+        with self._acting():
             decide(self._session, keys)
-        finally:
-            self._is_acting = False
+        current = self.queue.tree.current
         self.queue.advance()
         if self.queue.tree.current is current:
-            self.focus.redraw()
+            is_same = self.queue.keys == keys or not self.queue.is_due
+            self.focus.redraw() if is_same else self.focus.jump()
+            self._say(self.queue.when_done or self.status.text())
+
+    @contextmanager
+    def _acting(self) -> Iterator[None]:
+        self._is_acting = True
+        try:
+            yield
+        finally:
+            self._is_acting = False
 
     def _accept_all(self) -> None:
         self._say(f"Nothing is left to accept with a confidence of {self._bar:.2f} or more.")
         self._session.accept_above(self._bar)
-        if not self.queue.keys or self._session.ledger.entries[self.queue.keys[0]].is_decided:
+        if not self.queue.is_due:
             self.queue.advance()
 
-    def _travel(self, travel: Callable[[Session], str | None], done: str, verb: str) -> None:
-        label = travel(self._session)
-        self._say(f"{done}: {label}." if label else f"Nothing to {verb}.")
-        if label and self._last.keys and (case := self._case_changed()):  # show what has changed
-            keys, current = self._last.keys, self.queue.tree.current
-            was_in_case = case in self.queue.tree.rows and self.queue.tree.rows[case].isExpanded()
-            self.queue.mark(case, keys[0] if was_in_case and len(keys) == 1 else None)
-            if self.queue.tree.current is None:
-                self.focus.redraw()
-            elif self.queue.tree.current is not current:
-                self.focus.jump()
+    def _spot_check(self) -> None:
+        if not any(group.due[SPOT_CHECK] for group in self.queue.tree.groups.values()):
+            try:
+                with self._acting():
+                    self._session.spot_check()
+            except InputError as error:
+                self._say(str(error))
+                return
+        self.queue.show_view(SPOT_CHECK)
+        self.queue.tree.setFocus()
 
-    def _case_changed(self) -> Case | None:
-        """The one case of the last step, not counting the swaps that a join took along."""
-        cases = {case for case in self._last.cases if case.kind != SWAP} or self._last.cases
-        return next(iter(cases)) if len(cases) == 1 else None
+    def _travel(self, travel: Callable[[Session], str | None], done: str, verb: str) -> None:
+        with self._acting():
+            label = travel(self._session)
+        self._say(f"{done}: {label}." if label else f"Nothing to {verb}.")
+        if label:
+            self._show_last_step()
+
+    def _show_last_step(self) -> None:
+        """Go to the case that it was about, unless it was about the whole list."""
+        queue, before, keys = self.queue, self.focus.key, self._last_keys
+        case = queue.cases.case_of.get(keys[0]) if keys else None
+        if case and len(self._last_cases) <= _MOST_TAKEN_ALONG:
+            queue.mark(case, keys[0] if queue.tree.rows[case].isExpanded() else None)
+        self.focus.redraw()
+        if self.focus.key not in (None, before):
+            self.focus.jump()
 
     def _drag(self, first: int, last: int) -> None:
+        key = self.focus.key
         if not self.form.isHidden():
             self.form.set_range(first, last)
-        elif self.focus.key is not None and self.isEnabled():
-            key = self.focus.key
-            self.queue.mark(self._session.ledger.entries[key].case, key)
+        elif key is not None and self.isEnabled():
+            self.queue.mark(self.queue.cases.case_of[key], key)
             self._session.resize(key, first, last)
         self.focus.show_handles()
 
@@ -182,25 +222,28 @@ class ReviewPanel(QWidget):
         self.form.setVisible(is_open)
         self.keys.setHidden(is_open)  # a small screen has room for one of the two
         self.form.show_frame(self.stage.frame)
-        self.focus.redraw()
+        self.focus.show_handles()
 
-    def _exchange(self) -> None:
-        if self.form.isHidden():  # the scope is seen before it applies
+    def _fix(self) -> None:
+        if self.form.isHidden():  # what it will do is seen before it is done
             self.fix_button.click()
-            self._say("Check the neurons and frames, then press W again.")
-        elif len(self.focus.rows) < 2:
-            self._say("Choose two neurons: click one, then Shift-click the other.")
+            self._say("Check the form, then press W again.")
+        elif self.form.lack:
+            self._say(self.form.lack)
         else:
-            a, b = self.focus.rows
-            self._session.exchange(a, b, *self.form.span)
-            self.focus.mark_pair((a, b))
+            try:
+                self.form.carry_out()
+            except InputError as error:
+                self.refused.emit(str(error))
+                return
             self.fix_button.click()
+            self.focus.pick(self.form.rows)
 
     def _ask_solver(self) -> None:
         if self._job.is_busy:
             self._say("Wait for the work above to finish, or cancel it.")
             return
-        (a, b), correction, bar = sorted(self.focus.rows), self._session.correction, self._bar
+        (a, b), correction, bar = sorted(self.form.rows), self._session.correction, self._bar
         self._job.start(
             lambda progress: unshuffle_pair(
                 replace(
@@ -224,5 +267,5 @@ class ReviewPanel(QWidget):
         self._say("The solver finds no further swap between these two.")
         if keys := self._session.add_answer(answer):
             self.fix_button.click()
-            self.queue.mark(self._session.ledger.entries[keys[0]].case)
+            self.queue.mark(self.queue.cases.case_of[keys[0]])
             self.focus.jump()

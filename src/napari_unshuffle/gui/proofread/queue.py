@@ -1,77 +1,143 @@
-"""The queue: the tree with its filter, its order and its counter, and moving through it."""
+"""The queue: the tree with its views, its search and its order, and moving through it."""
+
+from collections.abc import Collection
 
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QLineEdit, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QHBoxLayout, QLineEdit, QSizePolicy, QVBoxLayout, QWidget
 from superqt.utils import signals_blocked
 
-from napari_unshuffle.gui.controls import check_box, choice, row
+from napari_unshuffle.gui.controls import choice
 from napari_unshuffle.gui.proofread.tree import QueueTree, Row
-from napari_unshuffle.review.entry import Case
-from napari_unshuffle.review.ledger import Ledger
-from napari_unshuffle.review.queue import ORDERS, group_entries
+from napari_unshuffle.review.entry import KINDS, Case
+from napari_unshuffle.review.ledger import Change, Ledger
+from napari_unshuffle.review.queue import (
+    ALL,
+    DOUBTFUL,
+    ORDERS,
+    SPOT_CHECK,
+    UNDECIDED,
+    VIEWS,
+    Cases,
+    Group,
+    as_drawn,
+)
+
+_WHEN_DONE = {
+    DOUBTFUL: "Nothing doubtful is left. Spot-check tells how many of the others are right.",
+    UNDECIDED: "Everything is decided.",
+    SPOT_CHECK: "No drawn correction is waiting. Spot-check draws some.",
+    ALL: "Nothing was found.",
+}
 
 
 class Queue(QWidget):
-    """The order changes only when asked, so that no row moves away while it is being judged."""
+    """The order changes only when asked, so that no row moves away while it is being judged.
+
+    The selected row is always listed, so a key never acts on one that is out of sight.
+    """
 
     chosen = Signal()
+    neuron_found = Signal(int)
 
     def __init__(self) -> None:
         super().__init__()
         self.tree = QueueTree()
+        self.views = choice(
+            "Which rows to list, and how many of them wait for a decision.\n"
+            "Doubtful ones are left as tracked until you accept them.",
+            VIEWS,
+        )
         self.search = QLineEdit()
         self.search.setPlaceholderText("Neuron or kind")
         self.search.setToolTip(
-            "List only the rows with this in a name, or of this kind: try “join”."
+            "Type part of a name to list all of that neuron's rows, or a kind such as “join”."
         )
         self.order = choice(
             "The order of the list. Priority puts what is doubtful and changes the traces most "
             "first.",
             ORDERS,
         )
-        self.counter = check_box(
-            "", "The rows that you have yet to decide on. Tick to list only those."
-        )
         layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setContentsMargins(0, 2, 0, 0)
         layout.setSpacing(3)
-        layout.addWidget(row(self.counter, self.search, self.order))
+        controls = QHBoxLayout()
+        for control, share in ((self.views, 10), (self.search, 8), (self.order, 7)):
+            control.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+            controls.addWidget(control, stretch=share)
+        layout.addLayout(controls)
         layout.addWidget(self.tree, stretch=1)
         self.tree.chosen.connect(self.chosen)
-        self.search.textChanged.connect(self._filter)
+        self.search.textChanged.connect(self._find)
         self.search.returnPressed.connect(self.tree.setFocus)
-        self.counter.toggled.connect(self._filter)
+        self.views.currentIndexChanged.connect(lambda: self.show_view(self.view))
         self.order.currentTextChanged.connect(self._sort)
 
     @property
+    def view(self) -> str:
+        return VIEWS[self.views.currentIndex()]
+
+    @property
+    def group(self) -> Group | None:
+        current = self.tree.current
+        return self.tree.groups[current.case] if current else None
+
+    @property
     def keys(self) -> list[int]:
-        """What a decision covers: an entry, or a case's undecided ones, or else all the case's."""
-        if (current := self.tree.current) is None:
+        """What a decision covers: the selected stretch, or what is due of the selected case."""
+        current, group = self.tree.current, self.group
+        if current is None or group is None:
             return []
-        group = self.tree.groups[current.case]
-        return group.undecided or list(group.entries) if current.key is None else [current.key]
+        return group.covered(self.view) if current.key is None else group.stretch_of(current.key)
+
+    @property
+    def is_due(self) -> bool:
+        """Whether the selected row waits for a decision in this view."""
+        return bool(self.group and self.group.due[self.view])
+
+    @property
+    def when_done(self) -> str:
+        """What to say if no row of this view waits for a decision."""
+        groups = self.tree.groups.values()
+        if any(group.due[self.view] for group in groups):
+            return ""
+        return _WHEN_DONE[self.view if groups else ALL] * (self.view != ALL or not groups)
 
     def show_ledger(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+        """List what is doubtful, or what else is left to do."""
+        self._names, self.cases = ledger.run.recording.names, Cases(ledger)
         with signals_blocked(self.tree):
             self.tree.clear()
         self.tree.rows, self.tree.groups = {}, {}
-        self.search.clear()
-        self.refresh({entry.case for entry in ledger.entries.values()})
-        self._sort()
+        self._show_cases(self.cases.groups)
+        groups = self.cases.groups.values()
+        due = (v for v in (SPOT_CHECK, DOUBTFUL, UNDECIDED) if any(g.due[v] for g in groups))
+        self.show_view(next(due, ALL))
 
-    def refresh(self, cases: set[Case]) -> None:
-        """Show the changes to these cases, and keep the selection where it still exists."""
-        run, tree, current = self._ledger.run, self.tree, self.tree.current
-        groups = group_entries(self._ledger.entries, run, cases, self._ledger.normalisation)
-        with signals_blocked(tree):
-            for case in sorted(cases):
-                tree.show_case(case, groups.get(case), run.recording.names)
-            tree.setCurrentItem(current and tree.row_of(current.case, current.key))
+    def show_view(self, view: str) -> None:
+        with signals_blocked(self.views), signals_blocked(self.search), signals_blocked(self.tree):
+            self.views.setCurrentIndex(VIEWS.index(view))
+            self.search.clear()
+            self.tree.setCurrentItem(None)
+        self.order.setEnabled(view != SPOT_CHECK)
+        self._sort()
+        self.advance()
+        if self.tree.current is None:
+            self.step(forward=True)
+        if self.tree.current is None:
+            self.chosen.emit()
+
+    def follow(self, change: Change) -> set[Case]:
+        """Show a change, and keep the selection where it still exists. Return the changed cases."""
+        cases = self.cases.follow(change.keys, change.cases)
+        self._show_cases(cases)
         self._filter()
+        return cases
 
     def mark(self, case: Case | None, key: int | None = None) -> None:
         """Move the selection without announcing it."""
+        if case and not self._matches(case):
+            with signals_blocked(self.search):
+                self.search.clear()
         with signals_blocked(self.tree):
             self.tree.setCurrentItem(case and self.tree.row_of(case, key))
         self._filter()
@@ -88,43 +154,93 @@ class Queue(QWidget):
 
     def advance(self) -> None:
         """Select the next thing to decide: in this case if it is unfolded, else the next case."""
-        tree, current, rows = self.tree, self.tree.current, self._case_rows()
-        start = 0 if current is None else rows.index(tree.rows[current.case])
-        if current and current.key is not None and (left := tree.groups[current.case].undecided):
-            entries = self._ledger.entries
-            later = [key for key in left if entries[key].first > entries[current.key].first]
+        tree, current, group, rows = self.tree, self.tree.current, self.group, self._case_rows()
+        view = UNDECIDED if self._is_finding_name else self.view
+        if current and group and current.key is not None and (left := group.due[view]):
+            later = [k for k in left if group.entries[k].first > group.entries[current.key].first]
             tree.setCurrentItem(tree.row_of(current.case, (later or left)[0]))
             return
+        start = 0 if current is None else rows.index(tree.rows[current.case])
         for each in rows[start:] + rows[:start]:
-            if not each.isHidden() and tree.groups[each.case].undecided:
+            if not each.isHidden() and tree.groups[each.case].due[view]:
                 tree.setCurrentItem(each)
                 break
         self._filter()
 
     def unfold(self) -> None:
-        """Go from a case to its first entry, or fold the case again."""
+        """Go from a case to the first stretch that is due, or fold the case again."""
         if current := self.tree.current:
-            group = self.tree.groups[current.case]
-            key = (group.undecided or list(group.entries))[0] if current.key is None else None
+            key = self.keys[0] if current.key is None else None
             self.tree.setCurrentItem(self.tree.row_of(current.case, key))
             self.tree.rows[current.case].setExpanded(key is not None)
+
+    @property
+    def _text(self) -> str:
+        return self.search.text().strip().casefold()
+
+    @property
+    def _is_finding_name(self) -> bool:
+        return self._text not in ("", *KINDS)
+
+    def _matches(self, case: Case) -> bool:
+        if self._is_finding_name:
+            return any(self._text in self._names[row].casefold() for row in case.rows)
+        return self._text in ("", case.kind)
+
+    def _show_cases(self, cases: Collection[Case]) -> None:
+        tree, current = self.tree, self.tree.current
+        with signals_blocked(tree):
+            for case in sorted(cases):
+                tree.show_case(case, self.cases.groups.get(case), self._names)
+            tree.setCurrentItem(current and tree.row_of(current.case, current.key))
 
     def _case_rows(self) -> list[Row]:
         rows = map(self.tree.topLevelItem, range(self.tree.topLevelItemCount()))
         return [each for each in rows if isinstance(each, Row)]
 
     def _sort(self) -> None:
+        order = as_drawn if self.view == SPOT_CHECK else ORDERS[self.order.currentText()]
         with signals_blocked(self.tree):
-            self.tree.arrange(ORDERS[self.order.currentText()])
+            self.tree.arrange(order)
         self._filter()
 
+    def _find(self) -> None:
+        tree = self.tree
+        if tree.current and not self._matches(tree.current.case):
+            with signals_blocked(tree):
+                tree.setCurrentItem(None)
+        self._filter()
+        if tree.current is None:
+            self.step(forward=True)
+        if tree.current is None:
+            self.chosen.emit()
+            if (found := self._neuron_named()) is not None:
+                self.neuron_found.emit(found)
+
+    def _neuron_named(self) -> int | None:
+        """Of those with the text in their name, the one with least else."""
+        named = (r for r, name in enumerate(self._names) if self._text in name.casefold())
+        found = min(named, key=lambda row: len(self._names[row]), default=None)
+        return found if self._is_finding_name else None
+
     def _filter(self) -> None:
-        names, text = self._ledger.run.recording.names, self.search.text().strip().casefold()
-        groups, current, only_left = self.tree.groups, self.tree.current, self.counter.isChecked()
+        groups, current, view = self.tree.groups, self.tree.current, self.view
+        lists_all, is_searching = view == ALL or self._is_finding_name, bool(self._text)
+        selected, n_listed = current and current.case, 0
         for case, each in self.tree.rows.items():
-            is_named = text in ("", case.kind) or any(text in names[n].casefold() for n in case[:2])
-            is_due = not only_left or groups[case].undecided or (current and current.case == case)
-            if each.isHidden() == (is_listed := bool(is_named and is_due)):
-                each.setHidden(not is_listed)
-        n_left = sum(bool(group.undecided) for group in groups.values())
-        self.counter.setText(f"{n_left:,} of {len(groups):,} left" if n_left else "✓ None left")
+            is_listed = bool(lists_all or groups[case].due[view] or case == selected)
+            is_listed = is_listed and (not is_searching or self._matches(case))
+            n_listed += is_listed
+            if each.is_listed != is_listed:
+                each.show(is_listed)
+        for index, name in enumerate(VIEWS):
+            number = len(groups) if name == ALL else sum(bool(g.due[name]) for g in groups.values())
+            self.views.setItemText(index, f"{name} ({number:,})")
+        self.tree.show_placeholder("" if n_listed else self._why_empty())
+
+    def _why_empty(self) -> str:
+        if not self._is_finding_name:
+            return f"No {self._text} is in this list." if self._text else self.when_done
+        if (found := self._neuron_named()) is None:
+            return f"No neuron has “{self.search.text().strip()}” in its name."
+        return f"Nothing was found for {self._names[found]}. Its trace is on show."

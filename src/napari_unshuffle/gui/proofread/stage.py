@@ -1,27 +1,34 @@
-"""The viewer's side of a review: the layers, the camera, the mouse and the bottom dock."""
+"""The viewer's side of a review: the layers, the camera, the mouse and the two docks."""
 
 from collections.abc import Collection, Iterator
 from typing import Any
 
 import napari
 import numpy as np
+from napari.layers import Layer
 from qtpy.QtCore import QObject, Qt, Signal
-from qtpy.QtWidgets import QMainWindow
+from qtpy.QtWidgets import QDockWidget, QMainWindow
 
 from napari_unshuffle.gui.palette import palette_for
 from napari_unshuffle.gui.plots.evidence import HEIGHT, Evidence
-from napari_unshuffle.layers.geometry import TimeAxis
+from napari_unshuffle.gui.proofread.closeups import Closeups
 from napari_unshuffle.layers.highlight import Highlight
 from napari_unshuffle.layers.live import LiveLayers
 from napari_unshuffle.layers.markers import MARKERS_NAME
+from napari_unshuffle.layers.movie_source import footage_of
 from napari_unshuffle.layers.outputs import find_output
 from napari_unshuffle.layers.rasters import TRACES_NAME
+from napari_unshuffle.layers.run import Outcome
 from napari_unshuffle.layers.scene import Scene
 from napari_unshuffle.review.entry import Entry
 from napari_unshuffle.review.ledger import Change, Ledger
 from napari_unshuffle.review.subject import Subject
 
-DOCK_NAME = "Evidence"
+DOCK_NAME, CLOSEUPS_NAME = "Evidence", "Close-ups"
+CONTROLS_NAME = "layer controls"  # napari's dock, of which a review has little need
+# Of the window's height, with traces alone: the raster is only an overview; the plots decide.
+PLOTS_SHARE = 0.68
+TABS_HEIGHT = 24  # in pixels
 CLICK_SLACK = 4  # in pixels: a hand moves this much in a click that is not meant as a drag
 
 
@@ -34,23 +41,32 @@ class Stage(QObject):
     def __init__(self, viewer: napari.Viewer, parent: QObject):
         super().__init__()
         self.setParent(parent)  # type: ignore[arg-type]  # the stubs allow only its own class
-        self._viewer, self.evidence = viewer, Evidence()
+        self._viewer, self.evidence, self.closeups = viewer, Evidence(), Closeups()
         self._is_open = self._is_jumping = False
-        self._rows: tuple[int, ...] = ()
+        self._subject: Subject | None = None
         self.evidence.plot.frame_picked.connect(self.go_to)
+        self.closeups.view.frame_picked.connect(self.jump)
+        self.evidence.flip.toggled.connect(self._flip)
 
     @property
     def frame(self) -> int:
         return self._scene.frame
 
-    def open(self, ledger: Ledger, time: TimeAxis | None) -> None:
+    @property
+    def as_tracked(self) -> bool:
+        return self.evidence.flip.isChecked()
+
+    def open(self, ledger: Ledger, outcome: Outcome, tracking: Layer | None) -> None:
         """Take charge of the result layers, which have just been added."""
-        viewer = self._viewer
+        viewer, self._subject = self._viewer, None
         raster, markers = (find_output(viewer, name) for name in (TRACES_NAME, MARKERS_NAME))
-        self._scene, self._rows = Scene(viewer, ledger, time, raster, markers), ()
-        self._layers, self._highlight = LiveLayers(self._scene), Highlight(self._scene)
+        self._scene = Scene(viewer, ledger, outcome.source.time_axis, raster, markers)
+        self._layers, self._highlight = LiveLayers(self._scene, tracking), Highlight(self._scene)
+        self._footage, self._flow = footage_of(ledger.run.recording), outcome.flow
         self.palette = palette_for(viewer.theme)
-        self.evidence.set_up(ledger, self.palette)
+        self.evidence.set_up(ledger, self._flow, self.palette)
+        if self._footage:
+            self._dock_closeups()
         if not self._is_open:
             self._is_open = True
             viewer.mouse_drag_callbacks.append(self._watch_mouse)
@@ -59,12 +75,15 @@ class Stage(QObject):
 
     def close(self) -> None:
         if self._is_open:
-            self._is_open = False
+            self._is_open, self._subject = False, None
+            self.evidence.flip.setChecked(False)
             self._viewer.mouse_drag_callbacks.remove(self._watch_mouse)
             for event, handler in self._handlers():
                 event.disconnect(handler)
-        if self.evidence.parent() is not None:
-            self._viewer.window.remove_dock_widget(self.evidence)
+        self.closeups.clear()
+        for docked in (self.evidence, self.closeups):
+            if docked.parent() is not None:
+                self._viewer.window.remove_dock_widget(docked)
 
     def show(
         self,
@@ -75,17 +94,30 @@ class Stage(QObject):
     ) -> None:
         """Select neurons; zoom the plot to the frames `around`; centre on them at `jump_to`."""
         self._subject, self._entries = subject, entries
-        self._rows = tuple(dict.fromkeys(subject.rows))
         if self.evidence.parent() is None:  # not yet docked, or closed by the user
             self._dock()
-        if jump_to is not None:
-            self._is_jumping = True
-            try:
-                self._scene.jump(self._rows, jump_to)
-            finally:
-                self._is_jumping = False
         self.evidence.show_subject(subject, entries, around)
+        if self._footage and self.closeups.parent() is not None:
+            self.closeups.show_subject(self._footage, self._scene.ledger, subject, self.palette)
+            self.closeups.show_state(self.evidence.state, as_tracked=self.as_tracked)
+        if jump_to is None:
+            self._show_frame()
+        else:
+            self.jump(jump_to)
+
+    def jump(self, frame: int) -> None:
+        """Go to a frame, with the camera on the neurons, wherever either view has them."""
+        assert self._subject is not None
+        subject, self._is_jumping = self._subject, True
+        try:
+            sources = np.concatenate([subject.after[:, frame], subject.before[:, frame]])
+            self._scene.jump(subject.rows * 2, frame, sources)
+        finally:
+            self._is_jumping = False
         self._show_frame()
+
+    def step(self, n_frames: int) -> None:
+        self.go_to(self.frame + n_frames)
 
     def follow(self, change: Change) -> None:
         if len(change.rows):
@@ -110,27 +142,51 @@ class Stage(QObject):
             # Under the canvas only: a small screen has no height to spare in the side docks.
             window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
             window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
-            window.resizeDocks([dock], [HEIGHT], Qt.Orientation.Vertical)
+            height = HEIGHT if self._scene.has_movie else round(PLOTS_SHARE * window.height())
+            window.resizeDocks([dock], [height], Qt.Orientation.Vertical)
             dock.show()
             if layout := window.layout():
                 layout.activate()  # so that the camera is set for the canvas's new size
         if not self._scene.has_movie:
             self._viewer.fit_to_view()
 
+    def _dock_closeups(self) -> None:
+        dock = self._viewer.window.add_dock_widget(self.closeups, name=CLOSEUPS_NAME, area="left")
+        if isinstance(window := dock.parentWidget(), QMainWindow):
+            for other in window.findChildren(QDockWidget):
+                if other.windowTitle() == CONTROLS_NAME and other.isVisible():
+                    window.tabifyDockWidget(other, dock)
+            title = dock.sizeHint().height() - self.closeups.sizeHint().height()
+            height = self.closeups.height_for_a_pair + title + TABS_HEIGHT
+            window.resizeDocks([dock], [height], Qt.Orientation.Vertical)
+        dock.show()
+        dock.raise_()
+
     def _show_frame(self) -> None:
-        if not self._is_jumping:
-            self._layers.show_frame()
-            self._highlight.show(self._rows, self.palette.neurons)
-            self.evidence.show_cursor(self.frame)
-            self.frame_changed.emit(self.frame)
+        if self._is_jumping:
+            return
+        self._layers.show_frame()
+        if subject := self._subject:
+            sources = subject.sources(as_tracked=self.as_tracked)
+            self._highlight.show(subject.rows, sources, self.palette.of_neurons(len(sources)))
+        self.evidence.show_cursor(self.frame)
+        self.closeups.show_frame(self.frame)
+        self.frame_changed.emit(self.frame)
+
+    def _flip(self) -> None:
+        self._layers.flip(as_tracked=self.as_tracked)
+        if self._subject:
+            self.evidence.redraw()
+            self.closeups.show_state(self.evidence.state, as_tracked=self.as_tracked)
+            self._show_frame()
 
     def _settle(self) -> None:
         self._layers.settle_selected()
 
     def _recolour(self) -> None:
         self.palette = palette_for(self._viewer.theme)
-        self.evidence.set_up(self._scene.ledger, self.palette)
-        if self._rows:
+        self.evidence.set_up(self._scene.ledger, self._flow, self.palette)
+        if self._subject:
             self.show(self._subject, self._entries)
 
     def _watch_mouse(self, viewer: napari.Viewer, event: Any) -> Iterator[None]:

@@ -1,9 +1,11 @@
 """The list of cases, each with its entries under it."""
 
 from collections.abc import Callable, Iterator, Sequence
+from html import escape
 from typing import Any
 
 from qtpy.QtCore import QSize, Qt, Signal
+from qtpy.QtGui import QPainter, QPaintEvent
 from qtpy.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
 
 from napari_unshuffle.correction import PERSON
@@ -14,7 +16,7 @@ from napari_unshuffle.review.summary import frames_text
 
 # The title, the tooltip, and the widest text, by which a column is sized without reading its rows.
 COLUMNS = (
-    ("Tracks", "The one or two tracks in question. Unfold them to see each stretch of frames.", ""),
+    ("Tracks", "The tracks in question. Unfold them to see each stretch of frames.", ""),
     (
         "Kind",
         "Swap: two tracks exchanged neurons. Join: one track continues the other.\n"
@@ -35,13 +37,17 @@ MIN_ROWS = 4  # with the header: the selected row, and one on each side
 
 
 class Row(QTreeWidgetItem):
-    """A case if `key` is None, otherwise one of its entries."""
+    """A case if `key` is None, otherwise the stretch of that entry."""
 
     def __init__(self, case: Case, key: int | None = None):
         super().__init__()
-        self.case, self.key = case, key
+        self.case, self.key, self.is_listed = case, key, True
         for column in (2, 3):
             self.setTextAlignment(column, Qt.AlignmentFlag.AlignCenter)
+
+    def show(self, is_listed: bool) -> None:
+        self.is_listed = is_listed
+        self.setHidden(not is_listed)
 
     def describe(self, title: str, n_frames: int, confidence: str, state: str) -> None:
         for column, text in enumerate((title, self.case.kind, str(n_frames), confidence, state)):
@@ -69,6 +75,7 @@ class QueueTree(QTreeWidget):
         header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self.groups: dict[Case, Group] = {}
         self.rows: dict[Case, Row] = {}
+        self.placeholder = ""
         self.currentItemChanged.connect(lambda row, _: row and self.chosen.emit())
         self.itemExpanded.connect(self._list_entries)
 
@@ -83,6 +90,19 @@ class QueueTree(QTreeWidget):
     def sizeHint(self) -> QSize:
         return self.minimumSizeHint()
 
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        super().paintEvent(event)
+        if self.placeholder and (viewport := self.viewport()):
+            flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
+            with QPainter(viewport) as painter:
+                painter.drawText(viewport.rect(), flags, self.placeholder)
+
+    def show_placeholder(self, text: str) -> None:
+        """Say why no row is listed."""
+        if text != self.placeholder and (viewport := self.viewport()):
+            self.placeholder = text
+            viewport.update()
+
     def show_case(self, case: Case, group: Group | None, names: Sequence[str]) -> None:
         """Add, update or (with no group) remove a case's row. Call with the signals blocked."""
         if group is None:
@@ -95,10 +115,12 @@ class QueueTree(QTreeWidget):
             self.addTopLevelItem(self.rows[case])
         self.groups[case], row = group, self.rows[case]
         entries = list(group.entries.values())
-        title = names[case.a] + f", {beside(names[case.a], names[case.b])}" * (case.a != case.b)
-        title += f" ({len(entries)})" * (len(entries) > 1)
+        first, *others = (names[each] for each in case.rows)
+        title = ", ".join([first, *(beside(first, other) for other in others)])
+        title += f" ({len(group.stretches)})" * (len(group.stretches) > 1)
         state = state_of(entries, group.is_on)
-        row.describe(title, group.n_frames, _sureness(entries, group.confidence), state)
+        row.describe(title, group.n_frames(), _sureness(entries, group.confidence()), state)
+        row.setToolTip(0, f"<qt>{escape(title)}</qt>")
         row.setChildIndicatorPolicy(QTreeWidgetItem.ChildIndicatorPolicy.ShowIndicator)
         if row.childCount():
             self._list_entries(row)
@@ -110,6 +132,8 @@ class QueueTree(QTreeWidget):
             root.takeChildren()
         # PySide takes only a list.
         self.addTopLevelItems([self.rows[g.case] for g in sorted(self.groups.values(), key=order)])
+        for row in self.rows.values():
+            row.show(row.is_listed)  # which Qt forgets with its place
         for row in unfolded:
             row.setExpanded(True)
         self.setCurrentItem(current)
@@ -117,21 +141,22 @@ class QueueTree(QTreeWidget):
     def row_of(self, case: Case, key: int | None) -> Row | None:
         """The row of this entry, unfolded; failing that, the case's."""
         row = self.rows.get(case)
-        if row is None or key not in self.groups[case].entries:
+        if row is None or key is None or key not in self.groups[case].entries:
             return row
         self._list_entries(row)
         row.setExpanded(True)
-        return next(child for child in _children(row) if child.key == key)
+        first = self.groups[case].stretch_of(key)[0]
+        return next(child for child in _children(row) if child.key == first)
 
     def _list_entries(self, row: Row) -> None:
-        entries, is_on = self.groups[row.case].entries, self.groups[row.case].is_on
-        if [child.key for child in _children(row)] != list(entries):
+        group = self.groups[row.case]
+        if [child.key for child in _children(row)] != list(group.stretches):
             row.takeChildren()
-            row.addChildren([Row(row.case, key) for key in entries])
-        for child, entry in zip(_children(row), entries.values(), strict=True):
-            sureness = _sureness([entry], entry.confidence)
-            title = frames_text(entry.first, entry.last)
-            child.describe(title, entry.n_frames, sureness, state_of([entry], is_on))
+            row.addChildren([Row(row.case, key) for key in group.stretches])
+        for child, keys in zip(_children(row), group.stretches.values(), strict=True):
+            entry, *_ = entries = [group.entries[key] for key in keys]
+            title, state = frames_text(entry.first, entry.last), state_of(entries, group.is_on)
+            child.describe(title, entry.n_frames, _sureness(entries, group.confidence(keys)), state)
 
 
 def _children(row: Row) -> Iterator[Any]:

@@ -1,0 +1,77 @@
+"""The report's part that shows cases in the movie."""
+
+from collections.abc import Iterator
+from html import escape
+from io import BytesIO
+
+import numpy as np
+from matplotlib.image import imsave
+
+from napari_unshuffle.colours import neuron_colours
+from napari_unshuffle.correction import Correction
+from napari_unshuffle.imaging import Extracted
+from napari_unshuffle.progress import Progress, part_of
+from napari_unshuffle.report.markup import image
+from napari_unshuffle.review.closeups import Strip, strips_of
+from napari_unshuffle.review.entry import entries_in
+from napari_unshuffle.review.ledger import Ledger
+from napari_unshuffle.review.queue import ALL, ORDERS, Cases, Group, state_of
+from napari_unshuffle.review.subject import subject_of
+from napari_unshuffle.review.summary import frames_text
+
+MOST_CASES = 12
+_SIZE, _GAP = 80, 3  # in pixels: two strips and their names fill the page's width
+
+
+def closeups_part(correction: Correction, footage: Extracted, progress: Progress) -> Iterator[str]:
+    ledger = Ledger(correction, entries_in(correction))
+    groups = sorted(Cases(ledger).groups.values(), key=ORDERS["Priority"])
+    if not (shown := groups[:MOST_CASES]):
+        return
+    yield f"<h2>Close-ups</h2><p>The first {len(shown)} of {len(groups):,} cases, in the order of"
+    yield "their priority for review. Each strip follows the tissue, so one cell stays in its"
+    yield "middle; the wide gap is where the correction starts or ends. An outline that leaves the"
+    yield "middle has left its cell. A dashed one is blanked."
+    if footage.movie.reference is not None:
+        yield "Calcium is green, and the reference channel magenta."
+    if len(footage.movie.frame_shape) == 3:
+        yield "Each crop is a maximum projection of the planes around its neurons."
+    yield "</p>"
+    for done, group in enumerate(shown):
+        share = part_of(progress, done / len(shown), (done + 1) / len(shown))
+        yield _section(ledger, group, footage, share)
+
+
+def _section(ledger: Ledger, group: Group, footage: Extracted, progress: Progress) -> str:
+    key, names = group.example(ALL), ledger.run.recording.names
+    entry = group.entries[key]
+    subject = subject_of(ledger, key, group.stretch_of(key), group.case.rows)
+    colours = neuron_colours("dark", len(subject.rows))
+    coloured = [
+        f'<span style="color: {colour}">{escape(names[row])}</span>'
+        for row, colour in zip(subject.named, neuron_colours("light", len(colours)), strict=True)
+    ]
+    lines = [
+        f"<tr><td>{coloured[strip.neuron]}, {strip.seam.name}<br>"
+        f"<small>{', '.join(map(str, strip.frames))}</small></td>"
+        f"<td>{_picture(strip, strip.as_tracked, 'as tracked')}</td>"
+        f"<td>{_picture(strip, strip.as_corrected, 'as corrected')}</td></tr>"
+        for strip in strips_of(footage, ledger.assignment, subject, colours, _SIZE, progress)
+    ]
+    return (
+        f"<section><h3>{entry.kind.capitalize()} of {' and '.join(coloured)}, "
+        f"{frames_text(entry.first, entry.last)}: {state_of([entry], group.is_on)}</h3>"
+        f"<table><tr><th>Neuron and frames</th><th>As tracked</th>"
+        f"<th>{'If accepted' if subject.is_preview else 'As corrected'}</th></tr>"
+        f"{''.join(lines)}</table></section>"
+    )
+
+
+def _picture(strip: Strip, crops: np.ndarray, description: str) -> str:
+    pieces = []
+    for frame, following, crop in zip(strip.frames, [*strip.frames[1:], -1], crops, strict=True):
+        gap = _GAP * (3 if frame < strip.seam.frame <= following else 1)
+        pieces += [crop, np.full((_SIZE, gap, 3), 255, np.uint8)]
+    png = BytesIO()
+    imsave(png, np.hstack(pieces[:-1]), format="png")
+    return image(png.getvalue(), f"Close-ups {description}")
