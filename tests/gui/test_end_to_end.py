@@ -68,6 +68,7 @@ def test_each_sample_has_flips_and_a_run_and_is_scored(viewer, widget, press, ke
 
     right, misplaced, wrong = score()
     assert misplaced / 2 < right <= misplaced and wrong < misplaced / 10
+    widget.result.review.queue.show_view("Undecided")
     for _ in range(1 + len(widget.correction.strays)):  # a doubtful stray may come first
         press(widget.result.review.buttons["reject"])
     assert score() != (right, misplaced, wrong)

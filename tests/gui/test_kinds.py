@@ -74,7 +74,7 @@ def test_from_the_button_to_the_files(viewer, widget, press, monkeypatch, tmp_pa
     # A stray is one neuron, in the row that its track was joined to.
     review.queue.step(forward=True)
     assert (tree.current.case, review.focus.rows, review.stage.frame) == (STRAY, (0,), 30)
-    assert evidence.plot.crosses[0].getData()[0].tolist() == [30, 31, 32]
+    assert evidence.plot.crosses.getData()[0].tolist() == [30, 31, 32]
     if kind != "table":
         rings = viewer.layers["changed neurons"]
         assert rings.data[rings.border_color[:, 0] == 1, 0].tolist() == [30, 31, 32]
@@ -157,9 +157,11 @@ def test_a_split_and_a_stray_without_positions(viewer, widget, press, monkeypatc
         press(review.buttons["undo"])
         assert_array_equal(layer.data, found.cleaned)
 
+    # The split took the row that the join freed, so it goes with the join, unless it was accepted.
     tree.setCurrentItem(tree.rows[JOIN])
     press(review.buttons["reject"])
-    assert "c now holds two neurons" in widget.message.toPlainText()
+    assert widget.correction.swaps.status.tolist() == ["rejected"] * 2
+    assert "1 that rested on it" in review.status.text()
     tree.setCurrentItem(tree.rows[Case(1, 2, "split")])
-    press(review.buttons["reject"])
-    assert "two neurons" not in widget.message.toPlainText()
+    press(review.buttons["accept"])
+    assert "c now holds two neurons" in widget.message.toPlainText()

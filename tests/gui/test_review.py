@@ -5,8 +5,9 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from four_neurons import CENTRES, EPISODES, N_FRAMES, open_data, swaps
 from numpy.testing import assert_allclose, assert_array_equal
-from qtpy.QtCore import QPoint, QPointF, Qt
+from qtpy.QtCore import QPointF, Qt
 from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 from napari_unshuffle.correction import APPLIED, SUGGESTED
@@ -14,80 +15,6 @@ from napari_unshuffle.gui.keys import KEYS
 from napari_unshuffle.review.entry import Case
 
 LEFT, SHIFT = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.ShiftModifier
-N_FRAMES = 60
-CENTRES = np.array([[1, 10, 10], [1, 10, 22], [3, 22, 10], [3, 22, 22]])  # z, y, x
-FLIPS = [(2, 3, frame, frame, 0.95, APPLIED) for frame in (30, 34, 38)]
-EPISODES = [(0, 1, 10, 19, 0.6, SUGGESTED), *FLIPS]
-
-
-def open_data(viewer, kind):
-    """Four neurons that stand still, in a world that is scaled and shifted."""
-    rng = np.random.default_rng(0)
-    if kind == "traces":
-        viewer.add_image(rng.random((4, N_FRAMES)), name="input", scale=(5, 1))
-        return
-    labels = np.zeros((N_FRAMES, 5, 32, 32), np.uint8)
-    for number, (z, y, x) in enumerate(CENTRES, start=1):
-        labels[:, z, y - 2 : y + 3, x - 2 : x + 3] = number
-    where = {"scale": (0.5, 3, 2, 2), "translate": (10, 0, 100, 50)}
-    if kind != "3D":
-        labels = labels.max(axis=1)
-        where = {key: (value[0], *value[2:]) for key, value in where.items()}
-    viewer.add_image((labels > 0) * (1 + rng.random(labels.shape)), name="movie", **where)
-    if kind == "tracks":
-        rows = [(n + 1, t, *CENTRES[n, 1:]) for n in range(4) for t in range(N_FRAMES)]
-        viewer.add_tracks(np.array(rows), name="input", **where)
-    else:
-        viewer.add_labels(labels, name="input", **where)
-
-
-@pytest.fixture
-def user(qtbot, viewer, widget, press, monkeypatch, correction_of):
-    """The hands of a user, and a solver that always finds `EPISODES`."""
-    monkeypatch.setattr(
-        "napari_unshuffle.layers.run.unshuffle",
-        lambda recording, progress, **settings: correction_of(recording, *EPISODES, **settings),
-    )
-    review, canvas = widget.result.review, viewer.window._qt_viewer.canvas
-    plot = review.stage.evidence.plot
-
-    def start(kind):
-        viewer.window.resize(1366, 700)
-        open_data(viewer, kind)
-        press(widget.run_button)
-        with qtbot.waitActive(widget.window()):
-            widget.window().activateWindow()
-        qtbot.wait(20)
-
-    def type_keys(keys, target=canvas.native):
-        for key in keys:
-            qtbot.keyClick(target, key, *[SHIFT] * key.isupper())
-
-    def click_canvas(world, *modifiers):
-        camera = viewer.scene.camera
-        y, x = (np.array(world[-2:]) - camera.center[-2:]) * camera.zoom
-        point = canvas.native.rect().center() + QPoint(round(x), round(y))
-        qtbot.mouseClick(canvas.native, LEFT, *modifiers, pos=point)
-
-    def in_plot(frame):
-        view = plot.panels["After"].getViewBox()
-        return plot.mapFromScene(view.mapViewToScene(QPointF(frame, np.mean(view.viewRange()[1]))))
-
-    def drag(start, stop):
-        # pyqtgraph drops moves that come in quick succession, and drags only what was hovered over.
-        for frame, action in [(start + 2, 0), (start, 0), (start, 1), (stop - 1, 0), (stop, 0)]:
-            if action:
-                qtbot.mousePress(plot.viewport(), LEFT, pos=in_plot(frame))
-            else:
-                qtbot.mouseMove(plot.viewport(), in_plot(frame))
-            qtbot.wait(30)
-        qtbot.mouseRelease(plot.viewport(), LEFT, pos=in_plot(stop))
-
-    return SimpleNamespace(**locals())
-
-
-def swaps(widget):
-    return sorted((*episode[:4], episode.status) for episode in widget.correction.episodes)
 
 
 def check_layers(viewer, widget, kind):
@@ -124,18 +51,20 @@ def test_a_whole_review(qtbot, viewer, widget, user, kind):
 
     # The doubtful pair comes first, and the viewer has gone to it.
     assert (review.focus.rows, review.stage.frame) == ((0, 1), 10)
-    assert review.queue.counter.text() == "2 of 2 left"
+    assert review.queue.views.currentText() == "Doubtful (1)"
     if kind != "traces":
         assert viewer.dims.current_step[0] == 10 and not source.visible
         assert_allclose(camera.center[-2:], np.mean([place(0), place(1)], axis=0)[-2:])
-    names = widget.correction.recording.names
-    assert viewer.layers["selected neurons"].text.values.tolist()[2:] == list(names[:2])
+    rings = viewer.layers["selected neurons"]
+    assert rings.shown.tolist() == [True, True]
     assert_array_equal(plot.bands[0].spans[SUGGESTED], [[9.5, 19.5]])
 
     user.type_keys("h")
     assert review.stage.frame == 19
     user.type_keys("g")
-    assert (review.focus.rows, review.queue.counter.text()) == ((2, 3), "1 of 2 left")
+    assert review.status.text().startswith("Nothing doubtful is left")
+    user.choose(review.queue.views, "Undecided")
+    assert (review.focus.rows, review.queue.views.currentText()) == ((2, 3), "Undecided (1)")
     if kind == "3D":
         assert viewer.dims.current_step[1] == 3
     check_layers(viewer, widget, kind)
@@ -143,10 +72,11 @@ def test_a_whole_review(qtbot, viewer, widget, user, kind):
     # One flip is rejected, and one key then accepts the rest. The tree has the keyboard now.
     user.type_keys("qjnqg", tree)
     assert widget.correction.swaps.status.tolist() == [APPLIED, APPLIED, "rejected", APPLIED]
-    assert review.queue.counter.text() == "✓ None left"
+    assert review.queue.views.currentText() == "Undecided (0)"
     check_layers(viewer, widget, kind)
 
-    qtbot.mouseClick(tree.viewport(), LEFT, pos=tree.visualItemRect(tree.rows[Case(0, 1)]).center())
+    user.choose(review.queue.views, "All")
+    user.click_row(tree.rows[Case(0, 1)])
     user.drag(19.5, 24.5)
     assert swaps(widget)[0] == (0, 1, 10, 24, APPLIED)
     check_layers(viewer, widget, kind)
@@ -160,7 +90,7 @@ def test_a_whole_review(qtbot, viewer, widget, user, kind):
     viewer.fit_to_view()
     user.click_canvas(place(0))
     assert review.focus.rows == (0,) and review.queue.keys == []
-    assert viewer.layers["selected neurons"].text.values.tolist()[2:] == [names[0], ""]
+    assert rings.shown.tolist() == [True, False] and not review.buttons["accept"].isEnabled()
     assert_array_equal(plot.curves["Before"][0].yData, widget.correction.recording.traces[0])
     if kind == "3D":
         viewer.dims.set_current_step(1, 3)
@@ -168,7 +98,7 @@ def test_a_whole_review(qtbot, viewer, widget, user, kind):
     before = swaps(widget)
     user.type_keys("w")
     review.form.scope.setCurrentText("From here on")
-    assert review.form.exchange_button.text() == "Exchange frames 25–59"
+    assert review.form.fix_button.text() == "Exchange frames 25–59"
     assert plot.handles[0].getRegion() == (24.5, 59.5) and swaps(widget) == before
     user.type_keys("w")
     assert set(swaps(widget)) - set(before) == {(0, 2, 25, 59, APPLIED)}
@@ -206,15 +136,19 @@ def test_the_bar_the_filter_the_overview_and_the_solver(
     press(review.accept_all_button)
     assert widget.correction.decided_by == ["solver", "person", "person", "person"]
 
-    queue.order.setCurrentText("Least sure")
-    press(queue.counter)
-    assert [row.isHidden() for row in queue.tree.rows.values()] == [False, True]
-    press(queue.counter)
+    def listed():
+        return [case[:2] for case, row in queue.tree.rows.items() if not row.isHidden()]
+
+    # A name lists all of its rows, and the selection never stays on one that is hidden.
+    assert listed() == [(0, 1)]
     queue.search.setFocus()
     user.type_keys("label_4", queue.search)
-    assert [row.isHidden() for row in queue.tree.rows.values()] == [True, False]
+    assert listed() == [(2, 3)] and review.focus.rows == (2, 3)
     user.type_keys("ng", queue.search)  # typing decides nothing
-    assert queue.search.text() == "label_4ng" and queue.counter.text() == "1 of 2 left"
+    assert queue.search.text() == "label_4ng" and "No neuron has" in queue.tree.placeholder
+    queue.tree.setFocus()
+    user.type_keys("g")
+    assert widget.correction.decided_by[0] == "solver" and queue.keys == []
     queue.search.clear()
 
     overview = review.stage.evidence.overview
@@ -249,7 +183,9 @@ def test_the_bar_the_filter_the_overview_and_the_solver(
 
 def test_the_work_is_kept(qtbot, viewer, widget, user, press, monkeypatch, tmp_path, unsaved):
     user.start("2D")
-    user.type_keys("gn")
+    user.type_keys("g")
+    user.choose(user.review.queue.views, "Undecided")
+    user.type_keys("n")
     decided, files = swaps(widget), widget.result.files
     press(widget.run_button)
     assert swaps(widget) == decided
@@ -264,7 +200,8 @@ def test_the_work_is_kept(qtbot, viewer, widget, user, press, monkeypatch, tmp_p
     assert set(saved.decided_by) == {"person"}
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "mine"), ""))
     press(files.report_button)
-    assert "made or confirmed by hand" in (tmp_path / "mine.html").read_text("utf-8")
+    report = (tmp_path / "mine.html").read_text("utf-8")
+    assert "made or confirmed by hand" in report and "Close-ups as tracked" in report
 
     def reopen(closing):
         viewer.window.remove_dock_widget(closing)
@@ -281,14 +218,14 @@ def test_the_work_is_kept(qtbot, viewer, widget, user, press, monkeypatch, tmp_p
     assert swaps(second) == decided
     click(second, second.result.files.save_button)
     second.result.session.autosave.flush()
-    assert not list(unsaved.iterdir())
+    assert not list(unsaved.glob("*.npz"))
 
     third, path = reopen(second), str(tmp_path / "mine.unshuffle")
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (path, ""))
     click(third, third.result.files.open_button)
     assert swaps(third) == decided
     check_layers(viewer, third, "2D")
-    viewer.layers["movie"].data = viewer.layers["movie"].data + 1
+    viewer.layers["movie"].data = viewer.layers["movie"].data[::-1]
     assert "made for other data" in click(third, third.result.files.open_button)
     assert swaps(third) == decided
 
@@ -305,9 +242,9 @@ def test_validation_has_a_button(viewer, widget, press, monkeypatch):
     assert len(viewer.layers) == 1
 
 
-def test_no_key_is_one_of_naparis():
+def test_the_only_keys_that_napari_has_too_are_those_that_give_way_or_do_the_same():
     from napari.utils.shortcuts import default_shortcuts
 
     taken = {str(key).upper() for keys in default_shortcuts.values() for key in keys}
     assert "P" in taken
-    assert not taken & {key.upper() for key, _ in KEYS.values()}
+    assert taken & set(map(str.upper, KEYS)) <= {"T", "LEFT", "RIGHT", "CTRL+Z", "CTRL+SHIFT+Z"}

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from qtpy.QtCore import QPoint
 from qtpy.QtWidgets import (
     QAbstractButton,
     QAbstractSpinBox,
     QApplication,
-    QCheckBox,
     QComboBox,
     QFileDialog,
     QMessageBox,
+    QTabBar,
 )
 
 from napari_unshuffle.correction import SUGGESTED
@@ -27,8 +28,10 @@ DOCK_WIDTH, DOCK_HEIGHT = 400, 620
 def solver(viewer, monkeypatch, correction_of):
     """Open a small movie of four neurons, and stand in for `unshuffle`."""
     where = {"scale": (0.5, 1, 1), "translate": (10, 0, 0)}
-    viewer.add_image(np.random.default_rng(0).random((40, 6, 8)), name="movie", **where)
-    viewer.add_labels(np.tile(np.arange(8) // 2 + 1, (40, 6, 1)), name="labels", **where)
+    labels = np.tile([1, 0, 2, 0, 3, 0, 4, 0], (40, 6, 1)) * (np.arange(6) == 2)[:, None]
+    movie = np.random.default_rng(0).random(labels.shape) + 9 * (labels > 0)
+    viewer.add_image(movie, name="movie", **where)
+    viewer.add_labels(labels, name="labels", **where)
     state = SimpleNamespace(
         episodes=[(0, 1, 10, 19), (2, 3, 30, 31), (2, 3, 35, 35, 0.6, SUGGESTED)],
         may_finish=threading.Event(),
@@ -71,12 +74,18 @@ def test_the_choices_reach_the_solver_on_another_thread(viewer, widget, press, s
 
 
 def test_finding_nothing_is_said_and_clears_the_last_result(viewer, widget, press, solver):
+    review = widget.result.review
+    controls = [review.buttons["accept"], review.fix_button, widget.save_button]
     press(widget.run_button)
+    QApplication.processEvents()
+    places = [each.mapTo(widget, QPoint()) for each in controls]
     solver.episodes = []
     press(widget.run_button)
+    QApplication.processEvents()
+    assert [each.mapTo(widget, QPoint()) for each in controls] == places
+    assert [each.isEnabled() for each in controls] == [False, True, True]
     assert widget.message.toPlainText().startswith("No swaps, joins or strays found")
-    assert not widget.result.review.queue.isVisible()
-    assert widget.result.review.fix_button.isVisible()
+    assert review.queue.tree.placeholder == "Nothing was found."
     assert len(viewer.layers["changed neurons"].data) == 0
 
 
@@ -141,7 +150,8 @@ def test_it_starts_simple_fits_a_small_screen_and_explains_each_control(viewer, 
     assert content.minimumSizeHint().height() <= DOCK_HEIGHT
     kinds = (QAbstractButton, QAbstractSpinBox, QComboBox)
     controls = [control for kind in kinds for control in widget.findChildren(kind)]
-    controls += review.stage.evidence.findChildren(QCheckBox)
+    controls += review.stage.evidence.findChildren(QAbstractButton)
+    controls = [each for each in controls if not isinstance(each.parent(), QTabBar)]  # Qt's own
     assert controls and all(control.toolTip() for control in controls)
 
     colours = review.stage.evidence.legend.text()

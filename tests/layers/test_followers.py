@@ -27,7 +27,7 @@ def reviewing(correction_of, tmp_path, monkeypatch):
         replace_outputs(viewer, source.layers(run))
         session, layers = Session(run), viewer.layers
         rasters = layers["corrected traces"], layers["changed neurons"]
-        shown = live.LiveLayers(Scene(viewer, session.ledger, source.time_axis, *rasters))
+        shown = live.LiveLayers(Scene(viewer, session.ledger, source.time_axis, *rasters), None)
         session.ledger.listeners.append(lambda change: shown.follow(change.rows, change.frames))
         return session, shown
 
@@ -66,4 +66,4 @@ def test_markers_cover_the_frames_around_the_slider(reviewing, monkeypatch):
         viewer.dims.set_current_step(0, frame)
         shown.show_frame()
         assert set(rings.data[:, 0]) == {frame - 1, frame, frame + 1}
-        assert_array_equal(rings.text.values == "1", rings.data[:, 2] > 20)
+        assert_array_equal(rings.features["id"] == 1, rings.data[:, 2] > 20)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import tifffile
 from napari.components import ViewerModel
 from napari.layers import Points
 from npe2 import PluginManager
@@ -41,6 +42,19 @@ def test_movies_and_points_are_left_to_napari(tmp_path):
     Points([[1, 2]]).save(str(tmp_path / "points.csv"))
     for name in ("movie.npy", "points.csv", "image.png"):
         assert get_reader(str(tmp_path / name)) is None
+
+
+def test_a_dark_compressed_movie_is_not_taken_for_labels_and_its_axes_are_named(viewer, tmp_path):
+    y, x = np.indices((40, 60))
+    cell = 200 * np.exp(-((y - 20) ** 2 + (x - 30) ** 2) / 20)
+    movie = np.broadcast_to((cell + x // 20).astype(np.uint8), (5, 40, 60))
+    tifffile.imwrite(tmp_path / "dark.tif", movie, photometric="minisblack")
+    tifffile.imwrite(
+        tmp_path / "cells.tif", 7 * (movie > 50).astype(np.uint8), photometric="minisblack"
+    )
+    opened = [viewer.open(tmp_path / name, plugin=PLUGIN)[0] for name in ("dark.tif", "cells.tif")]
+    assert [type(layer).__name__ for layer in opened] == ["Image", "Labels"]
+    assert viewer.dims.axis_labels == ("frame", "y", "x")
 
 
 def test_a_broken_file_is_named(tmp_path):

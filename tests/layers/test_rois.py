@@ -15,7 +15,7 @@ from roifile import ImagejRoi, roiwrite
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io import read_recording
 from napari_unshuffle.layers import opened
-from napari_unshuffle.layers.movie_source import tracking_of
+from napari_unshuffle.layers.movie_source import footage_of
 from napari_unshuffle.layers.outputs import make_layer
 from napari_unshuffle.layers.reader import PATTERNS
 from napari_unshuffle.layers.roles import guess_signal, guess_tracking
@@ -91,7 +91,7 @@ def test_points_and_shapes_give_traces_and_a_corrected_tracking(results, tmp_pat
     assert_array_equal(correction.recording.traces, TRACES)
     assert (correction.recording.names == ("a", "b")) == ("name" in marks.features)
     assert_array_equal(corrected.data_to_world((1, 2, 3)), movie.data_to_world((1, 2, 3)))
-    (path,) = tracking_of(correction).write_tracking(correction, tmp_path)
+    (path,) = footage_of(correction.recording).write_tracking(correction, tmp_path)
     if "points" in kind:
         assert corrected.data[:6, 3].tolist() == [10, 10, 30, 30, 10, 10]
         assert pd.read_csv(path).sort_values(["track_id", "t"]).x[:3].tolist() == [10, 10, 30]

@@ -12,13 +12,15 @@ from numpy.testing import assert_array_equal
 from napari_unshuffle import Correction, InputError, Recording, Review
 from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, Join, Split, Stray
 from napari_unshuffle.review import autosave
-from napari_unshuffle.review.autosave import Autosave
 from napari_unshuffle.review.fingerprint import fingerprint
+from napari_unshuffle.review.session import Session, Start, with_earlier_work
 
 # Written by the first release of the format, from `decided()`. Never write it again.
 VERSION_1 = Path(__file__).with_name("version_1.unshuffle")
 # Likewise, from `decided_with_all_kinds()`.
 VERSION_2 = Path(__file__).with_name("version_2.unshuffle")
+# Likewise, from `spot_checked()`, with all that the format can hold.
+VERSION_2_FULL = Path(__file__).with_name("version_2_full.unshuffle")
 TRACES = np.arange(30.0).reshape(3, 10)
 TRACES[1, 4] = np.nan
 RECORDING = Recording(TRACES, ["AVAL", "AVAR", "Ω"])
@@ -52,6 +54,20 @@ def decided_with_all_kinds(review=None):
     review.accept([3, 5])
     review.reject(2)
     return review
+
+
+def spot_checked():
+    review = decided_with_all_kinds()
+    review.spot_check(seed=0)
+    review.reject(0)
+    review.blank("AVAL", 0, 0)
+    return review
+
+
+def resumed(run):
+    """As the widget starts: the session, and what it says of earlier work."""
+    start = with_earlier_work(Start(run))
+    return Session.after(start), " ".join(start.remarks)
 
 
 @pytest.fixture
@@ -93,6 +109,30 @@ def test_a_file_gives_back_all_kinds_and_the_switches(path, is_old):
     assert np.argwhere(review.correction.stray).tolist() == [[2, 5]]
     review.set_blank(True)
     assert np.argwhere(review.correction.stray).tolist() == [[0, 2], [1, 0], [1, 1], [2, 5]]
+
+
+@pytest.mark.parametrize("is_old", [False, True])
+def test_a_file_gives_back_the_spot_check_and_knows_its_samples(path, is_old):
+    spot_checked().save(path)
+    path = VERSION_2_FULL if is_old else path
+    review = Review.open(path, RECORDING)
+    assert len(review.swaps) + len(review.strays) == 7
+    assert review.strays.equals(spot_checked().strays)
+    assert review.correction.spot_check == spot_checked().correction.spot_check
+    assert review.correction.spot_check[3:] == (4, 1, 0)
+    with pytest.raises(InputError, match="1 of its 3 tracks are gone, such as Ω"):
+        Review.open(path, Recording(TRACES[:2], RECORDING.names[:2]))
+
+
+def test_a_file_of_version_1_opens_on_changed_values_when_told_to(monkeypatch):
+    changed = replace(RECORDING, traces=TRACES + 1)
+    with pytest.raises(InputError, match=r"cannot tell whether.*changed_data=True"):
+        Review.open(VERSION_1, changed)
+    monkeypatch.setattr(
+        "napari_unshuffle.review.carry.unshuffle", lambda new, **_: replace(RUN, recording=new)
+    )
+    review = Review.open(VERSION_1, changed, changed_data=True)
+    assert review.correction.swaps.equals(decided().correction.swaps)
 
 
 @pytest.mark.parametrize(
@@ -149,68 +189,79 @@ def test_a_failed_save_leaves_the_earlier_file(path, monkeypatch):
     assert [each.read_bytes() for each in path.parent.iterdir()] == [before]
 
 
-def test_decisions_outlive_a_crash_until_they_are_saved(folder):
+def test_decisions_outlive_a_crash_until_they_are_saved(folder, tmp_path):
     code = f"""
 import os, pathlib, runpy
 test = runpy.run_path({__file__!r})
 test["autosave"].autosave_folder = lambda: pathlib.Path({str(folder)!r})
-review = test["Review"](test["RUN"])
-keeper = test["Autosave"](review._ledger)
-review.reject(1)
-review.exchange(0, 2, 4)
-keeper.flush()
+session = test["Session"](test["RUN"])
+session.reject(1)
+session.exchange(0, 2, 4)
+session.autosave.flush()
 os._exit(9)
 """
     assert subprocess.run([sys.executable, "-c", code]).returncode == 9
-    other = Review(replace(RUN, recording=Recording(TRACES + 1)))
-    assert Autosave(other._ledger).restore() == ""
+    assert resumed(replace(RUN, recording=replace(RECORDING, traces=TRACES[::-1])))[1] == ""
 
-    review = Review(RUN)
-    keeper = Autosave(review._ledger)
-    assert "Restored 2 unsaved decisions" in keeper.restore()
-    assert review.correction.swaps.equals(decided().correction.swaps)
-    keeper.mark_saved(keeper.decisions)
-    keeper.flush()
-    assert not list(folder.iterdir())
+    session, remark = resumed(RUN)
+    assert "Restored 2 unsaved decisions" in remark
+    assert session.correction.swaps.equals(decided().correction.swaps)
+
+    # Once they are saved, only the way to the file is kept.
+    session.save(tmp_path / "mine.unshuffle")
+    session.autosave.mark_saved(session.autosave.decisions, tmp_path / "mine.unshuffle")
+    session, remark = resumed(RUN)
+    assert f"Restored 2 decisions from {tmp_path / 'mine.unshuffle'}" in remark
+    assert session.correction.swaps.equals(decided().correction.swaps)
+    session.autosave.flush()
+    assert [json.loads(each.read_text())["entries"] for each in folder.iterdir()] == [[]]
+    (tmp_path / "mine.unshuffle").unlink()
+    assert "mine.unshuffle, which can no longer be read" in resumed(RUN)[1]
 
 
-def test_an_unsaved_copy_of_version_1_is_restored_and_goes_on_as_version_2(folder):
+@pytest.mark.parametrize(
+    "content",
+    [
+        '{"format_version": 1, "swaps": [[0, 2, 4, 9, 1.0, "applied", 2, "person", "person"], '
+        '[1, 2, 6, 7, 0.6, "rejected", 1, "solver", "person"]]}',
+        '{"format_version": 2, "entries": [{"a": 0, "b": 2, "first": 4, "last": 9, "turn": 2, '
+        '"confidence": 1, "status": "applied", "found_by": "person", "decided_by": "person"}, '
+        '{"a": 1, "b": 2, "first": 6, "last": 7, "confidence": 0.6, "status": "rejected", '
+        '"turn": 1, "decided_by": "person", "kind": "swap"}]}',
+    ],
+)
+def test_an_unsaved_copy_of_bare_decisions_is_restored_and_goes_on_as_version_2(folder, content):
     folder.mkdir()
     copy = folder / f"{fingerprint(RECORDING).digest}.json"
-    copy.write_text(
-        '{"format_version": 1, "swaps": [[0, 2, 4, 9, 1.0, "applied", 2, "person", "person"], '
-        '[1, 2, 6, 7, 0.6, "rejected", 1, "solver", "person"]]}'
-    )
-    review = Review(RUN)
-    keeper = Autosave(review._ledger)
-    assert "Restored 2 unsaved decisions" in keeper.restore()
-    assert review.correction.swaps.equals(decided().correction.swaps)
-    keeper.flush()
+    copy.write_text(content)
+    session, remark = resumed(RUN)
+    assert "Restored 2 unsaved decisions" in remark
+    assert session.correction.swaps.equals(decided().correction.swaps)
+    session.autosave.flush()
     assert json.loads(copy.read_text())["format_version"] == 2
 
 
-def test_the_unsaved_copy_holds_all_kinds(folder):
-    first, second = Review(ALL_KINDS), Review(ALL_KINDS)
-    keeper = Autosave(first._ledger)
-    decided_with_all_kinds(first)
-    keeper.flush()
-    assert "Restored 3 unsaved decisions" in Autosave(second._ledger).restore()
+def test_the_unsaved_copy_holds_all_kinds_and_the_spot_check(folder):
+    first = decided_with_all_kinds(Session(ALL_KINDS))
+    first.accept(first.spot_check(2, seed=0)[0])
+    second, remark = resumed(ALL_KINDS)
+    assert "unsaved decisions" in remark
     assert second.correction.swaps.equals(first.correction.swaps)
     assert second.correction.strays.equals(first.correction.strays)
+    assert second.correction.spot_check == first.correction.spot_check
 
 
 def test_trouble_with_the_automatic_copy_is_said(folder):
-    review = Review(RUN)
-    keeper = Autosave(review._ledger)
+    session = Session(RUN)
     folder.write_text("in the way")
-    review.reject(0)
-    keeper.flush()
-    assert "Use Save review" in keeper.problem
+    session.reject(0)
+    session.autosave.flush()
+    assert "Use Save review" in session.autosave.problem
 
     folder.unlink()
-    review.reject(1)
-    keeper.flush()
-    assert not keeper.problem
-    next(folder.iterdir()).write_text("{")
-    assert "could not be read" in Autosave(Review(RUN)._ledger).restore()
-    assert [each.read_text() for each in folder.iterdir()] == ["{"]
+    session.reject(1)
+    session.autosave.flush()
+    assert not session.autosave.problem
+    next(folder.glob("*.json")).write_text("{")
+    assert "could not be read" in resumed(RUN)[1]
+    assert [each.read_text() for each in folder.glob("*.damaged")] == ["{"]

@@ -39,7 +39,7 @@ def rows(review):
 spans = st.lists(st.integers(0, N_FRAMES - 1), min_size=2, max_size=2).map(sorted)
 pairs = st.lists(st.integers(0, N_NEURONS - 1), min_size=2, max_size=2, unique=True)
 kinds = ["accept", "reject", "resize", "exchange", "set_min_confidence", "accept_above", "update"]
-kinds += ["set_join", "set_blank"]
+kinds += ["set_join", "set_blank", "reject with dependents", "carry"]
 edits = st.tuples(st.sampled_from(kinds), st.integers(0, 99), pairs, spans)
 
 
@@ -55,7 +55,12 @@ def make(review, kind, number, pair, span):
         "set_join": [number % 2],
         "set_blank": [number % 2],
     }
-    getattr(review, kind)(*arguments.get(kind, [number / 99]))
+    if kind == "carry":
+        review.update(run(), changed_data=True)
+    elif kind == "reject with dependents":
+        review.reject(key, with_dependents=True)
+    else:
+        getattr(review, kind)(*arguments.get(kind, [number / 99]))
 
 
 def state(review):
@@ -98,8 +103,10 @@ def test_the_same_run_again_changes_no_decided_result(steps):
     for step in steps:
         make(review, *step)
     before = review.correction.cleaned
-    review.update(run())
-    assert_array_equal(review.correction.cleaned, before)
+    for changed_data in (True, False):
+        review.update(run(), changed_data=changed_data)
+        assert_array_equal(review.correction.cleaned, before)
+        assert not review.correction.notes
 
 
 def test_the_bar_moves_only_what_no_person_decided():
@@ -149,6 +156,11 @@ def test_exchanging_a_corrected_frame_rejects_that_frame():
         ("exchange", (0, -1, 0), "no neuron -1"),
         ("exchange", ("A", 0, 0), "with itself"),
         ("exchange", (0, 1, 5, 4), "from 0 to 11"),
+        ("join", ("A", "B"), "both have a sample in"),
+        ("join", ("A", 0), "joined to itself"),
+        ("split", ("A", 0), "Split it at a frame between"),
+        ("blank", ("A", 3, 12), "from 0 to 11"),
+        ("spot_check", (0,), "whole number above 0"),
         ("resize", (0, 0.5, 3), "whole numbers"),
         ("set_min_confidence", (90,), "from 0 to 1"),
         ("update", (Correction(Recording(TRACES + 1, "ABCD"), [], TRACES),), "values"),

@@ -96,7 +96,7 @@ class Result(QWidget):
         kept = session.autosave.kept
         if not (number := kept.work.n_decisions):
             return ""
-        state = f"in {kept.saved_as}" if kept.saved_as else "kept, though in no file of yours"
+        state = f"in {kept.saved_as}" if kept.saved_as else "kept, but not saved in a file"
         if session.autosave.problem:
             state = "kept only until another recording is corrected"
         return (

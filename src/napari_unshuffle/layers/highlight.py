@@ -11,7 +11,7 @@ from napari_unshuffle.layers.scene import Scene
 
 NAME = "selected neurons"
 BORDER = 0.08  # as a share of the diameter: enough to cover the ring of a changed neuron
-RASTER_RING = 16  # in screen pixels, as a raster's samples are too small to ring
+RASTER_RING = 10  # in screen pixels, as a raster's samples are too small to ring
 
 
 class Highlight:

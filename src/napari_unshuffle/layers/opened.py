@@ -82,13 +82,21 @@ def looks_like_labels(stack: Stack) -> bool:
     if stack.dtype.kind == "f":
         return False
     places = np.linspace(0, np.prod(stack.sizes) - 1, N_SAMPLED_PLANES).astype(int)
-    n_flat = n_filled = n_empty = np.intp(0)
+    flags, values, n_empty = [], [], 0
     for place in np.unique(places):
         plane = stack.read_plane([int(index) for index in np.unravel_index(place, stack.sizes)])
-        n_flat += np.count_nonzero((plane[:, 1:] == plane[:, :-1]) & (plane[:, 1:] != 0))
-        n_filled += np.count_nonzero(plane)
-        n_empty += plane.size - np.count_nonzero(plane)
-    return bool(n_empty and n_flat > MIN_FLAT_SHARE * n_filled)
+        is_flat = np.pad(plane[:, 1:] == plane[:, :-1], ((0, 0), (0, 1)))
+        flags.append(is_flat[plane != 0])
+        values.append(plane[plane != 0])
+        n_empty += plane.size - len(values[-1])
+    is_flat, kinds = (
+        np.concatenate(flags),
+        np.unique(np.concatenate(values), return_inverse=True)[1],
+    )
+    if not (n_empty and len(is_flat) and is_flat.mean() > MIN_FLAT_SHARE):
+        return False
+    # A dark or compressed movie is mostly flat too, but only in its few lowest values.
+    return bool(np.mean(np.bincount(kinds, is_flat) / np.bincount(kinds)) > MIN_FLAT_SHARE / 2)
 
 
 def contrast_limits(image: np.ndarray) -> tuple[float, float]:

@@ -102,11 +102,13 @@ class Autosave:
         work, samples = kept.work, self._path.with_suffix(".npz")
         try:
             if is_unsaved:
-                # What is not applied has no bearing on the samples that a decision is about.
-                entries = [
-                    e for e in work.entries if e.is_decided or e.drawn or e.status == APPLIED
+                # What else is applied says which samples a decision is about. As bare values, since
+                # there can be thousands, and writing them holds up the window.
+                own = [e for e in work.entries if e.is_decided or e.drawn]
+                rest = [
+                    e for e in work.entries if e.status == APPLIED and not (e.is_decided or e.drawn)
                 ]
-                self._write_index(index_of(work._replace(entries=entries)))
+                self._write_index(index_of(work._replace(entries=own)) | {"applied": rest})
                 if work.samples and not samples.exists():
                     with new_archive(samples) as archive:
                         write_samples(archive, work.samples)
@@ -173,6 +175,7 @@ def _read(copy: Path, run: Correction, problems: list[str]) -> Iterator[Kept]:
             )
     else:
         samples = copy.with_suffix(".npz")
+        index["entries"] += [Entry(*values)._asdict() for values in index["applied"]]
         with ZipFile(samples) if samples.exists() else nullcontext() as archive:
             work = work_in(index, archive)
         yield Kept(work, copy)

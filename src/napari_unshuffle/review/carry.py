@@ -202,7 +202,7 @@ class _Judge:
         return _homes(compose((entry.episode for entry in exchanges_in(entries)), *self._shape))
 
     def _holds(self, decision: Entry, homes: np.ndarray) -> bool:
-        """Its samples are with the rest of their neurons, and two neurons have not become one."""
+        """Each side's samples are with the rest of their neuron, and no two have become one."""
         claim = self.claims[decision]
         tracks, frames, is_there = self._now(claim.tracks, claim.frames)
         rows = {
@@ -216,7 +216,8 @@ class _Judge:
             # Its row must still be free.
             had = self._is_seen[self._assignment[claim.homes[0]], np.r_[: self._is_seen.shape[1]]]
             are_merged |= np.sum((homes == wanted[0]) & self._is_seen_now) > 2 * had.sum()
-        return not are_merged and 2 * np.sum(homes[tracks, frames] != wanted) <= len(tracks)
+        is_astray, sides = homes[tracks, frames] != wanted, claim.sides[is_there]
+        return not are_merged and all(is_astray[sides == side].mean() < 0.5 for side in set(sides))
 
     def _successor(
         self, neuron: int, decision: Entry, homes: np.ndarray, *, whole: bool = True

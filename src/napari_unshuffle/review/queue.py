@@ -139,6 +139,7 @@ class Cases:
         self._ledger = ledger
         self.case_of: dict[int, Case] = {}
         self.groups: dict[Case, Group] = {}
+        self.due: dict[str, set[Case]] = {view: set() for view in VIEWS}
         self._shapes: dict[int, tuple[object, ...]] = {}
         self.follow(list(ledger.entries))
 
@@ -162,6 +163,8 @@ class Cases:
                 self.groups[case] = Group(case, own, ledger.run, ledger.normalisation)
             else:
                 self.groups.pop(case, None)
+            for view, due in self.due.items():
+                (due.add if own and self.groups[case].due[view] else due.discard)(case)
         return changed
 
 

@@ -22,8 +22,12 @@ def rerouted(
         return {}
     start = min(join.turn for join in old ^ new)
     swaps = {entry for entry in after if entry.kind == SWAP and entry.turn > start}
-    if not swaps:
+    # Only in those joins' frames, and beside them, where a swap's other piece may lie.
+    first, last = min(join.first for join in old ^ new), max(join.last for join in old ^ new)
+    if not (swaps := {swap for swap in swaps if swap.overlaps(first - 1, last + 1)}):
         return {}
+    first, last = min(swap.first for swap in swaps), max(swap.last for swap in swaps)
+    old, new = ({join for join in joins if join.overlaps(first, last)} for joins in (old, new))
     was, now, pieces = compose((), *shape), compose((), *shape), {}
     for entry in in_turn(old | new | swaps):
         if entry in old:

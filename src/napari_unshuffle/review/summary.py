@@ -46,10 +46,12 @@ def tally(correction: Correction, status: str) -> Tally:
 
 
 def _stray_samples(correction: Correction, status: str) -> int:
-    traces = correction.recording.traces
+    strays = [stray for stray in correction.stray_runs if stray.status == status]
+    places = {track: place for place, track in enumerate({stray.track for stray in strays})}
+    traces = correction.recording.traces[list(places)]
     marked = np.zeros(traces.shape, bool)
-    for run in correction.stray_runs:
-        marked[run.track, run.first : run.last + 1] |= run.status == status
+    for stray in strays:
+        marked[places[stray.track], stray.first : stray.last + 1] = True
     return int(np.sum(~np.isnan(traces[marked])))
 
 

@@ -95,8 +95,10 @@ class FixForm(QWidget):
                 end.setMaximum(session.recording.n_frames - 1)
 
     def show_neurons(self, rows: tuple[int, ...]) -> None:
-        for box, index in zip(self.neurons, (*rows, -1, -1), strict=False):
-            box.setCurrentIndex(index)
+        # The keyboard passes the first neuron on its way through the second list.
+        if [box.currentIndex() for box in self.neurons] != [*rows, *rows]:
+            for box, index in zip(self.neurons, (*rows, -1, -1), strict=False):
+                box.setCurrentIndex(index)
         self.show_frame(self._frame)
 
     def show_frame(self, frame: int) -> None:

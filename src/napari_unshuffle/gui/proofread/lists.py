@@ -14,9 +14,7 @@ class Lists(QTabWidget):
 
     def __init__(self, queue: Queue, focus: Focus):
         super().__init__()
-        self.setDocumentMode(True)
-        if bar := self.tabBar():
-            bar.setDrawBase(False)
+        self.setStyleSheet("QTabWidget::pane { border: 0; margin: 0; padding: 0; }")
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._queue, self._focus, self.neurons = queue, focus, NeuronTable()
         self.addTab(queue, "Corrections")

@@ -19,6 +19,7 @@ COLUMNS = {
     "Weakest link": "The lowest confidence that one of its samples is its own, and at which frame.",
 }
 _WEAKEST = 3
+SORT_ARROW = 16  # in pixels
 
 
 class NeuronRow(QTreeWidgetItem):
@@ -60,7 +61,8 @@ class NeuronTable(QTreeWidget):
         header = self.header()
         assert header is not None
         header.setStretchLastSection(False)
-        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        for column, title in enumerate(COLUMNS):
+            header.resizeSection(column, self.fontMetrics().horizontalAdvance(title) + SORT_ARROW)
         header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self.setSortingEnabled(True)
         self.sortByColumn(_WEAKEST, Qt.SortOrder.AscendingOrder)

@@ -181,7 +181,7 @@ class ReviewPanel(QWidget):
             self.queue.advance()
 
     def _spot_check(self) -> None:
-        if not any(group.due[SPOT_CHECK] for group in self.queue.tree.groups.values()):
+        if not self.queue.cases.due[SPOT_CHECK]:
             try:
                 with self._acting():
                     self._session.spot_check()

@@ -23,10 +23,10 @@ from napari_unshuffle.review.queue import (
 )
 
 _WHEN_DONE = {
-    DOUBTFUL: "Nothing doubtful is left. Spot-check tells how many of the others are right.",
+    DOUBTFUL: "Nothing doubtful is left. Spot-check tests the rest.",
     UNDECIDED: "Everything is decided.",
     SPOT_CHECK: "No drawn correction is waiting. Spot-check draws some.",
-    ALL: "Nothing was found.",
+    ALL: "Everything is decided.",
 }
 
 
@@ -97,10 +97,9 @@ class Queue(QWidget):
     @property
     def when_done(self) -> str:
         """What to say if no row of this view waits for a decision."""
-        groups = self.tree.groups.values()
-        if any(group.due[self.view] for group in groups):
-            return ""
-        return _WHEN_DONE[self.view if groups else ALL] * (self.view != ALL or not groups)
+        if not self.cases.groups:
+            return "Nothing was found."
+        return "" if self.cases.due[self.view] else _WHEN_DONE[self.view]
 
     def show_ledger(self, ledger: Ledger) -> None:
         """List what is doubtful, or what else is left to do."""
@@ -109,8 +108,7 @@ class Queue(QWidget):
             self.tree.clear()
         self.tree.rows, self.tree.groups = {}, {}
         self._show_cases(self.cases.groups)
-        groups = self.cases.groups.values()
-        due = (v for v in (SPOT_CHECK, DOUBTFUL, UNDECIDED) if any(g.due[v] for g in groups))
+        due = (view for view in (SPOT_CHECK, DOUBTFUL, UNDECIDED) if self.cases.due[view])
         self.show_view(next(due, ALL))
 
     def show_view(self, view: str) -> None:
@@ -224,19 +222,18 @@ class Queue(QWidget):
         return found if self._is_finding_name else None
 
     def _filter(self) -> None:
-        groups, current, view = self.tree.groups, self.tree.current, self.view
-        lists_all, is_searching = view == ALL or self._is_finding_name, bool(self._text)
-        selected, n_listed = current and current.case, 0
-        for case, each in self.tree.rows.items():
-            is_listed = bool(lists_all or groups[case].due[view] or case == selected)
-            is_listed = is_listed and (not is_searching or self._matches(case))
-            n_listed += is_listed
-            if each.is_listed != is_listed:
-                each.show(is_listed)
-        for index, name in enumerate(VIEWS):
-            number = len(groups) if name == ALL else sum(bool(g.due[name]) for g in groups.values())
-            self.views.setItemText(index, f"{name} ({number:,})")
-        self.tree.show_placeholder("" if n_listed else self._why_empty())
+        rows, due, current = self.tree.rows, self.cases.due, self.tree.current
+        listed = set(rows) if self.view == ALL or self._is_finding_name else set(due[self.view])
+        if current:
+            listed.add(current.case)
+        if self._text:
+            listed = set(filter(self._matches, listed))
+        for case, each in rows.items():
+            if each.is_listed != (case in listed):
+                each.show(not each.is_listed)
+        for index, view in enumerate(VIEWS):
+            self.views.setItemText(index, f"{view} ({len(rows if view == ALL else due[view]):,})")
+        self.tree.show_placeholder("" if listed else self._why_empty())
 
     def _why_empty(self) -> str:
         if not self._is_finding_name:

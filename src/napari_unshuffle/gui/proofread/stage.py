@@ -28,7 +28,7 @@ DOCK_NAME, CLOSEUPS_NAME = "Evidence", "Close-ups"
 CONTROLS_NAME = "layer controls"  # napari's dock, of which a review has little need
 # Of the window's height, with traces alone: the raster is only an overview; the plots decide.
 PLOTS_SHARE = 0.68
-TABS_HEIGHT = 24  # in pixels
+TITLE_HEIGHT = 24  # in pixels, of a dock
 CLICK_SLACK = 4  # in pixels: a hand moves this much in a click that is not meant as a drag
 
 
@@ -156,8 +156,7 @@ class Stage(QObject):
             for other in window.findChildren(QDockWidget):
                 if other.windowTitle() == CONTROLS_NAME and other.isVisible():
                     window.tabifyDockWidget(other, dock)
-            title = dock.sizeHint().height() - self.closeups.sizeHint().height()
-            height = self.closeups.height_for_a_pair + title + TABS_HEIGHT
+            height = self.closeups.height_for_a_pair + TITLE_HEIGHT
             window.resizeDocks([dock], [height], Qt.Orientation.Vertical)
         dock.show()
         dock.raise_()
