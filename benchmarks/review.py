@@ -1,8 +1,8 @@
 """How long a decision takes to be redrawn, against napari's own step of one frame.
 
-    xvfb-run -a -s "-screen 0 1366x768x24" python benchmarks/review.py [labels] [tracks] [FILE.npz]
+    xvfb-run -a -s "-screen 0 1366x768x24" python benchmarks/review.py [NAME ...]
 
-`labels` and `tracks` are a large synthetic recording. An NPZ file is a tracker's output, with
+`labels`, `normalised` and `tracks` are a large synthetic recording. An NPZ file has a tracker's
 `track`, `frame`, `position` and `value` for each spot. It is really corrected, and reviewed twice:
 over a synthetic movie drawn from its spots, and as traces alone, where a step moves the cursor.
 
@@ -37,7 +37,8 @@ from napari_unshuffle.review.queue import DOUBTFUL, UNDECIDED
 
 GRID, CELL = (15, 20), 6  # 300 neurons, and the pixels that each has on a side
 N_FRAMES, N_EPISODES, LONGEST = 10_000, 5_000, 40
-REPEATS = {"labels": 15, "tracks": 5}  # without a graphics card, napari takes seconds on the tracks
+# Without a graphics card, napari takes seconds on the tracks.
+REPEATS = {"labels": 15, "normalised": 15, "tracks": 5}
 BAR = 3
 
 
@@ -59,9 +60,11 @@ def open_recording(viewer: napari.Viewer, kind: str) -> None:
     cell = np.pad(np.ones((CELL - 2, CELL - 2), np.uint16), 1)
     labels = np.kron(ids, cell)
     movie = np.random.default_rng(0).integers(100, size=(N_FRAMES, *labels.shape), dtype=np.uint8)
-    movie += np.uint8(100) * (labels > 0)
+    # Neurons differ in brightness. Were they alike, each decision would refit conversions too.
+    levels = np.full(ids.size + 1, 100) if kind == "normalised" else np.arange(ids.size + 1) % 150
+    movie += ((levels[labels] + 5) * (labels > 0)).astype(np.uint8)
     viewer.add_image(movie)
-    if kind == "labels":
+    if kind != "tracks":
         viewer.add_labels(np.broadcast_to(labels, movie.shape))
     else:
         y, x, frames = np.indices((*GRID, N_FRAMES)).reshape(3, -1)
@@ -162,7 +165,7 @@ if __name__ == "__main__":
     with (
         TemporaryDirectory() as scratch,
         patch("napari_unshuffle.review.autosave.autosave_folder", lambda: Path(scratch)),
-        patch("napari_unshuffle.layers.run.with_earlier_work", lambda start, _: start),
+        patch("napari_unshuffle.layers.run.with_earlier_work", lambda start, *_: start),
     ):
         ratios = [ratio for name in sys.argv[1:] or REPEATS for ratio in ratios_for(name)]
     sys.exit(f"Over the bar of {BAR}×." if max(ratios) > BAR else 0)

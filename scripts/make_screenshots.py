@@ -29,7 +29,9 @@ FOR_THE_MANUAL = {
     "start": "dark",
     "widget": "dark",
     "review": "light",
-    "broken": "dark",
+    "tracked": "dark",
+    "join": "dark",
+    "neurons": "light",
     "worm": "dark",
     "check": "dark",
     "table": "dark",
@@ -52,21 +54,43 @@ class User:
         QTest.qWait(SETTLE_MILLISECONDS)
         self.viewer.fit_to_view()
 
-    def first_recording(self) -> Iterator[str]:
+    def first_recording(self, scratch: Path) -> Iterator[str]:
+        review = self.widget.result.review
+        self.viewer.dims.set_current_step(0, 235)
         yield "start"
+        self.viewer.dims.set_current_step(0, 236)
+        yield "start-next-frame"
         self._press(self.widget.run_button)
         yield "widget"
-        review = self.widget.result.review
-        QTest.keyClicks(self.widget, "qngjw")
-        review.form.scope.setCurrentText("From here on")
+        self._type("t")
+        yield "tracked"
+        QTest.keyClick(review.queue.tree, Qt.Key.Key_Left)
+        yield "tracked-frame-before"
+        self._type("tg")
+        yield "accepted"
+        self._press(review.spot_check_button)
+        yield "drawn"
+        while review.queue.is_due:
+            self._type("g")
+        yield "spot-check"
+        review.queue.show_view("All")
+        self._type("w")
+        review.form.scope.setCurrentText("A range")
+        review.form.ends[1].setValue(review.stage.frame + 20)
         yield "review"
         review.fix_button.click()
         review.stage.evidence.all_neurons.click()
         self.widget.inputs.more.click()
+        self.widget.inputs.background.click()
         yield "overview"
+        self.widget.inputs.background.click()
         review.stage.evidence.all_neurons.click()
+        self.widget.inputs.more.click()
+        self._press(self.widget.save_button, scratch / "first")
+        yield "saved"
 
     def other_samples(self) -> Iterator[str]:
+        review = self.widget.result.review
         for key in ("broken", "worm", "pair"):
             self.viewer.layers.clear()
             self.viewer.open_sample(PLUGIN, key)
@@ -75,16 +99,31 @@ class User:
             self._press(self.widget.run_button)
             yield key
             self.viewer.dims.ndisplay = 2
+            if key == "broken":
+                for kind in ("join", "stray"):
+                    review.queue.search.setText(kind)
+                    yield kind
+                review.lists.setCurrentIndex(1)
+                yield "neurons"
 
-    def own_data(self) -> Iterator[str]:
+    def own_data(self, scratch: Path) -> Iterator[str]:
+        inputs, table = self.widget.inputs, sample_path("trackmate_spots.csv")
         self.viewer.layers.clear()
-        self._press(self.widget.inputs.open_button, sample_path("trackmate_spots.csv"))
-        self.widget.inputs.more.click()
+        self._press(inputs.open_button, table)
+        inputs.more.click()
         self._press(self.widget.validate_button)
         yield "check"
         self.widget.findChild(QMessageBox).close()
         self._press(self.widget.run_button)
         yield "table"
+        self.viewer.layers.clear()
+        self._press(inputs.open_button, sample_path("movie.tif"))
+        self._press(inputs.rois_button, table)
+        yield "movie-and-table-opened"
+        self._press(self.widget.run_button)
+        self._press(self.widget.save_button, scratch / "own")
+        assert (scratch / "own" / "corrected_table.csv").exists()
+        yield "movie-and-table"
 
     def pipeline(self, scratch: Path) -> Iterator[str]:
         traces, saved = sample_path("traces.csv"), scratch / "worm1.unshuffle"
@@ -95,9 +134,16 @@ class User:
         self._press(self.widget.result.files.open_button, saved)
         yield "reopened"
 
+    def _type(self, keys: str) -> None:
+        self.widget.window().activateWindow()
+        QTest.keyClicks(self.widget, keys)
+
     def _press(self, button, file: Path | None = None) -> None:
         QTest.qWait(SETTLE_MILLISECONDS)
-        with patch.object(QFileDialog, "getOpenFileName", lambda *_: (str(file), "")):
+        with (
+            patch.object(QFileDialog, "getOpenFileName", lambda *_: (str(file), "")),
+            patch.object(QFileDialog, "getExistingDirectory", lambda *_: str(file)),
+        ):
             QTest.mouseClick(button, Qt.MouseButton.LeftButton)
         while self.widget.job.is_busy:
             QTest.qWait(SETTLE_MILLISECONDS)
@@ -107,7 +153,12 @@ def main(folder: Path | None, scratch: Path) -> None:
     get_settings().application.gui_notification_level = "warning"  # or notes cover the canvas
     user = User()
     viewer = user.viewer
-    tours = user.first_recording(), user.other_samples(), user.own_data(), user.pipeline(scratch)
+    tours = (
+        user.first_recording(scratch),
+        user.other_samples(),
+        user.own_data(scratch),
+        user.pipeline(scratch),
+    )
     for step in (step for tour in tours for step in tour):
         for theme in ("light", "dark"):
             if folder or FOR_THE_MANUAL.get(step) == theme:

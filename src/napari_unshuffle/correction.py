@@ -183,9 +183,7 @@ class Correction:
     def lines(self) -> dict[tuple[int, int], Line]:
         """`conversions` by (row, track)."""
         traces = self.recording.traces
-        return conversions(
-            traces, self.assignment, np.arange(len(traces)), normalisation_of(traces)
-        )
+        return conversions(traces, self.assignment, normalisation_of(traces))
 
     @cached_property
     def neurons(self) -> pd.DataFrame:

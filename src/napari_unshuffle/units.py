@@ -4,9 +4,14 @@ A sample that moves to another row must be converted. A neuron goes on unbroken 
 from one track to another, so each such passage gives one level in both tracks' units.
 """
 
+from collections import defaultdict, deque
+from collections.abc import Iterable
+from copy import copy
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 _MOST_INSPECTED = 200  # rows; all are normalised alike
 _FEWEST_SAMPLES = 20
@@ -16,6 +21,8 @@ _ALIKE, _EQUAL = 0.25, 0.02
 # The values at rest and without light: of ΔF/F, of F/F₀, and of both in per cent.
 _RATIOS = ((0.0, -1.0), (1.0, 0.0), (0.0, -100.0), (100.0, 0.0))
 _BUSIEST = 5.0  # no indicator makes the usual neuron's ΔF/F spread by more
+_SAME_GAIN, _SAME_OFFSET = 1e-5, 1e-8  # rounding, and no conversion
+_REMEMBERED_FITS = 2**14  # more than a recording has pairs of tracks
 _LONGEST_PASSAGE = 3  # frames; over a longer gap a neuron's level is anyone's guess
 _MOST_TRIED = 24  # passages through which lines are tried
 _DEGREES = 3.0  # of Student's t: a passage can fall on a transient
@@ -145,59 +152,85 @@ def _surprise(gain: np.ndarray) -> np.ndarray:
     return (np.log(gain) / _GAIN_SPREAD) ** 2 / 2
 
 
-def fit_units(
-    traces: np.ndarray, assignment: np.ndarray, rows: np.ndarray, zero: float | None
-) -> dict[int, Line]:
-    """For each of `rows` and the rows that they share samples with: the line to common units."""
-    rows = linked_rows(assignment, rows)
-    passages: dict[tuple[int, int], list[np.ndarray]] = {}
-    for row in rows.tolist():
-        values = traces[assignment[row], np.arange(traces.shape[1])].astype(float)
+class _Row(NamedTuple):
+    """A corrected trace's tracks, and by pair of them, its levels where it passes between them."""
+
+    tracks: list[int]
+    passages: dict[tuple[int, int], np.ndarray]
+
+
+class Converter:
+    """The conversions for an assignment. It remembers its fits, so a small change is quick."""
+
+    def __init__(self, traces: np.ndarray, normalisation: Normalisation):
+        self._traces, self._zero = traces, normalisation.zero
+        self._rows: dict[int, _Row] = {}
+        self._step = cache(lambda track: usual_step(traces[track]))
+        self._fit = lru_cache(_REMEMBERED_FITS)(self._fit_pair)
+
+    def after(self, assignment: np.ndarray, changed: Iterable[int]) -> "Converter":
+        """The converter for an assignment that differs from this one's in the `changed` rows."""
+        new = copy(self)
+        new._rows = dict(self._rows)
+        for row in map(int, changed):
+            new._rows.pop(row, None)
+            if (assignment[row] != row).any():
+                new._rows[row] = self._read(assignment[row])
+        return new
+
+    def lines(self) -> dict[tuple[int, int], Line]:
+        """By (row, track). Samples that stay as they are have no entry."""
+        links, found = self._links(), {}
+        for row, (tracks, _) in sorted(self._rows.items()):
+            to_row, queue, wanted = {row: Line()}, deque([row]), set(tracks) - {row}
+            while queue and wanted:
+                known = queue.popleft()
+                for track, line in links[known].items():
+                    if track not in to_row:
+                        to_row[track] = line.then(to_row[known])
+                        queue.append(track)
+                        wanted.discard(track)
+            for track in tracks:
+                gain, offset = line = to_row.get(track, Line())
+                if abs(gain - 1) > _SAME_GAIN or abs(offset) > _SAME_OFFSET:
+                    found[row, track] = line
+        return found
+
+    def _read(self, sources: np.ndarray) -> _Row:
+        values = self._traces[sources, np.arange(len(sources))].astype(float)
         frames = np.flatnonzero(np.isfinite(values))
-        tracks, values = assignment[row, frames], values[frames]
+        tracks, values, passages = sources[frames], values[frames], defaultdict(list)
         for at in np.flatnonzero((np.diff(tracks) != 0) & (np.diff(frames) <= _LONGEST_PASSAGE)):
             order = [at, at + 1] if tracks[at] < tracks[at + 1] else [at + 1, at]
-            passages.setdefault(tuple(tracks[order].tolist()), []).append(values[order])
-    lines, group = {row: Line() for row in rows.tolist()}, {row: [row] for row in rows.tolist()}
-    # Where three tracks meet, the two best known conversions decide the third.
-    for (a, b), levels in sorted(passages.items(), key=lambda item: -len(item[1])):
-        if group[a] is not group[b]:
-            in_a, in_b = np.transpose(levels)
-            line = fit_line(in_b, in_a, (usual_step(traces[b]), usual_step(traces[a])), zero).line
-            change = lines[b].inverse().then(line).then(lines[a])
-            for row in group[b]:
-                lines[row], group[row] = lines[row].then(change), group[a]
-                group[a].append(row)
-    return lines
+            passages[tuple(tracks[order].tolist())].append(values[order])
+        return _Row(np.unique(tracks).tolist(), {p: np.array(each) for p, each in passages.items()})
 
+    def _links(self) -> dict[int, dict[int, Line]]:
+        """For each track, the lines to it from its neighbours in a tree of the best known pairs.
 
-def linked_rows(assignment: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """These rows, and all that exchange samples with them, directly or through others."""
-    group = new = np.unique(rows)
-    while len(new):
-        new = np.setdiff1d(assignment[new], group)
-        group = np.union1d(group, new)
-    return group
+        So where three tracks meet, the two best known conversions decide the third.
+        """
+        levels: dict[tuple[int, int], bytes] = defaultdict(bytes)
+        for _, (_, passages) in sorted(self._rows.items()):
+            for pair, own in passages.items():
+                levels[pair] += own.tobytes()
+        links: dict[int, dict[int, Line]] = defaultdict(dict)
+        groups = DisjointSet(track for pair in levels for track in pair)
+        for (a, b), both in sorted(levels.items(), key=lambda item: -len(item[1])):
+            if groups.merge(a, b):
+                links[a][b] = self._fit(a, b, both)
+                links[b][a] = links[a][b].inverse()
+        return links
+
+    def _fit_pair(self, a: int, b: int, levels: bytes) -> Line:
+        in_a, in_b = np.frombuffer(levels).reshape(-1, 2).T
+        return fit_line(in_b, in_a, (self._step(b), self._step(a)), self._zero).line
 
 
 def conversions(
-    traces: np.ndarray,
-    assignment: np.ndarray,
-    rows: np.ndarray,
-    normalisation: Normalisation | None,
+    traces: np.ndarray, assignment: np.ndarray, normalisation: Normalisation | None
 ) -> dict[tuple[int, int], Line]:
-    """By (row, track): how the samples that come to each of `rows` from a track are converted.
-
-    Those that stay as they are have no entry.
-    """
+    """By (row, track): how the samples that come to a row from a track are converted."""
     if normalisation is None:
         return {}
-    rows = np.array([row for row in rows if (assignment[row] != row).any()], int)
-    lines, found = fit_units(traces, assignment, rows, normalisation.zero), {}
-    for row in rows.tolist():
-        is_present = np.isfinite(traces[assignment[row], np.arange(traces.shape[1])])
-        for track in np.unique(assignment[row, is_present]).tolist():
-            line = lines[track].then(lines[row].inverse())
-            if not np.allclose(line, Line()):
-                found[row, track] = line
-    return found
+    return Converter(traces, normalisation).after(assignment, range(len(traces))).lines()

@@ -111,7 +111,7 @@ def test_a_second_movie_is_not_mistaken_for_the_first(
         press(widget.inputs.rois_button)
         press(widget.run_button)
         assert widget.result.isVisible() == (name == "own.csv")
-    assert swaps(widget) != decided and "mine.unshuffle" in said()
+    assert swaps(widget) != decided
     press(widget.save_button)
     saved = pd.read_csv(out / "corrected_table.csv")
     is_swapped = table.frame.isin([30, 34, 38]) & (table.track_id > 2)

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from napari_unshuffle import Recording
+from napari_unshuffle import Recording, units
 from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, Stray
-from napari_unshuffle.review import ledger
 from napari_unshuffle.review.conversions import gains_text, line_text
 from napari_unshuffle.review.entry import Case
 from napari_unshuffle.review.queue import Cases
@@ -65,19 +64,19 @@ def test_exchanges_by_hand_are_converted_until_they_are_undone(dff, correction_o
     assert "converted" not in session.summary
 
 
-def test_a_decision_converts_only_its_group_and_no_raw_traces(
+def test_a_decision_fits_only_its_own_pair_again_and_no_raw_traces(
     dff, calcium, correction_of, monkeypatch
 ):
     raw = Session(correction_of(Recording(calcium(6, 400)), *dff.swaps))
     normalised = Session(correction_of(dff.recording, *dff.swaps, (2, 3, 5, 20)))
-    asked = []
-    monkeypatch.setattr(ledger, "conversions", lambda *given: asked.append(list(given[2])) or {})
+    asked, fit_line = [], units.fit_line
+    monkeypatch.setattr(units, "fit_line", lambda *given: asked.append(given) or fit_line(*given))
     for module in ("review.ledger", "correction"):
         monkeypatch.delattr(f"napari_unshuffle.{module}.normalisation_of")
     for session in (raw, normalised):
         session.reject(0)
         assert "Rejected: 1 swap" in session.summary
-    assert asked == [[0, 1]]
+    assert [len(levels) for levels, *_ in asked] == [12]  # three swaps, two ends, two rows
 
 
 def test_a_doubtful_swap_is_worth_the_change_that_accepting_makes(dff, correction_of):

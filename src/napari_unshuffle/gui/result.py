@@ -67,10 +67,11 @@ class Result(QWidget):
         inputs.blank.toggled.connect(self._set_blank)
 
     def show_outcome(self, outcome: Outcome, origin: Origin, truth: KnownTruth) -> None:
+        was_on_show = not self.isHidden()
         self.review.release()
         start, previous = outcome.start, self.session
         session, remarks = Session.after(start, previous), list(start.remarks)
-        if previous and session is not previous and not start.restored:
+        if previous and was_on_show and session is not previous and not start.restored:
             remarks.append(self._whereabouts(previous))
         replace_outputs(self._viewer, outcome.layers)
         if origin.tracking is not None:

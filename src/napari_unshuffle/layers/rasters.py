@@ -102,7 +102,7 @@ def sources_of(result: Result, rows: Any = slice(None), frames: slice = slice(No
     has_moved = (assignment != np.arange(n_rows)[rows, None]) & ~np.isnan(
         result.cleaned[rows, frames]
     )
-    return np.where(result.stray[rows, frames], n_rows + 1, np.where(has_moved, assignment + 1, 0))
+    return np.where(result.stray[rows, frames], n_rows + 1, (assignment + 1) * has_moved)
 
 
 def is_changed(result: Result) -> np.ndarray:

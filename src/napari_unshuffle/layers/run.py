@@ -94,7 +94,8 @@ def validate_source(source: Source, min_confidence: float, progress: Progress) -
 
 def _outcome(start: Start, source: Source, on_show: Kept | None, progress: Progress) -> Outcome:
     progress(SEARCHED, "Looking for earlier decisions")
-    start, shown = with_earlier_work(start, on_show), start.run
+    shown = start.run
+    start = with_earlier_work(start, on_show, part_of(progress, SEARCHED, SEARCHED))
     if start.restored:
         shown = reviewed(start.restored.run, start.restored.entries)
     elif start.saved is not None:

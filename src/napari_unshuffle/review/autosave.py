@@ -56,6 +56,7 @@ class Autosave:
     def __init__(self, ledger: Ledger):
         self._ledger, self._work = ledger, Work.of(ledger.run, ())
         self._path = autosave_folder() / f"{self._work.fingerprint.digest}.json"
+        self._decisions = {key: e for key, e in ledger.entries.items() if e.is_decided or e.drawn}
         self._saved, self._has_copy = self.decisions, False
         self._write: Future[None] | None = None
         self._superseded: list[Path] = []
@@ -65,7 +66,7 @@ class Autosave:
 
     @property
     def decisions(self) -> frozenset[Entry]:
-        return frozenset(e for e in self._ledger.entries.values() if e.is_decided or e.drawn)
+        return frozenset(self._decisions.values())
 
     @property
     def kept(self) -> Kept:
@@ -88,7 +89,11 @@ class Autosave:
     def flush(self) -> None:
         wait([self._write] if self._write else [])
 
-    def _keep(self, _: Change) -> None:
+    def _keep(self, change: Change) -> None:
+        for key in change.keys:
+            self._decisions.pop(key, None)
+            if (entry := self._ledger.entries.get(key)) and (entry.is_decided or entry.drawn):
+                self._decisions[key] = entry
         if self._has_copy or self.decisions != self._saved:
             self._submit()
 

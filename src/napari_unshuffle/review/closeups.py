@@ -119,7 +119,7 @@ def _outlined(
         for neuron, colour in reversed(list(enumerate(colours))):
             outline = crop.outline(sources[neuron, frame])
             if subject.blanked[neuron, frame] and not as_tracked:
-                picture[outline & is_dash] = 255
+                picture[outline] = 255 * is_dash[outline, None]
             else:
                 picture[outline] = list(bytes.fromhex(colour.removeprefix("#")))
     return pictures

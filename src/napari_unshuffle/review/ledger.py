@@ -9,7 +9,7 @@ import numpy as np
 from napari_unshuffle.correction import APPLIED, STRAY, Correction, compose, converted
 from napari_unshuffle.review.edits import Plan
 from napari_unshuffle.review.entry import KINDS, Case, Entry, exchange_rows, in_turn, is_on
-from napari_unshuffle.units import Line, conversions, linked_rows, normalisation_of
+from napari_unshuffle.units import Converter, Line, normalisation_of
 
 
 class Change(NamedTuple):
@@ -48,6 +48,7 @@ class Ledger:
         self.stray = np.zeros(traces.shape, bool)
         self.cleaned = np.array(traces, np.result_type(traces.dtype, np.float32), order="C")
         self.normalisation = normalisation_of(traces)
+        self.converter = Converter(traces, self.normalisation) if self.normalisation else None
         self.lines: dict[tuple[int, int], Line] = {}
         self._recompose(list(self.entries.values()))
 
@@ -122,17 +123,17 @@ class Ledger:
         at = rows[:, None], frames
         self.assignment[at], self.stray[at] = block[rows], is_blanked[rows]
         self.cleaned[at] = np.where(is_blanked[rows], np.nan, traces[block[rows], frames])
-        if self.normalisation is not None and len(rows):
+        if len(rows):
             self._convert(rows)
         return rows, slice(int(frames[0]), int(frames[-1]) + 1)
 
     def _convert(self, changed: np.ndarray) -> None:
         """A conversion rests on all exchanges of linked rows, so it can change in any frame."""
-        traces, linked = self.run.recording.traces, linked_rows(self.assignment, changed)
-        new = conversions(traces, self.assignment, linked, self.normalisation)
-        stale = set(linked.tolist())
-        old = {key: self.lines.pop(key) for key in list(self.lines) if key[0] in stale}
-        self.lines |= new
+        if self.converter is None:
+            return
+        self.converter = self.converter.after(self.assignment, changed)
+        traces, old, new = self.run.recording.traces, self.lines, self.converter.lines()
+        self.lines = new
         for row in {row for (row, _), _ in old.items() ^ new.items()}.union(changed.tolist()):
             trace = converted(traces, self.assignment[row], row, new)
             self.cleaned[row] = np.where(self.stray[row], np.nan, trace)

@@ -60,33 +60,30 @@ def rejected_with_dependents(
     """Reject these, and of what no person has decided, whatever would be wrong without them."""
     rejected = {key: entries[key].decided(accept=False) for key in keys}
     undone = [e for key in keys if (e := entries[key]).status == APPLIED and e.kind != STRAY]
-    if not undone:
+    joins = set()
+    while undone:  # what is rejected in one round may have dependents of its own
+        rows, earlier, undone = {row for entry in undone for row in entry.pair}, undone, []
+        for key, entry in entries.items():
+            if entry.a not in rows and entry.b not in rows:
+                continue
+            if key in rejected or entry.status != APPLIED or entry.is_decided:
+                continue
+            if any(_rests_on(entry, other, traces) for other in earlier):
+                rejected[key] = entry.decided(accept=False)
+                undone.append(entry)
+            elif entry.kind == JOIN and any(map(entry.meets, earlier)):
+                joins.add(key)
+    if not joins:
         return list(rejected), list(rejected.values())
-    start, joins = min(entry.turn for entry in undone), []
-    later = sorted(
-        (entry.turn, key)
-        for key, entry in entries.items()
-        if entry.turn > start and entry.status == APPLIED and not entry.is_decided
-    )
-    rows = {row for entry in undone for row in entry.pair}
-    for _, key in later:
-        entry = entries[key]
-        if key in rejected or entry.kind == STRAY or rows.isdisjoint(entry.pair):
-            continue
-        if any(_rests_on(entry, other, traces) for other in undone):
-            rejected[key] = entry.decided(accept=False)
-            undone.append(entry)
-            rows.update(entry.pair)
-        elif entry.kind == JOIN and any(map(entry.meets, undone)):
-            joins.append(key)
     result = dict(entries) | rejected
-    for key in joins:
+    for key in sorted(joins, key=lambda key: entries[key].turn):
         crowded = _is_crowded(result, key, traces) & ~_is_crowded(entries, key, traces)
         if crowded.any():
             cut = [result[key].within(*span) for span in runs(crowded).tolist()]
             pieces = [*result[key].outside(cut), *(each.decided(accept=False) for each in cut)]
             result = edits.after(result, ([key], pieces))
-    return edits.plan_for(entries, result)
+    changed = {key: result[key] for key in [*rejected, *sorted(joins)]}
+    return list(changed), [*changed.values(), *(e for key, e in result.items() if key < 0)]
 
 
 def _rests_on(entry: Entry, earlier: Entry, traces: np.ndarray) -> bool:

@@ -232,7 +232,8 @@ class Review:
         if with_dependents:
             traces = self._ledger.run.recording.traces
             plan = rejected_with_dependents(self._ledger.entries, chosen, traces)
-            if n_more := len(set(plan[0]) - set(chosen)):
+            changed = (self._ledger.entries[key] != new for key, new in zip(*plan, strict=False))
+            if n_more := sum(list(changed)[len(chosen) :]):
                 label += f", and {n_more:,} that rested on {'it' if len(chosen) == 1 else 'them'}"
         self._edit(label, plan)
 

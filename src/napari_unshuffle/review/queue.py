@@ -108,7 +108,7 @@ class Group:
         if self.normalisation is None or pair[0] == pair[1]:
             return both[::-1]
         episodes = (e.episode._replace(a=0, b=1) for e in self.entries.values() if e.pair == pair)
-        lines = conversions(both, compose(episodes, *both.shape), np.arange(2), self.normalisation)
+        lines = conversions(both, compose(episodes, *both.shape), self.normalisation)
         return np.array([lines.get((row, 1 - row), Line())(both[1 - row]) for row in range(2)])
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple, cast
 
 from napari_unshuffle.correction import STRAY, Correction, Episode
+from napari_unshuffle.progress import Progress, silent
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.review import edits
 from napari_unshuffle.review.autosave import Autosave, Kept, find_kept
@@ -29,7 +30,9 @@ class Start(NamedTuple):
     remarks: Sequence[str] = ()
 
 
-def with_earlier_work(start: Start, on_show: Kept | None = None) -> Start:
+def with_earlier_work(
+    start: Start, on_show: Kept | None = None, progress: Progress = silent
+) -> Start:
     """Bring back the decisions on the same movie, from the window or the disk. For any thread."""
     recording, remarks = start.run.recording, list[str]()
     is_same = on_show is not None and on_show.work.is_about(recording)
@@ -45,7 +48,7 @@ def with_earlier_work(start: Start, on_show: Kept | None = None) -> Start:
 
     restored = Carried(start.run, list(start.saved or entries_in(start.run)), [])
     for kept in earlier:
-        restored = carried(kept.work, restored.run, restored.entries)
+        restored = carried(kept.work, restored.run, restored.entries, progress)
         if not restored.misfits:
             start = start._replace(superseded=[*start.superseded, kept.copy])
     if not earlier:

@@ -9,7 +9,7 @@ from napari_unshuffle.correction import APPLIED, JOIN, SPLIT, STRAY, SUGGESTED, 
 from napari_unshuffle.review import edits
 from napari_unshuffle.review.entry import Entry, exchanges_in, in_turn, sources_of
 from napari_unshuffle.review.ledger import Ledger
-from napari_unshuffle.units import Line, conversions, linked_rows
+from napari_unshuffle.units import Line
 
 START, END, BREAK, HERE = "start", "end", "break", "here"
 
@@ -69,7 +69,9 @@ def subject_of(
         rows: tuple[int, ...] = (int(np.argmax(ledger.assignment[:, ends[0]] == entry.a)),)
         before = ledger.assignment[list(rows)]
     else:
-        joins = [join for join in _applied_joins(ledger) if join.case != entry.case]
+        joins = _applied_joins(ledger)
+        if entry.kind == JOIN:
+            joins = [join for join in joins if join.a != entry.a or join.b != entry.b]
         later = [join for join in joins if join.turn > entry.turn]
         rows = tuple(_home(ledger, row, later) for row in named)
         if entry.kind == JOIN:  # the piece beside all the rest of the neuron
@@ -91,7 +93,7 @@ def _outcome(
 ) -> tuple[np.ndarray, np.ndarray, Mapping[tuple[int, int], Line]]:
     """The rows' sources, their strays and the conversions, once these entries are accepted."""
     if not accepted:
-        return ledger.assignment[list(rows)], ledger.stray[list(rows)], dict(ledger.lines)
+        return ledger.assignment[list(rows)], ledger.stray[list(rows)], ledger.lines
     entries, traces = ledger.entries, ledger.run.recording.traces
     plan = list(accepted), [entries[key].decided(accept=True) for key in accepted]
     would_be = edits.after(entries, edits.with_rerouting(entries, plan, traces.shape)).values()
@@ -102,11 +104,11 @@ def _outcome(
         if entry.a in tracks and entry.kind == STRAY and entry.status == APPLIED:
             blanked[:, entry.frames] |= sources[:, entry.frames] == entry.a
     blanked &= ~np.isnan(np.take_along_axis(traces, sources, axis=0))
-    if ledger.normalisation is None or entries[accepted[0]].kind == STRAY:
-        return sources, blanked, dict(ledger.lines)
+    if ledger.converter is None or entries[accepted[0]].kind == STRAY:
+        return sources, blanked, ledger.lines
     assignment = compose((entry.episode for entry in exchanges), *traces.shape)
-    linked = linked_rows(assignment, np.array(rows))
-    return sources, blanked, conversions(traces, assignment, linked, ledger.normalisation)
+    changed = np.flatnonzero((assignment != ledger.assignment).any(axis=1))
+    return sources, blanked, ledger.converter.after(assignment, changed).lines()
 
 
 def _seams(entry: Entry, ends: tuple[int, int], n_frames: int) -> list[Seam]:

@@ -9,7 +9,7 @@ from napari_unshuffle.correction import Episode, compose, converted
 from napari_unshuffle.neuron.events import estimate_half_life, find_events
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.solver.fit import MIN_FRAMES
-from napari_unshuffle.units import Normalisation, conversions, normalisation_of
+from napari_unshuffle.units import Line, Normalisation, conversions, normalisation_of
 
 
 class Curves(Mapping[int, np.ndarray]):
@@ -41,6 +41,10 @@ class Curves(Mapping[int, np.ndarray]):
     def _assignment(self) -> np.ndarray:
         return compose(self._episodes, *self._traces.shape)
 
+    @cached_property
+    def _lines(self) -> dict[tuple[int, int], Line]:
+        return conversions(self._traces, self._assignment, self._normalisation)
+
     def _fit(self, row: int) -> np.ndarray:
         trace = self._trace(row).astype(float)
         if np.isfinite(trace).sum() < MIN_FRAMES:
@@ -49,10 +53,7 @@ class Curves(Mapping[int, np.ndarray]):
 
     def _trace(self, row: int) -> np.ndarray:
         if self._normalisation is not None:
-            lines = conversions(
-                self._traces, self._assignment, np.array([row]), self._normalisation
-            )
-            return converted(self._traces, self._assignment[row], row, lines)
+            return converted(self._traces, self._assignment[row], row, self._lines)
         # Raw traces need only this row of the assignment.
         frames = np.arange(self._traces.shape[1])
         source, involved = np.full(len(frames), row), {row}

@@ -49,6 +49,7 @@ class Evidence(QWidget):
         self.legend.setTextFormat(Qt.TextFormat.RichText)
         self.legend.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.legend.setWordWrap(True)
+        self.legend.setMinimumHeight(2 * self.fontMetrics().lineSpacing())  # or the plots shift
         self.legend.setToolTip(
             "An arrow points to the row that a track has been joined to.\n"
             "Converted: the traces look normalised one by one, as ΔF/F is, so the samples that\n"

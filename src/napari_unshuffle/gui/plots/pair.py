@@ -30,7 +30,7 @@ from napari_unshuffle.review.entry import Entry
 TRACES = BEFORE, AFTER
 DOTTED = (*TRACES, JUMP)  # where a sample between two gaps must be seen
 TRACE_STRETCH = 2  # a trace's panel against one of the others
-TITLE_ROOM = 16  # in pixels: the widest title fits in bold too, so the plots never shift
+TITLE_ROOM = 22  # in pixels: the widest title fits in bold too, so the plots never shift
 AXIS_WIDTH = 44  # in pixels, alike in all panels so that their frames line up
 # Around a swap: as many frames again on each side, and enough to see a transient decay.
 MIN_MARGIN = 30
@@ -141,8 +141,9 @@ class PairPlot(pg.GraphicsLayoutWidget):
             handles.dragged.connect(self.span_dragged)
         self.panels[AFTER].addItem(self.crosses)
         self.panels[AFTER].addItem(self.piece_names, ignoreBounds=True)
-        for title in self._titles.values():
-            title.setMinimumWidth(self.fontMetrics().horizontalAdvance("If accepted") + TITLE_ROOM)
+        widest = self.fontMetrics().horizontalAdvance("If accepted")
+        self.ci.layout.setColumnMinimumWidth(0, widest + TITLE_ROOM)
+        self.panels[JUMP].cursor_line.hide()  # it would hide the very jump that it is on
         self._axis.linkToView(self.panels[BEFORE].getViewBox())
         self._footer = pg.GraphicsLayout()
         self._footer.setContentsMargins(AXIS_WIDTH + 1, 0, 1, 0)

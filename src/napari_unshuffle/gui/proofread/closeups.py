@@ -18,6 +18,7 @@ from napari_unshuffle.review.subject import HERE, Subject
 
 # In pixels. A strip fits napari's left dock, and on a 1366 × 768 screen a pair's four strips do.
 SIZE, GAP, SEAM_GAP, MARGIN = 72, 2, 10, 5
+LABEL_SHADE = 170  # of 255: behind a frame's number, which may lie on a bright cell
 # Reading starts once the window is redrawn, and not at all for a row that a held key passes over.
 POLL_MILLISECONDS = 40
 
@@ -115,9 +116,10 @@ class StripView(QWidget):
             painter.drawImage(
                 box, QImage(pixels, SIZE, SIZE, 3 * SIZE, QImage.Format.Format_RGB888)
             )
-            for colour, shift in (("black", 1), ("white", 0)):  # legible on any pixels
-                painter.setPen(QColor(colour))
-                painter.drawText(box.translated(2 + shift, shift), 0, str(frame))
+            corner = painter.boundingRect(box, 0, str(frame)).adjusted(0, 0, 1, -2)
+            painter.fillRect(corner, QColor(0, 0, 0, LABEL_SHADE))
+            painter.setPen(QColor("white"))
+            painter.drawText(box, 0, str(frame))
             if frame == self.frame:
                 painter.setPen(QColor(self.colours.text))
                 painter.drawRect(box.adjusted(-1, -1, 0, 0))

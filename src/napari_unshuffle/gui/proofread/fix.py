@@ -35,6 +35,7 @@ class FixForm(QWidget):
             choice("The other neuron. You can also Shift-click it in the image."),
         ]
         self.scope = choice("Which frames. The plot marks them.", SCOPES)
+        self.scope.setMinimumContentsLength(1)  # the button beside it has more to say
         self.ends = [QSpinBox(), QSpinBox()]
         for end, word, prefix in zip(self.ends, ("first", "last"), ("from", "to"), strict=True):
             end.setPrefix(f"{prefix} frame ")

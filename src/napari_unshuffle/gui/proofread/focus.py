@@ -30,6 +30,7 @@ class Focus(QObject):
         form.neurons_picked.connect(self.pick)
         form.span_changed.connect(self.show_handles)
         stage.frame_changed.connect(form.show_frame)
+        stage.recoloured.connect(self.show_handles)
         stage.neuron_clicked.connect(self._click)
         stage.evidence.overview.neuron_picked.connect(self._click)
         stage.evidence.overview.entry_picked.connect(self.select)

@@ -99,9 +99,7 @@ class ReviewPanel(QWidget):
         self.lists.open(session)
         self.stage.open(session.ledger, outcome, tracking)
         session.ledger.listeners.append(self._follow)
-        self.fix_button.setChecked(False)
-        self.form.hide()
-        self.keys.show()
+        self._fold_form()
         self.show()
         self._say("Click a neuron to see its trace; Shift-click adds a second.")
         self.queue.show_ledger(session.ledger)
@@ -221,13 +219,18 @@ class ReviewPanel(QWidget):
         is_open = self.fix_button.isChecked()
         self.form.setVisible(is_open)
         self.keys.setHidden(is_open)  # a small screen has room for one of the two
+        self._say("Check the form, then press its button or W." * is_open)
         self.form.show_frame(self.stage.frame)
         self.focus.show_handles()
+
+    def _fold_form(self) -> None:
+        self.fix_button.setChecked(False)
+        self.form.hide()
+        self.keys.show()
 
     def _fix(self) -> None:
         if self.form.isHidden():  # what it will do is seen before it is done
             self.fix_button.click()
-            self._say("Check the form, then press W again.")
         elif self.form.lack:
             self._say(self.form.lack)
         else:
@@ -236,7 +239,7 @@ class ReviewPanel(QWidget):
             except InputError as error:
                 self.refused.emit(str(error))
                 return
-            self.fix_button.click()
+            self._fold_form()
             self.focus.pick(self.form.rows)
 
     def _ask_solver(self) -> None:
@@ -266,6 +269,6 @@ class ReviewPanel(QWidget):
     def _take_answer(self, answer: Correction) -> None:
         self._say("The solver finds no further swap between these two.")
         if keys := self._session.add_answer(answer):
-            self.fix_button.click()
+            self._fold_form()
             self.queue.mark(self.queue.cases.case_of[keys[0]])
             self.focus.jump()

@@ -25,7 +25,7 @@ from napari_unshuffle.review.queue import (
 _WHEN_DONE = {
     DOUBTFUL: "Nothing doubtful is left. Spot-check tests the rest.",
     UNDECIDED: "Everything is decided.",
-    SPOT_CHECK: "No drawn correction is waiting. Spot-check draws some.",
+    SPOT_CHECK: "Nothing is left to judge. Spot-check draws a sample.",
     ALL: "Everything is decided.",
 }
 

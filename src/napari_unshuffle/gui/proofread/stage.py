@@ -6,7 +6,7 @@ from typing import Any
 import napari
 import numpy as np
 from napari.layers import Layer
-from qtpy.QtCore import QObject, Qt, Signal
+from qtpy.QtCore import QObject, Qt, QTimer, Signal
 from qtpy.QtWidgets import QDockWidget, QMainWindow
 
 from napari_unshuffle.gui.palette import palette_for
@@ -28,7 +28,6 @@ DOCK_NAME, CLOSEUPS_NAME = "Evidence", "Close-ups"
 CONTROLS_NAME = "layer controls"  # napari's dock, of which a review has little need
 # Of the window's height, with traces alone: the raster is only an overview; the plots decide.
 PLOTS_SHARE = 0.68
-TITLE_HEIGHT = 24  # in pixels, of a dock
 CLICK_SLACK = 4  # in pixels: a hand moves this much in a click that is not meant as a drag
 
 
@@ -37,6 +36,7 @@ class Stage(QObject):
 
     neuron_clicked = Signal(int, int, bool)  # the row, the frame, and whether Shift was held
     frame_changed = Signal(int)
+    recoloured = Signal()
 
     def __init__(self, viewer: napari.Viewer, parent: QObject):
         super().__init__()
@@ -46,6 +46,9 @@ class Stage(QObject):
         self._subject: Subject | None = None
         self.evidence.plot.frame_picked.connect(self.go_to)
         self.closeups.view.frame_picked.connect(self.jump)
+        self._sizing = QTimer(self)
+        self._sizing.setSingleShot(True)
+        self._sizing.timeout.connect(self._size_closeups)
         self.evidence.flip.toggled.connect(self._flip)
 
     @property
@@ -156,10 +159,16 @@ class Stage(QObject):
             for other in window.findChildren(QDockWidget):
                 if other.windowTitle() == CONTROLS_NAME and other.isVisible():
                     window.tabifyDockWidget(other, dock)
-            height = self.closeups.height_for_a_pair + TITLE_HEIGHT
-            window.resizeDocks([dock], [height], Qt.Orientation.Vertical)
         dock.show()
         dock.raise_()
+        self._sizing.start()
+
+    def _size_closeups(self) -> None:
+        """Once Qt has laid out the docks, or it would share the height out in proportion."""
+        dock = self.closeups.parentWidget()
+        if isinstance(dock, QDockWidget) and isinstance(window := dock.parent(), QMainWindow):
+            lack = self.closeups.height_for_a_pair - self.closeups.height()
+            window.resizeDocks([dock], [dock.height() + lack], Qt.Orientation.Vertical)
 
     def _show_frame(self) -> None:
         if self._is_jumping:
@@ -187,6 +196,7 @@ class Stage(QObject):
         self.evidence.set_up(self._scene.ledger, self._flow, self.palette)
         if self._subject:
             self.show(self._subject, self._entries)
+            self.recoloured.emit()
 
     def _watch_mouse(self, viewer: napari.Viewer, event: Any) -> Iterator[None]:
         active, start = viewer.layers.selection.active, np.array(event.pos)
