@@ -38,7 +38,7 @@ def solved(monkeypatch):
         names.append(recording.sources[0].name)
         return unshuffle(recording, **options)
 
-    def short_report(correction, path, progress):
+    def short_report(correction, path, **_):
         path.write_text(str(correction.episodes))
         return path
 
