@@ -19,11 +19,11 @@ import numpy as np
 import pandas as pd
 import tifffile
 
-from napari_unshuffle.extract.movie import Movie
-from napari_unshuffle.extract.tracks import extract_tracks
-from napari_unshuffle.imaging import extract_files
-from napari_unshuffle.io.imaging.stack import Frames
-from napari_unshuffle.io.imaging.tiff import open_tiff
+from napari_unshuffle.movies import extract_files
+from napari_unshuffle.movies.formats.stack import Frames
+from napari_unshuffle.movies.formats.tiff import open_tiff
+from napari_unshuffle.movies.measure.tracks import extract_tracks
+from napari_unshuffle.movies.movie import Movie
 
 SHAPE = (3000, 512, 512)  # 1.5 GiB at 16 bits
 MEMORY_LIMIT = 768 * 2**20

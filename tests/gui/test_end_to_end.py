@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_array_equal
 from qtpy.QtWidgets import QFileDialog, QMessageBox
 
-from napari_unshuffle.extract.labels import extract_labels
-from napari_unshuffle.extract.movie import Movie
 from napari_unshuffle.gui.launch import open_viewer
+from napari_unshuffle.movies.measure.labels import extract_labels
+from napari_unshuffle.movies.movie import Movie
 from napari_unshuffle.simulate.samples import load_pair_sample
 
 # Where two traces cross, a swap leaves no mark in them, so a few frames cannot be recovered.

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from napari_unshuffle.correction import APPLIED, Stray
-from napari_unshuffle.extract.fit import misfit_warning
-from napari_unshuffle.extract.labels import extract_labels
-from napari_unshuffle.extract.movie import Movie
-from napari_unshuffle.imaging.extracted import Extracted, LabelsOut, TracksOut
-from napari_unshuffle.io.imaging.stack import Calibration
+from napari_unshuffle.movies.extracted import Extracted, LabelsOut, TracksOut
+from napari_unshuffle.movies.formats.stack import Calibration
+from napari_unshuffle.movies.measure.fit import misfit_warning
+from napari_unshuffle.movies.measure.labels import extract_labels
+from napari_unshuffle.movies.movie import Movie
 from napari_unshuffle.review.closeups import strips_of
 from napari_unshuffle.review.entry import entries_in
 from napari_unshuffle.review.ledger import Ledger

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from napari_unshuffle import Recording, unshuffle
-from napari_unshuffle.extract.movie import Movie
-from napari_unshuffle.extract.tracks import extract_tracks
+from napari_unshuffle.movies.measure.tracks import extract_tracks
+from napari_unshuffle.movies.movie import Movie
 from napari_unshuffle.simulate.tissue import simulate_movie
 
 N_NEURONS, N_FRAMES = 12, 600

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_unshuffle.extract.labels import extract_labels
-from napari_unshuffle.extract.movie import Movie
 from napari_unshuffle.io import read_recording
 from napari_unshuffle.layers.samples import NEURONS_KEY, broken_sample
+from napari_unshuffle.movies.measure.labels import extract_labels
+from napari_unshuffle.movies.movie import Movie
 from napari_unshuffle.simulate.mistakes import KINDS
 from napari_unshuffle.simulate.samples import (
     load_movie_sample,

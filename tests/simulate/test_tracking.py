@@ -3,8 +3,8 @@ import pytest
 
 from napari_unshuffle.correction import runs
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.extract.movie import Movie
-from napari_unshuffle.extract.tracks import extract_tracks
+from napari_unshuffle.movies.measure.tracks import extract_tracks
+from napari_unshuffle.movies.movie import Movie
 from napari_unshuffle.simulate.detector import MEAN_RUN, missed_spots
 from napari_unshuffle.simulate.mistakes import KINDS
 from napari_unshuffle.simulate.tracking import RADIUS, simulate_tracking

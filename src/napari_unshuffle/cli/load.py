@@ -6,9 +6,9 @@ from napari_unshuffle.cli.arguments import MOVIE_CHOICES, TRACE_CHOICES, flag
 from napari_unshuffle.cli.inputs import Source
 from napari_unshuffle.cli.report import Console
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.imaging import Extracted, extract_files
-from napari_unshuffle.io.imaging import zephir
 from napari_unshuffle.io.read import can_read, describe, read_recording
+from napari_unshuffle.movies import Extracted, extract_files
+from napari_unshuffle.movies.formats import zephir
 from napari_unshuffle.recording import Recording
 
 

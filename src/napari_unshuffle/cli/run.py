@@ -9,7 +9,6 @@ from napari_unshuffle.cli.inputs import Source
 from napari_unshuffle.cli.load import load
 from napari_unshuffle.cli.report import Console, summary
 from napari_unshuffle.correction import Correction
-from napari_unshuffle.imaging.extracted import LabelsOut, TracksOut
 from napari_unshuffle.io.atomic import check_free
 from napari_unshuffle.io.write import (
     CONVERSIONS_FILE,
@@ -21,6 +20,7 @@ from napari_unshuffle.io.write import (
     write_correction,
     written_names,
 )
+from napari_unshuffle.movies.extracted import LabelsOut, TracksOut
 from napari_unshuffle.report import write_report
 from napari_unshuffle.units import normalisation_of
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from napari.layers import Labels, Tracks
 
-from napari_unshuffle.extract.relabel import relabel_points
+from napari_unshuffle.movies.corrected.relabel import relabel_points
 
 FOLLOWER_KEY = "unshuffle_follower"  # in the metadata of the corrected layer
 # napari indexes this many track points afresh in about the time that it takes to draw a frame.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels, Layer
 
-from napari_unshuffle.extract.movie import LazyArray
+from napari_unshuffle.movies.movie import LazyArray
 
 
 def full_resolution(layer: Image | Labels) -> LazyArray:

@@ -6,10 +6,6 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 
 from napari_unshuffle.correction import Correction
-from napari_unshuffle.extract.movie import Movie, transform
-from napari_unshuffle.extract.outlines import extract_outlines
-from napari_unshuffle.extract.regions import Extraction
-from napari_unshuffle.imaging import Extracted
 from napari_unshuffle.layers.geometry import TimeAxis, full_resolution, layer_affine, placement
 from napari_unshuffle.layers.markers import MARKERS_NAME, marked_around, ring_colours
 from napari_unshuffle.layers.rasters import (
@@ -30,6 +26,10 @@ from napari_unshuffle.layers.roles import (
     files_of,
 )
 from napari_unshuffle.layers.tracking import LabelsTracking, TracksTracking
+from napari_unshuffle.movies import Extracted
+from napari_unshuffle.movies.measure.outlines import extract_outlines
+from napari_unshuffle.movies.measure.regions import Extraction
+from napari_unshuffle.movies.movie import Movie, transform
 from napari_unshuffle.progress import Progress
 from napari_unshuffle.recording import Recording
 

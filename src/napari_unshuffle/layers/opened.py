@@ -4,11 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from napari_unshuffle.extract.outlines import Outline, is_tracking
-from napari_unshuffle.imaging.movies import MovieFile
-from napari_unshuffle.imaging.rois import RoiFile
-from napari_unshuffle.io.imaging.axes import channel_names
-from napari_unshuffle.io.imaging.stack import Frames, Stack
 from napari_unshuffle.layers.rasters import LayerData
 from napari_unshuffle.layers.roles import (
     FRAME_RATE_KEY,
@@ -18,6 +13,11 @@ from napari_unshuffle.layers.roles import (
     UNPLACED_KEY,
     axis_labels,
 )
+from napari_unshuffle.movies.formats.axes import channel_names
+from napari_unshuffle.movies.formats.stack import Frames, Stack
+from napari_unshuffle.movies.measure.outlines import Outline, is_tracking
+from napari_unshuffle.movies.open_movie import MovieFile
+from napari_unshuffle.movies.open_rois import RoiFile
 
 # Resting cells stay visible if only the brightest transients saturate.
 WHITE_PERCENTILE = 99.8

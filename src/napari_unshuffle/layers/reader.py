@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from napari_unshuffle.errors import Ambiguous, InputError
-from napari_unshuffle.imaging.movies import as_movie, open_stack
-from napari_unshuffle.imaging.rois import as_labels, holds_only_rois, open_rois
 from napari_unshuffle.io import TRACE_PATTERNS, can_read, read_recording
-from napari_unshuffle.io.imaging import ctc, tiff, zephir
 from napari_unshuffle.layers.opened import looks_like_labels, movie_layers, roi_layer
 from napari_unshuffle.layers.rasters import LayerData, recording_layer
 from napari_unshuffle.layers.roles import NOTES_KEY, RECORDING_KEY
+from napari_unshuffle.movies.formats import ctc, tiff, zephir
+from napari_unshuffle.movies.open_movie import as_movie, open_stack
+from napari_unshuffle.movies.open_rois import as_labels, holds_only_rois, open_rois
 
 PATTERNS = (*TRACE_PATTERNS, *(f"*{suffix}" for suffix in (*tiff.SUFFIXES, ".zip", ".roi")))
 TRACK_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xml")

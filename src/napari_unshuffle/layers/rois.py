@@ -10,14 +10,14 @@ import pandas as pd
 from napari.layers import Image, Labels, Layer, Points, Shapes, Tracks
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.extract.movie import Movie, transform
-from napari_unshuffle.extract.outlines import Outline, OutlineLabels
-from napari_unshuffle.extract.units import are_calibrated, first_frame
-from napari_unshuffle.imaging.extracted import LabelsOut, TracksOut
-from napari_unshuffle.io.imaging.roiset import oval
-from napari_unshuffle.io.imaging.stack import Calibration, Frames, Stack
 from napari_unshuffle.layers.geometry import TimeAxis, full_resolution, layer_affine, placement
 from napari_unshuffle.layers.roles import UNPLACED_KEY
+from napari_unshuffle.movies.extracted import LabelsOut, TracksOut
+from napari_unshuffle.movies.formats.roiset import oval
+from napari_unshuffle.movies.formats.stack import Calibration, Frames, Stack
+from napari_unshuffle.movies.measure.outlines import Outline, OutlineLabels
+from napari_unshuffle.movies.movie import Movie, transform
+from napari_unshuffle.movies.placing import are_calibrated, first_frame
 
 # Features that say which neuron a point or shape is, best first; in lower case, letters only.
 ID_FEATURES = ["trackid", "worldlineid", "particle", "neuron", "neuronid", "cell", "cellid"]

@@ -6,8 +6,8 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 
-from napari_unshuffle.extract.movie import transform
 from napari_unshuffle.layers.geometry import TimeAxis, layer_affine, placement
+from napari_unshuffle.movies.movie import transform
 from napari_unshuffle.review.ledger import Ledger
 
 # The first jump zooms in until a ring is this many screen pixels across, and a cell is legible.

@@ -8,11 +8,11 @@ from napari.layers import Image, Layer
 
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.extract.movie import LazyArray
 from napari_unshuffle.layers.geometry import TimeAxis, full_resolution, placement
 from napari_unshuffle.layers.movie_source import MovieSource, remembering
 from napari_unshuffle.layers.rasters import LayerData, result_rasters
 from napari_unshuffle.layers.roles import FRAME_RATE_KEY, RECORDING_KEY, is_tracking
+from napari_unshuffle.movies.movie import LazyArray
 from napari_unshuffle.progress import Progress
 from napari_unshuffle.recording import Recording
 

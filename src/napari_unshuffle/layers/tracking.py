@@ -5,14 +5,14 @@ from functools import partial
 import numpy as np
 from napari.layers import Image, Labels, Tracks
 
-from napari_unshuffle.extract.labels import extract_labels
-from napari_unshuffle.extract.movie import Movie, transform
-from napari_unshuffle.extract.regions import Extraction
-from napari_unshuffle.extract.relabel import relabel_movie
-from napari_unshuffle.extract.tracks import extract_tracks, frames_of
 from napari_unshuffle.layers.followers import FOLLOWER_KEY, LabelsFollower, TracksFollower
 from napari_unshuffle.layers.geometry import full_resolution, layer_affine, placement
 from napari_unshuffle.layers.rasters import ON_TOP, LayerData
+from napari_unshuffle.movies.corrected.relabel import relabel_movie
+from napari_unshuffle.movies.measure.labels import extract_labels
+from napari_unshuffle.movies.measure.regions import Extraction
+from napari_unshuffle.movies.measure.tracks import extract_tracks, frames_of
+from napari_unshuffle.movies.movie import Movie, transform
 from napari_unshuffle.progress import Progress
 
 

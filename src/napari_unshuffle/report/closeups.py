@@ -9,7 +9,7 @@ from matplotlib.image import imsave
 
 from napari_unshuffle.colours import neuron_colours
 from napari_unshuffle.correction import Correction
-from napari_unshuffle.imaging import Extracted
+from napari_unshuffle.movies import Extracted
 from napari_unshuffle.progress import Progress, part_of
 from napari_unshuffle.report.markup import image
 from napari_unshuffle.review.closeups import Strip, strips_of

@@ -7,8 +7,8 @@ from os import PathLike
 from pathlib import Path
 
 from napari_unshuffle.correction import Correction
-from napari_unshuffle.imaging import Extracted
 from napari_unshuffle.io.atomic import atomic_write
+from napari_unshuffle.movies import Extracted
 from napari_unshuffle.progress import Progress, part_of, silent
 from napari_unshuffle.report.closeups import closeups_part
 from napari_unshuffle.report.conversions import conversions_part

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.imaging.crops import Crop, Window, in_colour
-from napari_unshuffle.imaging.extracted import Extracted
+from napari_unshuffle.movies.crops import Crop, Window, in_colour
+from napari_unshuffle.movies.extracted import Extracted
 from napari_unshuffle.progress import Progress, silent
 from napari_unshuffle.review.subject import Seam, Subject
 from napari_unshuffle.tissue.flow import carried_place

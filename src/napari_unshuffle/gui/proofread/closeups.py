@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QScrollArea, QWidget
 
 from napari_unshuffle.gui.job import explain
 from napari_unshuffle.gui.palette import Palette
-from napari_unshuffle.imaging import Extracted
+from napari_unshuffle.movies import Extracted
 from napari_unshuffle.progress import Progress
 from napari_unshuffle.review.closeups import EACH_SIDE, Strip, strips_of
 from napari_unshuffle.review.ledger import Ledger

@@ -1,0 +1,1 @@
+"""The corrected tracking, in the form in which it came."""

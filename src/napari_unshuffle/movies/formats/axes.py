@@ -1,0 +1,94 @@
+"""Decide which axis of a stack is time, and which channel is meant."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import permutations
+
+from napari_unshuffle.errors import Ambiguous, InputError
+from napari_unshuffle.movies.formats.stack import UNKNOWN_AXIS, Stack
+
+# An unnamed axis that is longer than this is not offered as the channels.
+MAX_CHANNELS = 4
+
+
+def movie_axes(stack: Stack, axes: str | None = None) -> tuple[Stack, list[str]]:
+    """Name every axis, by `axes` (such as ``TZYX``) if given. Also return notes for the user."""
+    name = stack.sources[0].name
+    stored, sizes = long_axes(stack)
+    shape = " × ".join(map(str, (*sizes, *stack.plane_shape)))
+    if not 1 <= len(sizes) <= 3:
+        raise InputError(
+            f"{name} is {shape}, which is not a movie. Give a stack over time, with at most z "
+            "and channels as further axes."
+        )
+    orders = ["".join(order) for order in permutations("TZC", len(sizes)) if "T" in order]
+    question = f"{name} is {shape}. What are its axes (T time, Z depth, C channel)?"
+    if axes is not None:
+        chosen = axes.upper().replace("YX", "")
+        if chosen not in orders:
+            raise Ambiguous(f"{axes} does not fit. {question}", "axes", _spelled(orders))
+        return renamed(stack, chosen), []
+    if stored in orders:
+        return renamed(stack, stored), []
+
+    orders = [o for o in orders if "C" not in o or sizes[o.index("C")] <= MAX_CHANNELS] or orders
+    # ImageJ calls the images of a plain stack slices, so without a time axis Z is not trusted.
+    trusted = "TZC" if "T" in stored else "C"
+    fitting = [
+        order
+        for order in orders
+        if all(old == new or old not in trusted for old, new in zip(stored, order, strict=True))
+    ] or orders
+    if len(fitting) > 1:
+        raise Ambiguous(question, "axes", _spelled(fitting))
+    n_frames = sizes[fitting[0].index("T")]
+    notes = [f"{name} names no time axis, so its {n_frames} images were taken as frames."]
+    return renamed(stack, fitting[0]), [] if "T" in stored else notes
+
+
+def label_axes(stack: Stack) -> Stack:
+    """Name the axes of labels. One alone may be time or z: the movie's shape will tell."""
+    stored, sizes = long_axes(stack)
+    if len(sizes) > 2 or (len(sizes) == 2 and stored == "TC"):
+        raise InputError(
+            f"{stack.sources[0].name} has several channels, so it is not a label image. Give "
+            "one in which each neuron is filled with its own number."
+        )
+    return renamed(stack, stored if stored == "ZT" else "TZ"[: len(sizes)])
+
+
+def long_axes(stack: Stack) -> tuple[str, list[int]]:
+    """Return the names and lengths of the axes, before y and x, that are longer than one."""
+    kept = [place for place, size in enumerate(stack.sizes) if size > 1]
+    return "".join(stack.axes[place] for place in kept), [stack.sizes[place] for place in kept]
+
+
+def renamed(stack: Stack, names: str) -> Stack:
+    """Give these names to the axes that are longer than one."""
+    letters = iter(names)
+    return replace(
+        stack, axes="".join(next(letters) if size > 1 else UNKNOWN_AXIS for size in stack.sizes)
+    )
+
+
+def channel_names(stack: Stack) -> list[str]:
+    """Return the file's own names if they tell the channels apart; else numbers from 1."""
+    names, count = list(stack.channel_names), stack.size("C")
+    is_named = len(set(names) - {""}) == len(names) == count
+    return names if is_named else [str(number + 1) for number in range(count)]
+
+
+def chosen_channel(stack: Stack, choice: str | int | None, option: str, role: str) -> int:
+    """Return the index of a channel that is given by name, or by number from 1 as in Fiji."""
+    names = channel_names(stack)
+    if choice is None and len(names) == 1:
+        return 0
+    for known in (names, [str(number + 1) for number in range(len(names))]):
+        if choice is not None and str(choice) in known:
+            return known.index(str(choice))
+    wrong = "" if choice is None else f"There is no channel {choice}. "
+    raise Ambiguous(f"{wrong}Which channel of {stack.sources[0].name} {role}?", option, names)
+
+
+def _spelled(orders: Sequence[str]) -> list[str]:
+    return [f"{order}YX" for order in orders]

@@ -1,0 +1,80 @@
+"""ZephIR's ``annotations.h5``, and the ``data.h5`` movie that they belong to."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from napari_unshuffle.errors import InputError
+from napari_unshuffle.io.failures import reading
+from napari_unshuffle.movies.formats.stack import Stack
+
+ANNOTATIONS, METADATA, MOVIE = "annotations.h5", "metadata.json", "data.h5"
+COLUMNS = ("worldline_id", "t_idx", "z", "y", "x")
+# 300 neurons over a day at 3 volumes a second are fewer.
+MAX_ANNOTATIONS = 10**8
+
+
+def is_annotations(path: Path) -> bool:
+    """Whether this is a file of annotations, under any name, or a folder with one."""
+    if path.is_dir():
+        return (path / ANNOTATIONS).is_file()
+    return path.name == ANNOTATIONS or set(COLUMNS) <= _datasets(path).keys()
+
+
+def is_movie(path: Path) -> bool:
+    return _datasets(path).get("data") == len("TCZYX")
+
+
+def read_annotations(path: Path, volume: Sequence[int] | None = None) -> tuple[np.ndarray, Path]:
+    """Return rows of ID, frame, z, y, x in pixels, and the file that they are from.
+
+    `volume` is the (z, y, x) size of the movie, needed where there is no ``metadata.json``.
+    """
+    file = path / ANNOTATIONS if path.is_dir() else path
+    metadata = file.with_name(METADATA)
+    if metadata.is_file():
+        with reading(metadata):
+            fields = json.loads(metadata.read_bytes())
+            annotated = [int(fields[f"shape_{axis}"]) for axis in "zyx"]
+        if volume is not None and list(volume) != annotated:
+            raise InputError(
+                f"{metadata} describes volumes of {tuple(annotated)} pixels, but the movie's are "
+                f"{tuple(volume)}. Choose the movie that was annotated."
+            )
+        volume = annotated
+    with reading(file), h5py.File(file, "r") as stored:
+        if volume is None:
+            raise InputError(f"The movie's size is in {METADATA}. Put that file beside it.")
+        if max(stored[column].size for column in COLUMNS) > MAX_ANNOTATIONS:
+            raise InputError(f"It has more than {MAX_ANNOTATIONS:,} annotations. Split it.")
+        rows = np.column_stack([stored[column][()] for column in COLUMNS]).astype(float)
+    # 0 and 1 are the outer edges of the volume, half a pixel beyond the outer pixels' centres.
+    rows[:, 2:] = rows[:, 2:] * volume - 0.5
+    return rows, file
+
+
+def open_movie(path: Path) -> Stack:
+    """Open ``data``, which is time × channel × z × y × x."""
+    with reading(path):
+        data = h5py.File(path, "r")["data"]  # the file closes with its last dataset
+
+    def read_plane(index: Sequence[int]) -> np.ndarray:
+        with reading(path):
+            return data[tuple(index)]
+
+    return Stack([path], "TCZ", data.shape[:3], data.shape[3:], data.dtype, read_plane)
+
+
+def _datasets(path: Path) -> dict[str, int]:
+    """Return the number of axes of each top-level dataset; nothing if it is not HDF5."""
+    if path.suffix.lower() not in (".h5", ".hdf5"):
+        return {}
+    try:
+        with h5py.File(path, "r") as file:
+            found = {name: file.get(name) for name in ("data", *COLUMNS)}
+            return {name: d.ndim for name, d in found.items() if isinstance(d, h5py.Dataset)}
+    except OSError:
+        return {}
