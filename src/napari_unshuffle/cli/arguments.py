@@ -11,7 +11,7 @@ FORMATS = ("csv", "npz", "mat", "h5", "nwb")
 TRACE_CHOICES = {
     "array": "the array, column, series or plane that holds the traces",
     "orientation": "neurons-by-frames or frames-by-neurons",
-    "channels": "for rows that alternate: calcium-first, reference-first, or one",
+    "channels": "for rows that alternate: calcium-first, reference-first, neurons, or one",
     "sheet": "the sheet of a workbook",
 }
 MOVIE_CHOICES = {
@@ -23,6 +23,8 @@ CHOICES = {
     **TRACE_CHOICES,
     **MOVIE_CHOICES,
     "reference_channel": "a calcium-blind channel, or none",
+    "columns": 'the roles of a table\'s columns, as "TID=id,cell *=trace,#3=ignore"; a role is id, '
+    "frame, time, x, y, z, trace, reference, size or ignore",
 }
 
 

@@ -1,8 +1,10 @@
 """The user's answers for a file that can be read in more than one way."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from napari_unshuffle.errors import Ambiguous
+from napari_unshuffle.io.table.cells import Role
+from napari_unshuffle.io.table.layout import Table
 
 NONE = "none"  # the candidate that declines a reference channel
 
@@ -13,6 +15,7 @@ class Choices:
     def __init__(self, **answers: str | None) -> None:
         self._answers = {key: str(value) for key, value in answers.items() if value is not None}
         self._used: set[str] = set()
+        self.shown: tuple[Table, Mapping[int, Role]] | None = None
 
     def given(self, option: str) -> str | None:
         return self._answers.get(option)
@@ -30,6 +33,15 @@ class Choices:
         if answer not in candidates:
             raise Ambiguous(f"{answer!r} is not one of the choices. {question}", option, candidates)
         return answer
+
+    def take(self, option: str) -> str | None:
+        """Return an answer that is free text."""
+        self._used.add(option)
+        return self.given(option)
+
+    def show(self, table: Table, roles: Mapping[int, Role]) -> None:
+        """Keep how a table is being read, by the place of each column, for the user to correct."""
+        self.shown = table, roles
 
     def unused(self) -> list[str]:
         return [option for option in self._answers if option not in self._used]

@@ -7,28 +7,37 @@ from enum import IntEnum
 from napari_unshuffle.io.choices import NONE, Choices
 
 
-def _set(text: str) -> frozenset[str]:
+def word_set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-_RAW = _set("raw original orig")
-_TRACE = _set(
+_RAW = word_set("raw original orig")
+_TRACE = word_set(
     "trace traces f fluorescence fluor fluo activity signal signals calcium gcamp gfp green "
     "intensity mean response responses"
 )
-_PROCESSED = _set(
+_PROCESSED = word_set(
     "dff df dfof dfoverf delta z zscore zscored norm normalized normalised smooth smoothed "
     "filtered denoised detrended ratio corr interp interpolated"
 )
-_REFERENCE = _set("reference ref red rfp mcherry tdtomato tagrfp mneptune mscarlet")
-_OTHER = _set(
+_REFERENCE = word_set("reference ref red rfp mcherry tdtomato tagrfp mneptune mscarlet")
+_OTHER = word_set(
     "behavior behaviour image images img mask masks footprints filters spatial position positions "
     "pos coord coords coordinates centroid centroids center centers xyz xy neuropil fneu neu "
     "background spks spikes deconvolved events stimulus stim config opts options params idx "
     "sizes area volume radius diameter quality visibility color std deviation min max snr contrast "
     "time times timestamps assignment parent speed velocity distance displacement angle "
-    "perimeter ellipse circularity solidity eccentricity probability likelihood confidence score"
+    "perimeter ellipse circularity solidity eccentricity probability likelihood confidence score "
+    "bg bkg stddev sd sem ecc length len orientation direction theta axis width height curvature "
+    "dx dy dz vx vy vz generation lineage state class"
 )
+_STATISTICS = word_set("avg average median sum total intden rawintden value val gray grey i mass")
+# ch2, W1, or a wavelength in nanometres.
+_CHANNEL = re.compile(
+    r"(?<![a-z])(ch|chan|channel|w|wl|wavelength)[\W_]?\d|(?<![a-z\d])f?[3-6]\d\d(nm)?(?![\da-z])",
+    re.IGNORECASE,
+)
+_POSITION = word_set("position pos centroid center centre location loc coord coordinate c m px um")
 
 
 class Rank(IntEnum):
@@ -60,6 +69,34 @@ def rank(name: str) -> Rank:
     return Rank.RAW if leaf & _RAW else Rank.TRACE if leaf & _TRACE else Rank.UNKNOWN
 
 
+def stem(name: str) -> str:
+    """The name with * for each number, which the names of numbered neurons share."""
+    return re.sub(r"\d+", "*", name)
+
+
+def axis(name: str) -> str | None:
+    """Return x, y or z for a name such as X, POSITION_X, Xpos, cx or x [pixel]."""
+    bare = re.sub(r"\s*[(\[].*[)\]]$|[ _]µm$", "", name)
+    spaced = re.sub(r"(?i)^(c|pos|position|centroid)?([xyz])(m|c|pos|position)?$", r"\2", bare)
+    parts = [part.lower() for part in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", spaced)]
+    rest = [part for part in parts if part not in _POSITION]
+    return rest[0] if rest in (["x"], ["y"], ["z"]) else None
+
+
+def names_channel(name: str) -> bool:
+    return _CHANNEL.search(name) is not None
+
+
+def is_measurement(name: str) -> bool:
+    """Whether the name says what was measured, rather than in which neuron."""
+    is_known = rank(name) != Rank.UNKNOWN or words(name) & _STATISTICS
+    return bool(is_known or names_channel(name) or axis(name))
+
+
+def may_be_brightness(name: str) -> bool:
+    return rank(name) > Rank.OTHER or is_reference(name)
+
+
 def clear_best(names: Sequence[str]) -> str | None:
     """Return the one name that outranks the others, if there is one."""
     ranks = [rank(name) for name in names]
@@ -73,15 +110,23 @@ def pick_traces(names: Sequence[str], choices: Choices, default: str | None) -> 
     return choices.pick("array", "Which of these holds the calcium traces?", ordered, default)
 
 
-def pick_reference(chosen: str, others: Sequence[str], choices: Choices) -> str | None:
-    """Return the calcium-blind channel among `others`, which have the shape of `chosen`."""
+def pick_reference(
+    chosen: str, others: Sequence[str], choices: Choices, *, is_familiar: bool = True
+) -> str | None:
+    """Return the calcium-blind channel among `others`, which have the shape of `chosen`.
+
+    In a layout that is not familiar, any other channel may be the reference, so the user must say.
+    """
     named = [name for name in others if is_reference(name) and not is_reference(chosen)]
     if len(named) > 1:
         named = [name for name in named if words(name) & _RAW] or named
     default: str | None = named[0] if len(named) == 1 else NONE
     # Channels that only a number tells apart may be a second indicator, so the user must say.
-    numbered = [name for name in others if _channel_stem(name) == _channel_stem(chosen)]
+    numbered = [name for name in others if stem(name) == stem(chosen)]
     if len(named) > 1 or (not named and numbered and re.search(r"(?i)ch|intensity", chosen)):
+        default = None
+    if not is_familiar and not named:
+        numbered = [name for name in others if rank(name) not in (Rank.OTHER, Rank.PROCESSED)]
         default = None
     if not others:
         return None
@@ -91,10 +136,6 @@ def pick_reference(chosen: str, others: Sequence[str], choices: Choices) -> str 
         likely = dict.fromkeys(others)
     answer = choices.pick("reference_channel", question, list(likely), default)
     return None if answer == NONE else answer
-
-
-def _channel_stem(name: str) -> str:
-    return re.sub(r"\d+", "", name)
 
 
 def processed_notes(name: str) -> list[str]:

@@ -1,6 +1,6 @@
 """Choose the reader for a file, and say what was read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -14,6 +14,7 @@ from napari_unshuffle.io.mat import read_mat
 from napari_unshuffle.io.npy import read_npy
 from napari_unshuffle.io.npz import read_npz
 from napari_unshuffle.io.suite2p import find_planes, read_suite2p
+from napari_unshuffle.io.table.stated import statement
 from napari_unshuffle.io.trackmate import read_trackmate
 from napari_unshuffle.io.xlsx import read_xlsx
 from napari_unshuffle.recording import Recording
@@ -46,6 +47,7 @@ def read_recording(
     channels: str | None = None,
     reference_channel: str | None = None,
     sheet: str | None = None,
+    columns: Mapping[str, str] | str | None = None,
 ) -> Recording:
     """Read the traces in a table, a NumPy, MATLAB, HDF5, NWB or TrackMate file, or suite2p folder.
 
@@ -59,11 +61,16 @@ def read_recording(
         ``"neurons-by-frames"`` or ``"frames-by-neurons"``.
     channels
         ``"calcium-first"`` or ``"reference-first"`` to split a table whose rows alternate between
-        two channels; ``"one"`` to leave it whole.
+        two channels; ``"neurons"`` if they take turns among neurons; ``"one"`` to leave it whole.
     reference_channel
         The array, column or series of a calcium-blind channel, or ``"none"``.
     sheet
         The sheet of a workbook.
+    columns
+        The roles of a table's columns, as ``{"TID": "id", "cell *": "trace"}`` or
+        ``"TID=id,cell *=trace"``. A role is ``id``, ``frame``, ``time``, ``x``, ``y``, ``z``,
+        ``trace``, ``reference``, ``size`` or ``ignore``. ``*`` stands for any text, and ``#3`` for
+        the third column. If any column is called a trace, no other is taken for one.
 
     Returns
     -------
@@ -83,7 +90,12 @@ def read_recording(
         channels=channels,
         reference_channel=reference_channel,
         sheet=sheet,
+        columns=None if columns is None else statement(columns),
     )
+    return read_as_chosen(file, choices)
+
+
+def read_as_chosen(file: Path, choices: Choices) -> Recording:
     with reading(file):
         recording = _reader_for(file)(file, choices)
     origin = f"{recording.origin} in " if recording.origin else ""

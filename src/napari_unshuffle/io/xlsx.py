@@ -1,15 +1,17 @@
-"""Excel workbooks. A formula gives the value that Excel saved with it, and is never run."""
+"""Workbooks of Excel and LibreOffice. A formula gives its saved value, and is never run."""
 
 import io
+import re
 import warnings
-from contextlib import closing
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
-from zipfile import ZipFile
+from zipfile import ZipFile, is_zipfile
 
 import numpy as np
+from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
@@ -21,6 +23,8 @@ from napari_unshuffle.recording import Recording
 
 # A sheet with no more numbers than this in its first rows holds notes or settings, not traces.
 MIN_NUMBERS, SNIFFED_ROWS = 3, 200
+# What a cell takes in memory on its way to a number, be it empty or not.
+CELL_BYTES = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,7 @@ class Workbook:
     suffix = ".xlsx"
 
     def relabelled(self, assignment: np.ndarray) -> bytes:
-        book, stream, column = _open(self.data), io.BytesIO(), self.ids.place + 1
+        book, stream, column = _editable(self.data), io.BytesIO(), self.ids.place + 1
         sheet = book[self.sheet]
 
         def content(line: int | None) -> tuple[Any, str]:
@@ -56,42 +60,81 @@ def read_xlsx(path: Path, choices: Choices) -> Recording:
 
 def sheet_table(path: Path, choices: Choices) -> tuple[Table, str]:
     """Return the table and the name of its sheet."""
-    with ZipFile(path) as archive:
-        check_bytes(sum(member.file_size for member in archive.infolist()))
-    with closing(_open(path.read_bytes(), read_only=True)) as book:
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # some programs state them wrongly
-        titles = [sheet.title for sheet in book.worksheets]
-        filled = [sheet.title for sheet in book.worksheets if _has_numbers(sheet)]
-        offered = titles if choices.given("sheet") else filled or titles
-        title = choices.pick("sheet", "Which sheet holds the traces?", offered)
-        cells = [list(map(_text, row)) for row in book[title].iter_rows(values_only=True)]
+    data = path.read_bytes()
+    if is_zipfile(path):
+        _check_size(path)
+    sheets = _sheets(data)
+    titles = list(sheets)
+    if choices.given("sheet") or len(titles) == 1:
+        offered = titles
+    else:
+        offered = [title for title in titles if _has_numbers(sheets[title](SNIFFED_ROWS))] or titles
+    title = choices.pick("sheet", "Which sheet holds the traces?", offered)
+    cells = [list(map(_text, row)) for row in sheets[title](None)]
     if not any(map(any, cells)):
         raise InputError(f"Its sheet {title!r} has no values. Open it in Excel and save it again.")
     while not any(cells[-1]):  # rows that are only formatted
         cells.pop()
-    width = max(map(len, cells))
-    check_shape((len(cells), width))
-    rows = [Row(line, row + [""] * (width - len(row))) for line, row in enumerate(cells, start=1)]
-    table = find_table(rows, "\t")
+    table = find_table([Row(line, row) for line, row in enumerate(cells, start=1)], "\t")
     if len(titles) > 1:
         table.notes.insert(0, f"The table is sheet {title!r}.")
     return table, title
 
 
-def _open(data: bytes, read_only: bool = False) -> Any:
-    from openpyxl import load_workbook  # slow to load, and seldom needed
+def _sheets(data: bytes) -> dict[str, Callable[[int | None], list[list[Any]]]]:
+    """Return for each sheet's name a function that gives that many of its rows, or all."""
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    except PasswordError:
+        raise InputError("It is locked with a password. Save a copy without one.") from None
 
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
-        return load_workbook(io.BytesIO(data), read_only=read_only, data_only=True)
+    def rows(title: str, n_rows: int | None) -> list[list[Any]]:
+        return book.get_sheet_by_name(title).to_python(skip_empty_area=False, nrows=n_rows)
+
+    titles = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    return {title: partial(rows, title) for title in titles}
 
 
-def _has_numbers(sheet: Any) -> bool:
-    rows = sheet.iter_rows(max_row=SNIFFED_ROWS, values_only=True)
+def _check_size(path: Path) -> None:
+    """A stray cell in a sheet's far corner would make the library take memory for all of it."""
+    with ZipFile(path) as archive:
+        check_bytes(sum(member.file_size for member in archive.infolist()))
+        for name in archive.namelist():
+            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+                text = archive.read(name)
+                wide = set(re.findall(rb' r="([A-Z]{3})\d+"[^>/]*>', text))
+                last = re.findall(rb'row r="(\d+)"', text[text.rfind(b"row r=") :])
+                if wide and last:
+                    width = np.polyval([letter - ord("A") + 1 for letter in max(wide)], 26)
+                    check_shape((int(last[0]), int(width)), CELL_BYTES)
+
+
+def _editable(data: bytes) -> Any:
+    """An xlsx file keeps its styles. Any other workbook becomes one, with its values alone."""
+    import openpyxl  # slow to load, and seldom needed
+
+    if is_zipfile(stream := io.BytesIO(data)) and "xl/workbook.xml" in ZipFile(stream).namelist():
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
+            return openpyxl.load_workbook(stream, data_only=True)
+    book = openpyxl.Workbook()
+    book.remove(book.worksheets[0])
+    for title, rows in _sheets(data).items():
+        sheet = book.create_sheet(title)
+        for line, row in enumerate(rows(None), start=1):
+            for place, value in enumerate(row, start=1):
+                cell = sheet.cell(line, place, None if value == "" else value)
+                if cell.data_type == "f":
+                    cell.data_type = "s"
+    return book
+
+
+def _has_numbers(rows: list[list[Any]]) -> bool:
     return sum(isinstance(value, int | float) for row in rows for value in row) > MIN_NUMBERS
 
 
 def _text(value: object) -> str:
-    if isinstance(value, float) and len(repr(value).partition(".")[2]) == 3:
-        return f"{value!r}0"  # so that 1.234 cannot be taken for a grouped thousand
-    return "" if value is None else str(value).strip()
+    if not isinstance(value, float):
+        return str(value).strip()
+    text = repr(value).removesuffix(".0")
+    # So that 1.234 cannot be taken for a grouped thousand.
+    return f"{text}0" if re.search(r"\.\d{3}$", text) else text

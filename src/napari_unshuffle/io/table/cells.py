@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,21 @@ LISTED_NAMES = 6
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
 
 
+class Role(StrEnum):
+    """What a column is for."""
+
+    ID = "id"
+    FRAME = "frame"
+    TIME = "time"
+    X = "x"
+    Y = "y"
+    Z = "z"
+    TRACE = "trace"
+    REFERENCE = "reference"
+    SIZE = "size"
+    IGNORE = "ignore"
+
+
 class Column(NamedTuple):
     """One column of a table, the line that each cell is on, and the values if already read."""
 
@@ -40,6 +56,8 @@ class Column(NamedTuple):
     cells: Sequence[str]
     lines: Sequence[int]
     values: np.ndarray | None = None
+    place: int = -1  # among the file's columns; -1 if the file does not hold it as it is here
+    role: Role | None = None  # if it is settled
 
     def where(self, row: int) -> str:
         return f"Line {self.lines[row]} has {self.cells[row]!r} in column {self.name!r}"

@@ -1,6 +1,7 @@
-"""Two channels that alternate by row, as Fiji measures an interleaved stack."""
+"""Rows that take turns: two channels, as Fiji measures an interleaved stack, or neurons."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,21 +9,24 @@ import numpy as np
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.table import clock
-from napari_unshuffle.io.table.cells import Parsed
+from napari_unshuffle.io.table.cells import Column
 from napari_unshuffle.recording import Recording
 
 CALCIUM_FIRST, REFERENCE_FIRST, ONE = "calcium-first", "reference-first", "one"
+NEURONS = "neurons"
 # In one channel, a step over two frames is at least as large as a step over one. Where it is
 # less than half, over at least this many frames, noise is not the reason.
 STEP_RATIO, MIN_FRAMES = 2, 20
+# A period is believed once it has come round this often.
+MIN_TURNS = 10
 
 
-def has_channel_column(columns: Parsed) -> bool:
+def has_channel_column(columns: Sequence[Column]) -> bool:
     """Tell whether a column such as Fiji's "Ch" runs 1, 2, 1, 2, ..."""
     return any(
         len(set(values)) == 2 and bool(np.all(values[1:] != values[:-1]))
-        for column, values in columns
-        if column.name.lower() in ("ch", "channel")
+        for column in columns
+        if (values := column.values) is not None and column.name.lower() in ("ch", "channel")
     )
 
 
@@ -52,6 +56,21 @@ def split_channels(recording: Recording, choices: Choices, *, is_stated: bool) -
         notes=[*recording.notes, note],
         **timing,
     )
+
+
+def period(columns: np.ndarray) -> int:
+    """Return after how many rows the values come round again, or 1 if they follow on instead."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # rows of NaN
+        mean = np.nanmean(np.where(np.isfinite(columns), columns, np.nan), axis=0)
+        if len(mean) < 2 * MIN_TURNS:
+            return 1
+        power = np.abs(np.fft.rfft(np.nan_to_num(mean - np.nanmean(mean)), 2 * len(mean))) ** 2
+        best = 2 + int(np.fft.irfft(power)[2 : len(mean) // MIN_TURNS + 1].argmax())
+        one, turn = (np.nanmedian(np.abs(mean[lag:] - mean[:-lag])) for lag in (1, best))
+        # A response to a periodic stimulus comes round too, but smoothly.
+        is_rough = STEP_RATIO * one > np.nanmedian(np.abs(mean - np.nanmedian(mean)))
+    # Measured values never recur exactly.
+    return best if is_rough and 0 < STEP_RATIO * turn < one else 1
 
 
 def _alternates(traces: np.ndarray) -> bool:

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.table.cells import Column
+from napari_unshuffle.io.table.cells import Column, Role
 
+NUMBER_OF = r"[ _.-]*(number|num|no|nr|n°|id|idx|index|#)?\.?"
 _INDEX = re.compile(
-    r"(frame|index|idx|slice|sample|row|volume)s?[ _.-]*(number|num|no|nr|id|idx|index|#)?\.?"
-    r"|#|unnamed: ?\d+",
-    re.IGNORECASE,
+    rf"(frame|index|idx|slice|sample|row|volume)s?{NUMBER_OF}|#|unnamed: ?\d+", re.IGNORECASE
 )
+_FRAME = re.compile(rf"frames?{NUMBER_OF}|t_idx", re.IGNORECASE)
 # No digits, so that "t_1" and "time cell 4" stay neurons.
 _TIME = re.compile(
     r"((elapsed|frame|rel|relative|position)[ _]?)?"
@@ -44,9 +44,17 @@ def is_time(name: str) -> bool:
     return _TIME.fullmatch(name) is not None
 
 
+def is_frame(name: str) -> bool:
+    return _FRAME.fullmatch(name) is not None
+
+
+def is_named(name: str) -> bool:
+    return is_index(name) or is_time(name)
+
+
 def is_clock(name: str, values: np.ndarray) -> bool:
     """Tell by the name, or else by values that rise in every frame, as no neuron's do."""
-    if is_index(name) or is_time(name):
+    if is_named(name):
         return True
     return len(values) >= MIN_RISE and bool((values[1:] > values[:-1]).all())
 
@@ -67,13 +75,14 @@ def check_order(column: Column, values: np.ndarray) -> None:
     rows = np.flatnonzero(np.isfinite(values))
     steps = np.diff(values[rows])
     # Rounded time stamps can repeat now and then. Where most do, each frame has several rows.
-    may_repeat = is_time(column.name) and 2 * np.count_nonzero(steps) > len(steps)
+    is_stamp = column.role is Role.TIME or is_time(column.name)
+    may_repeat = is_stamp and 2 * np.count_nonzero(steps) > len(steps)
     wrong = steps < 0 if may_repeat else steps <= 0
     if wrong.any():
         raise InputError(
             f"{column.where(rows[wrong.argmax() + 1])}, which does not follow on from the row "
-            "before. Give one row per frame, in order, and a column per neuron; or add a column "
-            "track_id that tells the neurons apart."
+            "before. Give one row per frame, in order, and a column per neuron; or say which "
+            "column is the neuron's ID."
         )
 
 

@@ -31,6 +31,7 @@ class Table(NamedTuple):
     delimiter: str
     notes: list[str]
     decimal: str | None = None  # the decimal mark, if already known
+    titles: Sequence[list[str]] = ()  # the rows above the header
 
 
 def find_table(rows: Sequence[Row], delimiter: str) -> Table:
@@ -46,14 +47,15 @@ def find_table(rows: Sequence[Row], delimiter: str) -> Table:
     numeric = [sum(map(is_text, cells)) <= len(cells) / 2 for cells in columns]
 
     start = next((i for i, row in enumerate(rows) if _holds_values(row, numeric)), len(rows))
-    start += _is_numbering(rows[start:], sample)
+    n_numbering = _numbers_rois(rows[start:], numeric, rows[start - 1] if start else None)
+    start += n_numbering or _is_numbering(rows[start:], sample)
     above = [row for row in rows[:start] if any(row.cells)]
     # Titles fill fewer cells than the header does. Of equally full rows, the first has the names.
     header = max(above, key=lambda row: sum(map(bool, row.cells[1:])), default=None)
     if header is not None and _is_remark(header) and width > 1:
         header = None
     body = rows[start:]
-    if header is not None:
+    if header is not None and not n_numbering:
         _check_is_header(header)
         # Below the header only text, such as units, is skipped: a faulty or empty row is a frame.
         body = [row for row in rows[:start] if row.line > header.line and _is_frame(row)] + body
@@ -70,13 +72,14 @@ def find_table(rows: Sequence[Row], delimiter: str) -> Table:
     skipped = [str(row.line) for row in rows if row.line not in kept and any(row.cells)]
     notes = [f"Lines skipped as text: {', '.join(skipped)}."] if skipped else []
     body = [_fitted(row, width) for row in body]
-    captions = [r.cells for r in above if header and r.line > header.line and not _is_frame(r)]
+    captions = [r.cells for r in above if header and header.line < r.line and r.line not in kept]
     names = _names(header, captions, body) if header else [""] * width
     lines, by_column = [row.line for row in body], zip(*(row.cells for row in body), strict=True)
     named = [Column(name, cells, lines) for name, cells in zip(names, by_column, strict=True)]
     filled = np.array([any(row.cells) for row in body])
     filled[0] &= any(cell.strip("-–—") for cell in body[0].cells)  # dashes stand for no unit
-    return Table(named, numeric, filled, captions, delimiter, notes)
+    titles = [row.cells for row in above if header and row.line < header.line]
+    return Table(named, numeric, filled, captions, delimiter, notes, titles=titles)
 
 
 def _holds_values(row: Row, numeric: list[bool]) -> bool:
@@ -94,6 +97,19 @@ def _is_frame(row: Row) -> bool:
 def _is_remark(row: Row) -> bool:
     filled = [cell for cell in row.cells if cell]
     return len(filled) == 1 and is_text(filled[0])
+
+
+def _numbers_rois(rows: Sequence[Row], numeric: list[bool], before: Row | None) -> int:
+    """Return how many more rows are header, if the first numbers the ROIs beside a row of names."""
+    numbers = Counter(cell for cell in rows[0].cells if cell) if len(rows) > 2 else Counter()
+    if len(numbers) < 2 or not all(map(str.isdecimal, numbers)):
+        return 0
+    names = [cell for cell, wanted in zip(rows[1].cells, numeric, strict=False) if wanted and cell]
+    if all(map(is_text, names)) and len(set(names)) < len(names):
+        return 2
+    # Under names that recur, each ROI's number comes once for each of them.
+    n_kinds = len({cell for cell in before.cells[1:] if cell}) if before else 0
+    return int(n_kinds > 1 and set(numbers.values()) == {n_kinds})
 
 
 def _is_numbering(rows: Sequence[Row], sample: Sequence[Row]) -> bool:

@@ -3,17 +3,29 @@
 from collections.abc import Callable
 
 from napari_unshuffle.io.choices import Choices
+from napari_unshuffle.io.table.headings import with_distinct_names
+from napari_unshuffle.io.table.keys import find_long
 from napari_unshuffle.io.table.layout import Table
 from napari_unshuffle.io.table.long import long_recording
 from napari_unshuffle.io.table.relabel import IdCells
-from napari_unshuffle.io.table.roles import find_roles
+from napari_unshuffle.io.table.stated import with_roles
 from napari_unshuffle.io.table.wide import wide_recording
 from napari_unshuffle.recording import Recording, TrackerTable
 
 
 def table_recording(
-    table: Table, choices: Choices, original: Callable[[IdCells], TrackerTable]
+    table: Table, choices: Choices, original: Callable[[IdCells], TrackerTable] | None
 ) -> Recording:
-    if roles := find_roles(table):
-        return long_recording(table, roles, choices, original)
+    table = as_stated(table, choices)
+    if long := find_long(table, choices):
+        return long_recording(*long, choices, original)
     return wide_recording(table, choices)
+
+
+def as_stated(table: Table, choices: Choices) -> Table:
+    """Give each column a name of its own, and the role that the user states."""
+    table = with_distinct_names(table)
+    choices.show(with_roles(table, None), {})
+    table = with_roles(table, choices.take("columns"))
+    choices.show(table, {})
+    return table

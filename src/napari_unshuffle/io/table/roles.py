@@ -3,27 +3,25 @@
 import re
 from typing import NamedTuple
 
-from napari_unshuffle.io.naming import Rank, rank
+from napari_unshuffle.io.naming import Rank, axis, rank
 from napari_unshuffle.io.table import clock
-from napari_unshuffle.io.table.cells import Column, is_quantity
+from napari_unshuffle.io.table.cells import Column, Role, is_quantity
 from napari_unshuffle.io.table.layout import Table
 
+NO_INTENSITY = (
+    "It has positions but no intensities, so it holds ROIs, not traces. Give it with its movie "
+    "(unshuffle run MOVIE --rois THIS_FILE), or export the tracks with their mean intensity."
+)
 # In order of preference: TrackMate's ID and LABEL are the spot's, and its TRACK_ID the neuron's.
 _IDENTITIES = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
         r"(track|tracklet|worldline|trajectory)[ _.-]?(id|name|number|no|nr|index|n°)?|particle",
-        r"(neuron|cell|roi|object|unit)s?[ _.-]?(id|name|label|number|no|nr|index)?",
+        r"(neuron|cell|roi|object|unit)s?[ _.-]?(id|name|label|number|no|nr|index|n°|#)?",
         r"identity|name|label|variable",
         r"id",
     )
 ]
-_FRAME = re.compile(r"frames?[ _.-]?(number|num|no|nr|id|idx|index|#)?|t_idx", re.IGNORECASE)
-_AXIS = re.compile(
-    r"(?:(?:position|pos|centroid|center|centre)[ _.-]?)?([xyz])"
-    r"(?:[ _.-]?(?:position|pos|px|um|µm|[(\[].*[)\]]))?",
-    re.IGNORECASE,
-)
 _CENTROID = re.compile(r"centroid[-_]\d", re.IGNORECASE)  # scikit-image, in the array's order
 _SIZE = re.compile(r"(area|size|volume)([ _]?[(\[].*[)\]])?", re.IGNORECASE)
 
@@ -37,20 +35,43 @@ class Roles(NamedTuple):
     axes: list[int]  # [z,] y, x
     size: int | None
     others: list[int]  # the remaining columns of numbers
+    is_familiar: bool = True  # the names showed the layout, so they can be trusted for the rest
+
+    def by_place(self) -> dict[int, Role]:
+        found = dict(zip(reversed(self.axes), (Role.X, Role.Y, Role.Z), strict=False))
+        single = {Role.FRAME: self.frame, Role.TIME: self.time, Role.SIZE: self.size}
+        found |= {place: role for role, place in single.items() if place is not None}
+        return found | {self.identity: Role.ID}
 
 
 def is_identity(name: str) -> bool:
     return any(pattern.fullmatch(name) for pattern in _IDENTITIES)
 
 
+def names_neurons(name: str) -> bool:
+    """Whether it is the ID of a track or a cell, and not just any label."""
+    return any(pattern.fullmatch(name) for pattern in _IDENTITIES[:2])
+
+
+def role_by_name(name: str) -> Role | None:
+    """Return the role of a position or a size."""
+    return Role(letter) if (letter := axis(name)) else Role.SIZE if _SIZE.fullmatch(name) else None
+
+
 def find_roles(table: Table) -> Roles | None:
-    """Return the roles if the table has a row per neuron and frame, and else None."""
-    names = [column.name for column in table.columns]
+    """Return the roles if names or the user show a row per neuron and frame, and else None."""
+
+    def stated(*roles: Role) -> list[int]:
+        return [place for place, column in enumerate(table.columns) if column.role in roles]
+
+    names = ["" if column.role else column.name for column in table.columns]
     numeric = [p for p, name in enumerate(names) if name and _is_numeric(table, p)]
     ids = [p for pattern in _IDENTITIES for p, name in enumerate(names) if pattern.fullmatch(name)]
-    times = [p for p in numeric if clock.is_time(names[p])]
-    counters = [p for p in numeric if _FRAME.fullmatch(names[p])]
-    if not ids or not (counters or times):
+    times = stated(Role.TIME) + [p for p in numeric if clock.is_time(names[p])]
+    counters = stated(Role.FRAME) + [p for p in numeric if clock.is_frame(names[p])]
+    if not (ids := stated(Role.ID) + ids):
+        return None
+    if not (counters or times):
         # Volumes and slices count frames only where nothing else does.
         counters = [p for p in numeric if clock.is_index(names[p]) and _repeats(table.columns[p])]
     # napari's "t" counts frames, beside which a table may have a real time.
@@ -59,22 +80,24 @@ def find_roles(table: Table) -> Roles | None:
     frame = next(iter(counters), None)
     time = next((p for p in times if p != frame), None)
     when = time if frame is None else frame
-    if not ids or when is None:
+    if when is None:
         return None
     # A wide table, too, can have a column of labels; there, each time comes once.
-    if not (_IDENTITIES[0].fullmatch(names[ids[0]]) or _repeats(table.columns[when])):
+    is_track = stated(Role.ID) or _IDENTITIES[0].fullmatch(names[ids[0]])
+    if not (is_track or _repeats(table.columns[when])):
         return None
 
-    found = {match[1].lower(): p for p in reversed(numeric) if (match := _AXIS.fullmatch(names[p]))}
-    axes = [found[axis] for axis in "zyx" if axis in found] if {"x", "y"} <= set(found) else []
-    axes = axes or sorted(
-        (p for p in numeric if _CENTROID.fullmatch(names[p])), key=names.__getitem__
-    )
-    size = next((p for p in numeric if _SIZE.fullmatch(names[p]) and p != frame), None)
-    taken = {*ids, *times, *counters, *axes, *found.values(), size}
+    found = {role: p for p in reversed(numeric) if p != frame and (role := role_by_name(names[p]))}
+    found |= {role: p for role in (Role.X, Role.Y, Role.Z, Role.SIZE) for p in stated(role)}
+    axes = [found[role] for role in (Role.Z, Role.Y, Role.X) if role in found]
+    if not {Role.X, Role.Y} <= set(found):
+        axes = sorted((p for p in numeric if _CENTROID.fullmatch(names[p])), key=names.__getitem__)
+    taken = {*ids, *times, *counters, *axes, *(p for p in numeric if role_by_name(names[p]))}
     others = [p for p in numeric if p not in taken and not clock.is_index(names[p])]
     others = [p for p in others if not re.search(r"(?i)(^|[\W_])id$", names[p])]
-    return Roles(ids[0], frame, time, axes if len(axes) in (2, 3) else [], size, others)
+    others = sorted(others + stated(Role.TRACE, Role.REFERENCE))
+    axes = axes if len(axes) in (2, 3) else []
+    return Roles(ids[0], frame, time, axes, found.get(Role.SIZE), others)
 
 
 def _is_numeric(table: Table, place: int) -> bool:

@@ -4,11 +4,13 @@ import re
 
 import numpy as np
 
+from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.orientation import FRAME_ROWS, NEURON_ROWS, guess_orientation
 from napari_unshuffle.io.table import clock
 from napari_unshuffle.io.table.cells import (
     Column,
     Parsed,
+    Role,
     is_number,
     is_text,
     to_numbers,
@@ -16,6 +18,7 @@ from napari_unshuffle.io.table.cells import (
 )
 from napari_unshuffle.io.table.layout import Table
 from napari_unshuffle.io.table.roles import is_identity
+from napari_unshuffle.io.table.stated import having
 
 # How programs head columns that have no names: 0, X0, V1, Var1, Column1, t0, frame_0.
 _NUMBERED = re.compile(
@@ -38,16 +41,26 @@ def guess_layout(table: Table, matrix: np.ndarray) -> str | None:
     return guess_orientation(matrix[:, int(first.name == "index") :], FRAME_ROWS)
 
 
-def turned(table: Table, parsed: Parsed) -> tuple[Table, Parsed]:
-    """Return the table and its numbers with each row made a column."""
-    first = table.columns[0]
+def turned(table: Table, parsed: Parsed, shown: dict[int, Role]) -> tuple[Table, Parsed]:
+    """Return the table and its numbers with each row made a column. `shown` gets the roles."""
+    first = next(iter(having(table.columns, Role.ID)), table.columns[0])
     is_parsed = parsed[0][0].cells is first.cells
     has_names = not is_parsed or first.name == "index" or is_identity(first.name)
-    has_names = has_names or _counts(parsed[0][1])
+    has_names = (has_names or _counts(parsed[0][1])) and first.role is not Role.TRACE
     parsed = parsed[int(has_names and is_parsed) :]
-    if _mostly_numbered([column.name for column, _ in parsed]):
+    if stated := [item for item in parsed if item[0].role is Role.TRACE]:
+        parsed = stated
+    elif _mostly_numbered([column.name for column, _ in parsed]):
         parsed = [item for item in parsed if _NUMBERED.fullmatch(item[0].name)]
+    shown.clear()
+    shown |= {column.place: Role.TRACE for column, _ in parsed}
+    shown |= {first.place: Role.ID} if has_names else {}
     names = [unguarded(cell) if has_names else "" for cell in first.cells]
+    if first.role is Role.ID and 3 * len(set(names)) <= 2 * len(names):
+        raise InputError(
+            f"Its IDs in {first.name!r} repeat, so it needs one column with the role trace, and "
+            "one with the role frame or time."
+        )
     matrix = np.array([values for _, values in parsed]).reshape(len(parsed), len(names)).T
     rows = np.flatnonzero(table.filled).tolist()
     columns = [_column(names[row], first.lines[row], matrix[row]) for row in rows]
@@ -60,6 +73,7 @@ def turned(table: Table, parsed: Parsed) -> tuple[Table, Parsed]:
     if all(map(is_number, headings)) and not all(map(str.isdecimal, headings)):
         times = to_numbers(Column("time", headings, [1] * len(headings)), ".")
         columns.insert(0, _column("time", 1, times))
+    columns = [column._replace(place=place) for place, column in enumerate(columns)]
     table = table._replace(columns=columns, filled=np.ones(len(parsed), bool), captions=[])
     return table, [(column, to_numbers(column, ".")) for column in columns]
 

@@ -1,74 +1,124 @@
 """A table with a column per neuron, or turned round, with a row per neuron."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
-from napari_unshuffle.io.orientation import FRAME_ROWS, pick_orientation
+from napari_unshuffle.io.orientation import FRAME_ROWS, NEURON_ROWS, pick_orientation
 from napari_unshuffle.io.table import clock
-from napari_unshuffle.io.table.cells import Parsed, decimal_mark, is_quantity, listed, to_numbers
+from napari_unshuffle.io.table.cells import (
+    Column,
+    Parsed,
+    Role,
+    decimal_mark,
+    is_quantity,
+    listed,
+    to_numbers,
+)
 from napari_unshuffle.io.table.channels import has_channel_column, split_channels
 from napari_unshuffle.io.table.layout import Table
-from napari_unshuffle.io.table.measurements import other_measurements
+from napari_unshuffle.io.table.neurons import Neurons, find_neurons, refuse_bare_positions
+from napari_unshuffle.io.table.stated import having
 from napari_unshuffle.io.table.turned import guess_layout, turned
 from napari_unshuffle.recording import Recording
 
 
 def wide_recording(table: Table, choices: Choices) -> Recording:
-    """Take each column of numbers for a neuron, unless it counts frames or time."""
-    notes = list(table.notes)
-    status = _status(table)
+    """Take each column of numbers for a neuron, unless it shows itself to be something else."""
+    whole, notes, status = table, list(table.notes), _status(table)
     table = _without_margins(table)
     parsed, texts = _parse(table, notes)
-    if parsed:
-        matrix = np.array([values for _, values in parsed]).T
-        if pick_orientation(matrix, choices, guess_layout(table, matrix)) != FRAME_ROWS:
-            table, parsed, texts = *turned(table, parsed), []
-            notes.append("Each row was taken for a neuron.")
+    choices.show(whole, shown := {column.place: column.role or Role.TRACE for column, _ in parsed})
+    if parsed and _has_neuron_rows(table, parsed, choices):
+        table, parsed, texts = *turned(table, parsed, shown), []
+        notes.append("Each row was taken for a neuron.")
+        shown = {}
 
-    clocks: Parsed = []
-    neurons: Parsed = []
-    for column, values in parsed:
-        is_clock = clock.is_clock(column.name, values[table.filled])
-        (clocks if is_clock else neurons).append((column, values))
+    columns = [column._replace(values=values) for column, values in parsed]
+    clocks = [column for column in columns if _is_clock(column, table.filled)]
+    places = {column.place for column in clocks}
+    columns = [column for column in columns if column.place not in places]
+    shown |= _clock_roles(clocks)
+    refuse_bare_positions(columns, clocks)
     # An empty row between numbered frames is spacing. With no numbering, it is a lost frame.
     frames = table.filled if clocks else np.ones_like(table.filled)
     if not table.filled[frames].all():
         notes.append(f"Empty rows kept as frames without values: {np.sum(~table.filled)}.")
-    is_interleaved = has_channel_column(neurons)
+    is_interleaved = has_channel_column(columns)
     timing = _timing(clocks, frames, is_interleaved, notes)
 
-    others = other_measurements([column.name for column, _ in neurons])
-    neurons = [(column, values) for column, values in neurons if column.name not in others]
-    if not neurons:
-        raise InputError(
-            "None of its columns holds a trace. "
-            "Give a table with a row per frame and a column per neuron, under a header of names."
-        )
-    left_out = {
-        "frame or time": [column.name for column, _ in clocks],
-        "text": texts,
-        "other measurements": others,
-    }
+    neurons = find_neurons(columns, choices, shown)
+    left_out = {"frame or time": [c.name for c in clocks], "text": texts, **neurons.left_out}
     notes += [f"Columns left out as {what}: {listed(n)}." for what, n in left_out.items() if n]
     has_header = any(column.name for column in table.columns)
     if not has_header:
         notes.append("The table has no names, so the neurons are numbered from 0.")
-    names = [column.name for column, _ in neurons] if has_header else []
+    names = neurons.names if has_header else []
     recording = Recording(
-        np.array([values[frames] for _, values in neurons]),
         names=names,
         accepted=np.array([status[n] for n in names]) if names and {*names} <= {*status} else None,
-        notes=notes,
+        notes=[*notes, *neurons.notes],
+        **_arrays(neurons, frames),
         **timing,
     )
     return split_channels(recording, choices, is_stated=is_interleaved)
 
 
+def _has_neuron_rows(table: Table, parsed: Parsed, choices: Choices) -> bool:
+    matrix = np.array([values for _, values in parsed]).T
+    if having(table.columns, Role.ID):
+        guess: str | None = NEURON_ROWS
+    elif any(column.role not in (None, Role.TRACE) for column in table.columns):
+        guess = FRAME_ROWS
+    else:
+        guess = guess_layout(table, matrix)
+    return pick_orientation(matrix, choices, guess) != FRAME_ROWS
+
+
+def _is_clock(column: Column, filled: np.ndarray) -> bool:
+    if column.role:
+        return column.role in (Role.FRAME, Role.TIME)
+    return clock.is_clock(column.name, np.asarray(column.values)[filled])
+
+
+def _clock_roles(clocks: Sequence[Column]) -> dict[int, Role]:
+    """The first count and the best time are shown as such; any other clock is not used."""
+    roles = {column.place: Role.IGNORE for column in clocks}
+    time = _best_time(clocks)
+    counts = [column for column in clocks if not _tells_time(column)]
+    roles |= {column.place: Role.FRAME for column in having(counts, Role.FRAME) or counts[:1]}
+    return roles | ({time.place: Role.TIME} if time else {})
+
+
+def _arrays(neurons: Neurons, frames: np.ndarray) -> dict[str, Any]:
+    def matrix(role: Role) -> np.ndarray | None:
+        rows = [np.full(len(frames), np.nan) if c is None else c.values for c in neurons.by(role)]
+        return np.array(rows)[:, frames] if rows else None
+
+    axes = [values for role in (Role.Z, Role.Y, Role.X) if (values := matrix(role)) is not None]
+    if len(axes) == 3 and not np.nan_to_num(axes[0]).any():  # a flat movie
+        del axes[0]
+    has_positions = neurons.by(Role.X) and neurons.by(Role.Y)
+    return {
+        "traces": np.ascontiguousarray(matrix(Role.TRACE)),
+        "reference": matrix(Role.REFERENCE),
+        "sizes": matrix(Role.SIZE),
+        "positions": np.stack(axes, axis=-1) if has_positions else None,
+    }
+
+
 def _without_margins(table: Table) -> Table:
-    kept = [place for place, column in enumerate(table.columns) if column.name or any(column.cells)]
+    kept = [
+        place
+        for place, column in enumerate(table.columns)
+        if (column.name or column.values is not None or any(column.cells))
+        and column.role is not Role.IGNORE
+    ]
+    if not kept:
+        raise InputError("All its columns are ignored. Give some of them the role trace.")
     return table._replace(
         columns=[table.columns[place] for place in kept],
         numeric=[table.numeric[place] for place in kept],
@@ -80,8 +130,12 @@ def _parse(table: Table, notes: list[str]) -> tuple[Parsed, list[str]]:
     columns, texts = [], []
     for place, column in enumerate(table.columns):
         label = column.name or f"column {place + 1}"
-        if not table.numeric[place] and not any(map(is_quantity, column.cells)):
-            seconds = clock.elapsed_seconds(column.cells) if clock.is_time(label) else None
+        is_text = not table.numeric[place] and not any(map(is_quantity, column.cells))
+        if column.role is Role.ID:
+            continue
+        if is_text and column.role in (None, Role.TIME):
+            is_time = column.role or clock.is_time(label)
+            seconds = clock.elapsed_seconds(column.cells) if is_time else None
             if seconds is None:
                 texts.append(label)
             else:
@@ -95,21 +149,33 @@ def _parse(table: Table, notes: list[str]) -> tuple[Parsed, list[str]]:
 
 
 def _timing(
-    clocks: Parsed, frames: np.ndarray, is_interleaved: bool, notes: list[str]
+    clocks: Sequence[Column], frames: np.ndarray, is_interleaved: bool, notes: list[str]
 ) -> dict[str, Any]:
-    for column, values in clocks:
+    for column in clocks:
         # The two rows of an interleaved frame share its number.
+        values = np.asarray(column.values)
         once = np.where(np.arange(len(values)) % 2, np.nan, values) if is_interleaved else values
         clock.check_order(column, once)
         notes += clock.clock_notes(column, once[frames])
-    times = [(c.name, values[frames]) for c, values in clocks if not clock.is_index(c.name)]
-    if not times:
+    if not (time := _best_time(clocks)):
         return {}
-    name, values = max(times, key=lambda time: clock.seconds_per_unit(time[0]) is not None)
-    if clock.is_time(name) or clock.seconds_per_unit(name):
+    name, values = time.name, np.asarray(time.values)[frames]
+    if time.role or clock.is_time(name) or clock.seconds_per_unit(name):
         return clock.timing(name, values, notes)
     # Known only by its rise, so it need not be a time at all.
     return {} if name.startswith("column ") else {"times": values, "time_name": name}
+
+
+def _tells_time(column: Column) -> bool:
+    return column.role is Role.TIME if column.role else not clock.is_index(column.name)
+
+
+def _best_time(clocks: Sequence[Column]) -> Column | None:
+    return max(
+        filter(_tells_time, clocks),
+        key=lambda column: (bool(column.role), clock.seconds_per_unit(column.name) is not None),
+        default=None,
+    )
 
 
 def _status(table: Table) -> dict[str, bool]:
