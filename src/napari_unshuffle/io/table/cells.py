@@ -56,7 +56,7 @@ class Column(NamedTuple):
     cells: Sequence[str]
     lines: Sequence[int]
     values: np.ndarray | None = None
-    place: int = -1  # among the file's columns; -1 if the file does not hold it as it is here
+    place: int = -1  # among the file's columns; -1 if it is not one of them
     role: Role | None = None  # if it is settled
 
     def where(self, row: int) -> str:

@@ -190,15 +190,13 @@ def _keyed(table: Table, key: Key) -> tuple[Table, Roles] | None:
             continue
         if column.cells is not table.columns[column.place].cells:
             notes.append(f"Empty cells of {_label(column)!r} were given the value above them.")
-            # The file has no ID in those rows, so it cannot be given back with corrected ones.
-            column = column._replace(place=-1) if role is Role.ID else column
         elif not column.role:
             notes.append(f"{what} were told apart by column {_label(column)!r}.")
-        place = key[role is not Role.ID].place
-        columns[place] = column._replace(name=_label(column), role=role)
+        columns[column.place] = column._replace(name=_label(column), role=role)
+    has_ids = any(key.identity.cells is column.cells for column in table.columns)
     table = table._replace(columns=columns, numeric=numeric, notes=notes)
     roles = find_roles(table)
-    return None if roles is None else (table, roles._replace(is_familiar=False))
+    return None if roles is None else (table, roles._replace(is_familiar=False, has_ids=has_ids))
 
 
 def _is_key(identity: Column, when: Column) -> bool:
@@ -259,7 +257,8 @@ def _repeats(column: Column) -> bool:
 def _times_each_row(column: Column) -> bool:
     if column.values is None or _repeats(column) or _is_written_once(column.values):
         return False
-    return _is_when(column) or (clock.is_clock("", column.values) and np.any(column.values % 1))
+    has_fractions = bool(np.any(np.nan_to_num(column.values) % 1))
+    return _is_when(column) or (has_fractions and clock.is_clock("", column.values))
 
 
 def _is_written_once(levels: np.ndarray) -> bool:

@@ -59,7 +59,7 @@ def long_recording(
         sizes=None if roles.size is None else spots.matrix(table.columns[roles.size]),
         notes=notes,
         origin=f"column {chosen} by {identity.name}",
-        tracker_table=original(cells) if original and identity.place >= 0 else None,
+        tracker_table=original(cells) if original and roles.has_ids else None,
         **timing,
     )
 

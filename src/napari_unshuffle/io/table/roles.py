@@ -36,6 +36,7 @@ class Roles(NamedTuple):
     size: int | None
     others: list[int]  # the remaining columns of numbers
     is_familiar: bool = True  # the names showed the layout, so they can be trusted for the rest
+    has_ids: bool = True  # each row of the file holds its ID, so it can be given back corrected
 
     def by_place(self) -> dict[int, Role]:
         found = dict(zip(reversed(self.axes), (Role.X, Role.Y, Role.Z), strict=False))

@@ -26,14 +26,15 @@ def statement(roles: Mapping[str, str] | str) -> str:
 
 
 def statement_for(table: Table, roles: Iterable[tuple[Column, Role]]) -> str:
-    """Name each column, or give its place where a name would not single it out."""
     names = [column.name for column in table.columns]
-    return statement(
-        {
-            c.name if c.name and names.count(c.name) == 1 else f"#{c.place + 1}": role
-            for c, role in roles
-        }
-    )
+    return statement({address(names, column.place): role for column, role in roles})
+
+
+def address(names: Sequence[str], place: int) -> str:
+    """A column's name, or its place where the name would not single it out in a shell."""
+    name = names[place]
+    is_plain = re.fullmatch(r'[^#*"$`!\\=][^*"$`!\\=]*', name) and names.count(name) == 1
+    return name if is_plain else f"#{place + 1}"
 
 
 def with_roles(table: Table, text: str | None) -> Table:
