@@ -10,7 +10,7 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "src" / "napari_unshuffle"
 # A part may import itself and those on earlier lines.
 LEVELS = [
-    {"errors", "progress", "compiled", "colours"},
+    {"errors", "progress", "compiled", "simd", "colours"},
     {"recording"},
     {"neuron_table", "units"},
     {"correction"},

@@ -1,8 +1,11 @@
 """How the sequential kernels are compiled."""
 
+import hashlib
+import re
 import warnings
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -15,6 +18,8 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "error_model": "numpy",
 }
+_PACKAGE = Path(__file__).parent
+_IMPORT = re.compile(rf"^from {_PACKAGE.name}([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
@@ -32,16 +37,49 @@ def inner(function: Function) -> Function:
 
     Without reference counting, which costs more than the arithmetic and prevents vectorising.
     """
+    _source(Path(function.__code__.co_filename))  # as it is now, should it change on disk later
     options: dict[str, Any] = _OPTIONS | {"forceinline": True, "_nrt": False}
     return cast(Function, numba.njit(**options)(function))
 
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # numba can write neither beside the source nor in the user's home
         _warn_once()
         return cast(Function, numba.njit(**options)(function))
+    # numba only asks whether the kernel's own file has changed, but a kernel also holds the
+    # functions and constants of others. Should numba drop this hook, no cache is the safe choice.
+    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    if index is None or not hasattr(index, "_source_stamp"):
+        return cast(Function, numba.njit(**options)(function))
+    index._source_stamp = source_digest(Path(function.__code__.co_filename))
+    return cast(Function, compiled)
+
+
+@cache
+def source_digest(file: Path) -> str:
+    """A digest of a file and of all that it imports from this package, directly or not."""
+    found, waiting = {file}, [file]
+    while waiting:
+        new = _source(waiting.pop())[1] - found
+        found |= new
+        waiting += new
+    return hashlib.sha256(b"".join(sorted(_source(each)[0] for each in found))).hexdigest()
+
+
+@cache
+def _source(file: Path) -> tuple[bytes, set[Path]]:
+    """A file's own digest, and the files of this package that it imports."""
+    text, imported = file.read_bytes(), set()
+    for module, names in _IMPORT.findall(text.decode()):
+        folder = _PACKAGE.joinpath(*module.split("."))
+        if folder.is_dir():  # the names may be modules, or come from the package's own file
+            modules = [folder / f"{name}.py" for name in re.findall(r"(\w+)(?: as \w+)?", names)]
+            imported |= {each if each.is_file() else folder / "__init__.py" for each in modules}
+        else:
+            imported.add(folder.with_suffix(".py"))
+    return hashlib.sha256(text).digest(), imported
 
 
 @cache

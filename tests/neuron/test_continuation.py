@@ -11,15 +11,16 @@ N_FRAMES, CUT = 30, 17
 
 def filtered(samples, terms, frames, direction, model):
     """Return the belief about the last of `frames`, and the Gaussian log likelihood."""
-    belief, gain, total = np.empty(cont.BELIEF_SHAPE), np.empty(cont.N_TERMS), 0.0
-    cont.start.py_func(belief, model)
+    belief, dynamics, total = np.empty(cont.BELIEF_SHAPE), np.empty(cont.DYNAMICS_SHAPE), 0.0
+    cont.set_dynamics(model, dynamics)
+    cont.start(belief, model)
     for frame in frames:
-        if cont.is_seen.py_func(belief):
-            cont.advance.py_func(belief, model, direction, 0.0)
+        if cont.is_seen(belief):
+            cont.advance(belief, model, dynamics, direction, 0.0)
         if not np.isnan(samples[frame, 0]):
-            was_seen = cont.is_seen.py_func(belief)
-            errors = cont.observe.py_func(belief, model, terms[frame], samples[frame], gain)
-            total += was_seen * cont.log_density.py_func(*errors, model)
+            was_seen = cont.is_seen(belief)
+            errors = cont.observe(belief, model, terms[frame], samples[frame])
+            total += was_seen * cont.log_density(*errors, model)
     return belief, total
 
 
@@ -37,6 +38,6 @@ def test_meeting_gives_the_likelihood_of_the_link(step):
     of_both = filtered(samples, terms, range(N_FRAMES), 1, model)[1]
     inverses = np.empty((2, *cont.BELIEF_SHAPE))
     for belief, inverse in zip((past, future), inverses, strict=True):
-        cont.invert.py_func(belief, inverse)
-    density = cont.meet.py_func(*inverses, model, terms[CUT], np.empty(cont.WORK_SHAPE))[0]
+        cont.invert(belief, inverse)
+    density = cont.meet(*inverses, model, terms[CUT], np.empty(cont.MOST_AXES))[0]
     assert density == pytest.approx(of_both - of_past - of_future, abs=0.01)

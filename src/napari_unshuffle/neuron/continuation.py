@@ -14,17 +14,22 @@ import math
 import numpy as np
 
 from napari_unshuffle.compiled import inner
+from napari_unshuffle.simd import combine, copy, dot, scratch
 
 N_SHARED = 3  # time courses: the few that a short stretch can learn its loadings on
 LEVEL, VELOCITY, TRANSIENT = range(3)
-N_TERMS = 3 + N_SHARED
+N_TERMS = 3 + N_SHARED  # a row, as `simd` has it
 MOST_AXES = 3
 
 # A belief is a matrix: the terms' covariance, their mean on each axis, and a row of tallies.
 _MEAN, _TALLIES = N_TERMS, N_TERMS + MOST_AXES
 BELIEF_SHAPE = (_TALLIES + 1, N_TERMS)
-_N_ERRORS, _SQUARES, _N_SEEN, _LOG_DETERMINANT = range(4)
-WORK_SHAPE = (N_TERMS + MOST_AXES + 2, N_TERMS)
+_N_ERRORS, _SQUARES, _N_SEEN, _DETERMINANT = range(4)
+_UNIT, _ALL_BUT = np.eye(N_TERMS), 1 - np.eye(N_TERMS)
+# The dynamics are a matrix too: the covariance that a frame adds, and the share of each term kept.
+_KEPT = N_TERMS
+DYNAMICS_SHAPE = (_KEPT + 1, N_TERMS)
+_WORK_ROWS = N_TERMS + MOST_AXES + 1
 
 # A model is a vector. The first six are variances, and the next four are times in frames.
 (
@@ -53,8 +58,7 @@ _UPHEAVAL = 4.0  # unrest beyond this is too rare to learn from, and counts in f
 def start(belief: np.ndarray, model: np.ndarray) -> None:
     """Set `belief` to what is known of a neuron that has not been seen."""
     for row in range(BELIEF_SHAPE[0]):
-        for k in range(N_TERMS):
-            belief[row, k] = 0.0
+        copy(belief[row], 0.0)
     belief[LEVEL, LEVEL] = _UNKNOWN
     for k in range(1, N_TERMS):
         belief[k, k] = _prior_variance(model, k)
@@ -83,53 +87,71 @@ def is_seen(belief: np.ndarray) -> bool:
 @inner
 def expected(belief: np.ndarray, terms: np.ndarray, axis: int) -> float:
     """`terms` holds each term's weight in this frame's sample."""
-    total = 0.0
-    for k in range(N_TERMS):
-        total += terms[k] * belief[_MEAN + axis, k]
-    return total
+    return dot(terms, belief[_MEAN + axis])
 
 
 @inner
-def advance(belief: np.ndarray, model: np.ndarray, direction: int, unrest: float) -> None:
-    """Move a belief by one frame, forwards (1) or backwards (-1)."""
-    for row in range(_TALLIES):
-        belief[row, LEVEL] += direction * belief[row, VELOCITY]
-    for k in range(N_TERMS):
-        belief[LEVEL, k] += direction * belief[VELOCITY, k]
-    belief[LEVEL, LEVEL] += model[WANDER] + model[UNREST] * unrest + max(unrest - _UPHEAVAL, 0.0)
+def duplicate(belief: np.ndarray, out: np.ndarray) -> None:
+    for row in range(_TALLIES + 1):
+        copy(out[row], belief[row])
+
+
+@inner
+def set_dynamics(model: np.ndarray, dynamics: np.ndarray) -> None:
+    """Work out once what `advance` needs of a model."""
+    copy(dynamics[LEVEL], 0.0)
+    dynamics[LEVEL, LEVEL], dynamics[_KEPT, LEVEL] = model[WANDER], 1.0
     for term in range(VELOCITY, N_TERMS):
         kept = 1 - 1 / (1 + model[min(VELOCITY_TIME + term - VELOCITY, LOADING_TIME)])
-        for row in range(_TALLIES):
-            belief[row, term] *= kept
-        for k in range(N_TERMS):
-            belief[term, k] *= kept
-        belief[term, term] += _prior_variance(model, term) * (1 - kept**2)
+        combine(dynamics[term], _prior_variance(model, term) * (1 - kept**2), _UNIT[term], 0.0, 0.0)
+        dynamics[_KEPT, term] = kept
+
+
+@inner
+def advance(
+    belief: np.ndarray, model: np.ndarray, dynamics: np.ndarray, direction: int, unrest: float
+) -> None:
+    """Move a belief by one frame, forwards (1) or backwards (-1)."""
+    kept, moved = dynamics[_KEPT], scratch(N_TERMS)
+    for row in range(_MEAN, _MEAN + int(model[N_AXES])):
+        combine(belief[row], kept, belief[row], direction * belief[row, VELOCITY], _UNIT[LEVEL])
+    for row in range(N_TERMS):
+        combine(moved[row], kept, belief[row], direction * belief[row, VELOCITY], _UNIT[LEVEL])
+    wander = model[UNREST] * unrest + max(unrest - _UPHEAVAL, 0.0)
+    combine(moved[LEVEL], 1.0, moved[LEVEL], direction, moved[VELOCITY])
+    combine(moved[LEVEL], 1.0, moved[LEVEL], wander, _UNIT[LEVEL])
+    for row in range(N_TERMS):
+        combine(belief[row], kept[row], moved[row], 1.0, dynamics[row])
+
+
+@inner
+def _covariance_with_sample(belief: np.ndarray, terms: np.ndarray, out: np.ndarray) -> None:
+    copy(out, 0.0)
+    for k in range(N_TERMS):
+        combine(out, 1.0, out, terms[k], belief[k])
 
 
 @inner
 def observe(
-    belief: np.ndarray, model: np.ndarray, terms: np.ndarray, sample: np.ndarray, gain: np.ndarray
+    belief: np.ndarray, model: np.ndarray, terms: np.ndarray, sample: np.ndarray
 ) -> tuple[float, float]:
     """Take in a sample. Return its squared error, and the variance that was expected of it."""
-    n_axes, variance = int(model[N_AXES]), model[NOISE]
+    n_axes, work = int(model[N_AXES]), scratch(2)
+    gain, errors = work[0], work[1]
     scale, squared = noise_level(belief, belief, model), n_axes * model[GRAIN]
-    for k in range(N_TERMS):
-        gain[k] = 0.0
-        for j in range(N_TERMS):
-            gain[k] += belief[k, j] * terms[j]
-        variance += gain[k] * terms[k]
+    _covariance_with_sample(belief, terms, gain)
+    variance = model[NOISE] + dot(gain, terms)
     for axis in range(n_axes):
-        squared += (sample[axis] - expected(belief, terms, axis)) ** 2
+        errors[axis] = sample[axis] - expected(belief, terms, axis)
+        squared += errors[axis] ** 2
     slip = model[SLIP] * max(squared / n_axes / scale - _WILD * variance, 0.0)
-    belief[LEVEL, LEVEL] += slip
-    gain[LEVEL] += slip
+    combine(belief[LEVEL], 1.0, belief[LEVEL], slip, _UNIT[LEVEL])
+    combine(gain, 1.0, gain, slip, _UNIT[LEVEL])
+    precision = 1 / (variance + slip)
     for axis in range(n_axes):
-        error = sample[axis] - expected(belief, terms, axis)
-        for k in range(N_TERMS):
-            belief[_MEAN + axis, k] += gain[k] * error / (variance + slip)
+        combine(belief[_MEAN + axis], 1.0, belief[_MEAN + axis], errors[axis] * precision, gain)
     for k in range(N_TERMS):
-        for j in range(N_TERMS):
-            belief[k, j] -= gain[k] * gain[j] / (variance + slip)
+        combine(belief[k], 1.0, belief[k], -gain[k] * precision, gain)
     tallies = belief[_TALLIES]
     if is_seen(belief):
         kept, degrees = 1 - 1 / (1 + model[NOISE_TIME]), model[DEGREES]
@@ -159,74 +181,67 @@ def log_density(squared: float, variance: float, model: np.ndarray) -> float:
 @inner
 def invert(belief: np.ndarray, out: np.ndarray) -> None:
     """Copy `belief` with its precision in place of its covariance, as `meet` takes it."""
-    for row in range(BELIEF_SHAPE[0]):
-        for k in range(N_TERMS):
-            out[row, k] = belief[row, k]
+    duplicate(belief, out)
     determinant = 1.0
     for k in range(N_TERMS):  # Gauss-Jordan, which needs no pivoting on a covariance
         determinant *= out[k, k]
         pivot, out[k, k] = 1 / out[k, k], 1.0
-        for j in range(N_TERMS):
-            out[k, j] *= pivot
+        combine(out[k], pivot, out[k], 0.0, 0.0)
         for row in range(N_TERMS):
             if row != k:
-                factor, out[row, k] = out[row, k], 0.0
-                for j in range(N_TERMS):
-                    out[row, j] -= factor * out[k, j]
-    out[_TALLIES, _LOG_DETERMINANT] = -math.log(determinant)
+                combine(out[row], _ALL_BUT[k], out[row], -out[row, k], out[k])
+    out[_TALLIES, _DETERMINANT] = determinant
 
 
 @inner
 def meet(
-    past: np.ndarray, future: np.ndarray, model: np.ndarray, terms: np.ndarray, work: np.ndarray
+    past: np.ndarray, future: np.ndarray, model: np.ndarray, terms: np.ndarray, mean: np.ndarray
 ) -> tuple[float, float]:
     """Take two inverted beliefs about one frame to be of one neuron.
 
     Return the log density of the future's level given the past, and the variance of that frame's
-    sample given both. Its mean is left in ``work[-1]``.
+    sample given both. Its mean on each axis is left in `mean`.
     """
-    n_axes, misfit, prior_determinant = int(model[N_AXES]), 0.0, 1.0
+    n_axes, misfit = int(model[N_AXES]), 0.0
     # Rows of `work`: the joint precision, each axis's pull away from the past's mean, the terms.
+    work, extra = scratch(_WORK_ROWS), scratch(2)
+    prior, apart, of_sample = extra[0], extra[1], work[_MEAN + MOST_AXES]
+    determinant = past[_TALLIES, _DETERMINANT] * future[_TALLIES, _DETERMINANT]
     for k in range(N_TERMS):
-        for j in range(N_TERMS):
-            work[k, j] = past[k, j] + future[k, j]
-        prior = 0.0 if k == LEVEL else 1 / _prior_variance(model, k)
-        prior_determinant *= 1.0 if k == LEVEL else prior
-        work[k, k] -= prior  # both beliefs hold it
-        work[_MEAN + n_axes, k] = terms[k]
-        for row in range(_MEAN, _MEAN + n_axes):
-            pull = 0.0
-            for j in range(N_TERMS):
-                pull += future[k, j] * (future[row, j] - past[row, j])
-            misfit += pull * (future[row, k] - past[row, k]) - prior * past[row, k] ** 2
-            work[row, k] = pull + prior * past[row, k]
-    determinant, variance = 1.0, model[NOISE]
+        prior[k] = 0.0 if k == LEVEL else 1 / _prior_variance(model, k)
+        determinant *= 1.0 if k == LEVEL else prior[k]
+        combine(work[k], 1.0, past[k], 1.0, future[k])
+        combine(work[k], 1.0, work[k], -prior[k], _UNIT[k])  # both beliefs hold it
+    copy(of_sample, terms)
     for axis in range(n_axes):
-        work[-1, axis] = expected(past, terms, axis)
+        own, pull = past[_MEAN + axis], work[_MEAN + axis]
+        combine(apart, 1.0, future[_MEAN + axis], -1.0, own)
+        _covariance_with_sample(future, apart, pull)
+        misfit += dot(pull, apart)
+        combine(apart, prior, own, 0.0, 0.0)
+        misfit -= dot(apart, own)
+        combine(pull, 1.0, pull, 1.0, apart)
+        mean[axis] = dot(terms, own)
+    variance = model[NOISE]
     for k in range(N_TERMS):  # elimination gives each quadratic form without a solution
         determinant *= work[k, k]
         pivot = 1 / work[k, k]
-        for row in range(k + 1, _MEAN + n_axes + 1):
-            factor = work[row, k] * pivot
-            for j in range(k + 1, N_TERMS):
-                work[row, j] -= factor * work[k, j]
-        variance += work[_MEAN + n_axes, k] ** 2 * pivot
+        variance += of_sample[k] ** 2 * pivot
         for axis in range(n_axes):
-            misfit -= work[_MEAN + axis, k] ** 2 * pivot
-            work[-1, axis] += work[_MEAN + axis, k] * work[_MEAN + n_axes, k] * pivot
-    sharpness = past[_TALLIES, _LOG_DETERMINANT] + future[_TALLIES, _LOG_DETERMINANT]
-    sharpness -= math.log(determinant * prior_determinant)
+            pull = work[_MEAN + axis]
+            misfit -= pull[k] ** 2 * pivot
+            mean[axis] += pull[k] * of_sample[k] * pivot
+            combine(pull, 1.0, pull, -pull[k] * pivot, work[k])
+        combine(of_sample, 1.0, of_sample, -of_sample[k] * pivot, work[k])
+        for row in range(k + 1, N_TERMS):
+            combine(work[row], 1.0, work[row], -work[row, k] * pivot, work[k])
     scale = noise_level(past, future, model)
-    return n_axes * sharpness / 2 + log_density(misfit, scale, model), variance * scale
+    return log_density(misfit, scale, model) - n_axes * math.log(determinant) / 2, variance * scale
 
 
 @inner
-def foresee(belief: np.ndarray, model: np.ndarray, terms: np.ndarray, work: np.ndarray) -> float:
-    """As `meet`, from one side alone and not inverted: return the variance."""
-    variance = model[NOISE]
-    for k in range(N_TERMS):
-        for j in range(N_TERMS):
-            variance += terms[k] * belief[k, j] * terms[j]
-    for axis in range(int(model[N_AXES])):
-        work[-1, axis] = expected(belief, terms, axis)
-    return variance * noise_level(belief, belief, model)
+def spread(belief: np.ndarray, terms: np.ndarray) -> float:
+    """The variance of `expected`: without the sample's noise, and for a neuron of usual noise."""
+    covariance = scratch(1)[0]
+    _covariance_with_sample(belief, terms, covariance)
+    return dot(covariance, terms)

@@ -71,7 +71,8 @@ def _likelihood(
     unrest: np.ndarray,
     terms: np.ndarray,
 ) -> float:
-    belief, gain, total = np.empty(cont.BELIEF_SHAPE), np.empty(cont.N_TERMS), 0.0
+    belief, dynamics, total = np.empty(cont.BELIEF_SHAPE), np.empty(cont.DYNAMICS_SHAPE), 0.0
+    cont.set_dynamics(model, dynamics)
     n_axes, degrees = model[cont.N_AXES], model[cont.DEGREES]
     constant = math.lgamma((degrees + n_axes) / 2) - math.lgamma(degrees / 2)
     constant -= n_axes / 2 * math.log(degrees / 2)
@@ -81,10 +82,10 @@ def _likelihood(
         else:
             gap = frame - frames[index - 1]
             for _ in range(gap):
-                cont.advance(belief, model, 1, unrest[index] / gap)
+                cont.advance(belief, model, dynamics, 1, unrest[index] / gap)
         if not math.isnan(samples[index, 0]):
             was_seen = cont.is_seen(belief)
-            squared, variance = cont.observe(belief, model, terms[frame], samples[index], gain)
+            squared, variance = cont.observe(belief, model, terms[frame], samples[index])
             if was_seen:
                 total += constant + cont.log_density(squared, variance, model)
     return total

@@ -6,8 +6,8 @@ are noisy, and take many neighbours. What they leave unexplained, averaged over 
 not, and a second fit to the few nearest adds the detail.
 """
 
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,13 +16,15 @@ from napari_unshuffle.tissue.affine import fit_affine
 from napari_unshuffle.tissue.nearest import closest, nearest
 from napari_unshuffle.tissue.spots import NONE, Spots, chains_of
 
-CROWD = 6  # from this many neurons on, a median is not ruled by one swapped pair
 # Neighbours in the two fits. A single step is noisy: with 12, the first fit broke true links.
 _MANY, _FEW = 32, 14
 _SMOOTHING = 4  # links on either side, whose mean is a third as noisy as one step
 _HOP = 3.0  # times the median error
 # A drift adds up over the frames in which it holds, and not as a random walk does.
 _DRIFT_COUNTS = _SMOOTHING
+
+# As the built-in `map`, perhaps on several threads.
+Spread = Callable[[Callable[[Any], Any], Any], Iterable[Any]]
 
 
 class Motion(NamedTuple):
@@ -32,43 +34,81 @@ class Motion(NamedTuple):
     unrest: np.ndarray  # (spots,): the variance, per axis, of the neighbours' unexplained steps
 
 
-def estimate_motion(spots: Spots, places: np.ndarray, links: np.ndarray, lost: float) -> Motion:
+def estimate_motion(
+    spots: Spots, places: np.ndarray, links: np.ndarray, lost: float, spread: Spread = map
+) -> Motion:
     """Forwards. `lost` is the unrest of a frame from which no link leads to the next."""
-    fast = fit_steps(spots, places, spots.steps(places, links[0]), _MANY, lost)
-    slow = fit_steps(spots, places, _drift(spots, places, links[0], fast), _FEW, 0.0)
+    fast = fit_steps(spots, places, spots.steps(places, links[0]), _MANY, lost, spread)
+    slow = fit_steps(spots, places, _drift(spots, places, links[0], fast), _FEW, 0.0, spread)
     return Motion(fast.warp + slow.warp, fast.unrest + _DRIFT_COUNTS * slow.unrest)
 
 
 def fit_steps(
-    spots: Spots, places: np.ndarray, steps: np.ndarray, n_neighbours: int = _MANY, lost: float = 0
+    spots: Spots,
+    places: np.ndarray,
+    steps: np.ndarray,
+    n_neighbours: int = _MANY,
+    lost: float = 0,
+    spread: Spread = map,
 ) -> Motion:
     """Fit (spots, axes) `steps`, NaN where a spot has none."""
     n_spots, n_axes = places.shape
     motion = Motion(np.zeros((n_spots, 1 + n_axes, n_axes)), np.full(n_spots, float(lost)))
-    for here in spots.frames():
-        linked = np.flatnonzero(~np.isnan(steps[here, 0]))
-        if len(linked) >= CROWD:
-            warp, unrest = motion.warp[here], motion.unrest[here]
-            fit_affine(places[here], steps[here], linked, warp, unrest, n_neighbours)
-        elif len(linked):
-            # Too few to outvote a wrong link. Their mean step is the same however they are linked,
-            # but each spot's own step is a share of it, and that share is left unexplained.
-            mean, share = steps[here][linked].mean(axis=0), 1 / len(linked)
-            motion.warp[here, 0], motion.unrest[here] = (1 - share) * mean, share * (mean**2).mean()
+    places, steps = np.ascontiguousarray(places), np.ascontiguousarray(steps)
+    list(
+        spread(
+            lambda starts: fit_affine(places, steps, starts, *motion, n_neighbours), spots.blocks()
+        )
+    )
     return motion
 
 
 def backwards(spots: Spots, places: np.ndarray, motion: Motion) -> Motion:
     """Invert a forward motion, at each spot by the warp that lands nearest to it."""
-    landings, source = places + motion.warp[:, 0], np.arange(len(places))
-    frames = spots.frames()
-    for before, here in pairwise(frames):
-        source[here] = before.start + nearest(landings[before], places[here], 1)[0][:, 0]
-    same = np.eye(places.shape[1])
-    inverse = np.linalg.inv(same * (1 + 1e-9) + motion.warp[source, 1:])
-    origins = places[source, None] + (places - landings[source])[:, None] @ inverse
-    warp = np.concatenate([origins - places[:, None], inverse - same], axis=1)
-    return Motion(warp, motion.unrest[source])
+    landings, result = places + motion.warp[:, 0], Motion(*map(np.empty_like, motion))
+    starts = np.unique(spots.starts)
+    _invert(places, landings, starts, motion, result)
+    return result
+
+
+@kernel
+def _invert(
+    places: np.ndarray, landings: np.ndarray, starts: np.ndarray, motion: Motion, out: Motion
+) -> None:
+    n_axes = places.shape[1]
+    work = np.empty((n_axes, n_axes))
+    for frame in range(len(starts) - 1):
+        first, stop, before = starts[frame], starts[frame + 1], starts[max(frame - 1, 0)]
+        limits = np.full(stop - first, np.inf)
+        sources = nearest(landings[before:first], places[first:stop], 1, limits)[0]
+        for spot in range(first, stop):
+            source = before + sources[spot - first, 0] if frame else spot
+            _undo(motion.warp[source], work)
+            out.unrest[spot] = motion.unrest[source]
+            for axis in range(n_axes):
+                step = places[source, axis] - places[spot, axis]
+                for other in range(n_axes):
+                    step += (places[spot, other] - landings[source, other]) * work[other, axis]
+                    out.warp[spot, 1 + other, axis] = work[other, axis] - (other == axis)
+                out.warp[spot, 0, axis] = step
+
+
+@inner
+def _undo(warp: np.ndarray, out: np.ndarray) -> None:
+    """Leave the inverse of a warp's linear part in `out`. It is near 1, so needs no pivoting."""
+    n_axes = len(out)
+    for row in range(n_axes):
+        for k in range(n_axes):
+            out[row, k] = warp[1 + row, k] + (row == k) * (1 + 1e-9)
+    for k in range(n_axes):
+        pivot, out[k, k] = 1 / out[k, k], 1.0
+        for j in range(n_axes):
+            out[k, j] *= pivot
+        for row in range(n_axes):
+            if row != k:
+                factor, out[row, k] = out[row, k], 0.0
+                for j in range(n_axes):
+                    out[row, j] -= factor * out[k, j]
 
 
 def _drift(spots: Spots, places: np.ndarray, onward: np.ndarray, motion: Motion) -> np.ndarray:

@@ -7,7 +7,7 @@ from scipy.sparse import coo_array
 from scipy.spatial import KDTree
 
 from napari_unshuffle.solver.default.decode import CLEAR_LEAP, Guide
-from napari_unshuffle.tissue.motion import CROWD
+from napari_unshuffle.tissue.affine import CROWD
 
 Pair = tuple[int, int]  # two rows, the lower first
 

@@ -8,10 +8,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+
+from napari_unshuffle.compiled import kernel
 
 NONE = -1
+_BLOCK = 5000  # spots: some milliseconds of work, which is worth handing to a thread
 
 
 class Spots(NamedTuple):
@@ -37,6 +38,11 @@ class Spots(NamedTuple):
         """The spots of each frame that has any."""
         return [slice(*ends) for ends in pairwise(np.unique(self.starts).tolist())]
 
+    def blocks(self) -> list[np.ndarray]:
+        """The `starts` of runs of whole frames, each with the end of its last frame."""
+        cuts = np.unique(np.searchsorted(self.starts, np.arange(0, self.starts[-1], _BLOCK)))
+        return [self.starts[a : b + 1] for a, b in pairwise([*cuts.tolist(), self.n_frames])]
+
     def steps(self, values: np.ndarray, onward: np.ndarray) -> np.ndarray:
         """The change in (spots, axes) `values` to the next frame; NaN unless a link leads there."""
         is_next = (onward != NONE) & (np.abs(self.shot[onward] - self.shot) == 1)
@@ -53,11 +59,17 @@ def links_of(label: np.ndarray) -> np.ndarray:
     return links
 
 
+@kernel
 def chains_of(onward: np.ndarray) -> np.ndarray:
     """Number the chains, in the order of their first spots, and return each spot's."""
-    before, n_spots = np.flatnonzero(onward != NONE), len(onward)
-    graph = coo_array((np.ones(len(before), bool), (before, onward[before])), (n_spots, n_spots))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
+    chain, n_chains = np.full(len(onward), NONE), 0
+    for spot in range(len(onward)):
+        if chain[spot] == NONE:
+            chain[spot] = n_chains
+            n_chains += 1
+        if onward[spot] != NONE:
+            chain[onward[spot]] = chain[spot]
+    return chain
 
 
 def commonest(group: np.ndarray, label: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

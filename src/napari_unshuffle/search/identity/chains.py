@@ -8,7 +8,8 @@ import numpy as np
 from napari_unshuffle.compiled import inner, kernel
 from napari_unshuffle.neuron import continuation as cont
 from napari_unshuffle.search.identity.scene import Scene
-from napari_unshuffle.tissue.motion import CROWD, carry
+from napari_unshuffle.tissue.affine import CROWD
+from napari_unshuffle.tissue.motion import carry
 from napari_unshuffle.tissue.nearest import closest
 from napari_unshuffle.tissue.spots import NONE
 
@@ -19,6 +20,10 @@ _MOST_VOTES = 100
 # A loose end is kept for this many frames per spot: a neuron may return after minutes, but a spot
 # of noise is soon forgotten.
 _PATIENCE = 10
+_UNWANTED = np.empty(0)
+# A forecast for a frame is its mean on each axis, and then these.
+SPREAD, NOISE_LEVEL = cont.MOST_AXES, cont.MOST_AXES + 1
+VARIANCE, DENSITY = SPREAD, NOISE_LEVEL  # in their places, where a past and a future meet
 
 
 class Chains(NamedTuple):
@@ -30,9 +35,8 @@ def no_chains(scene: Scene) -> Chains:
     return Chains(np.empty((0, 4), np.int64), np.empty((0, len(scene.models), *cont.BELIEF_SHAPE)))
 
 
-@kernel
 def absorb(
-    scene: Scene, chains: Chains, frame: int, onward: np.ndarray, evidence: np.ndarray
+    scene: Scene, chains: Chains, frame: int, onward: np.ndarray, evidence: np.ndarray = _UNWANTED
 ) -> Chains:
     """Add each spot of `frame` to the chain that is linked to it, or start a chain with it.
 
@@ -40,31 +44,40 @@ def absorb(
     come first in the result, in their order. Old loose ends are dropped. `evidence` receives, for
     each spot, the log odds that the cues give for its continuing its chain.
     """
+    return Chains(*_absorb(scene, chains, frame, onward, evidence))
+
+
+@kernel
+def _absorb(
+    scene: Scene, chains: Chains, frame: int, onward: np.ndarray, evidence: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     spots = scene.spots
     first, stop = spots.starts[frame], spots.starts[frame + 1]
-    most, n_chains = len(chains.notes) + stop - first, stop - first
-    notes, gain = np.zeros((most, 4), np.int64), np.empty(cont.N_TERMS)
-    beliefs = np.empty((most, len(scene.models), cont.BELIEF_SHAPE[0], cont.BELIEF_SHAPE[1]))
+    goes_to, n_chains = np.full(len(chains.notes), NONE), stop - first
     for old in range(len(chains.notes)):
         tip, length = chains.notes[old, TIP], chains.notes[old, LENGTH]
         if first <= onward[tip] < stop:
-            _copy(chains, old, notes, beliefs, onward[tip] - first)
+            goes_to[old] = onward[tip] - first
         elif onward[tip] != NONE or abs(frame - spots.frame[tip]) <= _PATIENCE * length:
-            _copy(chains, old, notes, beliefs, n_chains)
+            goes_to[old] = n_chains
             n_chains += 1
-    _take_in(scene, frame, notes, beliefs, gain, evidence)
-    return Chains(notes[:n_chains], beliefs[:n_chains])
+    notes = np.zeros((n_chains, 4), np.int64)
+    beliefs = np.empty((n_chains, len(scene.models), cont.BELIEF_SHAPE[0], cont.BELIEF_SHAPE[1]))
+    _carry_over(chains, goes_to, notes, beliefs)
+    _take_in(scene, frame, notes, beliefs, evidence)
+    return notes, beliefs
 
 
 @inner
-def _copy(chains: Chains, old: int, notes: np.ndarray, beliefs: np.ndarray, new: int) -> None:
-    for k in range(4):
-        notes[new, k] = chains.notes[old, k]
-    for cue in range(beliefs.shape[1]):
-        source, target = chains.beliefs[old, cue], beliefs[new, cue]
-        for row in range(cont.BELIEF_SHAPE[0]):
-            for k in range(cont.N_TERMS):
-                target[row, k] = source[row, k]
+def _carry_over(
+    chains: Chains, goes_to: np.ndarray, notes: np.ndarray, beliefs: np.ndarray
+) -> None:
+    for old, new in enumerate(goes_to):
+        if new != NONE:
+            for k in range(4):
+                notes[new, k] = chains.notes[old, k]
+            for cue in range(beliefs.shape[1]):
+                cont.duplicate(chains.beliefs[old, cue], beliefs[new, cue])
 
 
 @inner
@@ -73,12 +86,11 @@ def _take_in(
     frame: int,
     notes: np.ndarray,
     beliefs: np.ndarray,
-    gain: np.ndarray,
     evidence: np.ndarray,
 ) -> None:
     first, track = scene.spots.starts[frame], scene.spots.track
     for spot in range(first, scene.spots.starts[frame + 1]):
-        note, evidence[spot] = notes[spot - first], 0.0
+        note, total = notes[spot - first], 0.0
         for cue in range(len(scene.models)):
             belief, model = beliefs[spot - first, cue], scene.models[cue]
             if note[LENGTH] == 0:
@@ -87,11 +99,12 @@ def _take_in(
                     cont.shift(belief, axis, scene.places[spot, axis])
             if not math.isnan(scene.samples[spot, cue, 0]):
                 was_seen, terms = cont.is_seen(belief), scene.terms[cue, frame]
-                squared, variance = cont.observe(
-                    belief, model, terms, scene.samples[spot, cue], gain
-                )
-                odds = cont.log_density(squared, variance, model) - scene.commonness[spot, cue]
-                evidence[spot] += max(odds, scene.worst[cue]) * was_seen
+                squared, variance = cont.observe(belief, model, terms, scene.samples[spot, cue])
+                if was_seen and len(evidence):
+                    odds = cont.log_density(squared, variance, model) - scene.commonness[spot, cue]
+                    total += max(odds, scene.worst[cue])
+        if len(evidence):
+            evidence[spot] = total
         note[TIP], note[LENGTH] = spot, note[LENGTH] + 1
         if note[VOTES] == 0:
             note[HOME] = track[spot]
@@ -101,12 +114,27 @@ def _take_in(
 @kernel
 def advance(scene: Scene, chains: Chains, frame: int, direction: int) -> None:
     """Carry the chains that `absorb` gave for `frame` on to the next, along with the tissue."""
-    _advance(scene, chains.beliefs, locate(scene, chains, frame), frame, direction)
+    n_axes, n_cues = scene.places.shape[1], len(scene.models)
+    dynamics = np.empty((n_cues, cont.DYNAMICS_SHAPE[0], cont.DYNAMICS_SHAPE[1]))
+    for cue in range(n_cues):
+        cont.set_dynamics(scene.models[cue], dynamics[cue])
+    where = np.empty((len(chains.notes), n_axes))
+    for chain in range(len(where)):
+        for axis in range(n_axes):
+            where[chain, axis] = cont.expected(
+                chains.beliefs[chain, 0], scene.terms[0, frame], axis
+            )
+    _advance(scene, chains.beliefs, where, dynamics, frame, direction)
 
 
 @inner
 def _advance(
-    scene: Scene, beliefs: np.ndarray, where: np.ndarray, frame: int, direction: int
+    scene: Scene,
+    beliefs: np.ndarray,
+    where: np.ndarray,
+    dynamics: np.ndarray,
+    frame: int,
+    direction: int,
 ) -> None:
     first, stop = scene.spots.starts[frame], scene.spots.starts[frame + 1]
     side, n_axes = (1 - direction) // 2, scene.places.shape[1] if stop > first else 0
@@ -116,32 +144,73 @@ def _advance(
             guide = closest(scene.places, first, stop, where[chain]) if n_axes else first
             if n_axes and stop - first < CROWD:  # The step of a few is mostly their own.
                 cont.blur(beliefs[chain, 0], CROWD / (stop - first))
+        for cue in range(len(scene.models)):
+            unrest = scene.unrest[side, guide, cue] if stop > first else 0.0
+            cont.advance(beliefs[chain, cue], scene.models[cue], dynamics[cue], direction, unrest)
         for axis in range(n_axes):
             step = carry(scene.warp[side, guide], scene.places[guide], where[chain], axis)
             cont.shift(beliefs[chain, 0], axis, step)
-        for cue in range(len(scene.models)):
-            unrest = scene.unrest[side, guide, cue] if stop > first else 0.0
-            cont.advance(beliefs[chain, cue], scene.models[cue], direction, unrest)
 
 
 @kernel
-def locate(scene: Scene, chains: Chains, frame: int) -> np.ndarray:
-    """Where each chain is expected: in the tissue, or else in the space of the other cues."""
-    n_axes = scene.places.shape[1]
-    where = np.empty((len(chains.notes), n_axes or len(scene.models)))
-    for chain in range(len(where)):
-        for k in range(where.shape[1]):
-            cue, axis = (0, k) if n_axes else (k, 0)
-            belief, terms = chains.beliefs[chain, cue], scene.terms[cue, frame]
-            where[chain, k] = cont.expected(belief, terms, axis)
-    return where
+def forecasts(scene: Scene, chains: Chains, frame: int) -> np.ndarray:
+    """Return (chains, cues, 5): what each expects in `frame`. Its spread is NaN if it is unseen."""
+    out = np.empty((len(chains.notes), len(scene.models), NOISE_LEVEL + 1))
+    _forecast(scene, chains.beliefs, frame, out)
+    return out
 
 
-@kernel
-def inverted(chains: Chains) -> np.ndarray:
-    """The beliefs, as `continuation.meet` takes them."""
-    out = np.empty_like(chains.beliefs)
+@inner
+def _forecast(scene: Scene, beliefs: np.ndarray, frame: int, out: np.ndarray) -> None:
     for chain in range(len(out)):
         for cue in range(out.shape[1]):
-            cont.invert(chains.beliefs[chain, cue], out[chain, cue])
+            belief, terms, own = beliefs[chain, cue], scene.terms[cue, frame], out[chain, cue]
+            for axis in range(cont.MOST_AXES):
+                own[axis] = cont.expected(belief, terms, axis)
+            own[SPREAD] = cont.spread(belief, terms) if cont.is_seen(belief) else np.nan
+            own[NOISE_LEVEL] = cont.noise_level(belief, belief, scene.models[cue])
+
+
+@kernel
+def meet(scene: Scene, frame: int, pasts: Chains, futures: Chains, pairs: np.ndarray) -> np.ndarray:
+    """Compare in full each of the (pairs, 2) of a past and a future, in every cue.
+
+    Return (pairs, cues, 5): the mean of the frame's sample on each axis, its variance, and the log
+    density of the future given the past. The last two are NaN if either side is unseen.
+    """
+    out, n_pasts = np.zeros((len(pairs), len(scene.models), 5)), len(pasts.notes)
+    slots, n_slots = np.full(n_pasts + len(futures.notes), NONE), 0
+    for pair in range(len(pairs)):
+        for side in range(2):
+            if slots[pairs[pair, side] + side * n_pasts] == NONE:
+                slots[pairs[pair, side] + side * n_pasts] = n_slots
+                n_slots += 1
+    shape = n_slots, len(scene.models), cont.BELIEF_SHAPE[0], cont.BELIEF_SHAPE[1]
+    _meet(scene, frame, pasts.beliefs, futures.beliefs, pairs, slots, np.empty(shape), out)
     return out
+
+
+@inner
+def _meet(
+    scene: Scene,
+    frame: int,
+    pasts: np.ndarray,
+    futures: np.ndarray,
+    pairs: np.ndarray,
+    slots: np.ndarray,
+    inverse: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for chain, slot in enumerate(slots):
+        for cue in range(len(scene.models) if slot != NONE else 0):
+            belief = pasts[chain, cue] if chain < len(pasts) else futures[chain - len(pasts), cue]
+            cont.invert(belief, inverse[slot, cue])
+    for pair in range(len(pairs)):
+        for cue in range(len(scene.models)):
+            past = inverse[slots[pairs[pair, 0]], cue]
+            future = inverse[slots[len(pasts) + pairs[pair, 1]], cue]
+            density, variance, own = np.nan, np.nan, out[pair, cue]
+            if cont.is_seen(past) and cont.is_seen(future):
+                model, terms = scene.models[cue], scene.terms[cue, frame]
+                density, variance = cont.meet(past, future, model, terms, own)
+            own[VARIANCE], own[DENSITY] = variance, density

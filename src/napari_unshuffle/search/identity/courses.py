@@ -1,6 +1,7 @@
 """The time courses that the neurons share: of places, the posture; of the signal, the activity."""
 
 import numpy as np
+from scipy.linalg import eigh
 
 from napari_unshuffle.neuron.continuation import N_SHARED
 from napari_unshuffle.tissue.spots import Spots
@@ -37,13 +38,15 @@ def shared_courses(
 
 def _mixtures(products: np.ndarray, n_axes: int) -> np.ndarray:
     """Each row's part in each course. No chain may rule one: its hop would pass for a posture."""
-    weights = np.ones(len(products))
+    weights, strongest = np.ones(len(products)), (len(products) - N_SHARED, len(products) - 1)
     for _ in range(_REWEIGHTINGS):
         weighted = weights[:, None] * products * weights
-        vectors = np.linalg.eigh(weighted)[1][:, : -N_SHARED - 1 : -1]
+        vectors = eigh(weighted, subset_by_index=strongest, check_finite=False)[1][:, ::-1]
         mixtures = weights[:, None] * vectors
         leverage = (vectors**2).reshape(-1, n_axes * N_SHARED).sum(axis=1)
         excess = np.maximum(leverage / (_MOST_LEVERAGE * leverage.mean()), 1.0)
+        if excess.max() == 1:
+            break
         weights = weights / np.repeat(np.sqrt(excess), n_axes)
     return mixtures
 

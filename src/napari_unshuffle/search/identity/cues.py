@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gamma
 
-from napari_unshuffle.tissue.motion import CROWD, fit_steps
-from napari_unshuffle.tissue.nearest import nearest
+from napari_unshuffle.tissue.affine import CROWD
+from napari_unshuffle.tissue.motion import fit_steps
+from napari_unshuffle.tissue.nearest import anywhere, nearest
 from napari_unshuffle.tissue.spots import Spots
 
 _N_AROUND = 8  # neighbours that measure how crowded a place is
@@ -114,7 +115,7 @@ def crowding(spots: Spots, places: np.ndarray) -> tuple[float, np.ndarray]:
     closest, reach = np.zeros((2, len(places)))
     for here in spots.frames():
         if here.stop - here.start > 1:
-            squares = nearest(places[here], places[here], _N_AROUND + 1)[1]
+            squares = nearest(places[here], places[here], _N_AROUND + 1, anywhere(places[here]))[1]
             closest[here], reach[here] = np.sqrt(squares[:, [1, -1]].T)
     apart = closest[closest > 0]
     return float(np.median(apart) if len(apart) else np.sqrt(places.var(axis=0).sum())), reach

@@ -15,6 +15,7 @@ from napari_unshuffle.search.confidence import SURE_MARGIN
 from napari_unshuffle.search.identity.chains import absorb, advance, no_chains
 from napari_unshuffle.search.identity.habits import Habits, learn_habits, log_prior
 from napari_unshuffle.search.identity.scene import Scene
+from napari_unshuffle.search.workers import Workers
 from napari_unshuffle.tissue.spots import chains_of, links_of
 
 _WIDESPREAD = 0.1  # of the spots: errors among so many are the tracker's habit, and no oddity
@@ -23,15 +24,15 @@ _SCEPTICAL_DEGREES = 8.0
 
 
 def fuse(
-    scene: Scene, habits: Habits, one: np.ndarray, other: np.ndarray, check: Callable[[], None]
+    scene: Scene, habits: Habits, one: np.ndarray, other: np.ndarray, workers: Workers
 ) -> np.ndarray:
     group = _groups(one, other)
-    lead = _evidence(scene, other, check) - _evidence(scene, one, check)
+    lead = _lead(scene, other, one, workers)
     lead += log_prior(habits, scene.spots, other) - log_prior(habits, scene.spots, one)
     return np.where(np.bincount(group, lead)[group] > 0, other, one)
 
 
-def fuse_with_tracker(scene: Scene, links: np.ndarray, check: Callable[[], None]) -> np.ndarray:
+def fuse_with_tracker(scene: Scene, links: np.ndarray, workers: Workers) -> np.ndarray:
     """Keep the departures from the tracker that win when no group may vouch for itself.
 
     One odd neuron that is cut into pieces makes cuts look common, and so justifies its own. The
@@ -41,7 +42,7 @@ def fuse_with_tracker(scene: Scene, links: np.ndarray, check: Callable[[], None]
     group, models = _groups(tracked, links), scene.models.copy()
     models[:, DEGREES] = np.minimum(models[:, DEGREES], _SCEPTICAL_DEGREES)
     scene = scene._replace(models=models)
-    evidence = _evidence(scene, links, check) - _evidence(scene, tracked, check)
+    evidence = _lead(scene, links, tracked, workers)
     is_kept, is_first = np.bincount(group) > _WIDESPREAD * len(group), True
     while True:
         habits = learn_habits(spots, np.where(is_kept[group], links, tracked))
@@ -59,6 +60,15 @@ def _groups(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     edges, size = (ours, ours.max() + 1 + theirs), ours.max() + theirs.max() + 2
     graph = coo_array((np.ones(len(ours), bool), edges), (size, size))
     return connected_components(graph, directed=False)[1][ours]
+
+
+def _lead(scene: Scene, one: np.ndarray, other: np.ndarray, workers: Workers) -> np.ndarray:
+    """For each spot, how much more evidence the one linking has for it than the other."""
+    if np.array_equal(one, other):
+        return np.zeros(one.shape[1])
+    return np.subtract(
+        *workers.map(lambda links: _evidence(scene, links, workers.check), [one, other])
+    )
 
 
 def _evidence(scene: Scene, links: np.ndarray, check: Callable[[], None]) -> np.ndarray:

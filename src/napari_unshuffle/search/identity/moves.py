@@ -111,9 +111,10 @@ class _Board:
         while len(frames := frames[self._row[track, frames] != row]):
             source, span = int(self._row[track, frames[0]]), slice(frames[0], frames[-1] + 1)
             ours, theirs = self._bound_for[[source, row], span]
-            is_ours = np.isin(np.arange(span.start, span.stop), frames)
+            is_ours = np.zeros(len(ours), bool)
+            is_ours[frames - span.start] = True
             # Across the track's gaps, samples that must move anyway go with their neighbours.
-            is_free = ~np.isin(ours, (NONE, source)) & ~np.isin(theirs, (NONE, row))
+            is_free = (ours != NONE) & (ours != source) & (theirs != NONE) & (theirs != row)
             can_go = np.where(is_ours, self._row[track, span] == source, is_free)
             going = frames[frames < span.start + np.append(can_go, False).argmin()]
             first, last = int(going[0]), int(going[-1])

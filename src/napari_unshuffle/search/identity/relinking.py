@@ -9,7 +9,17 @@ import numpy as np
 
 from napari_unshuffle.compiled import inner, kernel
 from napari_unshuffle.neuron import continuation as cont
-from napari_unshuffle.search.identity.chains import HOME, TIP, Chains, inverted, locate
+from napari_unshuffle.search.identity.chains import (
+    DENSITY,
+    HOME,
+    NOISE_LEVEL,
+    SPREAD,
+    TIP,
+    Chains,
+    forecasts,
+    meet,
+)
+from napari_unshuffle.search.identity.doubt import in_doubt, rivals_within, widening_of
 from napari_unshuffle.search.identity.draft import N_CANDIDATES, Draft, include, tie, tip_of
 from napari_unshuffle.search.identity.habits import Habits, link_odds, merge_odds
 from napari_unshuffle.search.identity.matching import CERTAIN, match
@@ -20,7 +30,6 @@ from napari_unshuffle.tissue.spots import NONE
 _OUT_OF_SIGHT = 1e9
 
 
-@kernel
 def relink(
     scene: Scene,
     habits: Habits,
@@ -28,90 +37,178 @@ def relink(
     frame: int,
     pasts: Chains,
     futures: Chains,
-    inverse: np.ndarray,
+    ahead: np.ndarray,
 ) -> None:
-    """`pasts` include `frame`. Without places, only loose ends are offered other futures."""
-    here, there = locate(scene, pasts, frame), locate(scene, futures, frame)
-    for future in range(len(there) if scene.places.shape[1] == 0 else 0):
-        tip = futures.notes[future, TIP]
-        if draft.back[tip] != NONE and scene.spots.track[draft.back[tip]] == scene.spots.track[tip]:
-            there[future, 0] += _OUT_OF_SIGHT
-    candidates = nearest(there, here, N_CANDIDATES)[0]
-    gains, own, work = np.empty(candidates.shape), inverted(pasts), np.empty(cont.WORK_SHAPE)
-    likeness = np.zeros(len(there))
-    if scene.places.shape[1] == 0:
-        _measure_likeness(scene, draft, frame, futures, own, inverse, likeness)
-    for past in range(len(here)):
-        before, n_before = tip_of(pasts, past)
-        if draft.onward[before] != NONE:
-            include(candidates[past], draft.future_of[draft.onward[before]])
-        for index in range(candidates.shape[1]):
-            future = candidates[past, index]
-            after, n_after = tip_of(futures, future)
-            gain = link_odds(habits, scene.spots, before, after)
-            gain += merge_odds(habits, n_before, n_after) - likeness[future]
-            gain += habits.same_home * (pasts.notes[past, HOME] == futures.notes[future, HOME])
-            gains[past, index] = _add_fit_of_link(
-                gain, scene, frame, before, after, own[past], inverse[future], work
-            )
+    """`pasts` include `frame`, and `ahead` are the `forecasts` of the `futures`.
 
-    chosen, of_pasts, of_futures = match(candidates, gains, len(there), draft.with_margins)
-    for future in range(len(there)):
-        after = futures.notes[future, TIP]
-        draft.back[after], draft.back_margin[after] = NONE, of_futures[future]
-    for past in range(len(here)):
-        before, after = tip_of(pasts, past)[0], tip_of(futures, chosen[past])[0]
-        # A link is weighed again at each frame of its gap, and is as sure as it is at the worst.
-        so_far = draft.onward_margin[before] if draft.onward[before] == after else CERTAIN
-        draft.onward_margin[before] = min(so_far, of_pasts[past])
-        tie(draft, before, after)
+    Without places, only loose ends are offered other futures.
+    """
+    behind = forecasts(scene, pasts, frame)
+    held, here, there, limits = _survey(scene, draft, pasts, futures, behind, ahead)
+    candidates = nearest(there, here, N_CANDIDATES, limits)[0]
+    priors, gains = _look(scene, habits, pasts, futures, behind, ahead, candidates, held)
+    if scene.places.shape[1]:
+        is_open = in_doubt(candidates, gains, held, len(there), draft.with_margins)
+    else:
+        is_open = priors > -CERTAIN / 2
+        priors -= _likeness(scene, draft, frame, pasts, futures)[candidates]
+    pairs = _pairs(candidates, is_open)
+    gains[is_open] = priors[is_open] + _evidence(
+        scene, pasts, futures, pairs, meet(scene, frame, pasts, futures, pairs)
+    )
+    _adopt(draft, pasts, futures, *match(candidates, gains, len(there), draft.with_margins))
 
 
 @kernel
-def _measure_likeness(
+def _survey(
     scene: Scene,
     draft: Draft,
-    frame: int,
+    pasts: Chains,
     futures: Chains,
-    own: np.ndarray,
-    inverse: np.ndarray,
-    likeness: np.ndarray,
-) -> None:
+    behind: np.ndarray,
+    ahead: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return each past's future or `NONE`, where all are expected, and how far each past looks.
+
+    Chains lie in the tissue, or else in the space of the other cues.
+    """
+    n_axes, track, model = scene.places.shape[1], scene.spots.track, scene.models[0]
+    here, there = _located(behind, n_axes), _located(ahead, n_axes)
+    for future in range(len(there)):
+        tip = futures.notes[future, TIP]
+        draft.future_of[tip] = future
+        if n_axes == 0 and draft.back[tip] != NONE and track[draft.back[tip]] == track[tip]:
+            there[future, 0] += _OUT_OF_SIGHT
+    held, limits, widening = (
+        np.full(len(here), NONE),
+        np.full(len(here), np.inf),
+        widening_of(model),
+    )
+    for past in range(len(here)):
+        after = draft.onward[pasts.notes[past, TIP]]
+        if after != NONE:
+            held[past] = draft.future_of[after]
+            squared, variance = _apart(behind[past, 0], ahead[held[past], 0])
+            if n_axes and not math.isnan(variance):
+                limits[past] = rivals_within(squared, variance, model, widening)
+    return held, here, there, limits
+
+
+@kernel
+def _located(expected: np.ndarray, n_axes: int) -> np.ndarray:
+    where = np.empty((len(expected), n_axes or expected.shape[1]))
+    for chain in range(len(where)):
+        for k in range(where.shape[1]):
+            where[chain, k] = expected[chain, 0, k] if n_axes else expected[chain, k, 0]
+    return where
+
+
+@inner
+def _apart(one: np.ndarray, other: np.ndarray) -> tuple[float, float]:
+    """The squared distance of two forecasts, and its variance per axis if they are one neuron's."""
+    squared = 0.0
+    for axis in range(cont.MOST_AXES):
+        squared += (one[axis] - other[axis]) ** 2
+    return squared, (one[SPREAD] + other[SPREAD]) * (one[NOISE_LEVEL] + other[NOISE_LEVEL]) / 2
+
+
+@kernel
+def _look(
+    scene: Scene,
+    habits: Habits,
+    pasts: Chains,
+    futures: Chains,
+    behind: np.ndarray,
+    ahead: np.ndarray,
+    candidates: np.ndarray,
+    held: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each candidate link's log odds before any cue, and after a quick look at the cues."""
+    priors, gains = np.full(candidates.shape, -np.inf), np.full(candidates.shape, -np.inf)
+    for past in range(len(candidates)):
+        before, n_before = tip_of(pasts, past)
+        include(candidates[past], held[past])
+        for index in range(candidates.shape[1]):
+            future = candidates[past, index]
+            if future == NONE:
+                continue
+            after, n_after = tip_of(futures, future)
+            gain = link_odds(habits, scene.spots, before, after)
+            gain += merge_odds(habits, n_before, n_after)
+            gain += habits.same_home * (pasts.notes[past, HOME] == futures.notes[future, HOME])
+            priors[past, index] = gain
+            for cue in range(len(scene.models)):
+                squared, variance = _apart(behind[past, cue], ahead[future, cue])
+                density = cont.log_density(squared, variance, scene.models[cue])
+                gain += _odds_of_cue(scene, before, after, cue, density)
+            gains[past, index] = gain
+    return priors, gains
+
+
+@inner
+def _odds_of_cue(scene: Scene, before: int, after: int, cue: int, density: float) -> float:
+    common = (scene.commonness[before, cue] + scene.commonness[after, cue]) / 2
+    odds = density - (0.0 if math.isnan(common) else common)
+    return 0.0 if math.isnan(odds) else max(odds, scene.worst[cue])
+
+
+def _pairs(candidates: np.ndarray, is_open: np.ndarray) -> np.ndarray:
+    pairs = np.argwhere(is_open)
+    pairs[:, 1] = candidates[is_open]
+    return np.ascontiguousarray(pairs)
+
+
+@kernel
+def _evidence(
+    scene: Scene, pasts: Chains, futures: Chains, pairs: np.ndarray, met: np.ndarray
+) -> np.ndarray:
+    """The log odds that all cues give for each pair's link, from what `meet` made of it."""
+    evidence = np.zeros(len(pairs))
+    for pair in range(len(pairs)):
+        before, after = pasts.notes[pairs[pair, 0], TIP], futures.notes[pairs[pair, 1], TIP]
+        for cue in range(len(scene.models)):
+            evidence[pair] += _odds_of_cue(scene, before, after, cue, met[pair, cue, DENSITY])
+    return evidence
+
+
+def _likeness(scene: Scene, draft: Draft, frame: int, pasts: Chains, futures: Chains) -> np.ndarray:
     """For each future that starts a track: the evidence that it gets for continuing a stranger.
 
     Neurons are more alike than the model has it. The strangers are the neurons of this frame that
     are known to go on as others.
     """
-    first, stop = scene.spots.starts[frame], scene.spots.starts[frame + 1]
-    track, work = scene.spots.track, np.empty(cont.WORK_SHAPE)
-    for future in range(len(likeness)):
+    track, tips = scene.spots.track, futures.notes[:, TIP]
+    spots = np.arange(*scene.spots.starts[frame : frame + 2])
+    onward, back = draft.onward[spots], draft.back[tips]
+    strangers = np.flatnonzero((onward != NONE) & (track[onward] == track[spots]))
+    starting = np.flatnonzero((back == NONE) | (track[back] != track[tips]))
+    likeness = np.zeros(len(tips))
+    if len(strangers) and len(starting):
+        pairs = np.column_stack(
+            [np.tile(strangers, len(starting)), starting.repeat(len(strangers))]
+        )
+        fits = _evidence(scene, pasts, futures, pairs, meet(scene, frame, pasts, futures, pairs))
+        odds = np.exp(fits).reshape(len(starting), -1).mean(axis=1)
+        likeness[starting] = np.log(np.maximum(odds, 1.0))
+    return likeness
+
+
+@kernel
+def _adopt(
+    draft: Draft,
+    pasts: Chains,
+    futures: Chains,
+    chosen: np.ndarray,
+    of_pasts: np.ndarray,
+    of_futures: np.ndarray,
+) -> None:
+    """Write the `chosen` futures and the margins of both sides into the draft."""
+    for future in range(len(of_futures)):
         after = futures.notes[future, TIP]
-        if draft.back[after] != NONE and track[draft.back[after]] == track[after]:
-            continue
-        total, n_strangers = 0.0, 0
-        for spot in range(first, stop):
-            if draft.onward[spot] != NONE and track[draft.onward[spot]] == track[spot]:
-                past = own[spot - first]
-                fit = _add_fit_of_link(0.0, scene, frame, spot, after, past, inverse[future], work)
-                total, n_strangers = total + math.exp(fit), n_strangers + 1
-        likeness[future] = math.log(max(total / max(n_strangers, 1), 1.0))
-
-
-@inner
-def _add_fit_of_link(
-    gain: float,
-    scene: Scene,
-    frame: int,
-    before: int,
-    after: int,
-    past: np.ndarray,
-    future: np.ndarray,
-    work: np.ndarray,
-) -> float:
-    for cue in range(len(past)):
-        if gain > -CERTAIN / 2 and cont.is_seen(past[cue]) and cont.is_seen(future[cue]):
-            model, terms = scene.models[cue], scene.terms[cue, frame]
-            density = cont.meet(past[cue], future[cue], model, terms, work)[0]
-            common = (scene.commonness[before, cue] + scene.commonness[after, cue]) / 2
-            gain += max(density - (0.0 if math.isnan(common) else common), scene.worst[cue])
-    return gain
+        draft.back[after], draft.back_margin[after] = NONE, of_futures[future]
+    for past in range(len(chosen)):
+        before, after = tip_of(pasts, past)[0], tip_of(futures, chosen[past])[0]
+        # A link is weighed again at each frame of its gap, and is as sure as it is at the worst.
+        so_far = draft.onward_margin[before] if draft.onward[before] == after else CERTAIN
+        draft.onward_margin[before] = min(so_far, of_pasts[past])
+        tie(draft, before, after)

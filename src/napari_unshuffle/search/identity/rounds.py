@@ -1,5 +1,6 @@
 """Link the spots in rounds: learn the motion and the models, sweep both ways, and learn again."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from napari_unshuffle.search.confidence import SURE_MARGIN
 from napari_unshuffle.search.identity.fusion import fuse, fuse_with_tracker
 from napari_unshuffle.search.identity.habits import Habits, learn_habits, tracker_is_right
 from napari_unshuffle.search.identity.scene import SceneLearner
-from napari_unshuffle.search.identity.sweep import Linking, sweep
+from napari_unshuffle.search.identity.sweep import Linking, Trail, sweep
 from napari_unshuffle.search.workers import Workers
 from napari_unshuffle.tissue.spots import links_of
 
@@ -33,24 +34,25 @@ def link_by_all_cues(learner: SceneLearner, workers: Workers) -> Linkings:
         return learn_habits(spots, links, as_tracked=number == 0)
 
     def cut_and_mend(habits: Habits, links: np.ndarray) -> np.ndarray:
-        links = sweep(scene, _eager_to_cut(habits), links, 1, check).links
-        return sweep(scene, habits, links, -1, check).links
+        run = partial(sweep, scene, check=check, trail=Trail())
+        return run(habits, run(_eager_to_cut(habits), links, 1).links, -1).links
 
     for number in range(_ROUNDS_OF_A_KIND):
         links = cut_and_mend(learn(number, links)._replace(same_track=0.0, same_home=0.0), links)
     for number in range(_ROUNDS_OF_A_KIND, 2 * _ROUNDS_OF_A_KIND):
         habits = learn(number, links)
-        links = fuse(scene, habits, links, cut_and_mend(habits, links), check)
+        links = fuse(scene, habits, links, cut_and_mend(habits, links), workers)
 
     same_home = learn(2 * _ROUNDS_OF_A_KIND, links).same_home
-    links = fuse_with_tracker(scene, links, check)
+    links = fuse_with_tracker(scene, links, workers)
     habits = learn_habits(spots, links)._replace(same_home=same_home)
-    links = sweep(scene, habits, links, 1, check).links
+    run = partial(sweep, scene, habits, check=check, trail=Trail())
+    links = run(links, 1).links
     workers.report(1 - 1 / n_rounds, "Weighing each link")
-    likeliest = sweep(scene, habits, links, -1, check, with_margins=True)
+    likeliest = run(links, -1, with_margins=True)
     # Twice, as a sweep may change a future on which it has already based a choice.
-    links = sweep(scene, habits, likeliest.links, 1, check, caution=SURE_MARGIN).links
-    cautious = sweep(scene, habits, links, -1, check, with_margins=True, caution=SURE_MARGIN)
+    links = run(likeliest.links, 1, caution=SURE_MARGIN).links
+    cautious = run(links, -1, with_margins=True, caution=SURE_MARGIN)
     return Linkings(likeliest, cautious)
 
 

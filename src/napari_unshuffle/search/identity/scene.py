@@ -1,5 +1,7 @@
 """Learn, from the links as they stand, how the tissue moves and how each cue changes."""
 
+from functools import partial
+from operator import call
 from typing import NamedTuple
 
 import numpy as np
@@ -56,23 +58,28 @@ class SceneLearner:
 
     def learn(self, links: np.ndarray, workers: Workers, *, shared: bool) -> None:
         """Update `scene`. `shared` adds the time courses, which only long chains can show."""
-        chain = chains_of(links[0])
+        scene, spots, chain = self.scene, self._spots, chains_of(links[0])
+        if self._places:
+            lost = self._places.spacing**2
+            motion = estimate_motion(spots, scene.places, links, lost, workers.map)
+            scene.warp[0] = motion.warp
+            self._set_unrest(0, 0, motion.unrest, centre := np.median(motion.unrest))
 
         def learn_cue(index: int) -> None:
-            self._follow_neighbours(links, index)
+            if index or not self._places:
+                unrest = [channel_unrest(spots, self._cues[index], onward) for onward in links]
+                self._set_unrest(slice(None), index, np.array(unrest), np.median(unrest))
             self._fit(links, chain, shared, index)
 
-        workers.map(learn_cue, range(len(self._cues)))
+        def turn_back() -> None:
+            scene.warp[1], unrest = backwards(spots, scene.places, motion)
+            self._set_unrest(1, 0, unrest, centre)
 
-    def _follow_neighbours(self, links: np.ndarray, index: int) -> None:
-        scene, spots = self.scene, self._spots
-        if self._places and index == 0:
-            motion = estimate_motion(spots, scene.places, links, self._places.spacing**2)
-            both = motion, backwards(spots, scene.places, motion)
-            scene.warp[:], unrest = [m.warp for m in both], [m.unrest for m in both]
-        else:
-            unrest = [channel_unrest(spots, self._cues[index], onward) for onward in links]
-        scene.unrest[..., index] = np.maximum(unrest - np.median(unrest), 0.0)
+        tasks = [partial(learn_cue, index) for index in range(len(self._cues))]
+        workers.map(call, [*tasks, *[turn_back] * bool(self._places)])
+
+    def _set_unrest(self, side: int | slice, cue: int, unrest: np.ndarray, usual: float) -> None:
+        self.scene.unrest[side, :, cue] = np.maximum(unrest - usual, 0.0)
 
     def _fit(self, links: np.ndarray, chain: np.ndarray, shared: bool, index: int) -> None:
         scene, spots, samples = self.scene, self._spots, self._cues[index].samples

@@ -9,7 +9,16 @@ import numpy as np
 
 from napari_unshuffle.compiled import inner, kernel
 from napari_unshuffle.neuron import continuation as cont
-from napari_unshuffle.search.identity.chains import TIP, Chains
+from napari_unshuffle.search.identity.chains import (
+    NOISE_LEVEL,
+    SPREAD,
+    TIP,
+    VARIANCE,
+    Chains,
+    forecasts,
+    meet,
+)
+from napari_unshuffle.search.identity.doubt import in_doubt, rivals_within, widening_of
 from napari_unshuffle.search.identity.draft import N_CANDIDATES, Draft, include, tie, tip_of
 from napari_unshuffle.search.identity.habits import Habits, link_odds, merge_odds
 from napari_unshuffle.search.identity.matching import match
@@ -20,7 +29,6 @@ from napari_unshuffle.tissue.spots import NONE
 _PAST, _FUTURE, _SPOT = range(3)  # of a slot: a chain's two halves, and the spot between them
 
 
-@kernel
 def share_spots(
     scene: Scene,
     habits: Habits,
@@ -28,50 +36,26 @@ def share_spots(
     frame: int,
     pasts: Chains,
     futures: Chains,
-    inverse: np.ndarray,
+    ahead: np.ndarray,
 ) -> None:
-    """`pasts` end before `frame`, and `futures`, whose beliefs `inverse` holds, start after it."""
-    first, stop = scene.spots.starts[frame], scene.spots.starts[frame + 1]
+    """`pasts` end before `frame`. `futures` start after it, and `ahead` are their `forecasts`."""
+    first, stop = scene.spots.starts[frame : frame + 2]
     slots = _slots(draft, first, stop, pasts, futures)
-    n_cues, n_axes = len(scene.models), scene.places.shape[1]
-    means, variances = np.empty((len(slots), n_cues, 3)), np.empty((len(slots), n_cues))
-    where, work = np.empty((len(slots), n_axes)), np.empty(cont.WORK_SHAPE)
-    scratch = np.empty(cont.BELIEF_SHAPE)
-    for slot in range(len(slots)):
-        for cue in range(n_cues):
-            variances[slot, cue] = _foresee(
-                scene, frame, cue, slots[slot], pasts, futures, inverse, scratch, work
-            )
-            for axis in range(3):
-                means[slot, cue, axis] = work[-1, axis]
-        for axis in range(n_axes):
-            where[slot, axis] = means[slot, 0, axis]
-
-    candidates = nearest(scene.places[first:stop], where, N_CANDIDATES)[0]
-    gains = np.empty(candidates.shape)
-    for slot in range(len(slots)):
-        include(candidates[slot], slots[slot, _SPOT])
-        before, n_before = tip_of(pasts, slots[slot, _PAST])
-        after, n_after = tip_of(futures, slots[slot, _FUTURE])
-        base = merge_odds(habits, n_before + n_after, 1)
-        if n_before and n_after:
-            base -= link_odds(habits, scene.spots, before, after)
-        for index in range(candidates.shape[1]):
-            spot = first + candidates[slot, index]
-            gains[slot, index] = base + _fit_of_spot(scene, spot, means[slot], variances[slot])
-            for tip in (before, after):
-                gains[slot, index] += link_odds(habits, scene.spots, tip, spot) * (tip != NONE)
-
+    expected, where, limits = _foresee(scene, first, slots, forecasts(scene, pasts, frame), ahead)
+    candidates = nearest(scene.places[first:stop], where, N_CANDIDATES, limits)[0]
+    gains = _gains(scene, habits, first, pasts, futures, slots, expected, candidates)
+    held = slots[:, _SPOT].copy()
+    rows, pairs = _to_meet(
+        slots, in_doubt(candidates, gains, held, stop - first, draft.with_margins)
+    )
+    if len(rows):
+        met = meet(scene, frame, pasts, futures, pairs)
+        met = np.where(np.isnan(met[..., VARIANCE, None]), expected[rows], met)
+        gains[rows] = _gains(
+            scene, habits, first, pasts, futures, slots[rows], met, candidates[rows]
+        )
     chosen, _, margins = match(candidates, gains, stop - first, draft.with_margins)
-    for spot in range(first, stop):
-        draft.onward[spot], draft.back[spot] = NONE, NONE
-        draft.spot_margin[spot] = margins[spot - first]
-    for slot in range(len(slots)):
-        before = tip_of(pasts, slots[slot, _PAST])[0]
-        if chosen[slot] != NONE:
-            tie(draft, before, first + chosen[slot])
-            before = first + chosen[slot]
-        tie(draft, before, tip_of(futures, slots[slot, _FUTURE])[0])
+    _adopt(draft, first, pasts, futures, slots, chosen, margins)
 
 
 @kernel
@@ -79,6 +63,8 @@ def _slots(draft: Draft, first: int, stop: int, pasts: Chains, futures: Chains) 
     """Return (slots, 3): each chain's past, future and spot in this frame, or `NONE`."""
     n_slots, n_futures = len(pasts.notes), len(futures.notes)
     slots, is_taken = np.full((n_slots + n_futures, 3), NONE), np.zeros(n_futures, np.int64)
+    for future in range(n_futures):
+        draft.future_of[futures.notes[future, TIP]] = future
     for past in range(n_slots):
         slots[past, _PAST], tip = past, draft.onward[pasts.notes[past, TIP]]
         if first <= tip < stop:
@@ -94,41 +80,126 @@ def _slots(draft: Draft, first: int, stop: int, pasts: Chains, futures: Chains) 
     return slots[:n_slots]
 
 
-@inner
+@kernel
 def _foresee(
-    scene: Scene,
-    frame: int,
+    scene: Scene, first: int, slots: np.ndarray, behind: np.ndarray, ahead: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By a quick look: each slot's sample as `meet` gives it, its place, and how far it looks."""
+    n_axes, widening = scene.places.shape[1], widening_of(scene.models[0])
+    expected = np.zeros((len(slots), len(scene.models), behind.shape[2]))
+    where, limits = np.empty((len(slots), n_axes)), np.full(len(slots), np.inf)
+    for slot in range(len(slots)):
+        past, future, spot = slots[slot, _PAST], slots[slot, _FUTURE], slots[slot, _SPOT]
+        for cue in range(len(scene.models)):
+            _blend(behind, past, ahead, future, cue, scene.models[cue, cont.NOISE], expected[slot])
+        squared = 0.0
+        for axis in range(n_axes):
+            where[slot, axis] = expected[slot, 0, axis]
+            squared += (scene.places[first + spot, axis] - where[slot, axis]) ** 2
+        variance = expected[slot, 0, VARIANCE]
+        if spot != NONE and not math.isnan(variance):
+            limits[slot] = rivals_within(squared, variance, scene.models[0], widening)
+    return expected, where, limits
+
+
+@inner
+def _blend(
+    behind: np.ndarray,
+    past: int,
+    ahead: np.ndarray,
+    future: int,
     cue: int,
-    slot: np.ndarray,
+    noise: float,
+    out: np.ndarray,
+) -> None:
+    """Weigh the two sides' forecasts by their precision, or take the one that there is."""
+    has_past = past != NONE and not math.isnan(behind[past, cue, SPREAD])
+    has_future = future != NONE and not math.isnan(ahead[future, cue, SPREAD])
+    one = behind[past, cue] if has_past or (past != NONE and not has_future) else ahead[future, cue]
+    other = ahead[future, cue] if has_future else one
+    share = one[SPREAD] / (one[SPREAD] + other[SPREAD]) if has_past and has_future else 0.0
+    for axis in range(cont.MOST_AXES):
+        out[cue, axis] = one[axis] + share * (other[axis] - one[axis])
+    level = (one[NOISE_LEVEL] + other[NOISE_LEVEL]) / 2
+    out[cue, VARIANCE] = (noise + (1 - share) * one[SPREAD]) * level
+
+
+@kernel
+def _gains(
+    scene: Scene,
+    habits: Habits,
+    first: int,
     pasts: Chains,
     futures: Chains,
-    inverse: np.ndarray,
-    scratch: np.ndarray,
-    work: np.ndarray,
-) -> float:
-    """Return the variance of a slot's sample, or NaN, and leave its mean in ``work[-1]``."""
-    past, future = slot[_PAST], slot[_FUTURE]
-    model, terms = scene.models[cue], scene.terms[cue, frame]
-    has_past = past != NONE and cont.is_seen(pasts.beliefs[past, cue])
-    has_future = future != NONE and cont.is_seen(futures.beliefs[future, cue])
-    if has_past and has_future:
-        cont.invert(pasts.beliefs[past, cue], scratch)
-        return cont.meet(scratch, inverse[future, cue], model, terms, work)[1]
-    by_future = has_future or past == NONE
-    belief = futures.beliefs[future, cue] if by_future else pasts.beliefs[past, cue]
-    variance = cont.foresee(belief, model, terms, work)
-    return variance if has_past or has_future else np.nan
+    slots: np.ndarray,
+    expected: np.ndarray,
+    candidates: np.ndarray,
+) -> np.ndarray:
+    """The log odds of each slot's taking each of its `candidates`, against its taking none."""
+    gains = np.full(candidates.shape, -np.inf)
+    for slot in range(len(slots)):
+        include(candidates[slot], slots[slot, _SPOT])
+        before, n_before = tip_of(pasts, slots[slot, _PAST])
+        after, n_after = tip_of(futures, slots[slot, _FUTURE])
+        base = merge_odds(habits, n_before + n_after, 1)
+        if n_before and n_after:
+            base -= link_odds(habits, scene.spots, before, after)
+        for index in range(candidates.shape[1]):
+            if candidates[slot, index] != NONE:
+                spot = first + candidates[slot, index]
+                gain = base + _fit_of_spot(scene, spot, expected[slot])
+                for tip in (before, after):
+                    gain += link_odds(habits, scene.spots, tip, spot) if tip != NONE else 0.0
+                gains[slot, index] = gain
+    return gains
 
 
 @inner
-def _fit_of_spot(scene: Scene, spot: int, means: np.ndarray, variances: np.ndarray) -> float:
+def _fit_of_spot(scene: Scene, spot: int, expected: np.ndarray) -> float:
     evidence = 0.0
-    for cue in range(len(variances)):
-        model = scene.models[cue]
+    for cue in range(len(expected)):
+        model, variance = scene.models[cue], expected[cue, VARIANCE]
         squared = model[cont.N_AXES] * model[cont.GRAIN]
         for axis in range(int(model[cont.N_AXES])):
-            squared += (scene.samples[spot, cue, axis] - means[cue, axis]) ** 2
-        if not math.isnan(squared + variances[cue]):
-            density = cont.log_density(squared, variances[cue], model)
+            squared += (scene.samples[spot, cue, axis] - expected[cue, axis]) ** 2
+        if not math.isnan(squared + variance):
+            density = cont.log_density(squared, variance, model)
             evidence += max(density - scene.commonness[spot, cue], scene.worst[cue])
     return evidence
+
+
+@kernel
+def _to_meet(slots: np.ndarray, is_open: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The slots in doubt that have both a past and a future, and those two."""
+    rows, pairs, count = np.empty(len(slots), np.int64), np.empty((len(slots), 2), np.int64), 0
+    for slot in range(len(slots)):
+        is_wanted = False
+        for flag in is_open[slot]:
+            is_wanted |= flag
+        if is_wanted and slots[slot, _PAST] != NONE and slots[slot, _FUTURE] != NONE:
+            rows[count] = slot
+            pairs[count, 0], pairs[count, 1] = slots[slot, _PAST], slots[slot, _FUTURE]
+            count += 1
+    return rows[:count], pairs[:count]
+
+
+@kernel
+def _adopt(
+    draft: Draft,
+    first: int,
+    pasts: Chains,
+    futures: Chains,
+    slots: np.ndarray,
+    chosen: np.ndarray,
+    margins: np.ndarray,
+) -> None:
+    """Write each slot's `chosen` spot and each spot's margin into the draft."""
+    for spot in range(first, first + len(margins)):
+        draft.onward[spot], draft.back[spot] = NONE, NONE
+        draft.spot_margin[spot] = margins[spot - first]
+    for slot in range(len(slots)):
+        before = tip_of(pasts, slots[slot, _PAST])[0]
+        if chosen[slot] != NONE:
+            tie(draft, before, first + chosen[slot])
+            before = first + chosen[slot]
+        tie(draft, before, tip_of(futures, slots[slot, _FUTURE])[0])

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_unshuffle.search.identity.chains import (
-    TIP,
     Chains,
     absorb,
     advance,
-    inverted,
+    forecasts,
     no_chains,
 )
 from napari_unshuffle.search.identity.draft import Draft
@@ -32,6 +31,23 @@ class Linking(NamedTuple):
     spot_margin: np.ndarray  # of its being in its chain, with all else as it is
 
 
+class Trail:
+    """The pasts of one sweep, which are the futures of the sweep back if the scene is the same."""
+
+    def __init__(self) -> None:
+        self._chains: list[Chains] = []
+        self._links, self._direction = np.empty(0), 0
+
+    def leave(self, chains: list[Chains], links: np.ndarray, direction: int) -> None:
+        self._chains, self._links, self._direction = chains, links, direction
+
+    def take(self, links: np.ndarray, direction: int) -> Iterator[Chains] | None:
+        chains, self._chains = self._chains, []
+        if not chains or links is not self._links or direction == self._direction:
+            return None
+        return (chains.pop() for _ in range(len(chains)))
+
+
 def sweep(
     scene: Scene,
     habits: Habits,
@@ -39,6 +55,7 @@ def sweep(
     direction: int,
     check: Callable[[], None],
     *,
+    trail: Trail | None = None,
     with_margins: bool = False,
     caution: float = 0.0,
 ) -> Linking:
@@ -55,17 +72,23 @@ def sweep(
     # A cut undoes one of the tracker's links, and a spot that is taken out undoes two.
     of_links = habits._replace(same_track=habits.same_track + caution)
     of_spots = habits._replace(same_track=habits.same_track + caution / 2)
-    unused = np.empty(n_spots)
     frames, pasts = range(scene.spots.n_frames)[order], no_chains(scene)
-    for frame, futures in zip(frames, _futures(scene, back.copy(), frames, check), strict=True):
+    known = trail.take(links, direction) if trail else None
+    kept: list[Chains] = []
+    for frame, futures in zip(
+        frames, known or _futures(scene, back.copy(), frames, check), strict=True
+    ):
         check()
-        draft.future_of[futures.notes[:, TIP]] = np.arange(len(futures.notes))
-        inverse = inverted(futures)
+        if trail and n_spots <= _MOST_HELD:
+            kept.append(pasts)
+        ahead = forecasts(scene, futures, frame)
         if scene.places.shape[1]:
-            share_spots(scene, of_spots, draft, frame, pasts, futures, inverse)
-        pasts = absorb(scene, pasts, frame, onward, unused)
-        relink(scene, of_links, draft, frame, pasts, futures, inverse)
+            share_spots(scene, of_spots, draft, frame, pasts, futures, ahead)
+        pasts = absorb(scene, pasts, frame, onward)
+        relink(scene, of_links, draft, frame, pasts, futures, ahead)
         advance(scene, pasts, frame, direction)
+    if trail:
+        trail.leave(kept, result.links, direction)
     return result
 
 
@@ -73,7 +96,6 @@ def _futures(
     scene: Scene, back: np.ndarray, frames: range, check: Callable[[], None]
 ) -> Iterator[Chains]:
     """Yield for each frame the chains of the frames after it, carried back to it."""
-    unused = np.empty(len(back))
     per_block = max(_MOST_HELD * len(frames) // len(back), math.isqrt(len(frames)))
     blocks = [frames[first : first + per_block] for first in range(0, len(frames), per_block)]
 
@@ -81,7 +103,7 @@ def _futures(
         held = [chains]
         for frame in reversed(block):
             check()
-            held.append(absorb(scene, held[-1], frame, back, unused))
+            held.append(absorb(scene, held[-1], frame, back))
             advance(scene, held[-1], frame, -frames.step)
         return held[::-1]
 

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import svds
 from napari_unshuffle.compiled import kernel
 from napari_unshuffle.neuron.trace_model import Surroundings, TraceModel, fit_trace, predict_trace
 from napari_unshuffle.search.workers import Workers
-from napari_unshuffle.tissue.motion import CROWD
+from napari_unshuffle.tissue.affine import CROWD
 
 # More than these added almost nothing to the likelihood of real recordings.
 _N_NOISE_COMPONENTS, _N_LEVEL_COMPONENTS, _N_COMPANIONS = 8, 4, 2

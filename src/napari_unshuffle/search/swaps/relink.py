@@ -15,7 +15,7 @@ from napari_unshuffle.neuron.traits import mean_of_known, quantiles
 from napari_unshuffle.search.swaps.ledger import Finding
 from napari_unshuffle.search.swaps.trait_odds import DEGREES, MEDIAN_SIZE
 from napari_unshuffle.solver.default.lasting import TRUST
-from napari_unshuffle.tissue.motion import CROWD
+from napari_unshuffle.tissue.affine import CROWD
 from napari_unshuffle.tissue.neighbours import Neighbours, Pair
 
 _CUTS_PER_TRACK = 10  # a track may hang on this many cuts, and should still be sure
