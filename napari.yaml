@@ -40,8 +40,10 @@ contributions:
   readers:
     - command: napari-unshuffle.read
       filename_patterns:
-        ["*.csv", "*.tsv", "*.txt", "*.xlsx", "*.xml", "*.npy", "*.npz", "*.mat", "*.h5", "*.hdf5",
-         "*.nwb", "*.tif", "*.tiff", "*.btf", "*.tf8", "*.zip", "*.roi"]
+        ["*.csv", "*.tsv", "*.txt", "*.xlsx", "*.xlsm", "*.xlsb", "*.xls", "*.ods", "*.xml",
+         "*.npy", "*.npz", "*.mat", "*.h5", "*.hdf5", "*.nwb", "*.hdf", "*.nc", "*.log", "*.dat",
+         "*.csv.gz", "*.tsv.gz", "*.txt.gz",
+         "*.tif", "*.tiff", "*.btf", "*.tf8", "*.zip", "*.roi"]
       accepts_directories: true
   writers:
     - command: napari-unshuffle.save_traces

@@ -1,5 +1,6 @@
 """Synthetic files in the layouts of MATLAB, suite2p, CaImAn, NWB and plain HDF5."""
 
+import struct
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -11,8 +12,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 from scipy.sparse import csc_array
 
-from napari_unshuffle.errors import Ambiguous
-from napari_unshuffle.io import can_read, read_recording
+from napari_unshuffle.errors import Ambiguous, InputError
+from napari_unshuffle.io import can_read, read_recording, write_traces
+from napari_unshuffle.recording import Recording
 
 TRACES = np.random.default_rng(0).normal(size=(3, 30))
 NAMES = ("AVAL", "RIM", "ä")
@@ -64,6 +66,79 @@ def test_matlab_with_a_struct_per_animal(read_mat):
     recording = read_mat({"worm": worms}, array="worm(2)/traces")
     assert_array_equal(recording.traces, TRACES)
     assert recording.frame_rate == 5
+
+
+def per_cell(form, **fields):
+    """Return an array of structs, or a cell array with a struct in each cell."""
+    rows = list(zip(*fields.values(), strict=True))
+    if form == "cells":
+        return cells([dict(zip(fields, row, strict=True)) for row in rows])
+    return np.array(rows, [(name, object) for name in fields])
+
+
+@pytest.mark.parametrize("form", ["structs", "cells"])
+def test_matlab_with_times_for_each_neuron(read_mat, form):
+    times = np.arange(30) / 2
+    scanned = [times + delay for delay in (0, 0.1, 0.4)]
+    recording = read_mat({"roi": per_cell(form, F=TRACES, time=scanned)})
+    assert_array_equal(recording.traces, TRACES)
+    assert recording.frame_rate == 2
+    for spans in ([(0, 30), (4, 30), (2, 25)], [(0, 25), (5, 30), (2, 27)]):
+        seen = np.array([(np.arange(30) >= a) & (np.arange(30) < b) for a, b in spans])
+        pieces = [trace[kept] for trace, kept in zip(TRACES, seen, strict=True)]
+        recording = read_mat({"roi": per_cell(form, F=pieces, t=[times[kept] for kept in seen])})
+        assert_array_equal(recording.traces, np.where(seen, TRACES, np.nan))
+        assert_array_equal(recording.times, times)
+    with pytest.raises(InputError, match="do not share the times"):
+        read_mat({"roi": per_cell(form, F=TRACES, time=[times, times * 1.3, times])})
+
+
+def add_object(path, name, kind):
+    """Append a variable as MATLAB saves a string, a datetime or a table."""
+    pointer = np.array([[0xDD000000, 2, 1, 1, 1, 1]], np.uint32)
+    if h5py.is_hdf5(path):
+        with h5py.File(path, "r+") as file:
+            file[name] = pointer
+            file[name].attrs.update(MATLAB_class=np.bytes_(kind), MATLAB_object_decode=3)
+        return
+
+    def element(code, data):
+        return struct.pack("<II", code, len(data)) + data + bytes(-len(data) % 8)
+
+    def flags(matlab_class):
+        return element(6, struct.pack("<II", matlab_class, 0))
+
+    matrix = flags(13) + element(5, struct.pack("<ii", 6, 1)) + element(1, b"")
+    matrix += element(6, pointer.tobytes())
+    texts = b"".join(element(1, text.encode()) for text in (name, "MCOS", kind))
+    with path.open("ab") as stream:
+        stream.write(element(14, flags(17) + texts + element(14, matrix)))
+
+
+def test_matlab_objects_are_named_and_the_rest_is_read(tmp_path, read_mat):
+    read_mat({"F": TRACES})
+    add_object(tmp_path / "a.mat", "animal", "string")
+    add_object(tmp_path / "a.mat", "day", "datetime")
+    recording = read_recording(tmp_path / "a.mat")
+    assert_array_equal(recording.traces, TRACES)
+    assert "animal (string), day (datetime)" in recording.notes[-1]
+    with pytest.raises(InputError, match="no matrix"):
+        read_mat({"fps": 2.0})
+    add_object(tmp_path / "a.mat", "T", "table")
+    with pytest.raises(InputError, match=r"T \(table\).*writetable"):
+        read_recording(tmp_path / "a.mat")
+
+
+def test_suite2p_fall_mat(read_mat):
+    traces = TRACES.copy()
+    traces[2, -1] = 0
+    arrays = {"F": traces, "Fneu": TRACES + 2, "F_chan2": TRACES + 1, "iscell": np.eye(3, 2)}
+    stat = per_cell("cells", med=np.eye(3, 2), lam=[np.ones(n) for n in (2, 3, 4)])
+    recording = read_mat(arrays | {"stat": stat, "ops": {"fs": 7.5, "meanImg": np.eye(30)}})
+    assert_array_equal(recording.traces, np.where(traces == 0, np.nan, traces))
+    assert_array_equal(recording.reference, TRACES + 1)
+    assert_array_equal(recording.positions, np.eye(3, 2))
+    assert (recording.frame_rate, recording.accepted.tolist()) == (7.5, [True, False, False])
 
 
 def save_hdf5(path, arrays):
@@ -128,6 +203,25 @@ def test_suite2p_with_several_planes_asks(tmp_path):
         read_recording(tmp_path)
 
 
+@pytest.mark.parametrize("given", ["", "combined", "combined/F.npy"])
+def test_suite2p_1_combines_planes_of_different_lengths(tmp_path, given):
+    for plane, length in enumerate((30, 29)):
+        save_plane(tmp_path / f"plane{plane}")
+        for name, values in (("F", TRACES + plane), ("F_chan2", 2 * (TRACES + plane))):
+            np.save(tmp_path / f"plane{plane}/{name}.npy", values[:, :length])
+    expected = np.vstack([TRACES, TRACES + 1])
+    expected[3:, -1] = np.nan
+    (tmp_path / "combined").mkdir()
+    np.save(tmp_path / "combined/F.npy", np.nan_to_num(expected))
+    np.save(tmp_path / "combined/settings.npy", {"fs": 7.5, "io": {"save_mat": False}})
+    recording = read_recording(tmp_path / given)
+    assert_array_equal(recording.traces, expected)
+    assert_array_equal(recording.reference, 2 * expected)
+    assert recording.frame_rate == 7.5
+    np.save(tmp_path / "plane1/F.npy", TRACES[::-1, :29])  # edited after the planes were combined
+    assert read_recording(tmp_path / given).reference is None
+
+
 @pytest.fixture
 def nwb():
     pynwb = pytest.importorskip("pynwb")
@@ -179,6 +273,83 @@ def test_nwb_with_a_series_per_neuron(tmp_path, nwb, names, others):
     recording = read_nwb(nwb, tmp_path)
     assert (recording.names, recording.frame_rate) == (names, 6)
     assert_array_equal(recording.traces, TRACES)
+
+
+def add_series(nwb, series, region=(0, 1, 2), columns=None, **timing):
+    """Add each of {"container/name": values}, all with one region of a table of three ROIs."""
+    from pynwb import ophys
+    from pynwb.testing.mock.ophys import mock_ImagingPlane
+
+    module = nwb.create_processing_module("ophys", "")
+    module.add(segmentation := ophys.ImageSegmentation())
+    plane = mock_ImagingPlane(nwbfile=nwb)
+    table = segmentation.create_plane_segmentation(name="ROIs", description="", imaging_plane=plane)
+    for x in range(3):
+        table.add_roi(pixel_mask=[(x, 7, 1.0)])
+    for name, flags in (columns or {}).items():
+        table.add_column(name, "", data=np.array(flags, bool))
+    rois = table.create_roi_table_region("", list(region))
+    for path, values in series.items():
+        container, name = path.split("/")
+        if container not in module.data_interfaces:
+            module.add(ophys.Fluorescence(name=container))
+        module[container].create_roi_response_series(
+            name=name, data=values, rois=rois, unit="au", **(timing or {"rate": 3.0})
+        )
+    return module
+
+
+@pytest.mark.parametrize(
+    ("red", "green"),
+    [
+        ("Fluorescence/red", "Fluorescence/green"),
+        ("Fluorescence_chan2/plane0", "Fluorescence/plane0"),
+    ],
+)
+def test_nwb_series_that_share_their_rois(tmp_path, nwb, red, green):
+    add_series(nwb, {red: TRACES.T + 1, green: TRACES.T}, rate=4.0, starting_time=12.5)
+    recording = read_nwb(nwb, tmp_path)
+    assert_array_equal(recording.traces, TRACES)
+    assert_array_equal(recording.reference, TRACES + 1)
+    assert_array_equal(recording.times, 12.5 + np.arange(30) / 4)
+
+
+@pytest.mark.filterwarnings("ignore:.*(dimension|does not match)")
+@pytest.mark.parametrize("region", [(0, 1, 2), (0, 1)])
+def test_nwb_with_a_transposed_series(tmp_path, nwb, region):
+    add_series(nwb, {"Fluorescence/F": TRACES}, region)
+    assert_array_equal(read_nwb(nwb, tmp_path).traces, TRACES)
+
+
+def test_nwb_asks_about_a_wide_series_that_nothing_explains(tmp_path, nwb):
+    from pynwb import TimeSeries
+
+    nwb.add_acquisition(TimeSeries(name="F", data=TRACES, unit="au", rate=3.0))
+    with pytest.raises(Ambiguous, match="orientation"):
+        read_nwb(nwb, tmp_path)
+    recording = read_recording(tmp_path / "a.nwb", orientation="neurons-by-frames")
+    assert_array_equal(recording.traces, TRACES)
+
+
+def test_nwb_from_caiman(tmp_path, nwb):
+    from pynwb import TimeSeries
+
+    flags = {"keep": [1, 0, 1], "accepted": [0, 0, 0], "rejected": [0, 0, 0]}
+    module = add_series(nwb, {"Fluorescence/RoiResponseSeries": TRACES.T}, columns=flags)
+    module.add(TimeSeries(name="residuals", data=TRACES.T**2, unit="NA", rate=3.0))
+    recording = read_nwb(nwb, tmp_path)
+    assert_array_equal(recording.traces, TRACES + TRACES**2)
+    assert recording.accepted.tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize(("jitter", "stored"), [(0, "starting_time"), (0.01, "timestamps")])
+def test_nwb_is_written_with_a_start_and_a_rate_if_they_give_the_times(tmp_path, jitter, stored):
+    pytest.importorskip("pynwb")
+    times = 12.5 + np.arange(30) / 3 + jitter * (np.arange(30) % 2)
+    path = write_traces(Recording(TRACES, frame_rate=3, times=times), tmp_path / "a.nwb")
+    with h5py.File(path) as file:
+        assert stored in file["processing/ophys/Fluorescence/RoiResponseSeries"]
+    assert_allclose(read_recording(path).times, times)
 
 
 def test_hdf5_with_a_vector_per_neuron(tmp_path):

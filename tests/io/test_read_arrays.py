@@ -115,9 +115,9 @@ def test_a_truncated_file_is_explained(tmp_path, name, save, length):
 
 
 @pytest.mark.parametrize(
-    ("name", "message"), [("absent.csv", "Check the path"), (".", "folder"), ("a.pdf", "supported")]
+    ("name", "message"), [("absent.csv", "Check the path"), (".", "folder"), ("a.bin", "supported")]
 )
 def test_a_wrong_path_is_explained(tmp_path, name, message):
-    (tmp_path / "a.pdf").write_text("text")
+    (tmp_path / "a.bin").write_bytes(bytes(range(256)))
     with pytest.raises(InputError, match=message):
         read_recording(tmp_path / name)

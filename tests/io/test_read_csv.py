@@ -111,7 +111,7 @@ def test_skipped_frames_and_a_late_start_are_noted(read):
     [
         ("", "empty"),
         ("frame,a,b\n", "no numbers"),
-        (b"PK\x03\x04\x00\x00\x00", "not text"),
+        (b"PK\x03\x04\x00\x00\x00", "cut short"),
         (CLEAN.replace("0.125", "O.125"), "Line 4 has 'O.125' in column 'AVAL'"),
         (CLEAN.replace("1.5", "about 1.5"), "Line 2 has 'about 1.5'"),
         (CLEAN.replace("0.125", "1_25"), "'1_25'"),

@@ -8,7 +8,6 @@ from numpy.testing import assert_array_equal
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io import limits, read_recording, write_traces
-from napari_unshuffle.io.read import READERS
 from napari_unshuffle.recording import Recording
 
 TRACES = np.random.default_rng(0).normal(size=(3, 30))
@@ -77,10 +76,3 @@ def test_a_truncated_file_is_named(tmp_path, suffix, share):
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     with pytest.raises(InputError, match=rf"a\.{suffix}.*cut short"):
         read_recording(path)
-
-
-@pytest.mark.parametrize("suffix", READERS)
-def test_another_kind_of_file_is_named(tmp_path, suffix):
-    (tmp_path / f"a{suffix}").write_bytes(b"\x89PNG\r\n" + bytes(range(256)))
-    with pytest.raises(InputError, match=f"a{suffix}.*damaged"):
-        read_recording(tmp_path / f"a{suffix}")

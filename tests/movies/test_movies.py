@@ -158,7 +158,7 @@ def test_what_is_no_movie_is_named(tmp_path, save, noise):
     (tmp_path / "text.tif").write_text("not an image")
     for path, cause in [
         (save("still.tif", noise(8, 9)), "not a movie"),
-        (tmp_path / "text.tif", "damaged"),
+        (tmp_path / "text.tif", "not what its name says"),
         (tmp_path / "absent.tif", "No such file|cannot find"),
     ]:
         with pytest.raises(InputError, match=rf"{path.name}.*({cause})"):

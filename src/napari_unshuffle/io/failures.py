@@ -1,10 +1,23 @@
 """Turn whatever goes wrong in reading into a message that names the file."""
 
+import re
+import struct
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from gzip import BadGzipFile
 from pathlib import Path
+from xml.etree.ElementTree import ParseError
+from zipfile import BadZipFile
 
 from napari_unshuffle.errors import Ambiguous, InputError
+
+# What shows that the bytes are at fault. Any other error may be a layout that is not known here.
+_DAMAGE = (EOFError, BadZipFile, BadGzipFile, ParseError, zlib.error, struct.error)
+_DAMAGE_WORDS = re.compile(
+    r"(?i)truncat|corrupt|checksum|\beof\b|end of (file|data|stream)|(could not|failed to) read"
+    r"|(bad|wrong) .*(signature|version)|filter returned failure|not enough bytes"
+)
 
 
 @contextmanager
@@ -29,7 +42,13 @@ def reading(file: Path) -> Iterator[None]:
                 "Check the path and its permissions."
             ) from None
         cause = " ".join(str(error).split()) or type(error).__name__
-        raise InputError(
-            f"Cannot read {file}. It is cut short, damaged, or not what its name says ({cause}). "
-            "Save or copy it again."
-        ) from error
+        if isinstance(error, _DAMAGE) or _DAMAGE_WORDS.search(cause):
+            reason = f"It is cut short or damaged ({cause}). Save or copy it again."
+        elif re.match(r"not an? ", cause):
+            reason = f"It is not what its name says ({cause}). Export it again in that format."
+        else:
+            reason = (
+                f"Its content is not laid out as expected ({cause}). If the program that wrote it "
+                "still opens it, export it in another format; if not, copy it again."
+            )
+        raise InputError(f"Cannot read {file}. {reason}") from error

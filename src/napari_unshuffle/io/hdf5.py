@@ -2,24 +2,21 @@
 
 from pathlib import Path
 
-import h5py
-
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.arrays.datasets import dataset_entries
+from napari_unshuffle.io.arrays.datasets import dataset_entries, open_hdf5
 from napari_unshuffle.io.arrays.read import arrays_recording
 from napari_unshuffle.io.caiman import caiman_recording
 from napari_unshuffle.io.choices import Choices
+from napari_unshuffle.io.dataframes import frame_keys, pandas_tables
 from napari_unshuffle.io.nwb import nwb_recording
 from napari_unshuffle.recording import Recording
 
 
 def read_hdf5(path: Path, choices: Choices) -> Recording:
-    path.open("rb").close()  # h5py would report a missing permission as damage
-    # Without a lock, which network drives often cannot give.
-    with h5py.File(path, "r", locking=False) as file:
-        entries = dataset_entries(file)
+    with open_hdf5(path) as file:
         if "nwb_version" in file.attrs:
-            return nwb_recording(file, entries, choices)
+            return nwb_recording(file, dataset_entries(file, follow_links=True), choices)
+        entries = dataset_entries(file)
         if "estimates/C" in entries:
             return caiman_recording(entries, choices)
         if {"t_idx", "worldline_id"} <= set(entries) or set(entries) == {"color", "id", "name"}:
@@ -27,4 +24,17 @@ def read_hdf5(path: Path, choices: Choices) -> Recording:
                 "It holds ZephIR's tracking but no intensities. Give ZephIR's traces_raw.npy, or "
                 "the movie: unshuffle run MOVIE --rois annotations.h5"
             )
-        return arrays_recording(entries, choices)
+        keys = frame_keys(file, entries)
+        # pandas' blocks are not matrices of traces: they hold whatever columns share a dtype.
+        inside = tuple(f"{key}/".lstrip("/") for key in keys)
+        arrays = {name: entry for name, entry in entries.items() if not name.startswith(inside)}
+        return arrays_recording(arrays, choices, tables=pandas_tables(file, entries, keys))
+
+
+def holds_traces(path: Path) -> bool:
+    """Tell whether the file has a matrix or a table, and not only stacks of images."""
+    with open_hdf5(path) as file:
+        entries = dataset_entries(file)
+        has_records = any(entry.dtype.names for entry in entries.values())
+        has_matrix = any(entry.is_numeric and len(entry.dims) == 2 for entry in entries.values())
+        return has_matrix or has_records or bool(frame_keys(file, entries))

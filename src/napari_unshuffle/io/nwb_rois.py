@@ -11,7 +11,7 @@ from napari_unshuffle.io.arrays.entry import Entries
 # Full-frame masks are loaded only to find their centres, which is not worth more than 0.8 GB.
 MAX_MASK_VALUES = 100_000_000
 _NAME_COLUMNS = ("roi_name", "name", "ID_labels", "label", "cell_specimen_id", "id")
-_FLAG_COLUMNS = ("accepted", "Accepted", "iscell", "valid_roi")
+_FLAG_COLUMNS = ("keep", "accepted", "Accepted", "iscell", "valid_roi")
 
 
 def roi_fields(entries: Entries, table: str, rows: np.ndarray) -> dict[str, Any]:
@@ -22,14 +22,28 @@ def roi_fields(entries: Entries, table: str, rows: np.ndarray) -> dict[str, Any]
     lists = (_texts(columns, name) for name in _NAME_COLUMNS if name in columns)
     names = next(texts for texts in lists if len(texts) == n_rois and any(texts))
     fields: dict[str, Any] = {"names": distinct([names[row] for row in rows])}
-    if flags := next((columns[name] for name in _FLAG_COLUMNS if name in columns), None):
-        # suite2p's flag has its probability beside it.
-        fields["accepted"] = flags.load().reshape(n_rois or 0, -1)[rows, 0] > 0
+    if (accepted := _accepted(columns, n_rois or 0)) is not None:
+        fields["accepted"] = accepted[rows]
     with np.errstate(invalid="ignore", divide="ignore"):  # an empty mask has no centre
         centres = _centres(columns)
     if centres is not None and np.isfinite(centres).any():
         fields["positions"] = centres[rows]
     return fields
+
+
+def _accepted(columns: Entries, n_rois: int) -> np.ndarray | None:
+    # suite2p's flag has its probability beside it.
+    flags = {
+        name: columns[name].load().reshape(n_rois, -1)[:, 0] > 0
+        for name in (*_FLAG_COLUMNS, "rejected")
+        if name in columns and columns[name].dtype.kind in "iufb"
+    }
+    if "rejected" not in flags:
+        return next(iter(flags.values()), None)
+    # CaImAn's own verdict is "keep". The other two are a person's, and false until one is given.
+    rejected = flags.pop("rejected")
+    marked = np.any([np.zeros(n_rois, bool), *flags.values()], axis=0)
+    return ~rejected & (marked if marked.any() or "keep" in flags else True)
 
 
 def _texts(columns: Entries, name: str) -> list[str]:

@@ -15,7 +15,7 @@ import numpy as np
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.limits import check_bytes
 
-_NUMPY_MODULES = ("numpy", "numpy.core.multiarray", "numpy._core.multiarray")
+_NUMPY_MODULES = re.compile(r"numpy(\._?core\.(multiarray|numeric))?")
 # Harmless things that suite2p keeps among its settings. They are read as None.
 _IGNORED = re.compile(
     r"datetime\.(datetime|timedelta|timezone)|pathlib(\._local)?\.(Pure)?(Posix|Windows)?Path"
@@ -33,8 +33,18 @@ class _Recorded:
     def __setstate__(self, state: Any) -> None:
         self.state = state
 
+    def __call__(self, *arguments: Any) -> "_Recorded":
+        return _Recorded()
+
     def build(self) -> Any:
         return None
+
+
+class _Bytes(_Recorded):
+    """The oldest protocol spells bytes as text."""
+
+    def build(self) -> bytes:
+        return str(self.arguments[0]).encode("latin-1")
 
 
 class _Dtype(_Recorded):
@@ -45,7 +55,7 @@ class _Dtype(_Recorded):
 class _Scalar(_Recorded):
     def build(self) -> Any:
         dtype, data = self.arguments
-        return np.frombuffer(data, dtype.build())[0] if data else ""
+        return np.frombuffer(_built(data), dtype.build())[0] if data else ""
 
 
 class _Array(_Recorded):
@@ -58,17 +68,26 @@ class _Array(_Recorded):
         return values.reshape(shape, order="F" if is_fortran else "C")
 
 
+class _Buffer(_Recorded):
+    def build(self) -> np.ndarray:
+        data, dtype, shape, order = self.arguments
+        return np.frombuffer(data, dtype.build(), math.prod(shape)).reshape(shape, order=order)
+
+
 class _PlainUnpickler(pickle.Unpickler):
+    skips_objects = False
     numpy: ClassVar = {
         "_reconstruct": _Array,
+        "_frombuffer": _Buffer,
         "ndarray": _Recorded,
         "dtype": _Dtype,
         "scalar": _Scalar,
     }
 
     def find_class(self, module: str, name: str) -> Any:
-        stand_in = self.numpy.get(name) if module in _NUMPY_MODULES else None
-        if stand_in or _IGNORED.fullmatch(f"{module}.{name}"):
+        stand_in = self.numpy.get(name) if _NUMPY_MODULES.fullmatch(module) else None
+        stand_in = _Bytes if (module, name) == ("_codecs", "encode") else stand_in
+        if stand_in or self.skips_objects or _IGNORED.fullmatch(f"{module}.{name}"):
             # A class of its own, since a pickle can set attributes on what it is given.
             return type(name, (stand_in or _Recorded,), {})
         raise InputError(
@@ -81,6 +100,13 @@ def load_plain(stream: IO[bytes], size: int) -> Any:
     """Read the pickle of `size` bytes that starts at the stream's position."""
     check_bytes(size)
     return _built(_PlainUnpickler(io.BytesIO(stream.read())).load())
+
+
+def plain_parts(data: bytes) -> Any:
+    """Read a pickle with None in place of each object that is not plain."""
+    unpickler = _PlainUnpickler(io.BytesIO(data), encoding="latin-1")  # for Python 2's text
+    unpickler.skips_objects = True
+    return _built(unpickler.load())
 
 
 def _built(value: Any) -> Any:

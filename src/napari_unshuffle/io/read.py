@@ -1,41 +1,68 @@
 """Choose the reader for a file, and say what was read."""
 
+import gzip
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
+from napari_unshuffle.io.content import HEAD_BYTES, ROIS_ONLY, Kind, kind_of, refuse_foreign
 from napari_unshuffle.io.csv import read_csv
 from napari_unshuffle.io.failures import reading
-from napari_unshuffle.io.hdf5 import read_hdf5
+from napari_unshuffle.io.hdf5 import holds_traces, read_hdf5
+from napari_unshuffle.io.limits import check_bytes
 from napari_unshuffle.io.mat import read_mat
+from napari_unshuffle.io.netcdf import read_classic_netcdf
 from napari_unshuffle.io.npy import read_npy
 from napari_unshuffle.io.npz import read_npz
 from napari_unshuffle.io.suite2p import find_planes, read_suite2p
+from napari_unshuffle.io.table.text import find_encoding
 from napari_unshuffle.io.trackmate import read_trackmate
 from napari_unshuffle.io.xlsx import read_xlsx
 from napari_unshuffle.recording import Recording
 
 Reader = Callable[[Path, Choices], Recording]
-READERS: dict[str, Reader] = {
-    **dict.fromkeys((".csv", ".tsv", ".txt"), read_csv),
-    ".xlsx": read_xlsx,
-    ".xml": read_trackmate,
-    ".npy": read_npy,
-    ".npz": read_npz,
-    ".mat": read_mat,
-    **dict.fromkeys((".h5", ".hdf5", ".nwb"), read_hdf5),
+READERS: dict[Kind, Reader] = {
+    Kind.TEXT: read_csv,
+    Kind.WORKBOOK: read_xlsx,
+    Kind.XML: read_trackmate,
+    Kind.NPY: read_npy,
+    Kind.NPZ: read_npz,
+    Kind.MAT: read_mat,
+    Kind.HDF5: read_hdf5,
+    Kind.NETCDF: read_classic_netcdf,
 }
-TRACE_PATTERNS = tuple(f"*{suffix}" for suffix in READERS)
-MOVIE_SUFFIXES, ROI_SUFFIXES = (".tif", ".tiff"), (".zip", ".roi")
+# Files of these names are taken on, so that the user learns why one cannot be read.
+USUAL_SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".xml"),
+    *(".npy", ".npz", ".mat", ".h5", ".hdf5", ".nwb"),
+)
+# Files of these names are as often something else, and then another plugin's.
+SHARED_SUFFIXES = (".hdf", ".nc", ".log", ".dat", ".csv.gz", ".tsv.gz", ".txt.gz")
+TRACE_PATTERNS = tuple(f"*{suffix}" for suffix in (*USUAL_SUFFIXES, *SHARED_SUFFIXES))
+MOVIE_SUFFIXES = (".tif", ".tiff")
 
 
 def can_read(path: str | PathLike[str]) -> bool:
-    """Tell by the name alone whether this is a file of traces or a suite2p folder."""
+    """Tell whether this is a suite2p folder, or a file of traces by its name or its content."""
     path = Path(path).expanduser()
-    return bool(find_planes(path)) if path.is_dir() else path.suffix.lower() in READERS
+    if path.is_dir():
+        return bool(find_planes(path))
+    if path.suffix.lower() in USUAL_SUFFIXES:
+        return True
+    try:
+        with reading(path):
+            kind = kind_of(path)
+            if kind in (Kind.TEXT, Kind.GZIP):
+                with gzip.open(path) if kind == Kind.GZIP else path.open("rb") as stream:
+                    return _has_row_of_numbers(stream.read(HEAD_BYTES))
+            return holds_traces(path) if kind == Kind.HDF5 else kind != Kind.XML
+    except InputError:
+        return False
 
 
 def read_recording(
@@ -105,23 +132,36 @@ def describe(recording: Recording, noun: str = "neuron") -> str:
 
 
 def _reader_for(file: Path) -> Reader:
-    suffix = file.suffix.lower()
     if find_planes(file):
         return read_suite2p
     is_masks = file.is_dir() and any(f.suffix.lower() in MOVIE_SUFFIXES for f in file.iterdir())
-    if is_masks or suffix in ROI_SUFFIXES or file.name in ("res_track.txt", "man_track.txt"):
-        raise InputError(
-            "It holds ROIs or masks but no traces; the movie is missing. Open it with the movie "
-            f"in napari, or run: unshuffle run MOVIE --rois {file}"
-        )
-    if suffix in MOVIE_SUFFIXES:
-        raise InputError(
-            "It holds images but no traces; a movie needs its ROIs. Open both in napari, or run: "
-            "unshuffle run MOVIE --rois ROIS"
-        )
-    remedy = f"Give a suite2p folder, or a file of traces that ends in {', '.join(READERS)}."
+    if is_masks or file.name in ("res_track.txt", "man_track.txt"):
+        raise InputError(ROIS_ONLY.format(path=file))
     if file.is_dir():
-        raise InputError(f"It is a folder without suite2p's F.npy. {remedy}")
-    if suffix not in READERS:
-        raise InputError(f"Its format is not supported. {remedy}")
-    return READERS[suffix]
+        raise InputError(
+            "It is a folder without suite2p's F.npy. Give a suite2p folder, or a file of traces."
+        )
+    kind = kind_of(file)
+    return _read_gzip if kind == Kind.GZIP else READERS[kind]
+
+
+def _read_gzip(file: Path, choices: Choices) -> Recording:
+    with TemporaryDirectory() as folder:
+        unpacked = Path(folder, file.stem if file.suffix.lower() == ".gz" else file.name)
+        with gzip.open(file) as source, unpacked.open("wb") as target:
+            refuse_foreign(source.peek(HEAD_BYTES), file)  # before a whole archive is unpacked
+            while block := source.read(HEAD_BYTES):
+                target.write(block)
+                check_bytes(target.tell())
+        kind = kind_of(unpacked)
+        if kind == Kind.GZIP:
+            raise InputError("It is compressed twice. Unpack it, and give the file in it.")
+        return READERS[kind](unpacked, choices)
+
+
+def _has_row_of_numbers(head: bytes) -> bool:
+    """A program's log has numbers too, but no line that ends in several."""
+    text = head.decode(find_encoding(head), "replace")
+    number = r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?"
+    row = rf"(^|[\t,; ]){number}[\t,; ]+{number}[\t,; ]*$"
+    return any(re.search(row, line) for line in text.splitlines())

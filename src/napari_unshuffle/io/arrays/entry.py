@@ -17,6 +17,9 @@ class Entry(NamedTuple):
     shape: tuple[int, ...]
     dtype: np.dtype
     read: Callable[[], Any]
+    axes: tuple[str, ...] = ()  # the names of `dims`, where the file has them
+    unit: str = ""
+    lengths: tuple[int, ...] = ()  # of the rows, if they differ and were padded with NaN
 
     @property
     def dims(self) -> tuple[int, ...]:
@@ -40,7 +43,7 @@ class Entry(NamedTuple):
         return array.astype(np.float32 if native == np.float16 else native, copy=False)
 
     def texts(self) -> list[str]:
-        return [_text(value) for value in self.load().ravel().tolist()]
+        return [as_text(value) for value in self.load().ravel().tolist()]
 
 
 Entries = Mapping[str, Entry]
@@ -52,12 +55,28 @@ def loaded(values: Any) -> Entry:
 
 
 def stacked(rows: Sequence[Any]) -> Entry | None:
-    """Make one array of MATLAB's cells, if each is a name, a number, or an equally long trace."""
+    """Make one array of MATLAB's cells, if each is a name, a number, or a trace."""
     if len(rows) and all(isinstance(row, str) for row in rows):
         return loaded(np.array(rows, str))
     arrays = [np.squeeze(row) for row in rows if isinstance(row, np.ndarray | int | float)]
-    alike = len(arrays) == len(rows) and len({array.shape for array in arrays}) == 1
-    return loaded(arrays) if alike and all(a.dtype.kind in "iufb" for a in arrays) else None
+    if not arrays or len(arrays) < len(rows) or any(a.dtype.kind not in "iufb" for a in arrays):
+        return None
+    if len({array.shape for array in arrays}) == 1:
+        return loaded(arrays)
+    if any(array.ndim > 1 and array.size for array in arrays):
+        return None
+    lengths = tuple(array.size for array in arrays)
+    shape = (len(arrays), max(lengths))
+    return Entry(shape, np.dtype(float), partial(padded, arrays, shape[1]), lengths=lengths)
+
+
+def padded(rows: Sequence[np.ndarray], length: int) -> np.ndarray:
+    matrix = np.full(
+        (len(rows), length), np.nan, np.result_type(np.float32, *{r.dtype for r in rows})
+    )
+    for place, row in enumerate(rows):
+        matrix[place, : row.size] = row.ravel()
+    return matrix
 
 
 def matrices(entries: Entries) -> dict[str, Entry]:
@@ -69,7 +88,8 @@ def matrices(entries: Entries) -> dict[str, Entry]:
         elif entry.is_numeric and len(entry.dims) == 3 and entry.dims[0] <= MAX_CHANNELS:
             for channel in range(entry.dims[0]):
                 read = partial(_channel, entry, channel)
-                found[f"{name}[channel {channel}]"] = Entry(entry.dims[1:], entry.dtype, read)
+                part = Entry(entry.dims[1:], entry.dtype, read, entry.axes[1:])
+                found[f"{name}[channel {channel}]"] = part
     return found
 
 
@@ -77,7 +97,7 @@ def _channel(entry: Entry, channel: int) -> np.ndarray:
     return entry.load().squeeze()[channel]
 
 
-def _text(value: Any) -> str:
+def as_text(value: Any) -> str:
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)

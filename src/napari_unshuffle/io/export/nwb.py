@@ -9,11 +9,15 @@ from uuid import uuid4
 import numpy as np
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.table.clock import seconds_per_unit
+from napari_unshuffle.io.table.clock import frame_rate, seconds_per_unit
 from napari_unshuffle.recording import Recording
 
 # NWB requires facts that traces do not carry. They are marked as unknown, never made up.
 UNKNOWN, UNKNOWN_START = "unknown", datetime(1970, 1, 1, tzinfo=UTC)
+# Times that a rate gives to within this many seconds are regular; no camera's clock is finer.
+REGULAR = 1e-6
+# A rate that was measured from the times agrees with their steps at least this well.
+SAME_RATE = 0.01
 
 
 def check_nwb(recording: Recording) -> None:
@@ -72,12 +76,26 @@ def write_nwb(recording: Recording, path: Path, *, is_dff: bool = False) -> None
 
 
 def _timing(recording: Recording) -> dict[str, Any]:
-    unit = seconds_per_unit(recording.time_name)
-    if recording.times is not None and unit and np.isfinite(recording.times).all():
-        return {"timestamps": recording.times.astype(float) * unit}
+    if (times := _seconds(recording)) is not None:
+        frames, span = np.arange(len(times)), times[-1] - times[0]
+        for rate in (recording.frame_rate, frames[-1] / span if span > 0 else None):
+            if rate and np.abs(times[0] + frames / rate - times).max() <= REGULAR:
+                return {"starting_time": float(times[0]), "rate": float(rate)}
+        return {"timestamps": times}
     if recording.frame_rate is None:
         raise InputError(
             "NWB needs the frame rate, which the input does not state. "
             "Give it (--frame-rate in the command), or choose another format."
         )
     return {"rate": recording.frame_rate}
+
+
+def _seconds(recording: Recording) -> np.ndarray | None:
+    if recording.times is None or not np.isfinite(recording.times).all():
+        return None
+    times = recording.times.astype(float)
+    if unit := seconds_per_unit(recording.time_name):
+        return times * unit
+    # Times without a unit are seconds if they give the frame rate as such.
+    rate, stated = frame_rate("s", times), recording.frame_rate
+    return times if rate and stated and abs(rate / stated - 1) <= SAME_RATE else None
