@@ -127,7 +127,9 @@ def test_what_is_not_read_is_named_with_a_remedy(tmp_path, name, data, message):
     assert "damaged" not in str(error.value)
 
 
-@pytest.mark.parametrize("heading", ["MATLAB", "PAR1", "ABF 1", "[Ca]", "<F>", "CDF", "PK1", "ID"])
+@pytest.mark.parametrize(
+    "heading", ["MATLAB", "PAR1", "ABF 1", "[Ca]", "<F>", "CDF", "PK1", "ID;P"]
+)
 def test_a_heading_is_not_taken_for_a_signature(tmp_path, heading):
     TABLE.rename(columns={"a": heading}).to_csv(tmp_path / "a.csv", index=False)
     assert read_recording(tmp_path / "a.csv").names[-1] == "c"

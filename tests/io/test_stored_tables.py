@@ -56,6 +56,11 @@ def store(request, tmp_path):
         (WIDE.set_axis(pd.date_range("2024", periods=30, freq="250ms", tz="Europe/Paris")), 4),
         (WIDE.assign(time=TIMES, state="run", lit=TIMES > 3), 4),
         (pd.concat({"F": WIDE}, axis=1), None),
+        (
+            WIDE.set_index([np.arange(30) // 10, np.arange(30)]).rename_axis(["trial", "frame"]),
+            None,
+        ),
+        (pd.concat({"worm": WIDE.T}, names=["animal", "neuron"]).rename(columns=str), None),
     ],
 )
 def test_a_wide_frame(store, frame, rate):
@@ -78,6 +83,7 @@ def test_columns_come_in_their_order_whatever_their_blocks(store):
         LONG.set_index(["frame", "neuron"]),
         LONG.set_index(["neuron", "frame"]).intensity,
         LONG.astype({"neuron": "category"}),
+        WIDE.stack(),
     ],
 )
 def test_a_long_frame(store, frame):
@@ -121,6 +127,13 @@ def test_a_key_per_frame(store):
     assert_array_equal(read_recording(path).traces, TRACES[:, :11])
 
 
+def test_a_key_per_neuron(store):
+    parts = {f"cell{n}": rows.drop(columns="neuron") for n, rows in NUMBERED.groupby("neuron")}
+    recording = read_recording(store(**parts))
+    assert recording.names == tuple(parts)
+    assert_array_equal(recording.traces, TRACES)
+
+
 def test_a_series_per_neuron(store):
     recording = read_recording(store(AVAL=WIDE.AVAL[5:], RIM=WIDE.RIM))
     assert recording.names == NAMES[:2]
@@ -134,6 +147,14 @@ def test_a_trace_in_each_cell(tmp_path):
     recording = read_recording(tmp_path / "a.h5")
     assert recording.names == NAMES
     assert_array_equal(recording.traces, TRACES)
+
+
+def test_traces_of_different_lengths_in_cells_are_refused(tmp_path):
+    pytest.importorskip("tables")
+    frame = pd.DataFrame({"x": [1.5, 2], "y": [4, 0], "trace": [TRACES[0], TRACES[1, 5:]]})
+    frame.to_hdf(tmp_path / "a.h5", key="cells")
+    with pytest.raises(InputError, match="'trace' holds arrays of different lengths"):
+        read_recording(tmp_path / "a.h5")
 
 
 def test_no_pickle_in_a_frame_is_run(store, tmp_path):
@@ -201,6 +222,12 @@ def test_a_long_matrix_with_its_headings(tmp_path):
     assert_array_equal(read_recording(tmp_path / "a.mat").traces, TRACES)
 
 
+def test_tracks_that_take_turns_between_zeros_are_still_traces(tmp_path):
+    traces = TRACES * [np.arange(30) < 15, np.arange(30) >= 15, np.ones(30)]
+    np.save(tmp_path / "a.npy", traces)
+    assert_array_equal(read_recording(tmp_path / "a.npy").traces, traces)
+
+
 @pytest.mark.parametrize("mean", [0.1, 3, 50, 2000])
 def test_whole_numbers_are_still_traces(tmp_path, mean):
     counts = np.random.default_rng(0).poisson(mean, (19, 400))
@@ -222,6 +249,13 @@ def test_the_margins_of_a_matrix_are_not_traces(tmp_path, matrix, rate):
     recording = read_recording(tmp_path / "a.mat")
     assert_array_equal(recording.traces, TRACES)
     assert recording.frame_rate == rate
+
+
+def test_uneven_times_are_left_out_and_a_smooth_rise_is_not(tmp_path):
+    np.save(tmp_path / "a.npy", [np.cumsum(TRACES[0] % 1), *TRACES])
+    assert_array_equal(read_recording(tmp_path / "a.npy").traces, TRACES)
+    np.save(tmp_path / "a.npy", [*TRACES, np.exp(TIMES / 20)])
+    assert read_recording(tmp_path / "a.npy").n_neurons == 4
 
 
 def test_names_lose_the_heading_of_the_times(tmp_path):

@@ -73,7 +73,7 @@ _SIGNATURES = {
     rb"IGOR[\r\n]": _IGOR,
     rb"\x0e\x03\x13\x01": _not_read("an HDF4 file", "Convert it with h4toh5."),
     rb"CDF\x05": _not_read("a CDF-5 netCDF file", "Convert it: nccopy -k nc4 FILE traces.nc"),
-    rb"\x09[\0\x02\x04][\x04\x06]\0|ID;P": _not_read("a worksheet of an early Excel", _EXCEL),
+    rb"\x09[\0\x02\x04][\x04\x06]\0|ID;PWXL": _not_read("a worksheet of an early Excel", _EXCEL),
     rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar[\0 ]|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": _ARCHIVE,
 }
 # Text that is no table. These are matched after decoding, since it may be UTF-16.
@@ -125,10 +125,12 @@ def kind_of(path: Path) -> Kind:
         return Kind.HDF5
     refuse_foreign(head, path)
     if (text := _as_text(head)) is not None:
+        if "<TrackMate" in text:  # whatever markup its log quotes
+            return Kind.XML
         _refuse(next((why for form, why in _MARKUP.items() if re.match(form, text, re.S)), ""))
         if re.match(r"MATLAB \d\.\d MAT-file", text):
             raise EOFError("it ends in its header")
-        return Kind.XML if re.match(r"<[?!]|<\w.*(</|/>)|<TrackMate", text, re.S) else Kind.TEXT
+        return Kind.XML if re.match(r"<[?!]|<\w.*(</|/>)", text, re.S) else Kind.TEXT
     _refuse(_SUFFIXES.get(path.suffix.lower(), ""))
     if head.startswith(b"\xd0\xcf\x11\xe0"):  # the container of Excel up to 2003
         return Kind.WORKBOOK

@@ -4,17 +4,21 @@ pandas itself would need PyTables, and would run the pickles that both formats a
 """
 
 import re
+from collections import defaultdict
 from functools import partial
 from typing import Any
 
 import h5py
 import numpy as np
+import pandas as pd
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io import naming
 from napari_unshuffle.io.arrays.entry import Entries, as_text
 from napari_unshuffle.io.arrays.tables import Columns, StoredTable, Tables
 from napari_unshuffle.io.pickles import plain_parts
+from napari_unshuffle.io.table import clock
+from napari_unshuffle.io.table.roles import is_identity
 
 Levels = list[tuple[Any, np.ndarray]]  # of an index: each level's name, if any, and its values
 # Where each kind of object has a dataset with as many rows as itself.
@@ -32,23 +36,37 @@ def frame_keys(file: h5py.File, entries: Entries) -> list[str]:
 def pandas_tables(file: h5py.File, entries: Entries, keys: list[str]) -> Tables:
     """Return each DataFrame or Series, or one table where the keys are the parts of one."""
     stored = {key: _Stored(file, entries, key) for key in keys}
-    steps = {key: part for key, part in stored.items() if re.fullmatch(r"(?i)frame_?\d+", key)}
-    if len(steps) > 1:  # trackpy's store has a key per frame
-        parts = sorted(steps.values(), key=lambda part: (len(part.key), part.key))
-        n_rows = sum(part.n_rows for part in parts)
-        return {"Frame_*": StoredTable(n_rows, partial(_one_below_another, parts))}
+    stored = {key: part for key, part in stored.items() if part.n_rows}
     tables = {key: StoredTable(part.n_rows, part.columns) for key, part in stored.items()}
-    series = [part for part in stored.values() if part.is_single_trace]
-    if len(series) > 1 and len({part.key.rpartition("/")[0] for part in series}) == 1:
-        tables = {key: table for key, table in tables.items() if stored[key] not in series}
-        name = f"{series[0].key.rpartition('/')[0]}/*".lstrip("/")
-        tables[name] = StoredTable(series[0].n_rows, partial(_side_by_side, series))
+    families = defaultdict(list)
+    for key in sorted(stored, key=lambda key: (key.rstrip("0123456789"), len(key), key)):
+        group, _, leaf = key.rpartition("/")
+        stem = re.sub(r"[ _]?\d+$", "", leaf)
+        if stored[key].is_single_trace:
+            families[group, ""].append(stored[key])
+        elif stem != leaf and (stem.lower() == "frame" or is_identity(stem)):
+            families[group, stem].append(stored[key])
+    for (group, stem), parts in families.items():
+        if len(parts) > 1:
+            for part in parts:
+                del tables[part.key]
+            read = partial(_stacked, parts, stem) if stem else partial(_side_by_side, parts)
+            tables[f"{group}/{stem}*".lstrip("/")] = StoredTable(sum(p.n_rows for p in parts), read)
     return tables
 
 
-def _one_below_another(parts: list["_Stored"]) -> Columns:
-    tables = [dict(part.columns()) for part in parts if part.n_rows]
-    return [(name, np.concatenate([table[name] for table in tables])) for name in tables[0]]
+def _stacked(parts: list["_Stored"], stem: str) -> Columns:
+    """Join a table per frame, as trackpy stores them, or per neuron."""
+    tables = [dict(part.columns()) for part in parts]
+    if any(table.keys() != tables[0].keys() for table in tables):
+        raise InputError(f"Its tables {stem}… differ in their columns. Save them as one table.")
+    columns = [(name, np.concatenate([table[name] for table in tables])) for name in tables[0]]
+    if any(heading[0].lower() == stem.lower() for heading in tables[0]):
+        return columns
+    keys = [part.key.rpartition("/")[2] for part in parts]
+    labels = keys if is_identity(stem) else [int(key[len(stem) :].lstrip(" _")) for key in keys]
+    heading = (stem, *("" for _ in columns[0][0][1:]))
+    return [(heading, np.repeat(labels, [part.n_rows for part in parts])), *columns]
 
 
 def _side_by_side(series: list["_Stored"]) -> Columns:
@@ -91,8 +109,8 @@ class _Stored:
         headings = _headings(labels)
         below = ("",) * (len(headings[0]) - 1) if headings else ()
         columns: Columns = []
-        for level, (name, values) in enumerate(index):
-            heading = (_index_name(name, values, level), *below)
+        for name, values in _index_columns(index):
+            heading = (name, *below)
             # trackpy keeps the frame both as the index and as a column.
             if heading not in headings:
                 columns.append((heading, values))
@@ -188,7 +206,7 @@ def _plain(values: np.ndarray) -> np.ndarray:
         is_vector = all(np.ndim(item) == 1 for item in items)
         if is_vector and len(lengths) == 1 and np.array(items).dtype.kind in "iuf":
             return np.array(items)
-        return np.full(len(items), "array")
+        return values
     is_numbers = all(isinstance(i, int | float | np.number) and type(i) is not bool for i in items)
     return np.array(items, float) if is_numbers and not np.isnan(items).all() else values
 
@@ -238,9 +256,26 @@ def _headings(labels: list[Any]) -> list[tuple[str, ...]]:
     return list(zip(*rows, strict=True))
 
 
-def _index_name(name: Any, values: np.ndarray, level: int) -> str:
-    if name is not None:
-        return as_text(name)
-    if values.dtype.kind == "f" and np.nansum(values % 1):
-        return "time"
-    return f"level_{level}" if level else "index"  # as in the CSV that pandas would write
+def _index_columns(index: Levels) -> Levels:
+    """Name the levels that tell the rows apart. Others, such as the animal, are not traces."""
+    counts = [len(pd.unique(values)) for _, values in index]
+    n_rows = len(index[0][1])
+    index = [
+        (name, values)
+        for (name, values), count in zip(index, counts, strict=True)
+        if count == max(counts)
+        or (count > 1 and max(counts) < n_rows)
+        or any(test(str(name)) for test in (is_identity, clock.is_index, clock.is_time))
+    ]
+    columns = []
+    for level, (name, values) in enumerate(index):
+        if name is not None and not re.fullmatch(r"level_\d", str(name)):
+            name = as_text(name)
+        elif values.dtype.kind == "f" and np.nansum(values % 1):
+            name = "time"
+        elif len(index) == 2 and any(other.dtype.kind in "UO" for _, other in index):
+            name = "name" if values.dtype.kind in "UO" else "frame"  # as `stack` leaves them
+        else:
+            name = f"level_{level}" if len(index) > 1 else "index"
+        columns.append((name, values))
+    return columns

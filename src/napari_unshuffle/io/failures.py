@@ -16,7 +16,7 @@ from napari_unshuffle.errors import Ambiguous, InputError
 _DAMAGE = (EOFError, BadZipFile, BadGzipFile, ParseError, zlib.error, struct.error)
 _DAMAGE_WORDS = re.compile(
     r"(?i)truncat|corrupt|checksum|\beof\b|end of (file|data|stream)|(could not|failed to) read"
-    r"|(bad|wrong) .*(signature|version)|filter returned failure|not enough bytes"
+    r"|(bad|wrong) .*(signature|version)|filter returned failure|not enough bytes|too short"
 )
 
 

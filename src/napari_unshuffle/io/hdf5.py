@@ -27,7 +27,7 @@ def read_hdf5(path: Path, choices: Choices) -> Recording:
         keys = frame_keys(file, entries)
         # pandas' blocks are not matrices of traces: they hold whatever columns share a dtype.
         inside = tuple(f"{key}/".lstrip("/") for key in keys)
-        arrays = {name: entry for name, entry in entries.items() if not name.startswith(inside)}
+        arrays = {n: e for n, e in entries.items() if not (n.startswith(inside) and e.shape)}
         return arrays_recording(arrays, choices, tables=pandas_tables(file, entries, keys))
 
 

@@ -32,7 +32,9 @@ def read_classic_netcdf(path: Path, choices: Choices) -> Recording:
             entries[name] = variable_entry(loaded(values), axes, vars(variable))
         for owner in (file, *file.variables.values()):
             numbers = {k: v for k, v in owner._attributes.items() if isinstance(v, np.number)}
-            entries = {key: loaded(value) for key, value in numbers.items()} | entries
+            entries = {
+                key: loaded(value) for key, value in numbers.items() if key[0] != "_"
+            } | entries
     return arrays_recording(entries, choices)
 
 

@@ -30,7 +30,7 @@ def read_npy(path: Path, choices: Choices) -> Recording:
             "ZephIR fills and normalises the values in traces.npy. "
             "If this file is from ZephIR, give its traces_raw.npy instead."
         )
-    origin = recording.origin.removesuffix(" of array").removeprefix("array").strip("[]")
+    origin = recording.origin.removesuffix(" of array").removeprefix("array").strip("[]/")
     return replace(recording, notes=notes, origin=origin)
 
 

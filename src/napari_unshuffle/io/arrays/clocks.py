@@ -8,13 +8,15 @@ from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.arrays.companions import FRAMES, NAMES, TIMES, named, time_name
 from napari_unshuffle.io.arrays.entry import Entries, loaded
 from napari_unshuffle.io.limits import check_shape
+from napari_unshuffle.io.orientation import MIN_STEPS
 from napari_unshuffle.io.table import clock
 from napari_unshuffle.io.table.cells import Column
 
 Channels = list[np.ndarray]  # the traces, then any reference; each is neurons × frames
 # Most of a clock's steps are within this share of the usual one, despite jitter and rounding.
-# A trace that happens to rise throughout does so unevenly.
 JITTER, MIN_EVEN = 0.25, 0.75
+# Its two halves keep the same pace to within this share. A trace that rises smoothly bends.
+MAX_DRIFT = 0.03
 # Fewer values than this can count up by chance.
 MIN_NUMBERED = 3
 
@@ -31,11 +33,14 @@ def without_counters(
         channels = [np.ascontiguousarray(values[:, 1:]) for values in channels]
     traces = channels[0]
     is_clock = np.array([_is_clock(trace) for trace in traces])
+    # Uneven times show only by coming first, and by rising throughout as no other trace does.
+    if traces.shape[1] >= MIN_STEPS and _rises(traces[0]) and not any(map(_rises, traces[1:])):
+        is_clock[0] = True
     if is_clock.all() or not is_clock.any():
         return channels, entries, {}
     rows = np.flatnonzero(is_clock)
     notes.append(
-        "Left out as frame numbers or times, since they rise evenly: traces "
+        "Left out as frame numbers or times, since they only rise: traces "
         f"{', '.join(map(str, rows))} of the array, counted from 0."
     )
     lists = {n: e for n, e in named(entries, NAMES).items() if e.length == len(traces)}
@@ -59,10 +64,20 @@ def _is_clock(trace: np.ndarray) -> bool:
     if len(steps) < clock.MIN_RISE:
         return False
     usual = np.median(steps)
-    return bool(usual > 0 and np.mean(abs(steps - usual) <= JITTER * usual) >= MIN_EVEN)
+    even = steps[abs(steps - usual) <= JITTER * usual]
+    if usual <= 0 or len(even) < MIN_EVEN * len(steps):
+        return False
+    early, late = map(np.mean, np.array_split(even, 2))
+    return bool(abs(late - early) <= MAX_DRIFT * usual)
+
+
+def _rises(trace: np.ndarray) -> bool:
+    return bool(np.all(trace[1:] > trace[:-1]))
 
 
 def _is_numbered(traces: np.ndarray) -> bool:
+    if traces.shape[1] < MIN_STEPS:
+        return False
     # The first may be the corner above a column of times.
     first, second = traces[1:, :2].astype(float).T
     if len(first) < MIN_NUMBERED or first[0] not in (0, 1, 2) or np.any(np.diff(first) != 1):

@@ -96,7 +96,7 @@ def dataset_entries(file: h5py.File, follow_links: bool = False) -> dict[str, En
         attributes = (found[owner] if owner in found else file[owner or "/"]).attrs
         for key in attributes:
             stored = attributes.get_id(key)
-            if stored.shape in ((), (1,)) and _is_number(stored):
+            if stored.shape in ((), (1,)) and _is_number(stored) and not key.startswith("_"):
                 entries.setdefault(
                     f"{owner}/{key}".lstrip("/"), loaded(np.squeeze(attributes[key]))
                 )

@@ -85,16 +85,18 @@ def matrices(entries: Entries) -> dict[str, Entry]:
     for name, entry in entries.items():
         if entry.is_numeric and len(entry.dims) == 2 and 0 not in entry.dims:
             found[name] = entry
-        elif entry.is_numeric and len(entry.dims) == 3 and entry.dims[0] <= MAX_CHANNELS:
-            for channel in range(entry.dims[0]):
-                read = partial(_channel, entry, channel)
-                part = Entry(entry.dims[1:], entry.dtype, read, entry.axes[1:])
-                found[f"{name}[channel {channel}]"] = part
+        elif entry.is_numeric and len(entry.dims) == 3:
+            axis = next((a for a, label in enumerate(entry.axes) if "channel" in label.lower()), 0)
+            dims = entry.dims[:axis] + entry.dims[axis + 1 :]
+            axes = entry.axes[:axis] + entry.axes[axis + 1 :]
+            for channel in range(entry.dims[axis] if entry.dims[axis] <= MAX_CHANNELS else 0):
+                read = partial(_channel, entry, axis, channel)
+                found[f"{name}[channel {channel}]"] = Entry(dims, entry.dtype, read, axes)
     return found
 
 
-def _channel(entry: Entry, channel: int) -> np.ndarray:
-    return entry.load().squeeze()[channel]
+def _channel(entry: Entry, axis: int, channel: int) -> np.ndarray:
+    return entry.load().squeeze().take(channel, axis)
 
 
 def as_text(value: Any) -> str:

@@ -64,7 +64,8 @@ def arrays_recording(
         fields = {f"{key}/{heading[0]}": loaded(values) for heading, values in columns}
         return _matrix_recording(fields, choices, NEURON_ROWS)
     recording = _with_rate(columns_recording(columns, choices), entries, key)
-    notes = [*recording.notes, *naming.processed_notes(key)]
+    # As a key, "df" is short for DataFrame and not for ΔF.
+    notes = [*recording.notes, *(naming.processed_notes(key) if key != "df" else ())]
     if others := [name for name in (*tables, *likely) if name != key]:
         notes.append(f"Other tables and arrays, not used: {', '.join(others[:LISTED_ARRAYS])}.")
     return replace(

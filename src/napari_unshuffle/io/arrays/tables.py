@@ -31,6 +31,10 @@ MAX_MEASUREMENTS = 64
 # Where chance would make this many pairs of rows agree in two columns, and a tenth as many do,
 # the two are an ID and a frame. Independent traces pass once in two million tries.
 MIN_EXPECTED, MAX_OBSERVED = 20, 0.1
+# IDs and frames repeat in most rows. Two traces whose gaps are zeros, and take turns, do not.
+MIN_REPEATING = 2 / 3
+# This many times the root of the number of rows leaves chance about 200 pairs to agree.
+SAMPLED_ROOTS = 20
 
 
 class StoredTable(NamedTuple):
@@ -84,27 +88,22 @@ def long_matrix_recording(
     vectors = matrix if len(matrix) < matrix.shape[1] else matrix.T
     if len(vectors) > MAX_MEASUREMENTS or choices.given("orientation"):
         return None
-    if not (keys := _keys(list(vectors))):
+    if not _keys(list(vectors)):
         return None
     lists = (e.texts() for e in named(nearby, NAMES).values() if e.length == len(vectors))
     names = next(lists, [""] * len(vectors))
     columns: Columns = [((n.strip(),), values) for n, values in zip(names, vectors, strict=True)]
-    recording = columns_recording(columns, choices)
-    if recording.tracker_table is None:
-        raise InputError(
-            f"Its columns {keys[0] + 1} and {keys[1] + 1} look like the IDs and frames of a "
-            "tracker's table. Save it as CSV under a header such as track_id, frame, intensity. "
-            "If they are traces after all, state the orientation."
-        )
-    return recording
+    return columns_recording(columns, choices)
 
 
 def _keys(vectors: Sequence[np.ndarray]) -> tuple[int, int] | None:
     """Find two vectors whose values each repeat, though hardly a pair of them does."""
     n_rows = len(vectors[0])
+    size = min(n_rows, int(SAMPLED_ROOTS * np.sqrt(n_rows)))
+    rows = np.random.default_rng(0).choice(n_rows, size, replace=False)
 
     def agreeing(codes: np.ndarray) -> float:
-        counts = np.bincount(pd.factorize(codes)[0]).astype(float)
+        counts = np.bincount(pd.factorize(codes)[0])
         return float(counts @ (counts - 1) / 2)
 
     repeating = {}
@@ -112,13 +111,13 @@ def _keys(vectors: Sequence[np.ndarray]) -> tuple[int, int] | None:
         codes, distinct = pd.factorize(values)
         # Gaps are no IDs, and each counts as a value of its own.
         codes = np.where(codes < 0, len(distinct) + np.arange(n_rows), codes)
-        if len(distinct) > 1 and (pairs := agreeing(codes)) >= n_rows / 2:
-            repeating[place] = codes, pairs
+        if len(distinct) > 1 and np.mean(np.bincount(codes)[codes] > 1) >= MIN_REPEATING:
+            repeating[place] = codes[rows], agreeing(codes[rows])
     for (a, (first, in_first)), (b, (second, in_second)) in combinations(repeating.items(), 2):
-        expected = in_first * in_second / (n_rows * (n_rows - 1) / 2)
-        if expected < MIN_EXPECTED:
-            continue
-        if agreeing(first * 2 * n_rows + second) <= MAX_OBSERVED * min(expected, n_rows):
+        expected = in_first * in_second / (size * (size - 1) / 2)
+        # However much chance allows, only a few rows of a table are there twice.
+        allowed = MAX_OBSERVED * min(expected, size**2 / n_rows)
+        if expected >= MIN_EXPECTED and agreeing(first * 2 * n_rows + second) <= allowed:
             return a, b
     return None
 
@@ -141,7 +140,28 @@ def columns_recording(columns: Columns, choices: Choices) -> Recording:
     parsed = [_column(heading[0], values, lines) for heading, values in flat]
     numeric = [column.values is not None or _spells_numbers(column.cells) for column in parsed]
     table = Table(parsed, numeric, np.ones(n_rows, bool), captions, ",", [], ".")
-    return table_recording(table, choices, partial(_AsCsv, table))
+    recording = table_recording(table, choices, partial(_AsCsv, table))
+    if recording.tracker_table is None and not choices.given("orientation"):
+        _check_is_wide(flat, recording)
+    return recording
+
+
+def _check_is_wide(columns: Columns, recording: Recording) -> None:
+    for (name, *_), values in columns:
+        if values.dtype == object and any(np.ndim(cell) for cell in values[:SAMPLED_ROWS]):
+            raise InputError(
+                f"Its column {name!r} holds arrays of different lengths. Save a table with a "
+                "column per neuron, and NaN where one is missing."
+            )
+    is_narrow = len(columns) <= MAX_MEASUREMENTS
+    keys = _keys([values for _, values in columns]) if is_narrow else None
+    # A wide table may have such a pair too, as trial and frame, but not among its neurons.
+    if keys and any(columns[place][0][0] in ("", *recording.names) for place in keys):
+        raise InputError(
+            f"Its columns {keys[0] + 1} and {keys[1] + 1} look like the IDs and frames of a "
+            "tracker's table. Save it as CSV under a header such as track_id, frame, intensity. "
+            "If they are traces after all, state the orientation."
+        )
 
 
 def _column(name: str, values: np.ndarray, lines: range) -> Column:
@@ -161,6 +181,8 @@ def _spells_numbers(cells: Sequence[str]) -> bool:
 
 def _cell(value: Any) -> str:
     is_missing = value is None or (isinstance(value, float) and np.isnan(value))
+    if isinstance(value, np.ndarray | list):
+        return "array"
     return "" if is_missing else as_text(value).strip()
 
 
