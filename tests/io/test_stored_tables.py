@@ -95,6 +95,11 @@ def test_a_long_frame(store, frame):
     assert frame.ndim == 1 or recording.positions[2, 0].tolist() == [6, 3]
 
 
+def test_a_t_in_fractions_is_the_time_and_not_the_frame(store):
+    frame = LONG.assign(t=LONG.frame / 4).rename(columns={"frame": "t_stamp"})
+    assert read_recording(store(df=frame.set_index(["t_stamp", "neuron"]))).frame_rate == 4
+
+
 def test_a_row_without_a_name_is_no_neuron(store):
     frame = LONG.assign(neuron=LONG.neuron.where(LONG.index != 40))
     recording = read_recording(store(df=frame))

@@ -55,7 +55,11 @@ def find_roles(table: Table) -> Roles | None:
         counters = [p for p in numeric if clock.is_index(names[p]) and _repeats(table.columns[p])]
     # napari's "t" counts frames, beside which a table may have a real time.
     if not counters and len(times) > 1:
+        whole = [
+            p for p in times if not any("." in c.rstrip("0")[:-1] for c in table.columns[p].cells)
+        ]
         counters = [p for p in times if names[p].lower() == "t"]
+        counters = whole if whole and counters and counters[0] not in whole else counters
     frame = next(iter(counters), None)
     time = next((p for p in times if p != frame), None)
     when = time if frame is None else frame
