@@ -40,7 +40,7 @@ def run_study(
             folder,
             _recorded(s, settings),
             overwrite,
-            [p for p in real if p.parent == folder],
+            [p for p in real if p.is_relative_to(folder)],
         )
         for s, folder in zip(sources, folders.values(), strict=True)
     ]

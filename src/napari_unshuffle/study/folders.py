@@ -34,7 +34,8 @@ def assign_folders(inputs: Sequence[Path], out: Path) -> dict[Path, Path]:
 def _names(path: Path) -> Iterator[str]:
     """From short to long: traces, traces_csv, day1_traces, day1_traces_csv, worm2_day1_traces."""
     parents = path.parts[1:-1]
-    stem, suffix = (path.name, "") if path.is_dir() else (path.stem, path.suffix[1:])
+    is_plain_folder = path.is_dir() and path.suffix.lower() != ".geff"
+    stem, suffix = (path.name, "") if is_plain_folder else (path.stem, path.suffix[1:])
     for depth in range(len(parents) + 1):
         # Names with a leading dot are hidden, and kept for unfinished work.
         name = "_".join([*parents[len(parents) - depth :], stem]).lstrip(".")

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from uuid import uuid4
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.atomic import check_free
+from napari_unshuffle.io.atomic import check_free, holds_input, move_results
 from napari_unshuffle.study.findings import Findings
 from napari_unshuffle.study.record import RECORD_FILE, Record, read_record
-from napari_unshuffle.study.stamps import stamp, with_siblings
+from napari_unshuffle.study.stamps import first_changed, stamp, with_siblings
 
 _DRAFT = ".unfinished-"
 
@@ -94,8 +94,8 @@ class Job:
     def _fill(self, draft: Path, make: Callable[[Path], Made]) -> Record:
         # Stamped first, so that a file that changes during the work counts as changed.
         stamps = {}
-        for path in self.given:
-            with suppress(OSError):  # a folder, or a fault that the reader explains better
+        for path in filter(Path.is_file, self.given):
+            with suppress(OSError):  # a fault that the reader explains better
                 stamps[path.resolve()] = stamp(path)
         made = make(draft)
         others = with_siblings(made.sources, self.given) - set(stamps)
@@ -104,7 +104,7 @@ class Job:
             str(self.given[0]),
             self.settings,
             {str(path): each for path, each in stamps.items()},
-            {path.name: stamp(path) for path in made.results},
+            {path.name + "/" * path.is_dir(): stamp(path) for path in made.results},
             made.findings,
         )
         record.write(draft)
@@ -122,8 +122,11 @@ class Job:
         sources = [*map(Path, record.sources), *self.protected]
         check_free(self.folder, names, inputs=sources, overwrite=self.overwrite)
         for path in list(self.folder.iterdir()):
-            is_stale = old and path.name in old.results and path.name not in names
-            if is_stale and path.resolve() not in sources:
+            name = path.name + "/" * path.is_dir()
+            if not old or name not in old.results or name in names or holds_input(path, sources):
+                continue
+            if not path.is_dir():
                 path.unlink()
-        for name in names:
-            (draft / name).replace(self.folder / name)
+            elif not first_changed({name: old.results[name]}, self.folder):  # else it is the user's
+                shutil.rmtree(path)
+        move_results(draft, self.folder, names)

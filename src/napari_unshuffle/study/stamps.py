@@ -1,4 +1,4 @@
-"""Tell whether a file is still what it was."""
+"""Tell whether a file or a folder is still what it was."""
 
 import hashlib
 from collections.abc import Iterable, Mapping
@@ -13,8 +13,8 @@ class Stamp(TypedDict):
 
 
 def stamp(path: Path) -> Stamp:
-    status = path.stat()
-    return Stamp(size=status.st_size, modified=status.st_mtime_ns, sha256=_digest(path))
+    size, modified = _status(path)
+    return Stamp(size=size, modified=modified, sha256=_digest(path))
 
 
 def first_changed(stamps: Mapping[str, Stamp], folder: Path = Path()) -> str | None:
@@ -25,17 +25,34 @@ def first_changed(stamps: Mapping[str, Stamp], folder: Path = Path()) -> str | N
 def with_siblings(sources: Iterable[Path], given: Iterable[Path]) -> set[Path]:
     """Add the files of the same kind in a folder that was given, as a new one would be read too."""
     files, folders = set(sources), [path.resolve() for path in given if path.is_dir()]
-    kinds = {(f.parent, f.suffix) for f in files if any(map(f.is_relative_to, folders))}
+    # A folder stands for all in it, unless its files are named: then it may hold the results too.
+    files -= {file.parent for file in files}
+    inside = [f for f in files if f not in folders and any(map(f.is_relative_to, folders))]
+    kinds = {(f.parent, f.suffix) for f in inside}
     return files | {f for at, suffix in kinds for f in at.glob(f"*{suffix}") if f.is_file()}
 
 
 def _matches(path: Path, known: Stamp) -> bool:
-    if not path.is_file() or path.stat().st_size != known["size"]:
+    if not path.exists() or (status := _status(path))[0] != known["size"]:
         return False
     # The time spares reading every movie again; the digest forgives a copy or a restored backup.
-    return path.stat().st_mtime_ns == known["modified"] or _digest(path) == known["sha256"]
+    return status[1] == known["modified"] or _digest(path) == known["sha256"]
+
+
+def _status(path: Path) -> tuple[int, int]:
+    """Return the size and the time of the last change."""
+    found = [file.stat() for file in (_files_in(path) if path.is_dir() else [path])]
+    return sum(s.st_size for s in found), max((s.st_mtime_ns for s in found), default=0)
+
+
+def _files_in(folder: Path) -> list[Path]:
+    """Without what macOS leaves in each folder that someone looks at."""
+    return sorted(f for f in folder.rglob("*") if f.is_file() and f.name != ".DS_Store")
 
 
 def _digest(path: Path) -> str:
+    if path.is_dir():
+        listed = sorted((f.relative_to(path).as_posix(), _digest(f)) for f in _files_in(path))
+        return hashlib.sha256(repr(listed).encode()).hexdigest()
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
