@@ -46,7 +46,7 @@ def test_labels_in_and_out(movie, save, tmp_path, correction_of, labels, dtype):
     correction = correction_of(recording, (0, 1, 2, 3))
     (path,) = extracted.write_tracking(correction, tmp_path / "out")
     assert tifffile.imread(path)[:, 10, 10].tolist() == [3, 3, 9, 9, 3, 3]
-    assert tifffile.imread(path).dtype == dtype
+    assert tifffile.imread(path).dtype == dtype.replace("i8", "u2")
     assert_array_equal(extract_files(movie, path).recording.traces, correction.corrected)
 
 

@@ -1,6 +1,7 @@
 """Write labels as TIFF and tracks as CSV."""
 
 import math
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,24 +13,26 @@ import tifffile
 from napari_unshuffle.movies.formats.stack import Calibration
 from napari_unshuffle.progress import Progress, silent
 
-# A classic TIFF ends at 4 GiB. This leaves room for the tags, should compression gain nothing.
+# ImageJ has no integers beyond 16 bits. Its floats hold every whole number up to this one.
+MAX_FLOAT_LABEL = 2**24
+# A classic TIFF ends at 4 GiB, and ImageJ opens no BigTIFF. This leaves room for the tags.
 MAX_CLASSIC_BYTES = 3 * 2**30
-IMAGEJ_INTEGERS = (np.uint8, np.uint16)
+IMAGEJ_TYPES = (np.uint8, np.uint16, np.float32)
 
 
 def write_labels(
     path: Path, labels: Any, calibration: Calibration, progress: Progress = silent
 ) -> None:
-    """Write lazy labels of ([time, [z,]] y, x) a frame at a time, in their own dtype.
+    """Write lazy labels of ([time, [z,]] y, x) a frame at a time.
 
-    The file is an ImageJ hyperstack where ImageJ has the dtype and the size allows.
+    The file is an ImageJ hyperstack, unless no type of ImageJ's can hold the labels.
     """
-    shape, dtype = tuple(labels.shape), np.dtype(labels.dtype)
+    shape = tuple(labels.shape)
 
-    def planes() -> Iterator[np.ndarray]:
+    def planes(dtype: np.dtype) -> Iterator[np.ndarray]:
         for frame in range(shape[0] if len(shape) > 2 else 1):
             progress(frame / shape[0], "Writing the labels")
-            image = np.asarray(labels[frame] if len(shape) > 2 else labels)
+            image = np.asarray(labels[frame] if len(shape) > 2 else labels, dtype)
             yield from image.reshape(-1, *shape[-2:])
 
     z, y, x = calibration.spacing
@@ -40,20 +43,41 @@ def write_labels(
         metadata["spacing"] = z
     if calibration.unit:
         metadata["unit"] = calibration.unit.replace("µ", "u").encode("ascii", "ignore").decode()
+    dtype = np.dtype(labels.dtype)
+    if dtype not in IMAGEJ_TYPES:
+        dtype = _narrowest(planes(dtype)) or dtype
+    is_imagej = dtype in IMAGEJ_TYPES and len(shape) <= 4
     is_big = math.prod(shape) * dtype.itemsize > MAX_CLASSIC_BYTES
+    options: dict[str, Any] = {"compression": "zlib", "bigtiff": is_big and not is_imagej}
+    if is_big and is_imagej and _packed_size(planes(dtype)) > MAX_CLASSIC_BYTES:
+        # As ImageJ saves its own large stacks: unpacked, behind the tags of the first image.
+        options = {"truncate": True, "bigtiff": False}
     tifffile.imwrite(
         path,
-        planes(),
+        planes(dtype),
         shape=shape,
         dtype=dtype,
-        bigtiff=is_big,
-        imagej=dtype in IMAGEJ_INTEGERS and not is_big and len(shape) <= 4,
+        imagej=is_imagej,
         ome=False,
         photometric="minisblack",
-        compression="zlib",
         resolution=(1 / x, 1 / y),
         metadata=metadata,
+        **options,
     )
+
+
+def _narrowest(planes: Iterator[np.ndarray]) -> np.dtype | None:
+    """Return the type of ImageJ's that holds all these labels, if there is one."""
+    ranges = [(int(plane.min()), int(plane.max())) for plane in planes]
+    low, high = min(low for low, _ in ranges), max(high for _, high in ranges)
+    if low >= 0 and high <= np.iinfo(np.uint16).max:
+        return np.dtype(np.uint16)
+    return np.dtype(np.float32) if max(-low, high) <= MAX_FLOAT_LABEL else None
+
+
+def _packed_size(planes: Iterator[np.ndarray]) -> int:
+    """At the fastest level, which packs less than the one that is written."""
+    return sum(len(zlib.compress(plane.tobytes(), 1)) for plane in planes)
 
 
 def write_tracks(path: Path, tracks: np.ndarray, features: pd.DataFrame | None = None) -> None:
