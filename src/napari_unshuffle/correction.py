@@ -261,6 +261,8 @@ def reassigned(recording: Recording, assignment: np.ndarray) -> Recording:
         sizes=moved(recording.sizes),
         positions=moved(positions) if positions is not None and positions.ndim == 3 else positions,
         tracker_table=None,  # its IDs no longer fit
+        tracker_file=None,
+        earlier=None,
     )
 
 

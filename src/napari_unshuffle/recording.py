@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,35 @@ class TrackerTable(Protocol):
         In `assignment`, -1 stands for a stray: its row of the file is kept, with no ID.
         """
         ...
+
+
+class TrackerFile(Protocol):
+    """The tracker's own file or folder, kept so that it can be given back in its format."""
+
+    @property
+    def name(self) -> str:
+        """Among the results. That of a folder ends in a slash."""
+        ...
+
+    def write(self, path: Path, assignment: np.ndarray) -> None:
+        """In `assignment`, -1 stands for a stray."""
+        ...
+
+    def notes(self, assignment: np.ndarray) -> list[str]:
+        """Say what becomes of strays, and of anything else that the format cannot hold."""
+        ...
+
+
+class EarlierReading(NamedTuple):
+    """How earlier versions read the same file, which is what a saved review knows it by.
+
+    `numbered` are the present rows, named by their IDs. Where the rows were others, `names` are
+    those, and `rows` is (neurons, frames): the one that each sample was in, or -1 for none.
+    """
+
+    numbered: Sequence[str]
+    names: Sequence[str] = ()
+    rows: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +85,10 @@ class Recording:
         The array or column that the traces came from, in a file that has several.
     tracker_table
         The input, if it had a row per neuron and frame.
+    tracker_file
+        The input, if it was TrackMate's XML, GEFF or ZephIR's annotations.
+    earlier
+        Set where earlier versions gave this file other names or rows.
     """
 
     traces: np.ndarray
@@ -71,6 +104,8 @@ class Recording:
     sources: Sequence[Path] = ()
     origin: str = ""
     tracker_table: TrackerTable | None = None
+    tracker_file: TrackerFile | None = None
+    earlier: EarlierReading | None = None
 
     def __post_init__(self) -> None:
         traces = as_numbers(self.traces, "traces")
@@ -92,6 +127,8 @@ class Recording:
             "accepted": _checked_flags(self.accepted, len(traces)),
             "sources": tuple(map(Path, self.sources)),
         }
+        if self.earlier and len(self.earlier.numbered) != len(traces):
+            checked["earlier"] = None  # some of the rows were picked since
         for field, value in checked.items():
             object.__setattr__(self, field, value)
 

@@ -97,10 +97,66 @@ def test_spellings_of_one_name_are_joined_and_a_total_is_left_out(saved):
     assert "'aval' was taken for 'AVAL'." in recording.notes
 
 
-def test_two_spots_of_a_track_in_one_frame_are_left_out(saved):
-    recording = read_recording(saved(HEADER + SPOTS.replace("ID9,9,,", "ID9,9,2,")))
+def test_two_spots_of_a_track_in_one_frame_and_place_are_left_out(saved):
+    recording = read_recording(saved(HEADER + SPOTS.replace("ID9,9,,4.0,4.0", "ID9,9,2,1.5,2.5")))
     assert_array_equal(recording.traces[0], [10.25, np.nan, 12.25])
     assert "line 4" in " ".join(recording.notes)
+
+
+def split_track(first="0", second="4"):
+    """The first track splits after frame 1. The rows of its branches come in changing order."""
+    spots = [(first, t, 10, 1) for t in (0, 1)] + [(second, t, 50, 5) for t in range(5)]
+    for t in (2, 3, 4):
+        spots += [(first, t, 7, 2), (first, t, 12, 3)][:: 1 if t % 2 else -1]
+    return pd.DataFrame(spots, columns=["track_id", "t", "x", "mean"]).assign(y=1)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "names"),
+    [
+        ("csv", ("0", "4", "5", "6")),
+        ("xlsx", ("0", "4", "5", "6")),
+        ("csv", ("a, b", "c", "a, b_2", "a, b_3")),
+    ],
+)
+def test_a_split_track_is_cut_and_written_back(tmp_path, correction_of, suffix, names):
+    table, path = split_track(*names[:2]), tmp_path / f"a.{suffix}"
+    (table.to_csv if suffix == "csv" else table.to_excel)(path, index=False)
+    recording = read_recording(path)
+    assert recording.names == names
+    expected = [[1, 1, 0, 0, 0], [5] * 5, [0, 0, 2, 2, 2], [0, 0, 3, 3, 3]]
+    assert_array_equal(np.nan_to_num(recording.traces), expected)
+    correction = correction_of(recording, (0, 2, 2, 4), (1, 3, 4, 4))
+    path = write_correction(correction, tmp_path)[-1]
+    back = read_recording(path)
+    assert "cut" not in " ".join(back.notes)
+    for name, trace in zip(back.names, back.traces, strict=True):
+        assert_array_equal(trace, correction.corrected[names.index(name)])
+
+
+def test_two_animals_in_one_table_are_not_branches(saved):
+    rows = [f"1,{t},{x},0,5" for t in range(3) for x in (1, 9)]
+    with pytest.raises(InputError, match="one animal"):
+        read_recording(saved("\n".join(["track_id,t,x,y,mean", *rows])))
+
+
+def test_track_labels_name_the_neurons_and_move_with_the_ids(saved, tmp_path, broken):
+    labels = broken.table.track.map({3: "AVAL", 5: "Track_5", 9: "Track_1"})
+    table = broken.table.rename(columns={"track": "TRACK_ID"}).assign(TRACK_LABEL=labels)
+    recording = read_recording(saved(table.to_csv(index=False)))
+    assert recording.names == ("AVAL", "5", "9")
+    written = pd.read_csv(write_correction(broken.corrected(recording), tmp_path)[-1])
+    assert written.TRACK_LABEL.fillna("").tolist()[-4:] == ["AVAL", "", "", "AVAL"]
+    table["TRACK_LABEL"] = labels.replace("Track_1", "AVAL")
+    assert read_recording(saved(table.to_csv(index=False))).names == ("AVAL (3)", "5", "AVAL (9)")
+
+
+def test_trackmate_s_one_second_is_no_frame_rate(saved):
+    spots = SPOTS.replace("1.0,2,12", "2.0,2,12").replace("0.5,1", "1.0,1")
+    recording = read_recording(saved(HEADER + CAPTIONS + spots))
+    assert (recording.frame_rate, recording.times) == (None, None)
+    assert "no frame interval" in " ".join(recording.notes)
+    assert read_recording(saved("id,time (s),f\n1,0,5\n1,1,6\n2,0,5\n2,1,6\n")).frame_rate == 1
 
 
 @pytest.mark.parametrize(

@@ -31,18 +31,20 @@ class Workbook:
     suffix = ".xlsx"
 
     def relabelled(self, assignment: np.ndarray) -> bytes:
-        book, stream, column = _open(self.data), io.BytesIO(), self.ids.place + 1
+        book, stream = _open(self.data), io.BytesIO()
         sheet = book[self.sheet]
 
-        def content(line: int | None) -> tuple[Any, str]:
-            if line is None:
+        def content(place: int, source: int | str | None) -> tuple[Any, str]:
+            if source is None:
                 return None, "n"
-            cell = sheet.cell(line, column)
+            if isinstance(source, str):  # the new ID of a branch
+                return (int(source), "n") if source.isdecimal() else (source, "s")
+            cell = sheet.cell(source, place + 1)
             return cell.value, cell.data_type
 
-        moves = [(line, *content(example)) for line, example in self.ids.changes(assignment)]
-        for line, value, kind in moves:
-            cell = sheet.cell(line, column)
+        moves = [(line, p, *content(p, source)) for line, p, source in self.ids.changes(assignment)]
+        for line, place, value, kind in moves:
+            cell = sheet.cell(line, place + 1)
             cell.value = value
             cell.data_type = kind  # else text that starts with = would become a formula
         book.save(stream)

@@ -28,7 +28,7 @@ from napari_unshuffle.review.file import (
     work_in,
     write_samples,
 )
-from napari_unshuffle.review.fingerprint import fingerprint
+from napari_unshuffle.review.fingerprint import fingerprint, lasting_names
 from napari_unshuffle.review.ledger import Change, Ledger
 from napari_unshuffle.review.migration import FORMAT_VERSION, upgraded
 from napari_unshuffle.review.work import Work
@@ -168,7 +168,7 @@ def _read(copy: Path, run: Correction, problems: list[str]) -> Iterator[Kept]:
             decisions = parse_entries(index["entries"], recording.traces.shape)
             entries = merged(entries_in(run), decisions, recording.traces.shape)
             yield Kept(Work.of(run, entries), copy)
-    elif set(index["names"]).isdisjoint(recording.names):
+    elif set(index["names"]).isdisjoint(lasting_names(recording)):
         return
     elif saved_as := index.get("saved_as"):
         try:

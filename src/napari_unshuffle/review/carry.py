@@ -86,7 +86,7 @@ def reopened(
         if not (changed_data and other.can_carry):
             raise
         note = f"{path.name} was made before the data changed: {other.difference}."
-    work = read_work(path)
+    work = read_work(path).with_samples(recording)
     settings = {name: value for name, value in work.settings.items() if name in _RUN_SETTINGS}
     run = unshuffle(recording, **settings, progress=progress)
     return carried(work, replace(run, notes=[*run.notes, note]), entries_in(run))[:2]

@@ -66,7 +66,7 @@ def write_review(
 def read_review(path: Path, recording: Recording) -> tuple[Correction, list[Entry]]:
     """Return the run as the solver left it, and the entries with the decisions."""
     with _opened(path) as (archive, index):
-        work = work_in(index, archive)
+        work = work_in(index, archive).with_samples(recording)
         work.check_same_input(recording, path.name)
         return replace(_run(archive, index, recording), spot_check=work.spot_check), [*work.entries]
 

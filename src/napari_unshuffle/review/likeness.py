@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_unshuffle.recording import Recording
+from napari_unshuffle.review.fingerprint import lasting_names
 
 # Of the wiggles from frame to frame, which are mostly noise: 1 for the same pixels, about 0.5 for
 # half of them, and 0 for another movie, even of the same animal under the same stimulus.
@@ -30,7 +31,7 @@ class Samples(NamedTuple):
     def of(cls, recording: Recording) -> "Samples":
         positions = recording.positions
         moving = positions if positions is not None and positions.ndim == 3 else None
-        return cls(recording.names, recording.traces, moving)
+        return cls(lasting_names(recording), recording.traces, moving)
 
 
 class Comparison:

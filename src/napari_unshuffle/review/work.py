@@ -7,7 +7,7 @@ from napari_unshuffle.correction import Correction, SpotCheck
 from napari_unshuffle.errors import OtherData
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.review.entry import Entry
-from napari_unshuffle.review.fingerprint import Fingerprint, fingerprint
+from napari_unshuffle.review.fingerprint import Fingerprint, as_read_earlier, fingerprint
 from napari_unshuffle.review.likeness import Comparison, Samples
 
 
@@ -28,6 +28,14 @@ class Work(NamedTuple):
     @property
     def n_decisions(self) -> int:
         return sum(entry.is_decided for entry in self.entries)
+
+    def with_samples(self, recording: Recording) -> "Work":
+        """Get back the samples that a file lacks, if only the reading of its input has changed."""
+        earlier = None if self.samples else as_read_earlier(recording, self.fingerprint.frames)
+        # Not `is_about`: in a movie, points that were left out change their neighbours' pixels.
+        if earlier is None or not self.could_carry_to(earlier):
+            return self
+        return self._replace(samples=Samples.of(earlier))
 
     def compared(self, recording: Recording) -> Comparison:
         new = Samples.of(recording)

@@ -13,7 +13,7 @@ from napari_unshuffle.io.table.cells import Column
 from napari_unshuffle.io.table.layout import Table
 from napari_unshuffle.io.table.relabel import IdCells
 from napari_unshuffle.io.table.roles import Roles
-from napari_unshuffle.io.table.spots import Spots, find_spots
+from napari_unshuffle.io.table.spots import UNCALIBRATED, Spots, find_spots, is_uncalibrated
 from napari_unshuffle.recording import Recording, TrackerTable
 
 _NO_INTENSITY = (
@@ -50,16 +50,16 @@ def long_recording(
         )
     axes = [spots.matrix(table.columns[place]) for place in spatial_axes(table, roles, spots)]
     timing = _timing(table, roles, spots, notes)
-    lines = np.asarray(identity.lines)[spots.rows]
     return Recording(
         spots.matrix(columns[chosen]),
-        names=spots.names,
+        names=spots.neuron_names,
         positions=np.stack(axes, axis=-1) if axes else None,
         reference=spots.matrix(columns[reference]) if reference else None,
         sizes=None if roles.size is None else spots.matrix(table.columns[roles.size]),
         notes=notes,
         origin=f"column {chosen} by {identity.name}",
-        tracker_table=original(IdCells(roles.identity, lines, spots.neurons, spots.frames)),
+        tracker_table=original(spots.cells),
+        earlier=spots.earlier,
         **timing,
     )
 
@@ -101,4 +101,8 @@ def _timing(table: Table, roles: Roles, spots: Spots, notes: list[str]) -> dict[
     unit = next((cell for cell in units if clock.seconds_per_unit(cell)), None)
     name = column.name if unit is None else f"{column.name} ({unit.strip('()[]')})"
     notes += clock.clock_notes(column, times)
-    return clock.timing(name, times, notes)
+    timing = clock.timing(name, times, notes)
+    if is_uncalibrated(column, timing["frame_rate"], spots):
+        notes.append(UNCALIBRATED)
+        return {}
+    return timing

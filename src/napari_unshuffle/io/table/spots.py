@@ -1,5 +1,8 @@
 """The rows of a tracker's table, each placed at its neuron and frame."""
 
+import re
+from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,24 +11,38 @@ import pandas as pd
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.limits import check_shape
 from napari_unshuffle.io.table import clock
+from napari_unshuffle.io.table.branches import branch_names, branch_numbers
 from napari_unshuffle.io.table.cells import (
+    MISSING,
     Column,
     decimal_mark,
     listed,
     to_numbers,
+    unguarded,
 )
 from napari_unshuffle.io.table.identities import identities
 from napari_unshuffle.io.table.layout import Table
+from napari_unshuffle.io.table.relabel import IdCells
 from napari_unshuffle.io.table.roles import Roles
+from napari_unshuffle.recording import EarlierReading
 
 # With fewer rows than this share of neurons × frames, the "frames" are something else.
 MIN_FILL = 1e-4
 # Milliseconds per frame at 100 frames per second.
 MIN_TIME_STEP = 10
+# What TrackMate calls a track that nobody has named.
+_UNNAMED = re.compile(r"Track_\d+|Unnamed")
+UNCALIBRATED = (
+    "Its times are 1 second apart, as TrackMate writes them for a movie with no frame interval, "
+    "and were left out. Give the frame rate if you need it."
+)
 
 
 class Spots(NamedTuple):
-    """`rows` are the usable rows of the table; `neurons` and `frames` have an entry for each."""
+    """`rows` are the usable rows of the table; `neurons` and `frames` have an entry for each.
+
+    `names` are the IDs, and `given` has for each the name that someone gave it, or "".
+    """
 
     names: list[str]
     rows: np.ndarray
@@ -35,6 +52,13 @@ class Spots(NamedTuple):
     frame_step: int
     decimal: str
     notes: list[str]
+    given: list[str]
+    cells: IdCells
+    earlier: EarlierReading | None
+
+    @property
+    def neuron_names(self) -> list[str]:
+        return distinct_names(self.given, self.names)
 
     def values(self, column: Column) -> np.ndarray:
         return to_numbers(column, self.decimal)[self.rows]
@@ -73,19 +97,85 @@ def find_spots(table: Table, roles: Roles) -> Spots:
         notes.append(f"Neurons with only one row: {listed(lone)}.")
     neurons, (frames, first, step) = neurons[rows], _frames(when, stamps[rows], len(names))
 
-    # A track that branches has two spots in a frame, and neither is more the neuron's.
-    twice = pd.DataFrame({"neuron": neurons, "frame": frames}).duplicated(keep=False).to_numpy()
-    if 2 * twice.sum() > len(rows):
+    places = np.zeros((len(rows), 0))
+    twice = _repeated(neurons, frames)
+    if twice.any() and roles.axes:
+        places = np.column_stack([to_numbers(table.columns[p], decimal)[rows] for p in roles.axes])
+    # Two spots of a track in one frame are its branches, if their places tell them apart.
+    is_lost = twice & (_repeated(neurons, frames, *places.T) | ~np.isfinite(places).all(axis=1))
+    starts = pd.Series(frames).groupby(neurons).transform("min").to_numpy()
+    is_doubled = is_lost.any() or (twice & (frames == starts)).any()  # as two animals would be
+    if 2 * twice.sum() > len(rows) and is_doubled:
         raise InputError(
             f"{identity.where(rows[twice.argmax()])}, as has another row of the same frame. "
-            "Give one row per neuron and frame: one animal, a column per channel, no branches."
+            "Give one row per neuron and frame: one animal, and a column per channel."
         )
-    if twice.any():
+    if is_lost.any():
         notes.append(
-            f"Rows that share a {identity.name} and a frame were left out: {twice.sum()}, "
-            f"the first on line {identity.lines[rows[twice.argmax()]]}."
+            f"Rows that share a {identity.name} and a frame were left out: {is_lost.sum()}, "
+            f"the first on line {identity.lines[rows[is_lost.argmax()]]}."
         )
-    return Spots(names, rows[~twice], neurons[~twice], frames[~twice], first, step, decimal, notes)
+    rows, tracked, frames, places, twice = (
+        each[~is_lost] for each in (rows, neurons, frames, places, twice)
+    )
+    neurons, parts = _cut_at_branches(names, tracked, frames, places)
+    ids, earlier = [*names, *parts], None
+    label = next((p for p, c in enumerate(table.columns) if c.name.upper() == "TRACK_LABEL"), None)
+    label = None if label == roles.identity else label
+    given = [""] * len(ids) if label is None else _given(table.columns[label], rows, neurons, ids)
+    if parts:
+        notes.append(f"Tracks were cut where they branch; the new parts are {listed(parts)}.")
+        check_shape(shape := (len(ids), frames.max() + 1))
+        earlier = EarlierReading(ids, names, np.full(shape, -1, np.int32))
+        np.asarray(earlier.rows)[neurons[~twice], frames[~twice]] = tracked[~twice]
+    elif any(given):
+        earlier = EarlierReading(ids)
+    lines = np.asarray(identity.lines)[rows]
+    branches = {int(lines[row]): ids[neurons[row]] for row in np.flatnonzero(neurons != tracked)}
+    cells = IdCells(roles.identity, lines, neurons, frames, label, branches)
+    return Spots(ids, rows, neurons, frames, first, step, decimal, notes, given, cells, earlier)
+
+
+def distinct_names(given: Sequence[str], numbered: Sequence[str]) -> list[str]:
+    """Return each given name, with its number if it is shared, or for "" just the number."""
+    counts = Counter(name or number for name, number in zip(given, numbered, strict=True))
+    return [
+        f"{name} ({number})" if name and counts[name] > 1 else name or number
+        for name, number in zip(given, numbered, strict=True)
+    ]
+
+
+def is_uncalibrated(column: Column, frame_rate: float | None, spots: Spots) -> bool:
+    """Whether this is TrackMate's time for a movie without an interval: 1 "sec" per frame."""
+    is_one = bool(np.isclose((frame_rate or 0) * spots.frame_step, 1))
+    return is_one and column.name.upper().startswith("POSITION_T")
+
+
+def _repeated(*keys: np.ndarray) -> np.ndarray:
+    return pd.DataFrame(dict(enumerate(keys))).duplicated(keep=False).to_numpy()
+
+
+def _cut_at_branches(
+    names: list[str], tracked: np.ndarray, frames: np.ndarray, places: np.ndarray
+) -> tuple[np.ndarray, list[str]]:
+    """Return each row's neuron, and the names of the new ones, which follow those in `names`."""
+    neurons, mothers = tracked.copy(), list[int]()
+    for track in np.unique(tracked[_repeated(tracked, frames)]).tolist():
+        rows = np.flatnonzero(tracked == track)
+        parts = branch_numbers(frames[rows], np.nan_to_num(places[rows]))
+        neurons[rows] = np.where(parts, len(names) + len(mothers) + parts - 1, track)
+        mothers += [track] * parts.max()
+    return neurons, branch_names(names, mothers)
+
+
+def _given(column: Column, rows: np.ndarray, neurons: np.ndarray, ids: list[str]) -> list[str]:
+    """Earlier results have tracks whose rows differ in name. The commonest counts."""
+    given, cells = [""] * len(ids), list(column.cells)
+    counts = Counter(zip(neurons.tolist(), (cells[row] for row in rows), strict=True))
+    for (neuron, cell), _ in reversed(counts.most_common()):
+        is_unnamed = cell.lower() in MISSING or _UNNAMED.fullmatch(cell)
+        given[neuron] = "" if is_unnamed else unguarded(cell)
+    return given
 
 
 def _frames(column: Column, stamps: np.ndarray, n_neurons: int) -> tuple[np.ndarray, int, int]:
