@@ -1,6 +1,7 @@
 """Fixtures that several folders of tests share."""
 
 import os
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -34,11 +35,15 @@ def movie_sample():
 
 @pytest.fixture
 def correction_of():
-    """Build a correction from (a, b, first, last) or (a, b, first, last, confidence, status)."""
+    """Build a correction from (a, b, first, last) or (a, b, first, last, confidence, status).
 
-    def build(recording, *episodes, **settings):
+    Each of `strays` is (track, first, last).
+    """
+
+    def build(recording, *episodes, strays=(), **settings):
         full = [Episode(*e) if len(e) > 4 else Episode(*e, 1.0, APPLIED) for e in episodes]
-        return Correction(recording, full, np.ones(recording.traces.shape), settings=settings)
+        runs, sure = [Stray(*run, 1.0, APPLIED) for run in strays], np.ones(recording.traces.shape)
+        return Correction(recording, full, sure, settings=settings, stray_runs=runs)
 
     return build
 
@@ -51,6 +56,7 @@ class Broken:
         spots = [(track, t, x, 10, level + t) for track, frames, x, level in spans for t in frames]
         self.table = pd.DataFrame(spots, columns=["track", "frame", "x", "y", "intensity"])
         self.traces = self.table.pivot(index="track", columns="frame")["intensity"].to_numpy(float)
+        self.recording = Recording(self.traces)
         self.cleaned = np.array([[100.0], [200.0]]) + np.arange(10)
         self.cleaned[0, [5, 7, 8]] = np.nan
 
@@ -65,6 +71,62 @@ class Broken:
 @pytest.fixture
 def broken():
     return Broken()
+
+
+@pytest.fixture
+def trackmate(tmp_path, broken):
+    """Save the broken tracks as TrackMate does. A spot's ID is 100 × its track + its frame.
+
+    Track 11 is filtered out. Spots 1208 and 1209 are in no track, but for `more_links` of track 5.
+    """
+
+    def declared(kind, *keys):
+        feature = '<Feature feature="{0}" name="{0}" shortname="{0}" dimension="NONE" isint="{1}"/>'
+        whole = ("_ID", "INDEX", "FRAME", "VISIBILITY", "SPOTS", "GAP")
+        each = (feature.format(key, str(key.endswith(whole)).lower()) for key in keys)
+        return f"<{kind}Features>{''.join(each)}</{kind}Features>"
+
+    def save(interval=0.5, more_links=()):
+        others = [(11, 0, 2, 2, 1), (11, 1, 2, 2, 1), (12, 8, 20, 3, 7), (12, 9, 20, 3, 7)]
+        rows, spots, tracks = [*broken.table.to_numpy().tolist(), *others], "", ""
+        for frame in range(10):
+            spots += f'<SpotsInFrame frame="{frame}">'
+            for track, t, x, y, mean in (row for row in rows if row[1] == frame):
+                spots += (
+                    f'<Spot ID="{100 * track + t}" name="ID{100 * track + t}" FRAME="{t}" '
+                    f'POSITION_T="{t * interval}" POSITION_X="{x / 2}" POSITION_Y="{y / 2}" '
+                    f'POSITION_Z="0.0" VISIBILITY="1" MEAN_INTENSITY_CH1="{mean}" '
+                    'ROI_N_POINTS="3">0 1 1 0 -1 0</Spot>'
+                )
+            spots += "</SpotsInFrame>"
+        for number, name in {3: "AVAL", 5: "Track_5", 9: "Track_9", 11: "hidden"}.items():
+            ids = [100 * track + t for track, t, *_ in rows if track == number]
+            edges = "".join(
+                f'<Edge SPOT_SOURCE_ID="{a}" SPOT_TARGET_ID="{b}" LINK_COST="2.0" EDGE_TIME="0"/>'
+                for a, b in [*pairwise(ids), *(more_links if number == 5 else ())]
+            )
+            tracks += (
+                f'<Track name="{name}" TRACK_ID="{number}" TRACK_INDEX="0" NUMBER_SPOTS="0" '
+                f'LONGEST_GAP="0" TRACK_STOP="0" A_PLUGIN_S="1.5">{edges}</Track>'
+            )
+        places = [f"POSITION_{axis}" for axis in "TXYZ"]
+        features = declared("Spot", "FRAME", *places, "VISIBILITY", "MEAN_INTENSITY_CH1")
+        features += declared("Edge", "SPOT_SOURCE_ID", "SPOT_TARGET_ID", "LINK_COST", "EDGE_TIME")
+        of_tracks = ("TRACK_ID", "TRACK_INDEX", "NUMBER_SPOTS", "LONGEST_GAP", "TRACK_STOP")
+        features += declared("Track", *of_tracks, "A_PLUGIN_S")
+        shown = "".join(f'<TrackID TRACK_ID="{number}"/>' for number in (3, 5, 9))
+        (tmp_path / "tracked.xml").write_text(
+            '<TrackMate version="7.14.0"><Log>Tinevez &amp; Pylvänäinen</Log>'
+            '<Model spatialunits="micron" timeunits="sec">'
+            f"<FeatureDeclarations>{features}</FeatureDeclarations><AllSpots>{spots}</AllSpots>"
+            f"<AllTracks>{tracks}</AllTracks><FilteredTracks>{shown}</FilteredTracks></Model>"
+            '<Settings><ImageData pixelwidth="0.5" pixelheight="0.5" voxeldepth="1" '
+            f'timeinterval="{interval}"/></Settings></TrackMate>',
+            "utf-8",
+        )
+        return tmp_path / "tracked.xml"
+
+    return save
 
 
 class SwappedThenNormalised:

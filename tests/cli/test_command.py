@@ -130,7 +130,7 @@ def test_a_question_lists_the_flags_that_answer_it(tmp_path, capsys, calcium):
 
 
 def test_the_command_offers_every_format():
-    assert FORMATS == OUTPUT_FORMATS
+    assert (*OUTPUT_FORMATS, "geff") == FORMATS
 
 
 def test_a_movie_with_labels_gives_corrected_labels(tmp_path, movie_sample):

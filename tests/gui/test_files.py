@@ -90,6 +90,36 @@ def test_from_files_to_files(widget, press, choose, files, answers, monkeypatch,
     assert tifffile.imread(files / "out" / "corrected_labels.tif")[9:11, 3, 3].tolist() == [1, 2]
 
 
+@pytest.mark.parametrize("kind", ["trackmate", "ctc"])
+def test_the_tracker_s_own_format_is_saved(
+    widget, press, choose, tmp_path, trackmate, monkeypatch, correction_of, kind
+):
+    pytest.importorskip("geff")
+    monkeypatch.setattr(
+        "napari_unshuffle.layers.run.unshuffle",
+        lambda recording, **_: correction_of(recording, (0, 1, 2, 3)),
+    )
+    labels = np.zeros((10, 20, 40), np.uint16)
+    labels[:, 7:14, 7:14], labels[:, 7:14, 27:34] = 1, 2
+    noise = np.random.default_rng(0).integers(100, 200, labels.shape, np.uint16)
+    tifffile.imwrite(tmp_path / "a.tif", noise + 500 * labels)
+    for frame, mask in enumerate(labels):
+        tifffile.imwrite(tmp_path / f"mask{frame:03}.tif", mask)
+    (tmp_path / "res_track.txt").write_text("1 0 9 0\n2 0 9 0\n")
+    choose(widget.inputs.open_button, tmp_path / "a.tif")
+    choose(widget.inputs.rois_button, tmp_path / "res_track.txt" if kind == "ctc" else trackmate())
+    press(widget.run_button)
+    widget.save_button.options.tracking.click()
+    widget.save_button.options.geff.click()
+    choose(widget.save_button, out := tmp_path / "out")
+    assert (out / "corrected_tracks.geff").is_dir()
+    if kind == "ctc":
+        assert tifffile.imread(out / "corrected_ctc" / "mask002.tif")[10, 10] == 2
+    else:
+        back = read_recording(out / "corrected_trackmate.xml")
+        assert (back.names[0], *back.traces[0, 1:3]) == ("AVAL", 101, 202)
+
+
 def test_a_dropped_file_asks_and_a_bad_one_is_named(
     viewer, widget, choose, files, answers, monkeypatch
 ):

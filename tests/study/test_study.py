@@ -38,7 +38,7 @@ def solved(monkeypatch):
         names.append(recording.sources[0].name)
         return unshuffle(recording, **options)
 
-    def short_report(correction, path, progress):
+    def short_report(correction, path, **_):
         path.write_text(str(correction.episodes))
         return path
 
@@ -78,7 +78,7 @@ def test_a_killed_study_resumes_without_redoing_what_was_finished(recordings, so
     # Dies with no chance to clean up, when b's tables are written but not its report.
     code = (
         "import os, sys; from napari_unshuffle.cli import main, run\n"
-        "def report(correction, path, progress):\n"
+        "def report(correction, path, **_):\n"
         "    if correction.recording.sources[0].stem == 'b': os._exit(9)\n"
         "    path.touch(); return path\n"
         "run.write_report = report; main.main(sys.argv[1:])"
@@ -95,7 +95,7 @@ def test_a_killed_study_resumes_without_redoing_what_was_finished(recordings, so
 
 
 def test_ctrl_c_keeps_what_is_finished_and_nothing_else(recordings, monkeypatch, capsys):
-    def interrupt_b(correction, path, progress):
+    def interrupt_b(correction, path, **_):
         if correction.recording.sources[0].stem == "b":
             raise KeyboardInterrupt
         path.touch()
@@ -233,3 +233,29 @@ def test_validate_takes_one_input(recordings, capsys):
         main(["validate", *recordings("a.npy", "b.npy")])
     assert main(["validate", "*.npy"]) == 1
     assert "one input, not 2" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("kind", ["ctc", "geff"])
+def test_folders_as_inputs_and_results_are_resumed_and_made_again(
+    kind, tmp_path, monkeypatch, broken, correction_of, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(run, "unshuffle", lambda recording, **_: correction_of(recording))
+    if kind == "geff":
+        pytest.importorskip("geff")
+        broken.table.to_csv("a.csv", index=False)
+        assert main(["run", "a.csv", "--format", "geff", "--out", "."]) == 0
+        arguments = [shutil.copytree("corrected_tracks.geff", f"{name}.geff") for name in "ab"]
+        result = OUT / "a" / "corrected_tracks.geff"
+    else:
+        Path("masks").mkdir()
+        for frame in range(5):
+            tifffile.imwrite(f"masks/mask{frame:03}.tif", np.diag(np.arange(6, dtype="u2") // 2))
+        for name in "ab":
+            tifffile.imwrite(f"{name}.tif", np.ones((5, 6, 6), "u2"))
+        arguments, result = ["a.tif", "b.tif", "--rois", "masks"], OUT / "a" / "corrected_ctc"
+    assert study(*arguments) == 0 and study(*arguments) == 0
+    assert capsys.readouterr().out.count("already finished") == 2
+    (lost := max(filter(Path.is_file, result.iterdir()))).unlink()
+    assert study(*arguments) == 1 and "missing or altered" in summary().error[0]
+    assert study(*arguments, "--overwrite") == 0 and lost.exists()

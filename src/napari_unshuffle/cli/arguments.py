@@ -6,7 +6,7 @@ from argparse import ArgumentParser, ArgumentTypeError
 from importlib.metadata import version
 from pathlib import Path
 
-FORMATS = ("csv", "npz", "mat", "h5", "nwb")
+FORMATS = ("csv", "npz", "mat", "h5", "nwb", "geff")
 # Each answers a question that the command asks when a file can be read in several ways.
 TRACE_CHOICES = {
     "array": "the array, column, series or plane that holds the traces",
@@ -56,8 +56,8 @@ def _add_input(parser: ArgumentParser, n_inputs: int | str) -> None:
         nargs=n_inputs,
         metavar="INPUT",
         type=Path,
-        help="traces (CSV, TSV, xlsx, NPY, NPZ, MAT, HDF5, NWB, TrackMate XML, a suite2p folder), "
-        "or a TIFF movie with --rois",
+        help="traces (CSV, TSV, xlsx, NPY, NPZ, MAT, HDF5, NWB, TrackMate XML, GEFF, "
+        "a suite2p folder), or a TIFF movie with --rois",
     )
     parser.add_argument(
         "--rois",
@@ -120,7 +120,7 @@ def _add_output(parser: ArgumentParser) -> None:
         type=str.lower,
         action="append",
         default=["csv"],
-        help="also write the traces in this format; may be repeated",
+        help="also write the traces in this format, or the tracks as geff; may be repeated",
     )
     parser.add_argument("--dff", action="store_true", help="also write dF/F of the cleaned traces")
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results in DIR")

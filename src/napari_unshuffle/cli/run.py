@@ -10,22 +10,26 @@ from napari_unshuffle.cli.load import load
 from napari_unshuffle.cli.report import Console, summary
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.io.atomic import check_free
+from napari_unshuffle.io.geff import GEFF_NAME
+from napari_unshuffle.io.trackmate.write import SavedModel
 from napari_unshuffle.io.write import (
     CONVERSIONS_FILE,
     OUTPUT_FORMATS,
-    TRACKER_TABLE,
     check_destination,
     result_names,
-    unconverted_note,
+    tracker_notes,
     write_correction,
     written_names,
 )
-from napari_unshuffle.movies.extracted import LabelsOut, TracksOut
+from napari_unshuffle.movies.corrected.ctc import CtcOut
+from napari_unshuffle.movies.corrected.tracking import LabelsOut, TracksOut
+from napari_unshuffle.movies.corrected.zephir import SavedAnnotations
 from napari_unshuffle.report import write_report
 from napari_unshuffle.units import normalisation_of
 
 REPORT_FILE = "report.html"
 TRACKING_FILES = (LabelsOut.name, TracksOut.name)
+_OF_OTHER_INPUTS = (*TRACKING_FILES, CtcOut.name, SavedAnnotations.name, SavedModel.name, GEFF_NAME)
 
 
 class Settings(NamedTuple):
@@ -59,7 +63,7 @@ def run(
     if normalisation_of(recording.traces) is not None:
         check_free(out, [CONVERSIONS_FILE], inputs=recording.sources, overwrite=overwrite)
     if extracted:
-        check_free(out, [extracted.tracking.name], inputs=recording.sources, overwrite=overwrite)
+        check_free(out, extracted.tracking_names, inputs=recording.sources, overwrite=overwrite)
 
     with console.progress_bar() as progress:
         correction = unshuffle(
@@ -81,14 +85,13 @@ def run(
         report = out / REPORT_FILE
         paths.append(write_report(correction, report, footage=extracted, progress=progress))
     console.say(summary(correction, paths))
-    if correction.stray.any() and extracted:
-        console.say(extracted.tracking.stray_note(extracted.ids))
-    if correction.stray.any() and (table := recording.tracker_table):
-        console.say(f"In {TRACKER_TABLE}{table.suffix}, a stray has no track ID.")
-    if note := unconverted_note(correction):
+    notes = extracted.tracking_notes(correction) if extracted else []
+    for note in (*notes, *tracker_notes(correction, formats)):
         console.say(note)
 
-    possible = [*result_names(recording, OUTPUT_FORMATS, dff=True), *TRACKING_FILES]
+    possible = dict.fromkeys(
+        [*result_names(recording, OUTPUT_FORMATS, dff=True), *_OF_OTHER_INPUTS]
+    )
     if stale := [name for name in possible if (out / name).exists() and out / name not in paths]:
         console.say(f"Left from an earlier run, and not updated: {', '.join(stale)}.")
     return correction, paths

@@ -1,6 +1,7 @@
 """Saves a correction: as CSV files, or as the arrow beside the button unfolds."""
 
 from collections.abc import Callable
+from html import escape
 from pathlib import Path
 
 from qtpy.QtCore import QSize, Qt, Signal
@@ -8,10 +9,11 @@ from qtpy.QtGui import QCursor
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QMessageBox, QPushButton
 
 from napari_unshuffle.correction import Correction
+from napari_unshuffle.errors import InputError
 from napari_unshuffle.gui.job import JobBar
 from napari_unshuffle.gui.save_options import SaveOptions
 from napari_unshuffle.io.atomic import check_free
-from napari_unshuffle.io.write import unconverted_note, write_correction, written_names
+from napari_unshuffle.io.write import tracker_notes, write_correction, written_names
 from napari_unshuffle.layers.movie_source import footage_of
 from napari_unshuffle.progress import Progress
 
@@ -48,7 +50,9 @@ class SaveButton(QPushButton):
 
     def offer(self, correction: Correction) -> None:
         self._correction = correction
+        positions = correction.recording.positions
         self.options.tracking.setEnabled(footage_of(correction.recording) is not None)
+        self.options.geff.setEnabled(positions is not None and positions.ndim == 3)
         self.show()
 
     def _ask_for_folder(self) -> None:
@@ -60,25 +64,32 @@ class SaveButton(QPushButton):
         self._folder, folder, correction = chosen, Path(chosen), self._correction
         formats, dff = self.options.chosen_formats, self.options.dff.isChecked()
         extracted = footage_of(correction.recording) if self.options.tracking.isChecked() else None
-        names = written_names(correction, formats, dff)
-        names += [extracted.tracking.name] if extracted else []
+        try:
+            names = written_names(correction, formats, dff)
+        except InputError as error:  # a format's package is missing
+            QMessageBox.warning(self, "Cannot save", f"<p>{escape(str(error))}</p>")
+            return
+        names += extracted.tracking_names if extracted else []
         existing = [name for name in names if (folder / name).exists()]
         if existing and not self._may_replace(existing):
             return
 
-        def write(progress: Progress) -> None:
+        def write(progress: Progress) -> str:
             overwrite = bool(existing)
             if extracted:  # before any earlier result is replaced
                 check_free(folder, names, inputs=correction.recording.sources, overwrite=overwrite)
             write_correction(correction, folder, overwrite=overwrite, formats=formats, dff=dff)
             if extracted:
                 extracted.write_tracking(correction, folder, overwrite=overwrite, progress=progress)
+            said = [
+                f"Saved {', '.join(names)} in {folder}.",
+                f"The traces to analyse are cleaned.{formats[0]}.",
+                *(extracted.tracking_notes(correction) if extracted else ()),
+                *tracker_notes(correction, formats),
+            ]
+            return " ".join(said)
 
-        done = (
-            f"Saved {', '.join(names)} in {folder}. The traces to analyse are cleaned.{formats[0]}."
-            f" {unconverted_note(correction)}"
-        ).strip()
-        self._job.start(write, lambda _: self.saved.emit(done), "Saving", can_cancel=False)
+        self._job.start(write, self.saved.emit, "Saving", can_cancel=False)
 
     def _may_replace(self, names: list[str]) -> bool:
         yes, no = QMessageBox.StandardButton.Yes, QMessageBox.StandardButton.No

@@ -2,6 +2,8 @@
 
 from qtpy.QtWidgets import QCheckBox, QMenu, QVBoxLayout, QWidget, QWidgetAction
 
+from napari_unshuffle.io.write import GEFF
+
 # The label and the tooltip of each format.
 FORMATS = {
     "csv": ("CSV", "The traces as a table for Excel, Prism or R."),
@@ -28,7 +30,14 @@ class SaveOptions(QMenu):
         self.tracking = self._add(
             "Also the corrected tracking",
             "Your labels as a TIFF, or your tracks as a CSV file, with one ID per neuron:\n"
-            "to carry on with in Fiji or in your own analysis. Needs a movie.",
+            "to carry on with in Fiji or in your own analysis. Needs a movie.\n"
+            "Cell Tracking Challenge masks also come back as such a folder.\n"
+            "TrackMate's XML, ZephIR's annotations and GEFF always come back.",
+        )
+        self.geff = self._add(
+            "Also the tracks as GEFF",
+            "The corrected tracks in the format that tracking tools exchange.\n"
+            "Needs a position for each frame, and the geff package.",
         )
         self.formats["csv"].setChecked(True)
         for box in self.formats.values():
@@ -39,7 +48,9 @@ class SaveOptions(QMenu):
 
     @property
     def chosen_formats(self) -> list[str]:
-        return [key for key, box in self.formats.items() if box.isChecked()]
+        """Those of the traces come first."""
+        boxes = self.formats | {GEFF: self.geff}
+        return [key for key, box in boxes.items() if box.isChecked() and box.isEnabled()]
 
     def _add(self, label: str, tooltip: str) -> QCheckBox:
         box = QCheckBox(label)
@@ -48,5 +59,5 @@ class SaveOptions(QMenu):
         return box
 
     def _keep_one_format(self) -> None:
-        if not self.chosen_formats:
+        if not any(box.isChecked() for box in self.formats.values()):
             self.formats["csv"].setChecked(True)

@@ -9,6 +9,7 @@ from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.csv import read_csv
 from napari_unshuffle.io.failures import reading
+from napari_unshuffle.io.geff import is_geff, read_geff
 from napari_unshuffle.io.hdf5 import read_hdf5
 from napari_unshuffle.io.mat import read_mat
 from napari_unshuffle.io.npy import read_npy
@@ -35,6 +36,8 @@ MOVIE_SUFFIXES, ROI_SUFFIXES = (".tif", ".tiff"), (".zip", ".roi")
 def can_read(path: str | PathLike[str]) -> bool:
     """Tell by the name alone whether this is a file of traces or a suite2p folder."""
     path = Path(path).expanduser()
+    if is_geff(path):
+        return True
     return bool(find_planes(path)) if path.is_dir() else path.suffix.lower() in READERS
 
 
@@ -106,6 +109,8 @@ def describe(recording: Recording, noun: str = "neuron") -> str:
 
 def _reader_for(file: Path) -> Reader:
     suffix = file.suffix.lower()
+    if is_geff(file):
+        return read_geff
     if find_planes(file):
         return read_suite2p
     is_masks = file.is_dir() and any(f.suffix.lower() in MOVIE_SUFFIXES for f in file.iterdir())

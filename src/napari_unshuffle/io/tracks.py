@@ -1,6 +1,7 @@
 """A tracker's file as points, to be measured in a movie."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -12,45 +13,82 @@ from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.csv import text_table
 from napari_unshuffle.io.failures import reading
+from napari_unshuffle.io.geff import geff_spots, is_geff
 from napari_unshuffle.io.limits import check_bytes
+from napari_unshuffle.io.spot_table import SpotTable
 from napari_unshuffle.io.table.layout import Table
 from napari_unshuffle.io.table.long import spatial_axes
 from napari_unshuffle.io.table.relabel import IdCells, TextTable
 from napari_unshuffle.io.table.roles import find_roles
-from napari_unshuffle.io.table.spots import find_spots
-from napari_unshuffle.io.trackmate import spots_csv
+from napari_unshuffle.io.table.spots import Spots, distinct_names, find_spots
+from napari_unshuffle.io.trackmate import trackmate_spots
 from napari_unshuffle.io.xlsx import Workbook, sheet_table
-from napari_unshuffle.recording import TrackerTable
+from napari_unshuffle.recording import EarlierReading, Recording, TrackerFile, TrackerTable
 
 
 class PointsTable(NamedTuple):
-    """A file of tracks, kept so that it can be given back once they are measured in a movie."""
+    """A file of tracks, kept so that it can be given back once they are measured in a movie.
+
+    Attributes
+    ----------
+    tracks
+        Rows of ID, frame, [z,] y, x.
+    names
+        Of the IDs that someone named.
+    cells, table
+        Where each of the `tracks` is in a table, and what keeps that table.
+    spots, file
+        Where each is in the tracker's own format, and what keeps that.
+    uncut
+        If tracks were cut at branches: each point's ID before, or NaN if it shared its frame.
+    """
 
     tracks: np.ndarray
-    lines: np.ndarray  # of the file, for each row of `tracks`
-    id_column: int
-    original: Callable[[IdCells], TrackerTable]
+    names: Mapping[int, str]
+    notes: Sequence[str] = ()
+    cells: IdCells | None = None
+    table: Callable[[IdCells], TrackerTable] | None = None
+    spots: np.ndarray | None = None
+    file: Callable[[IdCells], TrackerFile] | None = None
+    uncut: np.ndarray | None = None
 
-    def measured(self, frames: np.ndarray, ids: np.ndarray, n_frames: int) -> TrackerTable:
-        """`frames` are the movie's for each point, and `ids` are those of the recording's rows."""
-        is_known = np.isin(self.tracks[:, 0], ids) & (frames >= 0) & (frames < n_frames)
-        known = np.flatnonzero(is_known)[np.argsort(self.lines[is_known])]
-        rows = np.searchsorted(ids, self.tracks[known, 0])
-        return self.original(IdCells(self.id_column, self.lines[known], rows, frames[known]))
+    def measured(self, recording: Recording, ids: np.ndarray, frames: np.ndarray) -> Recording:
+        """`ids` are those of the recording's rows, and `frames` are the movie's for each point."""
+        is_known = np.isin(self.tracks[:, 0], ids) & (frames >= 0) & (frames < recording.n_frames)
+        known = np.flatnonzero(is_known)
+        if self.cells:
+            known = known[np.argsort(self.cells.lines[known])]
+        rows, frames = np.searchsorted(ids, self.tracks[known, 0]), frames[known]
+        if self.cells and self.table:
+            cells = self.cells._replace(lines=self.cells.lines[known], neurons=rows, frames=frames)
+            recording = replace(recording, tracker_table=self.table(cells))
+        if self.spots is not None and self.file:
+            file = self.file(IdCells(0, self.spots[known], rows, frames))
+            recording = replace(recording, tracker_file=file)
+        earlier = EarlierReading(recording.names)
+        if self.uncut is not None:
+            is_read = np.isfinite(self.uncut[known])
+            numbers, places = np.unique(self.uncut[known][is_read], return_inverse=True)
+            were = np.full(recording.traces.shape, -1, np.int32)
+            were[rows[is_read], frames[is_read]] = places
+            earlier = EarlierReading(recording.names, [f"track_{n:.0f}" for n in numbers], were)
+        given = [self.names.get(number, "") for number in ids.tolist()]
+        return replace(recording, names=distinct_names(given, recording.names), earlier=earlier)
 
 
 def read_tracks(path: str | PathLike[str]) -> np.ndarray:
     """Return rows of ID, frame, [z,] y, x, sorted by ID and frame.
 
     Frames keep the file's numbers, and IDs that are not whole numbers are counted from 1. A table
-    keeps its own unit of length. TrackMate's XML, which states the pixel size, gives pixels.
+    keeps its own unit of length. A file that states the pixel size gives pixels.
     """
     return read_points(Path(path).expanduser()).tracks
 
 
 def read_points(file: Path) -> PointsTable:
     with reading(file):
-        table, original = _table(file)
+        linked = _linked(file)
+        table, original = _table(file, linked)
         roles = find_roles(table)
         if roles is None or not roles.axes:
             raise InputError(
@@ -60,26 +98,45 @@ def read_points(file: Path) -> PointsTable:
         spots = find_spots(table, roles)
         axes = [table.columns[place] for place in spatial_axes(table, roles, spots)]
         points = np.column_stack([spots.values(column) for column in axes])
+    if linked:
+        points = points / linked.pixel[-len(axes) :]
     whole = all(name.removeprefix("-").isdecimal() for name in spots.names)
     ids = np.array(spots.names, float) if whole else np.arange(1.0, len(spots.names) + 1)
     frames = spots.first_frame + spots.frame_step * spots.frames
     rows = np.column_stack([ids[spots.neurons], frames, points])
     order = np.lexsort((rows[:, 1], rows[:, 0]))
     order = order[np.isfinite(points[order]).all(axis=1)]
-    lines = np.asarray(table.columns[roles.identity].lines)[spots.rows]
-    return PointsTable(rows[order], lines[order], roles.identity, original)
+    lines, uncut = spots.cells.lines[order], _uncut(spots, ids)
+    return PointsTable(
+        rows[order],
+        dict(zip(map(int, ids), spots.given, strict=True)),
+        [*spots.notes, *(linked.notes if linked else ())],
+        spots.cells._replace(lines=lines),
+        original,
+        linked.spots(lines) if linked else None,
+        linked.original if linked else None,
+        None if uncut is None else uncut[order],
+    )
 
 
-def _table(file: Path) -> tuple[Table, Callable[[IdCells], TrackerTable]]:
+def _linked(file: Path) -> SpotTable | None:
+    if is_geff(file):
+        return geff_spots(file)
+    return trackmate_spots(file) if file.suffix.lower() == ".xml" else None
+
+
+def _table(file: Path, linked: SpotTable | None) -> tuple[Table, Callable[[IdCells], TrackerTable]]:
     check_bytes(file.stat().st_size)
-    suffix = file.suffix.lower()
+    suffix = ".csv" if linked else file.suffix.lower()
     if suffix == ".xlsx":
         table, sheet = sheet_table(file, Choices())
         return table, partial(Workbook, file.read_bytes(), sheet)
-    if suffix == ".xml":  # given back in the file's own unit of length, line for line
-        data, own = (spots_csv(file, in_pixels=flag)[0] for flag in (True, False))
-    else:
-        data = own = file.read_bytes()
+    data = linked.csv() if linked else file.read_bytes()
     table, encoding = text_table(data)
-    suffix = suffix.replace(".xml", ".csv")
-    return table, partial(TextTable, suffix, own, encoding, table.delimiter)
+    return table, partial(TextTable, suffix, data, encoding, table.delimiter)
+
+
+def _uncut(spots: Spots, ids: np.ndarray) -> np.ndarray | None:
+    if spots.earlier is None or spots.earlier.rows is None:
+        return None
+    return np.append(ids, np.nan)[spots.earlier.rows[spots.neurons, spots.frames]]

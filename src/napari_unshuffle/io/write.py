@@ -6,6 +6,8 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
 from napari_unshuffle.correction import Correction, reassigned
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.atomic import atomic_files, atomic_write, check_free
@@ -14,7 +16,8 @@ from napari_unshuffle.io.export.cleaned import cleaned_assignment, cleaned_recor
 from napari_unshuffle.io.export.dff import check_baselines, delta_f_over_f
 from napari_unshuffle.io.export.nwb import check_nwb, write_nwb
 from napari_unshuffle.io.export.table import FRAME_COLUMN, write_csv, write_table
-from napari_unshuffle.recording import Recording
+from napari_unshuffle.io.geff import GEFF_NAME, new_geff
+from napari_unshuffle.recording import Recording, TrackerFile
 
 WRITERS: dict[str, Callable[[Recording, Path], None]] = {
     "csv": write_csv,
@@ -24,6 +27,7 @@ WRITERS: dict[str, Callable[[Recording, Path], None]] = {
     "nwb": write_nwb,
 }
 OUTPUT_FORMATS = tuple(WRITERS)
+GEFF = "geff"  # a format of the tracks, not of the traces
 TRACKER_TABLE = "corrected_table"
 CONVERSIONS_FILE = "conversions.csv"
 _NOT_RETURNED = ("cleaned", "neurons", "strays", "conversions")
@@ -45,6 +49,8 @@ def write_correction(
     their new trace's units, which they are only in ``cleaned`` and ΔF/F.
 
     `formats` are those of the traces: any of csv, npz, mat, h5 and nwb. `dff` adds ΔF/F in each.
+    With geff among them, the tracks are written as GEFF. TrackMate's XML, GEFF and ZephIR's
+    annotations always come back corrected, in their own format.
 
     A cell of ``assignment.csv`` is the 0-based index of the input neuron that the sample came
     from. All files are complete before any takes its name.
@@ -67,8 +73,9 @@ def write_correction(
     corrected = reassigned(recording, correction.assignment)
     cleaned = cleaned_recording(correction)
     relative = delta_f_over_f(replace(corrected, traces=correction.cleaned)) if dff else None
+    files = _tracker_files(recording, formats, correction.cleaned)
     with atomic_files(folder, names, inputs=recording.sources, overwrite=overwrite) as scratch:
-        for suffix in formats:
+        for suffix in _of_traces(formats):
             WRITERS[suffix](corrected, scratch / f"corrected.{suffix}")
             WRITERS[suffix](cleaned, scratch / f"cleaned.{suffix}")
             if relative and suffix == "nwb":
@@ -84,9 +91,12 @@ def write_correction(
         if table := recording.tracker_table:
             path = scratch / f"{TRACKER_TABLE}{table.suffix}"
             path.write_bytes(table.relabelled(cleaned_assignment(correction)))
+        for file in files:
+            file.write(scratch / file.name, cleaned_assignment(correction))
     if overwrite and not correction.lines:
         _remove_conversions(correction, folder / CONVERSIONS_FILE)
     # Programs unpack this list and index it from both ends, so it cannot grow.
+    names = [name for name in names if name not in [file.name for file in files]]
     return [folder / name for name in names if Path(name).stem not in _NOT_RETURNED]
 
 
@@ -109,7 +119,7 @@ def result_names(
     table = recording and recording.tracker_table
 
     def traces(stem: str) -> list[str]:
-        return [f"{stem}.{suffix}" for suffix in dict.fromkeys(formats)]
+        return [f"{stem}.{suffix}" for suffix in _of_traces(formats)]
 
     return [
         *traces("cleaned"),
@@ -120,6 +130,7 @@ def result_names(
         "swaps.csv",
         "strays.csv",
         *([f"{TRACKER_TABLE}{table.suffix}"] if table else []),
+        *(file.name for file in (_tracker_files(recording, formats) if recording else ())),
     ]
 
 
@@ -129,6 +140,17 @@ def written_names(
     """Return the names of the files that `write_correction` makes."""
     names = result_names(correction.recording, formats, dff)
     return [*names, CONVERSIONS_FILE] if correction.lines else names
+
+
+def tracker_notes(correction: Correction, formats: Sequence[str] = ("csv",)) -> list[str]:
+    """Say how the correction shows in the tracker's files that `write_correction` makes."""
+    recording, assignment, notes = correction.recording, cleaned_assignment(correction), []
+    if correction.stray.any() and (table := recording.tracker_table):
+        notes.append(f"In {TRACKER_TABLE}{table.suffix}, a stray has no track ID.")
+    notes += [
+        note for file in _tracker_files(recording, formats) for note in file.notes(assignment)
+    ]
+    return [*notes, note] if (note := unconverted_note(correction)) else notes
 
 
 def unconverted_note(correction: Correction) -> str:
@@ -147,11 +169,25 @@ def check_destination(
     dff: bool = False,
 ) -> None:
     """Raise what `write_correction` would, so that a long run need not be made first."""
-    _check_formats(recording, [*formats, "csv"])
+    _check_formats(recording, [*_of_traces(formats), "csv"])
     if dff:
         check_baselines(recording)
     names = result_names(recording, formats, dff)
     check_free(folder, names, inputs=recording.sources, overwrite=overwrite)
+
+
+def _of_traces(formats: Sequence[str]) -> list[str]:
+    return [suffix for suffix in dict.fromkeys(formats) if suffix != GEFF]
+
+
+def _tracker_files(
+    recording: Recording, formats: Sequence[str], cleaned: np.ndarray | None = None
+) -> list[TrackerFile]:
+    """The input in its own format, and GEFF if that is asked for and is not the same."""
+    own = [recording.tracker_file] if recording.tracker_file else []
+    if GEFF not in formats or any(file.name == GEFF_NAME for file in own):
+        return own
+    return [*own, new_geff(recording, cleaned)]
 
 
 def _remove_conversions(correction: Correction, path: Path) -> None:

@@ -56,16 +56,14 @@ def movie_layers(movie: MovieFile) -> list[LayerData]:
 def roi_layer(file: RoiFile, name: str) -> LayerData:
     """Return Labels, Shapes or Tracks, in the file's own coordinates."""
     metadata = {SOURCES_KEY: file.sources, NOTES_KEY: file.notes, UNPLACED_KEY: True}
+    metadata[TABLE_KEY] = file.table
     options: dict[str, Any] = {"name": name, "metadata": metadata}
     if isinstance(file.rois, Frames):
         is_small = file.rois.size * file.rois.dtype.itemsize <= MAX_LOADED_BYTES
         labels = np.asarray(file.rois) if is_small else file.rois
         return labels, options | {"opacity": LABELS_OPACITY, "multiscale": False}, "labels"
     if isinstance(file.rois, np.ndarray):
-        metadata[TABLE_KEY], options["axis_labels"] = (
-            file.table,
-            axis_labels(file.rois.shape[1] - 1),
-        )
+        options["axis_labels"] = axis_labels(file.rois.shape[1] - 1)
         return file.rois[np.isfinite(file.rois).all(axis=1)], options, "tracks"
     options |= {
         "shape_type": "polygon",

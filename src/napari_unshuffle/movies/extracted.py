@@ -3,63 +3,30 @@
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.atomic import atomic_write
+from napari_unshuffle.io.atomic import atomic_files
 from napari_unshuffle.io.export.cleaned import cleaned_assignment
 from napari_unshuffle.io.tracks import PointsTable
-from napari_unshuffle.movies.corrected.relabel import relabel_movie, relabel_points, stray_offset
-from napari_unshuffle.movies.corrected.write import write_labels, write_tracks
+from napari_unshuffle.movies.corrected.ctc import CtcOut
+from napari_unshuffle.movies.corrected.tracking import LabelsOut, TracksOut
+from napari_unshuffle.movies.formats.ctc import Lineage
 from napari_unshuffle.movies.formats.stack import Calibration, Frames
 from napari_unshuffle.movies.measure.fit import misfit_warning
 from napari_unshuffle.movies.measure.labels import extract_labels
 from napari_unshuffle.movies.measure.outlines import OutlineLabels, extract_outlines
 from napari_unshuffle.movies.measure.regions import Extraction
 from napari_unshuffle.movies.measure.tracks import extract_tracks, frames_of
-from napari_unshuffle.movies.movie import LazyArray, Movie
+from napari_unshuffle.movies.movie import Movie
 from napari_unshuffle.movies.open_movie import as_movie, open_stack
 from napari_unshuffle.movies.open_rois import open_rois
 from napari_unshuffle.movies.placing import are_calibrated, calibrated_to_pixels, first_frame
 from napari_unshuffle.progress import Progress, silent
 from napari_unshuffle.recording import Recording
-
-
-@dataclass(frozen=True, eq=False)
-class LabelsOut:
-    """Labels to be written with new IDs: a movie of them, or one image for all frames."""
-
-    labels: LazyArray
-    is_fixed: bool
-    calibration: Calibration
-    name: ClassVar[str] = "corrected_labels.tif"
-
-    def write(self, path: Path, ids: np.ndarray, assignment: np.ndarray, tell: Progress) -> None:
-        corrected = relabel_movie(self.labels, ids, assignment, is_fixed=self.is_fixed)
-        write_labels(path, corrected, self.calibration, tell)
-
-    def stray_note(self, ids: np.ndarray) -> str:
-        return f"In {self.name}, a stray has the label it was tracked with + {stray_offset(ids)}."
-
-
-@dataclass(frozen=True, eq=False)
-class TracksOut:
-    """Tracks to be written with new IDs, in their own units, and the movie's frame of each row."""
-
-    tracks: np.ndarray
-    frames: np.ndarray
-    name: ClassVar[str] = "corrected_tracks.csv"
-
-    def write(self, path: Path, ids: np.ndarray, assignment: np.ndarray, tell: Progress) -> None:
-        corrected = self.tracks.astype(float)
-        corrected[:, 0] = relabel_points(self.tracks[:, 0], self.frames, ids, assignment)
-        write_tracks(path, corrected)
-
-    def stray_note(self, ids: np.ndarray) -> str:
-        return f"In {self.name}, a stray has no track_id."
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,16 +41,40 @@ class Extracted:
     tracking: LabelsOut | TracksOut
     movie: Movie
     radius: float
+    ctc: CtcOut | None = None
 
-    def with_table(self, table: PointsTable | None) -> "Extracted":
-        """Let the results include the tracker's own table, if the points are still that file's."""
+    def with_table(self, table: PointsTable | Lineage | None) -> "Extracted":
+        """Let the results include the tracker's own file, if the ROIs are still that file's."""
         tracking, recording = self.tracking, self.recording
-        if table is None or not isinstance(tracking, TracksOut):
+        if isinstance(table, Lineage) and isinstance(tracking, LabelsOut):
+            sizes = recording.sizes
+            if tracking.is_fixed or sizes is None or recording.n_frames != len(table.files):
+                return self
+            recording = replace(recording, earlier=table.earlier_reading(recording, self.ids))
+            ctc = CtcOut(tracking.labels, table, np.isfinite(sizes))
+            return replace(self, recording=recording, ctc=ctc)
+        if not (isinstance(table, PointsTable) and isinstance(tracking, TracksOut)):
             return self
-        if not np.array_equal(table.tracks[:, :2], tracking.tracks[:, :2]):
-            return self
-        kept = table.measured(tracking.frames, self.ids, recording.n_frames)
-        return replace(self, recording=replace(recording, tracker_table=kept))
+        # napari sorts the points of a layer.
+        theirs, ours = (np.lexsort(each.tracks.T[1::-1]) for each in (table, tracking))
+        if not np.array_equal(table.tracks[theirs, :2], tracking.tracks[ours, :2]):
+            note = "The tracks were edited since they were read, so their file cannot be corrected."
+            return replace(self, recording=replace(recording, notes=[*recording.notes, note]))
+        frames = tracking.frames[ours][np.argsort(theirs)]
+        return replace(self, recording=table.measured(recording, self.ids, frames))
+
+    @property
+    def tracking_names(self) -> list[str]:
+        """What `write_tracking` makes."""
+        return [output.name for output in self._outputs]
+
+    def tracking_notes(self, correction: Correction) -> list[str]:
+        assignment = cleaned_assignment(correction)
+        return [note for output in self._outputs for note in output.notes(self.ids, assignment)]
+
+    @property
+    def _outputs(self) -> list[LabelsOut | TracksOut | CtcOut]:
+        return [self.tracking, self.ctc] if self.ctc else [self.tracking]
 
     def misfit_warning(self, progress: Progress = silent) -> str:
         assert self.recording.positions is not None
@@ -97,11 +88,13 @@ class Extracted:
         overwrite: bool = False,
         progress: Progress = silent,
     ) -> list[Path]:
-        """Write ``corrected_labels.tif`` or ``corrected_tracks.csv``, and return its path."""
-        path = Path(folder).expanduser() / self.tracking.name
-        with atomic_write(path, inputs=self.recording.sources, overwrite=overwrite) as scratch:
-            self.tracking.write(scratch, self.ids, cleaned_assignment(correction), progress)
-        return [path]
+        """Write the labels or tracks, and masks that came as a folder. Return their paths."""
+        folder, names = Path(folder).expanduser(), self.tracking_names
+        assignment, inputs = cleaned_assignment(correction), self.recording.sources
+        with atomic_files(folder, names, inputs=inputs, overwrite=overwrite) as scratch:
+            for output in self._outputs:
+                output.write(scratch / output.name, self.ids, assignment, progress)
+        return [folder / name for name in names]
 
 
 def extract_files(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_unshuffle.io.geff import has_intensity, is_geff, store_of
 from napari_unshuffle.io.tracks import PointsTable, read_points
 from napari_unshuffle.movies.formats import ctc, roiset, tiff, zephir
 from napari_unshuffle.movies.formats.axes import label_axes
@@ -20,11 +21,13 @@ class RoiFile(NamedTuple):
     rois: Frames | list[Outline] | np.ndarray
     sources: Sequence[Path]
     notes: list[str]
-    table: PointsTable | None = None
+    table: PointsTable | ctc.Lineage | None = None
 
 
 def holds_only_rois(path: Path) -> bool:
     """Whether the format is one of those that hold neither a movie nor traces."""
+    if is_geff(path):
+        return not has_intensity(path)
     return roiset.is_roiset(path) or zephir.is_annotations(path) or _is_ctc(path)
 
 
@@ -36,21 +39,22 @@ def open_rois(path: Path, frame_shape: Sequence[int] | None = None) -> RoiFile:
         return RoiFile([Outline(*roi) for roi in rois], [path], [said, *notes])
     if path.suffix.lower() in tiff.SUFFIXES:
         return as_labels(tiff.open_tiff(path))
-    table = None
     if zephir.is_annotations(path):
         volume = None if frame_shape is None else (1, *frame_shape)[-3:]
-        tracks, path = zephir.read_annotations(path, volume)
-    elif path.is_dir() or _is_ctc(path):
-        return as_labels(ctc.open_ctc(path, ctc.LABEL_FILE))
+        table, sources = zephir.read_annotations(path, volume)
+    elif not is_geff(path) and (path.is_dir() or _is_ctc(path)):
+        stack, lineage = ctc.with_lineage(path, ctc.open_ctc(path, ctc.LABEL_FILE))
+        labels = as_labels(stack)
+        return labels._replace(notes=[*labels.notes, *lineage.notes], table=lineage)
     else:
-        table = read_points(path)
-        tracks = np.asarray(table.tracks, float)
+        table, sources = read_points(path), [store_of(path)]
+    tracks, path = np.asarray(table.tracks, float), sources[0]
     # Trackers write a z of zero for a flat movie.
     is_flat = frame_shape is None or len(frame_shape) == 2
     if is_flat and tracks.shape[1] == 5 and len(np.unique(tracks[:, 2])) == 1:
         tracks = np.delete(tracks, 2, axis=1)
     said = f"Read {len(np.unique(tracks[:, 0]))} tracks ({len(tracks)} points) from {path.name}."
-    return RoiFile(tracks, [path], [said], table)
+    return RoiFile(tracks, sources, [said, *table.notes], table)
 
 
 def as_labels(stack: Stack) -> RoiFile:

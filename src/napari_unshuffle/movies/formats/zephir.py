@@ -2,16 +2,26 @@
 
 import json
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import h5py
 import numpy as np
+import pandas as pd
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.failures import reading
+from napari_unshuffle.io.limits import check_bytes, check_shape
+from napari_unshuffle.io.tracks import PointsTable
+from napari_unshuffle.movies.corrected.zephir import (
+    ANNOTATIONS,
+    METADATA,
+    WORLDLINES,
+    SavedAnnotations,
+)
 from napari_unshuffle.movies.formats.stack import Stack
 
-ANNOTATIONS, METADATA, MOVIE = "annotations.h5", "metadata.json", "data.h5"
+MOVIE = "data.h5"
 COLUMNS = ("worldline_id", "t_idx", "z", "y", "x")
 # 300 neurons over a day at 3 volumes a second are fewer.
 MAX_ANNOTATIONS = 10**8
@@ -28,8 +38,10 @@ def is_movie(path: Path) -> bool:
     return _datasets(path).get("data") == len("TCZYX")
 
 
-def read_annotations(path: Path, volume: Sequence[int] | None = None) -> tuple[np.ndarray, Path]:
-    """Return rows of ID, frame, z, y, x in pixels, and the file that they are from.
+def read_annotations(
+    path: Path, volume: Sequence[int] | None = None
+) -> tuple[PointsTable, list[Path]]:
+    """Return rows of ID, frame, z, y, x in pixels, and the files that they are from.
 
     `volume` is the (z, y, x) size of the movie, needed where there is no ``metadata.json``.
     """
@@ -48,12 +60,31 @@ def read_annotations(path: Path, volume: Sequence[int] | None = None) -> tuple[n
     with reading(file), h5py.File(file, "r") as stored:
         if volume is None:
             raise InputError(f"The movie's size is in {METADATA}. Put that file beside it.")
+        _check_self_contained(stored)
         if max(stored[column].size for column in COLUMNS) > MAX_ANNOTATIONS:
             raise InputError(f"It has more than {MAX_ANNOTATIONS:,} annotations. Split it.")
         rows = np.column_stack([stored[column][()] for column in COLUMNS]).astype(float)
     # 0 and 1 are the outer edges of the volume, half a pixel beyond the outer pixels' centres.
     rows[:, 2:] = rows[:, 2:] * volume - 0.5
-    return rows, file
+    # The annotator appends, and the last annotation of a worldline in a frame counts.
+    places = pd.Series(np.arange(len(rows)))
+    counting = places.groupby(list(rows.T[:2]), dropna=False).transform("max").to_numpy()
+    used = np.flatnonzero((counting == places) & np.isfinite(rows).all(axis=1))
+    n_replaced = np.sum(counting != places)
+    notes = [f"Annotations that a later one replaces were left out: {n_replaced}."]
+    found = {ANNOTATIONS: file, WORLDLINES: file.with_name(WORLDLINES), METADATA: metadata}
+    found = {name: each for name, each in found.items() if each.is_file()}
+    with reading(file):
+        check_bytes(sum(each.stat().st_size for each in found.values()))
+        contents = {name: each.read_bytes() for name, each in found.items()}
+    table = PointsTable(
+        rows[used],
+        _names(found[WORLDLINES]) if WORLDLINES in found else {},
+        notes if n_replaced else [],
+        spots=used,
+        file=partial(SavedAnnotations, contents, rows[:, 0].astype(np.int64), counting),
+    )
+    return table, list(found.values())
 
 
 def open_movie(path: Path) -> Stack:
@@ -66,6 +97,25 @@ def open_movie(path: Path) -> Stack:
             return data[tuple(index)]
 
     return Stack([path], "TCZ", data.shape[:3], data.shape[3:], data.dtype, read_plane)
+
+
+def _names(file: Path) -> dict[int, str]:
+    """ZephIR calls a worldline "null", or by a number, until someone names it."""
+    with reading(file), h5py.File(file, "r") as stored:
+        _check_self_contained(stored)
+        check_shape(stored["id"].shape)
+        names = stored["name"].asstr("utf-8", "replace")[()] if "name" in stored else ()
+        named = zip(stored["id"][()].tolist(), map(str.strip, names), strict=False)
+        return {int(n): name for n, name in named if name != "null" and not name.isdecimal()}
+
+
+def _check_self_contained(stored: h5py.File) -> None:
+    """A copy of the file is written to, which must not reach another file."""
+    for name in stored:
+        is_link = not isinstance(stored.get(name, getlink=True), h5py.HardLink)
+        data = None if is_link else stored[name]
+        if is_link or (isinstance(data, h5py.Dataset) and (data.external or data.is_virtual)):
+            raise InputError(f"Its dataset {name!r} is kept elsewhere. Save it again from ZephIR.")
 
 
 def _datasets(path: Path) -> dict[str, int]:
