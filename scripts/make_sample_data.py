@@ -1,6 +1,8 @@
 """Write the synthetic files in sample_data/ again. Reinstall the package afterwards."""
 
+from itertools import pairwise
 from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ from napari_unshuffle.solver.fit import exchange
 
 FOLDER = Path(__file__).resolve().parents[1] / "sample_data"
 # Far finer than the shot noise or a pixel, and it keeps the tables small.
+XML_FRAMES = 200  # all of them would take 3 MB
 DECIMALS = 2
 PAIR_RUN = slice(27, 42)  # the paper swaps single frames; a tracker also swaps runs
 
@@ -37,6 +40,7 @@ def main() -> None:
     traces = pd.DataFrame([ndimage.mean(*images, labels) for images in frames], columns=names)
     write_fiji_table(traces)
     write_trackmate_table(tracks, traces, simulated.frame_rate)
+    write_trackmate_file(simulated.movie.shape[1:], simulated.frame_rate)
     traces.index = pd.Index(traces.index / simulated.frame_rate, name="time (s)")
     save(traces, "traces.csv")
     truth = pd.DataFrame(simulated.assignment.T, columns=names).rename_axis("frame")
@@ -70,6 +74,41 @@ def write_trackmate_table(tracks: pd.DataFrame, traces: pd.DataFrame, frame_rate
     }
     table = pd.DataFrame(spots).round(DECIMALS)
     table.to_csv(FOLDER / "trackmate_spots.csv", index=False, lineterminator="\n")
+
+
+def write_trackmate_file(frame_shape: tuple[int, ...], frame_rate: float) -> None:
+    """The start of the same table, as TrackMate 7 saves it, with fewer features."""
+    table = pd.read_csv(FOLDER / "trackmate_spots.csv", skiprows=[1, 2, 3])
+    table = table[table.FRAME < XML_FRAMES].assign(POSITION_Z=0, RADIUS=3, QUALITY=1, VISIBILITY=1)
+    features = table.drop(columns=["ID", "TRACK_ID"]).astype(str)
+    root = Element("TrackMate", version="7.14.0")
+    SubElement(root, "Log").text = "Synthetic. Written by napari-unshuffle, not by TrackMate."
+    model = SubElement(root, "Model", spatialunits="pixel", timeunits="sec")
+    declared = SubElement(model, "FeatureDeclarations")
+    ends = ["SPOT_SOURCE_ID", "SPOT_TARGET_ID"]
+    for kind, keys in {"Spot": features.columns, "Edge": ends, "Track": ["TRACK_ID"]}.items():
+        group = SubElement(declared, f"{kind}Features")
+        for key in keys:
+            is_whole = str(key.endswith(("_ID", "FRAME", "VISIBILITY"))).lower()
+            names = dict.fromkeys(("feature", "name", "shortname"), key)
+            SubElement(group, "Feature", names, dimension="NONE", isint=is_whole)
+    spots = SubElement(model, "AllSpots", nspots=str(len(table)))
+    for frame, rows in table.groupby("FRAME"):
+        group = SubElement(spots, "SpotsInFrame", frame=str(frame))
+        for row, key in rows.ID.items():
+            SubElement(group, "Spot", {"ID": str(key), "name": f"ID{key}", **features.loc[row]})
+    tracks, shown = SubElement(model, "AllTracks"), SubElement(model, "FilteredTracks")
+    for number, rows in table.sort_values("FRAME").groupby("TRACK_ID"):
+        track = SubElement(tracks, "Track", name=f"Track_{number}", TRACK_ID=str(number))
+        for link in pairwise(map(str, rows.ID)):
+            SubElement(track, "Edge", dict(zip(ends, link, strict=True)))
+        SubElement(shown, "TrackID", TRACK_ID=str(number))
+    image = {"filename": "movie.tif", "folder": "", "timeinterval": 1 / frame_rate}
+    image |= {"height": frame_shape[0], "width": frame_shape[1], "nslices": 1}
+    image |= {"nframes": XML_FRAMES, "pixelwidth": 1, "pixelheight": 1, "voxeldepth": 1}
+    SubElement(SubElement(root, "Settings"), "ImageData", {k: str(v) for k, v in image.items()})
+    indent(root, "")
+    (FOLDER / "trackmate.xml").write_bytes(tostring(root, "UTF-8", xml_declaration=True))
 
 
 def save(table: pd.DataFrame, name: str) -> None:
