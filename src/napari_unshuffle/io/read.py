@@ -13,6 +13,7 @@ from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.content import HEAD_BYTES, ROIS_ONLY, Kind, kind_of, refuse_foreign
 from napari_unshuffle.io.csv import read_csv
 from napari_unshuffle.io.failures import reading
+from napari_unshuffle.io.geff import is_geff, read_geff
 from napari_unshuffle.io.hdf5 import holds_traces, read_hdf5
 from napari_unshuffle.io.limits import check_bytes
 from napari_unshuffle.io.mat import read_mat
@@ -52,7 +53,7 @@ def can_read(path: str | PathLike[str]) -> bool:
     """Tell whether this is a suite2p folder, or a file of traces by its name or its content."""
     path = Path(path).expanduser()
     if path.is_dir():
-        return bool(find_planes(path))
+        return is_geff(path) or bool(find_planes(path))
     if path.suffix.lower() in USUAL_SUFFIXES:
         return True
     try:
@@ -144,6 +145,8 @@ def describe(recording: Recording, noun: str = "neuron") -> str:
 
 
 def _reader_for(file: Path) -> Reader:
+    if is_geff(file):
+        return read_geff
     if find_planes(file):
         return read_suite2p
     is_masks = file.is_dir() and any(f.suffix.lower() in MOVIE_SUFFIXES for f in file.iterdir())

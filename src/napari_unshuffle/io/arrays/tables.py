@@ -88,7 +88,7 @@ def long_matrix_recording(
     vectors = matrix if len(matrix) < matrix.shape[1] else matrix.T
     if len(vectors) > MAX_MEASUREMENTS or choices.given("orientation"):
         return None
-    if not _keys(list(vectors)):
+    if not (choices.given("columns") or _keys(list(vectors))):
         return None
     lists = (e.texts() for e in named(nearby, NAMES).values() if e.length == len(vectors))
     names = next(lists, [""] * len(vectors))
@@ -141,7 +141,7 @@ def columns_recording(columns: Columns, choices: Choices) -> Recording:
     numeric = [column.values is not None or _spells_numbers(column.cells) for column in parsed]
     table = Table(parsed, numeric, np.ones(n_rows, bool), captions, ",", [], ".")
     recording = table_recording(table, choices, partial(_AsCsv, table))
-    if recording.tracker_table is None and not choices.given("orientation"):
+    if not (recording.origin or choices.given("orientation") or choices.given("columns")):
         _check_is_wide(flat, recording)
     return recording
 
@@ -159,8 +159,8 @@ def _check_is_wide(columns: Columns, recording: Recording) -> None:
     if keys and any(columns[place][0][0] in ("", *recording.names) for place in keys):
         raise InputError(
             f"Its columns {keys[0] + 1} and {keys[1] + 1} look like the IDs and frames of a "
-            "tracker's table. Save it as CSV under a header such as track_id, frame, intensity. "
-            "If they are traces after all, state the orientation."
+            "tracker's table. Give them the roles id and frame; or, if they are traces after all, "
+            "state the orientation."
         )
 
 
@@ -211,10 +211,10 @@ class _AsCsv:
     def relabelled(self, assignment: np.ndarray) -> bytes:
         columns = self.table.columns
         cells, first = [column.cells[:] for column in columns], columns[0].lines[0]
-        old, new = cells[self.ids.place], list(cells[self.ids.place])
-        for line, example in self.ids.changes(assignment):
-            new[line - first] = "" if example is None else old[example - first]
-        cells[self.ids.place] = new
+        old, cells = cells, [list(own) for own in cells]
+        for line, place, source in self.ids.changes(assignment):
+            is_copy = isinstance(source, int)
+            cells[place][line - first] = old[place][int(source or 0) - first] if is_copy else str(source or "")
         header = [column.name or f"column {place + 1}" for place, column in enumerate(columns)]
         text = io.StringIO()
         rows = [header, *self.table.captions, *zip(*cells, strict=True)]
