@@ -16,6 +16,9 @@ TRACE_CHOICES = {
 }
 MOVIE_CHOICES = {
     "axes": "the order of a movie's axes, such as TZYX",
+    "interleaved": "what takes turns in a movie's images: none, 2-channels, 5-planes, "
+    "2-channels-in-5-planes or 5-planes-in-2-channels, with any numbers",
+    "gaps": "for numbered TIFFs that skip numbers: blank or close",
     "channel": "a movie's calcium channel, by name or from 1",
     "series": "which image of a movie file that holds several, from 1",
 }
@@ -57,7 +60,7 @@ def _add_input(parser: ArgumentParser, n_inputs: int | str) -> None:
         metavar="INPUT",
         type=Path,
         help="traces (CSV, TSV, xlsx, NPY, NPZ, MAT, HDF5, NWB, TrackMate XML, a suite2p folder), "
-        "or a TIFF movie with --rois",
+        "or a movie (TIFF, a folder of TIFFs, OME-Zarr, ND2, CZI, LIF) with --rois",
     )
     parser.add_argument(
         "--rois",

@@ -8,7 +8,8 @@ from napari_unshuffle.cli.report import Console
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.read import can_read, describe, read_recording
 from napari_unshuffle.movies import Extracted, extract_files
-from napari_unshuffle.movies.formats import zephir
+from napari_unshuffle.movies.formats import bioio
+from napari_unshuffle.movies.open_movie import holds_pixels
 from napari_unshuffle.recording import Recording
 
 
@@ -16,10 +17,12 @@ def load(source: Source, console: Console) -> tuple[Recording, Extracted | None]
     """Return the recording and, if it was measured in a movie, the tracking that it came from."""
     check_flags(source)
     extracted = None
+    if source.rois is None and bioio.format_of(source.path):
+        raise InputError(f"{source.path} holds images but no traces. Add --rois with its ROIs.")
     if source.rois is None:
         recording = read_recording(source.path, **source.choices)
         notes = list(recording.notes)
-    elif can_read(source.path) and not zephir.is_movie(source.path):
+    elif can_read(source.path) and not holds_pixels(source.path):
         raise InputError(
             f"{source.path} is not a TIFF movie. To correct the traces in it, leave out --rois."
         )

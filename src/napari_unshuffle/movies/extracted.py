@@ -111,6 +111,7 @@ def extract_files(
     background: bool = False,
     progress: Progress = silent,
     series: str | int | None = None,
+    gaps: str | None = None,
     **choices: Any,
 ) -> Extracted:
     """Measure a movie in its ROIs, a frame at a time.
@@ -121,8 +122,11 @@ def extract_files(
         Subtract from each neuron the median of the pixels around it.
     series
         Which image of a file that holds several, from 1.
+    gaps
+        For numbered files that skip numbers: ``"blank"`` or ``"close"``.
     **choices
-        `axes`, such as ``"TZYX"``; `channel` and `reference_channel`, by name or from 1.
+        `axes`, such as ``"TZYX"``; `interleaved`, such as ``"2-channels"`` or ``"none"``;
+        `channel` and `reference_channel`, by name or from 1.
 
     Raises
     ------
@@ -132,7 +136,7 @@ def extract_files(
         If a file cannot be read, or the two do not go together.
     """
     movie_path, rois_path = Path(movie_path).expanduser(), Path(rois_path).expanduser()
-    file = as_movie(open_stack(movie_path, series), **choices)
+    file = as_movie(open_stack(movie_path, series, gaps), **choices)
     reference = None if file.reference is None else Frames(file.stack, file.reference)
     movie = Movie(
         Frames(file.stack, file.calcium), reference, file.affine, file.frame_rate, background

@@ -1,14 +1,22 @@
 """Open a movie file, in whichever format."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.movies.formats import ctc, tiff, zephir
-from napari_unshuffle.movies.formats.axes import channel_names, chosen_channel, movie_axes
+from napari_unshuffle.movies.formats import bioio, folder, tiff, zephir
+from napari_unshuffle.movies.formats.axes import (
+    channel_names,
+    chosen_channel,
+    long_axes,
+    movie_axes,
+)
+from napari_unshuffle.movies.formats.calibration import in_measured_values
 from napari_unshuffle.movies.formats.stack import Frames, Stack
+from napari_unshuffle.movies.formats.turns import NONE, in_frames
 from napari_unshuffle.movies.movie import shape_text
 
 
@@ -36,28 +44,52 @@ class MovieFile:
         return None if interval is None else 1 / interval
 
 
-def open_stack(path: Path, series: str | int | None = None) -> Stack:
+def holds_pixels(path: Path) -> bool:
+    """Whether the file or folder is in one of the formats that a movie may have."""
+    if bioio.format_of(path) or zephir.is_movie(path / zephir.MOVIE if path.is_dir() else path):
+        return True
+    return folder.is_numbered(path) if path.is_dir() else tiff.is_tiff(path)
+
+
+def open_stack(path: Path, series: str | int | None = None, gaps: str | None = None) -> Stack:
     """Open the pixels, with the axes as the file names them."""
+    if bioio.format_of(path):
+        return bioio.open_image(path, series)
     if zephir.is_movie(movie := path / zephir.MOVIE if path.is_dir() else path):
         return zephir.open_movie(movie)
     if path.is_dir():
-        return ctc.open_ctc(path, ctc.MOVIE_FILE)
-    if path.exists() and path.suffix.lower() not in tiff.SUFFIXES:
+        return folder.open_folder(path, series, gaps)
+    if path.exists() and not tiff.is_tiff(path):
         raise InputError(
-            f"Cannot read {path} as a movie. Give a TIFF stack, or open the movie in napari."
+            f"Cannot read {path} as a movie. Give a TIFF stack, a folder of numbered TIFFs, "
+            "OME-Zarr, ND2, CZI or LIF. Fiji opens most other formats, and saves them as TIFF."
         )
     return tiff.open_tiff(path, series)
+
+
+def open_labels(path: Path, frame_shape: Sequence[int] | None = None) -> Stack:
+    """Open a label image or movie. `frame_shape` is that of the movie, if it is known."""
+    stack = bioio.open_labels(path) if bioio.format_of(path) else open_stack(path)
+    # Labels have no channels, so the movie tells whether their parts are volumes or blocks.
+    n_axes = len(long_axes(stack)[1])
+    is_too_deep = frame_shape is not None and n_axes == len(frame_shape)
+    return stack.joined() if stack.is_in_parts and is_too_deep else stack
 
 
 def as_movie(
     stack: Stack,
     *,
     axes: str | None = None,
+    interleaved: str | None = None,
     channel: str | int | None = None,
     reference_channel: str | int | None = None,
 ) -> MovieFile:
     """Settle the axes and the channels, or raise `Ambiguous`."""
-    stack, notes = movie_axes(stack, axes)
+    if interleaved is None and axes and len(long_axes(stack)[1]) == 1 and stack.turns is None:
+        interleaved = NONE  # to say TYX of a row of images is to say that each is a frame
+    stack, notes = movie_axes(in_measured_values(stack), axes)
+    n_images, stack = stack.size("T"), in_frames(stack, interleaved)
+    notes = [*stack.notes, *(notes if stack.size("T") == n_images else ())]
     calcium = chosen_channel(stack, channel, "channel", "holds the calcium signal")
     reference, names, name = None, channel_names(stack), stack.sources[0].name
     if reference_channel not in (None, "none"):

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_unshuffle.io.tracks import PointsTable, read_points
-from napari_unshuffle.movies.formats import ctc, roiset, tiff, zephir
+from napari_unshuffle.movies.formats import ctc, roiset, zephir
 from napari_unshuffle.movies.formats.axes import label_axes
 from napari_unshuffle.movies.formats.stack import Frames, Stack
 from napari_unshuffle.movies.measure.outlines import Outline
 from napari_unshuffle.movies.movie import shape_text
+from napari_unshuffle.movies.open_movie import holds_pixels, open_labels
 
 
 class RoiFile(NamedTuple):
@@ -34,8 +35,8 @@ def open_rois(path: Path, frame_shape: Sequence[int] | None = None) -> RoiFile:
         rois, notes = roiset.read_roiset(path)
         said = f"Read {len(rois)} outlines from {path.name}."
         return RoiFile([Outline(*roi) for roi in rois], [path], [said, *notes])
-    if path.suffix.lower() in tiff.SUFFIXES:
-        return as_labels(tiff.open_tiff(path))
+    if holds_pixels(path) and not holds_only_rois(path) and not zephir.is_movie(path):
+        return as_labels(open_labels(path, frame_shape))
     table = None
     if zephir.is_annotations(path):
         volume = None if frame_shape is None else (1, *frame_shape)[-3:]

@@ -24,7 +24,8 @@ def first_changed(stamps: Mapping[str, Stamp], folder: Path = Path()) -> str | N
 
 def with_siblings(sources: Iterable[Path], given: Iterable[Path]) -> set[Path]:
     """Add the files of the same kind in a folder that was given, as a new one would be read too."""
-    files, folders = set(sources), [path.resolve() for path in given if path.is_dir()]
+    files = {path for path in sources if not path.is_dir()}
+    folders = [path.resolve() for path in given if path.is_dir()]
     kinds = {(f.parent, f.suffix) for f in files if any(map(f.is_relative_to, folders))}
     return files | {f for at, suffix in kinds for f in at.glob(f"*{suffix}") if f.is_file()}
 

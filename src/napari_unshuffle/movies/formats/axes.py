@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import permutations
 
 from napari_unshuffle.errors import Ambiguous, InputError
+from napari_unshuffle.movies.formats.calibration import SIGNED, in_measured_values
 from napari_unshuffle.movies.formats.stack import UNKNOWN_AXIS, Stack
 
 # An unnamed axis that is longer than this is not offered as the channels.
@@ -16,38 +17,56 @@ def movie_axes(stack: Stack, axes: str | None = None) -> tuple[Stack, list[str]]
     name = stack.sources[0].name
     stored, sizes = long_axes(stack)
     shape = " × ".join(map(str, (*sizes, *stack.plane_shape)))
-    if not 1 <= len(sizes) <= 3:
+    is_in_parts = stack.is_in_parts and len(sizes) > 1
+    if not 1 <= len(sizes) <= 3 + is_in_parts:
         raise InputError(
             f"{name} is {shape}, which is not a movie. Give a stack over time, with at most z "
             "and channels as further axes."
         )
-    orders = ["".join(order) for order in permutations("TZC", len(sizes)) if "T" in order]
+    readings = [stack, stack.joined()] if is_in_parts else [stack]
+    orders = {order: each for each in readings for order in _orders(each, each is not stack)}
     question = f"{name} is {shape}. What are its axes (T time, Z depth, C channel)?"
+    if is_in_parts:
+        question += f" The shortest answer joins its {sizes[0]} parts in time."
     if axes is not None:
         chosen = axes.upper().replace("YX", "")
         if chosen not in orders:
-            raise Ambiguous(f"{axes} does not fit. {question}", "axes", _spelled(orders))
-        return renamed(stack, chosen), []
+            raise Ambiguous(f"{axes} does not fit. {question}", "axes", _spelled(list(orders)))
+        return renamed(orders[chosen], chosen), []
     if stored in orders:
         return renamed(stack, stored), []
 
+    fitting = [o for each in readings[::-1] for o in _fitting(each, each is not stack)]
+    if len(fitting) > 1:
+        raise Ambiguous(question, "axes", _spelled(fitting))
+    named = renamed(orders[fitting[0]], fitting[0])
+    notes = [f"{name} names no time axis, so its {named.size('T')} images were taken as frames."]
+    return named, [] if "T" in stored else notes
+
+
+def _orders(stack: Stack, is_joined: bool) -> list[str]:
+    """Return each way to name the long axes. Parts are joined only in time."""
+    orders = map("".join, permutations("TZC", len(long_axes(stack)[1])))
+    return [order for order in orders if "T" in (order[0] if is_joined else order)]
+
+
+def _fitting(stack: Stack, is_joined: bool) -> list[str]:
+    """Return the orders that agree with what the file says; failing that, all that are likely."""
+    (stored, sizes), orders = long_axes(stack), _orders(stack, is_joined)
     orders = [o for o in orders if "C" not in o or sizes[o.index("C")] <= MAX_CHANNELS] or orders
     # ImageJ calls the images of a plain stack slices, so without a time axis Z is not trusted.
     trusted = "TZC" if "T" in stored else "C"
-    fitting = [
+    return [
         order
         for order in orders
         if all(old == new or old not in trusted for old, new in zip(stored, order, strict=True))
     ] or orders
-    if len(fitting) > 1:
-        raise Ambiguous(question, "axes", _spelled(fitting))
-    n_frames = sizes[fitting[0].index("T")]
-    notes = [f"{name} names no time axis, so its {n_frames} images were taken as frames."]
-    return renamed(stack, fitting[0]), [] if "T" in stored else notes
 
 
 def label_axes(stack: Stack) -> Stack:
     """Name the axes of labels. One alone may be time or z: the movie's shape will tell."""
+    if stack.grey_scale == SIGNED and stack.read_plane([0] * len(stack.sizes)).min() > 0:
+        stack = in_measured_values(stack)  # otherwise only the header is that of a signed movie
     stored, sizes = long_axes(stack)
     if len(sizes) > 2 or (len(sizes) == 2 and stored == "TC"):
         raise InputError(

@@ -1,11 +1,12 @@
 """An image file that is read a plane at a time, whatever its format and its order of axes."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import product
+from dataclasses import dataclass, replace
+from itertools import accumulate, product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,21 @@ class Calibration:
     interval: float | None = None
 
 
+class Turns(NamedTuple):
+    """How the images of one frame follow each other, where all are stored in a single row.
+
+    `axes` and `sizes` begin with the slowest. `n_idle` images end each frame and show nothing.
+    """
+
+    axes: str = ""
+    sizes: tuple[int, ...] = ()
+    n_idle: int = 0
+
+    @property
+    def period(self) -> int:
+        return math.prod(self.sizes) + self.n_idle
+
+
 @dataclass(frozen=True, eq=False)
 class Stack:
     """A grid of y × x planes.
@@ -37,6 +53,15 @@ class Stack:
         Of each axis before y and x: T, Z, C or `UNKNOWN_AXIS`, and its length.
     read_plane
         Takes an index on each of those axes. Safe on any thread.
+    notes
+        What the user should know of how it was read.
+    is_in_parts
+        Whether the first long axis counts files or appended blocks, which may be pieces of the
+        second rather than an axis of their own.
+    turns
+        What takes turns along its only axis, if a header says so.
+    grey_scale
+        The coefficients, lowest first, of the polynomial from stored values to measured ones.
     """
 
     sources: Sequence[Path]
@@ -47,9 +72,44 @@ class Stack:
     read_plane: Callable[[Sequence[int]], np.ndarray]
     calibration: Calibration = Calibration()
     channel_names: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    is_in_parts: bool = False
+    turns: Turns | None = None
+    grey_scale: tuple[float, ...] = ()
 
     def size(self, axis: str) -> int:
         return self.sizes[self.axes.index(axis)] if axis in self.axes else 1
+
+    def noted(self, *notes: str) -> "Stack":
+        return replace(self, notes=[*self.notes, *notes])
+
+    def rearranged(
+        self, axes: str, sizes: Sequence[int], source: Callable[[Sequence[int]], Sequence[int]]
+    ) -> "Stack":
+        """The same planes on another grid. `source` turns an index on that into one on this."""
+        read = self.read_plane
+        return replace(self, axes=axes, sizes=tuple(sizes), read_plane=lambda i: read(source(i)))
+
+    def squeezed(self) -> "Stack":
+        """Without the axes of length one."""
+        kept = [place for place, size in enumerate(self.sizes) if size > 1]
+
+        def source(index: Sequence[int]) -> list[int]:
+            given = dict(zip(kept, index, strict=True))
+            return [given.get(place, 0) for place in range(len(self.sizes))]
+
+        axes = "".join(self.axes[place] for place in kept)
+        return self.rearranged(axes, [self.sizes[place] for place in kept], source)
+
+    def joined(self) -> "Stack":
+        """With its parts one after the other, in time."""
+        long = replace(self.squeezed(), is_in_parts=False)
+        n_parts, length, *others = long.sizes
+        return long.rearranged(
+            "T" + long.axes[2:],
+            (n_parts * length, *others),
+            lambda index: (*divmod(index[0], length), *index[1:]),
+        )
 
 
 class Frames:
@@ -96,6 +156,17 @@ class Frames:
     def _plane(self, place: Sequence[int]) -> np.ndarray:
         index = dict(zip(self.axes, place, strict=True), C=self._channel)
         return self.stack.read_plane([index.get(axis, 0) for axis in self.stack.axes])
+
+
+def end_to_end(lengths: Sequence[int]) -> Callable[[int], tuple[int, int]]:
+    """Return a function from an index in all parts together to the part and the index in it."""
+    starts = [0, *accumulate(lengths)]
+
+    def locate(index: int) -> tuple[int, int]:
+        part = bisect_right(starts, index) - 1
+        return part, index - starts[part]
+
+    return locate
 
 
 def check_frame_size(shape: Sequence[int], dtype: np.dtype) -> None:

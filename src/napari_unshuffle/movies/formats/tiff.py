@@ -1,4 +1,4 @@
-"""TIFF, ImageJ hyperstacks and OME-TIFF."""
+"""TIFF, ImageJ hyperstacks, OME-TIFF and ScanImage's files."""
 
 import logging
 import math
@@ -6,37 +6,114 @@ import struct
 import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from threading import Lock
+from typing import Any
 
 import numpy as np
 from tifffile import TiffFile, TiffPageSeries
 
 from napari_unshuffle.errors import Ambiguous, InputError
 from napari_unshuffle.io.failures import reading
-from napari_unshuffle.movies.formats.calibration import imagej_calibration, ome_calibration
-from napari_unshuffle.movies.formats.stack import UNKNOWN_AXIS, Stack, check_frame_size
+from napari_unshuffle.movies.formats import scanimage
+from napari_unshuffle.movies.formats.axes import MAX_CHANNELS
+from napari_unshuffle.movies.formats.calibration import (
+    imagej_calibration,
+    imagej_grey_scale,
+    ome_calibration,
+)
+from napari_unshuffle.movies.formats.stack import (
+    UNKNOWN_AXIS,
+    Stack,
+    Turns,
+    check_frame_size,
+    end_to_end,
+)
 
 SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
+SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")  # TIFF and BigTIFF, in both byte orders
 AXES = {"T": "T", "Z": "Z", "C": "C", "S": "C"}  # S, the colours of a pixel, are channels too
+ALL = "all"  # the answer that joins a file's series in time
+# Old versions of ScanImage write on beyond this size, where their pages can only be guessed.
+SCANIMAGE_CHAIN_BYTES = 2**31
 CUT_SHORT = "It ends before its last image, so it was cut short. Copy or export it again."
 MISSING = "Some of its images are missing. Keep all the files of the recording in one folder."
 
 
-def open_tiff(path: Path, series: str | int | None = None) -> Stack:
-    """Open the file and check that it is whole. It stays open while the stack is in use."""
+def is_tiff(path: Path) -> bool:
+    """By its content; or by its name, so that the reader says what is wrong with it."""
+    if path.suffix.lower() in SUFFIXES:
+        return not path.is_dir()
+    if not path.is_file():
+        return False
+    try:
+        with path.open("rb") as file:
+            return file.read(4) in SIGNATURES
+    except OSError:
+        return False
+
+
+def has_many_pages(path: Path) -> bool:
+    """Whether it has more than a picture with its channels and previews. Quick on any file."""
+    with reading_tiff(path), TiffFile(path) as tiff:
+        try:
+            return tiff.pages[2 * MAX_CHANNELS] is not None
+        except IndexError:
+            return False
+
+
+def open_tiff(path: Path, series: str | int | None = None, *, alone: bool = False) -> Stack:
+    """Open the file and check that it is whole. It stays open while the stack is in use.
+
+    With `alone`, a header that describes further files is ignored.
+    """
     with reading_tiff(path), ExitStack() as on_failure:
-        tiff = on_failure.enter_context(TiffFile(path))
-        number, parts = _chosen_series(tiff, series)
+        ignored = ["is_ome", "is_mmstack", "is_ndtiff"] if alone else []
+        if path.stat().st_size < SCANIMAGE_CHAIN_BYTES:
+            ignored.append("is_scanimage")  # tifffile's guess can miss the last page
+        flags: dict[str, Any] = dict.fromkeys(ignored, False)
+        tiff = on_failure.enter_context(TiffFile(path, **flags))
+        header = scanimage.read_header(tiff)
+        is_outgrown = _has_outgrown_imagej(tiff)
+        number, parts = (0, [_pages(tiff)]) if header or is_outgrown else _chosen(tiff, series)
         planes = _Planes(path, parts)
         _check_whole(tiff, parts, planes)
-        if parts[0].kind == "ome" and tiff.ome_metadata:
-            calibration, names = ome_calibration(tiff.ome_metadata, number)
-        else:
-            calibration, names = imagej_calibration(tiff, parts[0]), []
+        stack = _described(path, tiff, number, parts, planes)
+        if header:
+            stack = scanimage.described(stack, header)
+        elif is_outgrown and "T" in (first := tiff.series[0]).axes:
+            stack = replace(stack, axes="?T", turns=Turns(first.axes[1:-2], first.shape[1:-2]))
         weakref.finalize(planes, on_failure.pop_all().close)
-    axes = "".join(AXES.get(axis, UNKNOWN_AXIS) for axis in planes.axes)
-    return Stack([path], axes, planes.sizes, planes.shape, planes.dtype, planes, calibration, names)
+    return stack
+
+
+def _described(
+    path: Path, tiff: TiffFile, number: int, parts: Sequence[TiffPageSeries], planes: "_Planes"
+) -> Stack:
+    if parts[0].kind == "ome" and tiff.ome_metadata:
+        calibration, names = ome_calibration(tiff.ome_metadata, number)
+    else:
+        calibration, names = imagej_calibration(tiff, parts[0]), []
+    grey_scale, notes = imagej_grey_scale(tiff)
+    if planes.sizes[0] < len(parts):
+        notes.append(f"The {len(parts)} blocks of {path.name} were joined in time.")
+    pages = parts[0] if parts[0].is_multifile else []
+    others = {Path(page.parent.filehandle.path) for page in pages if page is not None}
+    return Stack(
+        [path, *sorted(others - {Path(tiff.filehandle.path)})],
+        "".join(AXES.get(axis, UNKNOWN_AXIS) for axis in planes.axes),
+        planes.sizes,
+        planes.shape,
+        planes.dtype,
+        planes,
+        calibration,
+        names,
+        notes,
+        # Appended pictures are frames, even if they have colours.
+        is_in_parts=planes.sizes[0] > 1 and len(parts[0]) > 1,
+        grey_scale=grey_scale,
+    )
 
 
 @contextmanager
@@ -52,11 +129,14 @@ def reading_tiff(path: Path) -> Iterator[None]:
 
 
 class _Planes:
-    """Reads y × x planes from a series, or from equal series that follow each other in time."""
+    """Reads y × x planes from one series or several.
+
+    Equal series lie along a first axis of their own. Those that differ in length are joined.
+    """
 
     def __init__(self, path: Path, parts: Sequence[TiffPageSeries]):
         self._path, self._parts, self._lock = path, parts, Lock()
-        first = parts[0]
+        first = max(parts, key=lambda part: part.size)
         axes, shape = first.axes, first.shape
         if "Y" not in axes or "X" not in axes or first.dtype.kind not in "biuf":
             raise InputError(f"It holds {first.dtype} with axes {axes}. Give a grey-level movie.")
@@ -65,10 +145,16 @@ class _Planes:
         self.shape = (shape[axes.index("Y")], shape[axes.index("X")])
         self.axes = "I" + axes.replace("Y", "").replace("X", "")
         self.sizes = (len(parts), *(n for a, n in zip(axes, shape, strict=True) if a not in "YX"))
+        self._locate = None
+        if any(part.size != first.size for part in parts):
+            lengths = [part.size // math.prod(shape[1:]) for part in parts]
+            self.sizes, self._locate = (1, sum(lengths), *self.sizes[2:]), end_to_end(lengths)
         self._is_interleaved = not axes.endswith("YX")
         self._per_page = first.keyframe.size // math.prod(self.shape)
 
     def __call__(self, index: Sequence[int]) -> np.ndarray:
+        if self._locate:
+            index = (*self._locate(index[1]), *index[2:])
         number = 0
         for place, size in zip(index[1:], self.sizes[1:], strict=True):
             number = number * size + place
@@ -96,25 +182,68 @@ class _Planes:
             return stored.asarray()
 
 
-def _chosen_series(tiff: TiffFile, choice: str | int | None) -> tuple[int, list[TiffPageSeries]]:
+def _pages(tiff: TiffFile) -> TiffPageSeries:
+    """All pages in a row, whatever a header says of their number."""
+    tiff.pages.useframes = True
+    first, pages = tiff.pages.first, tiff.pages[:]
+    return TiffPageSeries(pages, (len(pages), *first.shape), first.dtype, "I" + first.axes)
+
+
+def _has_outgrown_imagej(tiff: TiffFile) -> bool:
+    """ImageJ's header is on the first page, and does not count the pages appended later."""
+    if not tiff.is_imagej or tiff.is_ome or tiff.is_micromanager:
+        return False
+    first, n_counted = tiff.pages.first, (tiff.imagej_metadata or {}).get("images", 1)
+    return 1 < n_counted < len(tiff.pages) and tiff.pages[-1].shape == first.shape
+
+
+def _chosen(tiff: TiffFile, choice: str | int | None) -> tuple[int, list[TiffPageSeries]]:
+    """Return the series that make up the movie, and the index of the first."""
     found = tiff.series
     if not found:
         raise InputError(CUT_SHORT)
-    # A movie that was saved by appending one frame at a time has a series for each.
+    # A movie that was saved by appending has a series for each frame or block.
     if not tiff.is_ome and len({(each.shape, each.dtype) for each in found}) == 1:
-        return 0, found
+        is_picked = choice is not None and str(choice) in map(str, range(1, len(found) + 1))
+        return 0, [found[int(str(choice)) - 1]] if is_picked and len(found[0]) > 1 else found
     movies = [number for number, each in enumerate(found) if each.ndim - ("S" in each.axes) > 2]
-    numbers = {str(number + 1): number for number in movies or range(len(found))}
+    if (are_blocks := _are_blocks(found)) and (
+        choice == ALL or (choice is None and len(found) > MAX_CHANNELS)
+    ):
+        return 0, found
+    numbers = movies or range(len(found))
+    names = [
+        f"{found[n].name or 'unnamed'}, {' × '.join(map(str, found[n].shape))}" for n in numbers
+    ]
+    # One picture beside a movie is a preview or a mean, unless it is one of several blocks.
+    number = chosen_series(
+        dict(zip(numbers, names, strict=True)), choice, are_blocks and len(movies) > 1
+    )
+    return number, [found[number]]
+
+
+def chosen_series(names: dict[int, str], choice: str | int | None, may_join: bool = False) -> int:
+    """Return the index of the image that is given by its number from 1, or of the only one."""
+    numbers = {str(index + 1): index for index in names}
     if choice is None and len(numbers) == 1:
         (choice,) = numbers
     if str(choice) not in numbers:
-        listed = "; ".join(
-            f"{key}: {found[n].name or 'unnamed'}, {' × '.join(map(str, found[n].shape))}"
-            for key, n in numbers.items()
-        )
-        question = f"Which of its images is meant ({listed})?"
-        raise Ambiguous(question, "series", list(numbers))
-    return numbers[str(choice)], [found[numbers[str(choice)]]]
+        listed = "; ".join(f"{index + 1}: {name}" for index, name in names.items())
+        joined = f"; {ALL}: one after the other, in time" * may_join
+        question = f"Which of its images is meant ({listed}{joined})?"
+        raise Ambiguous(question, "series", [ALL] * may_join + list(numbers))
+    return numbers[str(choice)]
+
+
+def _are_blocks(found: Sequence[TiffPageSeries]) -> bool:
+    """Whether the series were appended in this order, and differ only in length."""
+    longest = max(found, key=lambda each: each.size)
+    return len(longest) > 1 and all(
+        each.kind == "shaped"
+        and each.dtype == longest.dtype
+        and longest.shape[1:] in (each.shape[1:], each.shape)
+        for each in found
+    )
 
 
 def _check_whole(tiff: TiffFile, parts: Sequence[TiffPageSeries], planes: _Planes) -> None:
