@@ -41,7 +41,8 @@ contributions:
     - command: napari-unshuffle.read
       filename_patterns:
         ["*.csv", "*.tsv", "*.txt", "*.xlsx", "*.xml", "*.npy", "*.npz", "*.mat", "*.h5", "*.hdf5",
-         "*.nwb", "*.tif", "*.tiff", "*.btf", "*.tf8", "*.zip", "*.roi"]
+         "*.nwb", "*.tif", "*.tiff", "*.btf", "*.tf8", "*.zip", "*.roi",
+         "*.zarr", "*.ozx", "*.nd2", "*.czi", "*.lif"]
       accepts_directories: true
   writers:
     - command: napari-unshuffle.save_traces

@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.movies.measure.balls import ball_regions
 from napari_unshuffle.movies.measure.labels import extract_labels
-from napari_unshuffle.movies.measure.outlines import Outline, OutlineLabels, extract_outlines
+from napari_unshuffle.movies.measure.outlines import Outline, extract_outlines
 from napari_unshuffle.movies.movie import Movie
+from napari_unshuffle.movies.placing import place_outlines
 
 SQUARE = np.array([[1, 1], [1, 5], [5, 5], [5, 1]], float)
 
@@ -39,7 +40,7 @@ def test_outlines_that_touch_share_no_pixel_and_equal_names_are_told_apart():
         Outline("b", SQUARE + 4),
     ]
     movie = Movie(np.ones((3, 12, 12)))
-    painted = OutlineLabels(outlines, (3, 12, 12))
+    painted = place_outlines(movie, outlines)
     recording = extract_outlines(movie, painted).recording
     assert recording.names == ("a", "a (2)", "b")
     assert recording.sizes[:, 0].tolist() == np.bincount(painted[...].ravel())[1:].tolist()
@@ -48,10 +49,10 @@ def test_outlines_that_touch_share_no_pixel_and_equal_names_are_told_apart():
 
 def test_outlines_of_one_name_in_several_planes_are_one_neuron():
     pixels = np.broadcast_to(np.array([1.0, 2, 6])[:, None, None], (2, 3, 8, 8))
-    painted = OutlineLabels([Outline("a", SQUARE, None, z) for z in (1, 2)], pixels.shape)
+    painted = place_outlines(Movie(pixels), [Outline("a", SQUARE, None, z) for z in (1, 2)])
     assert extract_outlines(Movie(pixels), painted).recording.traces.tolist() == [[4, 4]]
     with pytest.raises(InputError, match="lie in no plane"):
-        OutlineLabels([Outline("a", SQUARE)], pixels.shape)
+        place_outlines(Movie(pixels), [Outline("a", SQUARE)])
 
 
 def test_the_background_is_local_and_leaves_out_other_neurons():

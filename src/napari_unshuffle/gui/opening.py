@@ -32,6 +32,7 @@ from napari_unshuffle.layers.outputs import make_layer
 from napari_unshuffle.layers.rasters import LayerData
 from napari_unshuffle.layers.reader import PATTERNS, what_was_read
 from napari_unshuffle.layers.rois import place_on
+from napari_unshuffle.movies.formats.bioio import ZARR_HEADERS
 
 # Most files are read within this time, which is too short to notice, and then need no dialog.
 QUIET_SECONDS = 0.1
@@ -45,7 +46,7 @@ def ask_for_layers(
     parent: QWidget, title: str, read: Reader, layers: LayerList, movie: Layer | None = None
 ) -> list[Layer]:
     """Let the user choose a file, and add and return its layers. A failure is shown in a box."""
-    kinds = f"Movies, ROIs and traces ({' '.join(PATTERNS)});;All files (*)"
+    kinds = f"Movies, ROIs and traces ({' '.join((*PATTERNS, *ZARR_HEADERS))});;All files (*)"
     path, _ = QFileDialog.getOpenFileName(parent, title, get_open_history()[0], kinds)
     if not path:
         return []

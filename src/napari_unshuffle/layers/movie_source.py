@@ -6,7 +6,7 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 
 from napari_unshuffle.correction import Correction
-from napari_unshuffle.layers.geometry import TimeAxis, full_resolution, layer_affine, placement
+from napari_unshuffle.layers.geometry import TimeAxis, placement
 from napari_unshuffle.layers.markers import MARKERS_NAME, marked_around, ring_colours
 from napari_unshuffle.layers.rasters import (
     CHANGED_COLOUR,
@@ -17,7 +17,7 @@ from napari_unshuffle.layers.rasters import (
     is_changed,
     result_rasters,
 )
-from napari_unshuffle.layers.rois import as_rois, tracking_out
+from napari_unshuffle.layers.rois import as_movie, as_rois
 from napari_unshuffle.layers.roles import (
     FRAME_RATE_KEY,
     NOTES_KEY,
@@ -26,10 +26,9 @@ from napari_unshuffle.layers.roles import (
     files_of,
 )
 from napari_unshuffle.layers.tracking import LabelsTracking, TracksTracking
-from napari_unshuffle.movies import Extracted
-from napari_unshuffle.movies.measure.outlines import extract_outlines
-from napari_unshuffle.movies.measure.regions import Extraction
-from napari_unshuffle.movies.movie import Movie, transform
+from napari_unshuffle.movies.extracted import Extracted, measure_rois
+from napari_unshuffle.movies.movie import transform
+from napari_unshuffle.movies.placing import PlacedTracks
 from napari_unshuffle.progress import Progress
 from napari_unshuffle.recording import Recording
 
@@ -62,24 +61,22 @@ def remembering(recording: Recording, layers: list[LayerData]) -> list[LayerData
 class MovieSource:
     """A movie layer, a layer that marks its neurons, and perhaps a calcium-blind channel."""
 
-    _extraction: Extraction
+    _footage: Extracted
 
     def __init__(
         self, layer: Image, tracking: Layer, reference: Image | None, background: bool = False
     ):
-        second = None if reference is None else full_resolution(reference)
-        affine, rate = layer_affine(layer)[1:, 1:], _frame_rate(layer)
-        self._movie = Movie(full_resolution(layer), second, affine, rate, background)
-        rois, self._outlines, self._names = as_rois(tracking, layer)
-        self._tracking = (
-            LabelsTracking(rois, layer) if isinstance(rois, Labels) else TracksTracking(rois, layer)
-        )
-        self._out = tracking_out(rois, layer, self._movie)
+        self._movie = as_movie(layer, reference, background)
+        self._rois, shown, self._names, notes = as_rois(tracking, layer)
+        self._tracking: LabelsTracking | TracksTracking
+        if isinstance(shown, Labels):
+            self._tracking = LabelsTracking(shown, layer)
+        else:
+            assert isinstance(self._rois, PlacedTracks)
+            self._tracking = TracksTracking(shown, self._rois)
         used = [each for each in (layer, tracking, reference) if each is not None]
         self._sources = [file for each in used for file in files_of(each)]
-        self._notes = [note for each in used for note in each.metadata.get(NOTES_KEY, ())]
-        if self._outlines is None:  # otherwise the labels are ours, and are painted to fit
-            self._notes += self._tracking.notes
+        self._notes = [*(n for each in used for n in each.metadata.get(NOTES_KEY, ())), *notes]
         self._where = placement(layer)
         self._free_space = below(layer)
         self._table = tracking.metadata.get(TABLE_KEY)
@@ -92,19 +89,16 @@ class MovieSource:
         return self._recording
 
     def _measure(self, progress: Progress) -> Recording:
-        if self._outlines is None:
-            self._extraction = self._tracking.extract(self._movie, progress)
-        else:
-            self._extraction = extract_outlines(self._movie, self._outlines, progress)
-        recording, ids, radius = self._extraction
+        footage = measure_rois(self._movie, self._rois, progress)
+        recording, ids = footage.recording, footage.ids
         recording = replace(
             recording,
             names=[self._names[number - 1] for number in ids] if self._names else recording.names,
             notes=[*recording.notes, *self._notes],
             sources=self._sources,
         )
-        footage = Extracted(recording, ids, self._out, self._movie, radius).with_table(self._table)
-        return _MeasuredRecording(**vars(footage.recording), extracted=footage)
+        self._footage = replace(footage, recording=recording).with_table(self._table)
+        return _MeasuredRecording(**vars(self._footage.recording), extracted=self._footage)
 
     def layers(self, correction: Correction) -> list[LayerData]:
         where = fit_into(self._free_space, correction.assignment.shape)
@@ -112,7 +106,7 @@ class MovieSource:
         where |= {key: self._where[key][-2:] for key in ("units", "axis_labels")}
         layers = [
             *result_rasters(correction, where),
-            self._tracking.corrected(self._extraction.ids, correction.assignment),
+            self._tracking.corrected(self._footage.ids, correction.assignment),
             self._markers(correction),
         ]
         return remembering(correction.recording, layers)
@@ -127,11 +121,11 @@ class MovieSource:
         points = np.column_stack([frames, transform(world, np.linalg.inv(self._movie.to_world))])
         seen = np.isfinite(points).all(axis=1)
         names, is_stray = np.array(recording.names), correction.stray[rows, frames][seen]
-        size = MARKER_SIZE * self._extraction.radius / self._movie.spacing[-1]
+        size = MARKER_SIZE * self._footage.radius / self._movie.spacing[-1]
         options = {
             "name": MARKERS_NAME,
             "features": {
-                "id": self._extraction.ids[rows[seen]],
+                "id": self._footage.ids[rows[seen]],
                 "neuron": names[rows[seen]],
                 "tracked as": names[sources[seen]],
             },
@@ -143,10 +137,3 @@ class MovieSource:
             **self._where,
         }
         return points[seen], options, "points"
-
-
-def _frame_rate(layer: Image) -> float | None:
-    if layer.metadata.get(FRAME_RATE_KEY) is not None:
-        return layer.metadata[FRAME_RATE_KEY]
-    interval = abs(TimeAxis.of(layer).step) * layer.units[0]
-    return 1 / interval.m_as("second") if interval.check("[time]") else None

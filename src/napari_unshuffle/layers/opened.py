@@ -8,6 +8,8 @@ from napari_unshuffle.layers.rasters import LayerData
 from napari_unshuffle.layers.roles import (
     FRAME_RATE_KEY,
     NOTES_KEY,
+    PAGE_FEATURE,
+    PAGED_KEY,
     SOURCES_KEY,
     TABLE_KEY,
     UNPLACED_KEY,
@@ -15,9 +17,10 @@ from napari_unshuffle.layers.roles import (
 )
 from napari_unshuffle.movies.formats.axes import channel_names
 from napari_unshuffle.movies.formats.stack import Frames, Stack
-from napari_unshuffle.movies.measure.outlines import Outline, is_tracking
+from napari_unshuffle.movies.measure.outlines import Outline
 from napari_unshuffle.movies.open_movie import MovieFile
 from napari_unshuffle.movies.open_rois import RoiFile
+from napari_unshuffle.movies.placing import names_recur
 
 # Resting cells stay visible if only the brightest transients saturate.
 WHITE_PERCENTILE = 99.8
@@ -74,6 +77,9 @@ def roi_layer(file: RoiFile, name: str) -> LayerData:
         "edge_color": OUTLINE_COLOUR,
         "edge_width": OUTLINE_WIDTH,
     }
+    pages = [outline.page for outline in file.rois]
+    if None not in pages:
+        metadata[PAGED_KEY], options["features"][PAGE_FEATURE] = True, pages
     return _polygons(file.rois), options, "shapes"
 
 
@@ -107,9 +113,9 @@ def contrast_limits(image: np.ndarray) -> tuple[float, float]:
 
 def _polygons(outlines: list[Outline]) -> list[np.ndarray]:
     """Fixed outlines get no time axis, so that they show in every frame."""
-    has_axis = [is_tracking(outlines), any(outline.plane for outline in outlines)]
+    has_axis = [names_recur(outlines), any(outline.plane for outline in outlines)]
     polygons = []
     for outline in outlines:
-        place = np.array([outline.frame or 0, outline.plane or 0])[has_axis]
+        place = np.array([outline.frame or outline.page or 0, outline.plane or 0])[has_axis]
         polygons.append(np.hstack([np.tile(place, (len(outline.vertices), 1)), outline.vertices]))
     return polygons

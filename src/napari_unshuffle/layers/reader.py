@@ -11,11 +11,14 @@ from napari_unshuffle.io import TRACE_PATTERNS, can_read, read_recording
 from napari_unshuffle.layers.opened import looks_like_labels, movie_layers, roi_layer
 from napari_unshuffle.layers.rasters import LayerData, recording_layer
 from napari_unshuffle.layers.roles import NOTES_KEY, RECORDING_KEY
-from napari_unshuffle.movies.formats import ctc, tiff, zephir
-from napari_unshuffle.movies.open_movie import as_movie, open_stack
+from napari_unshuffle.movies.formats import bioio, ctc, folder, tiff, zephir
+from napari_unshuffle.movies.formats.axes import MAX_CHANNELS, long_axes
+from napari_unshuffle.movies.formats.stack import Stack
+from napari_unshuffle.movies.open_movie import as_movie, holds_pixels, open_stack
 from napari_unshuffle.movies.open_rois import as_labels, holds_only_rois, open_rois
 
-PATTERNS = (*TRACE_PATTERNS, *(f"*{suffix}" for suffix in (*tiff.SUFFIXES, ".zip", ".roi")))
+IMAGE_SUFFIXES = (*tiff.SUFFIXES, *bioio.SUFFIXES)
+PATTERNS = (*TRACE_PATTERNS, *(f"*{suffix}" for suffix in (*IMAGE_SUFFIXES, ".zip", ".roi")))
 TRACK_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xml")
 # How napari begins the CSV files of its own Points and Shapes layers.
 NAPARI_HEADERS = (b"index,axis-0", b"index,shape-type")
@@ -23,17 +26,21 @@ NAPARI_HEADERS = (b"index,axis-0", b"index,shape-type")
 
 def can_open(path: Path) -> bool:
     """Whether the file or folder is for this plugin rather than for another."""
-    return _holds_pixels(path) or holds_only_rois(path) or (can_read(path) and not _is_napari(path))
+    if holds_only_rois(path):
+        return True
+    if holds_pixels(path):
+        return _is_movie_or_labels(path)
+    return can_read(path) and not _is_napari(path)
 
 
 def read_layers(path: str | Path, **choices: Any) -> list[LayerData]:
     """Read whatever the file holds. `choices` are the answers to earlier `Ambiguous` errors."""
     path = Path(path)
-    if path.is_dir() and zephir.is_annotations(path) and _holds_pixels(path):
+    if path.is_dir() and zephir.is_annotations(path) and holds_pixels(path):
         return [*_pixel_layers(path, **choices), *read_roi_layers(path)]
     if holds_only_rois(path):
         return read_roi_layers(path)
-    if _holds_pixels(path):
+    if holds_pixels(path) and not (path.is_dir() and can_read(path)):
         return _pixel_layers(path, **choices)
     try:
         return [recording_layer(read_recording(path, **choices), path.stem)]
@@ -48,7 +55,7 @@ def read_layers(path: str | Path, **choices: Any) -> list[LayerData]:
 
 def read_roi_layers(path: Path, frame_shape: tuple[int, ...] | None = None) -> list[LayerData]:
     """Read the file as the places of the neurons, even if it holds traces too."""
-    name = path.parent.name if path.name in ctc.TRACK_LISTS else path.stem
+    name = path.parent.name if path.name in (*ctc.TRACK_LISTS, *bioio.ZARR_HEADERS) else path.stem
     return [roi_layer(open_rois(path, frame_shape), name)]
 
 
@@ -60,13 +67,40 @@ def what_was_read(layers: list[LayerData]) -> list[str]:
     return notes
 
 
-def _pixel_layers(path: Path, series: str | None = None, **choices: Any) -> list[LayerData]:
-    stack = open_stack(path, series)
+def _pixel_layers(
+    path: Path, series: str | None = None, gaps: str | None = None, **choices: Any
+) -> list[LayerData]:
+    stack = open_stack(path, series, gaps)
+    if _are_labels(stack):
+        return [roi_layer(as_labels(stack), stack.sources[0].stem)]
+    # A file dialog cannot choose a folder, so a picture stands for the sequence that it is in.
+    if _is_picture(stack) and path.is_file() and folder.is_numbered(path):
+        stack = folder.open_folder(path.parent, series, gaps, member=path)
+    return movie_layers(as_movie(stack, **choices))
+
+
+def _are_labels(stack: Stack) -> bool:
     # A lone axis of channels is how tifffile names any stack that it saves for ImageJ.
     has_channels = 1 < stack.size("C") < np.prod(stack.sizes)
-    if not has_channels and looks_like_labels(stack):
-        return [roi_layer(as_labels(stack), path.stem)]
-    return movie_layers(as_movie(stack, **choices))
+    return not has_channels and looks_like_labels(stack)
+
+
+def _is_picture(stack: Stack) -> bool:
+    axes, sizes = long_axes(stack)
+    return not axes or (axes == "C" and sizes[0] <= MAX_CHANNELS)
+
+
+def _is_movie_or_labels(path: Path) -> bool:
+    """A damaged file counts as one, so that the reader says what is wrong with it."""
+    if kind := bioio.format_of(path):
+        return kind.is_installed
+    try:
+        if not tiff.is_tiff(path) or tiff.has_many_pages(path):
+            return True
+        stack = tiff.open_tiff(path)
+        return not _is_picture(stack) or _are_labels(stack)
+    except InputError:
+        return True
 
 
 def _or_raise(error: InputError, read: Callable[[], list[LayerData]]) -> list[LayerData]:
@@ -74,14 +108,6 @@ def _or_raise(error: InputError, read: Callable[[], list[LayerData]]) -> list[La
         return read()
     except InputError:
         raise error from None
-
-
-def _holds_pixels(path: Path) -> bool:
-    if path.is_dir():
-        return zephir.is_movie(path / zephir.MOVIE) or bool(
-            ctc.numbered_files(path, ctc.MOVIE_FILE)
-        )
-    return path.suffix.lower() in tiff.SUFFIXES or zephir.is_movie(path)
 
 
 def _is_napari(path: Path) -> bool:

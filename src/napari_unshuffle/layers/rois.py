@@ -1,4 +1,7 @@
-"""Any layer that marks neurons, as the Labels or Tracks layer in which a result is shown."""
+"""Any layer that marks neurons, as ROIs to measure and a layer in which a result is shown.
+
+Only reads what the layers say. `movies.placing` decides where ROIs lie.
+"""
 
 import re
 from collections.abc import Sequence
@@ -10,92 +13,108 @@ import pandas as pd
 from napari.layers import Image, Labels, Layer, Points, Shapes, Tracks
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.layers.geometry import TimeAxis, full_resolution, layer_affine, placement
-from napari_unshuffle.layers.roles import UNPLACED_KEY
-from napari_unshuffle.movies.extracted import LabelsOut, TracksOut
+from napari_unshuffle.layers.geometry import (
+    full_resolution,
+    layer_affine,
+    placement,
+    placement_over,
+    to_pixels,
+)
+from napari_unshuffle.layers.roles import FRAME_RATE_KEY, PAGE_FEATURE, PAGED_KEY, UNPLACED_KEY
+from napari_unshuffle.movies import placing
 from napari_unshuffle.movies.formats.roiset import oval
-from napari_unshuffle.movies.formats.stack import Calibration, Frames, Stack
-from napari_unshuffle.movies.measure.outlines import Outline, OutlineLabels
+from napari_unshuffle.movies.formats.stack import Frames, Stack
+from napari_unshuffle.movies.measure.outlines import Outline
 from napari_unshuffle.movies.movie import Movie, transform
-from napari_unshuffle.movies.placing import are_calibrated, first_frame
 
 # Features that say which neuron a point or shape is, best first; in lower case, letters only.
 ID_FEATURES = ["trackid", "worldlineid", "particle", "neuron", "neuronid", "cell", "cellid"]
 ID_FEATURES += ["label", "name", "id"]
+SAME_PIXEL = 1e-6  # what rounding leaves between two layers in the same place
 
 
 class Rois(NamedTuple):
-    """The layer; the outlines to measure in place of it; and the names of IDs 1, 2, 3…"""
+    """What to measure; the layer that a result takes after; the names of IDs 1, 2, 3…; notes."""
 
+    placed: placing.Placed
     layer: Labels | Tracks
-    outlines: OutlineLabels | None = None
     names: Sequence[str] = ()
+    notes: Sequence[str] = ()
 
 
-def as_rois(layer: Layer, movie: Image) -> Rois:
-    """Convert Points and Shapes. The user's layer is left as it is."""
-    # Opened before its movie, and not moved since.
+def as_movie(image: Image, reference: Image | None = None, background: bool = False) -> Movie:
+    second = None if reference is None else full_resolution(reference)
+    affine, rate = layer_affine(image), image.metadata.get(FRAME_RATE_KEY)
+    interval = abs(affine[0, 0]) * image.units[0]
+    if rate is None and interval.check("[time]"):
+        rate = 1 / interval.m_as("second")
+    return Movie(full_resolution(image), second, affine[1:, 1:], rate, background)
+
+
+def as_rois(layer: Layer, image: Image) -> Rois:
+    """The user's layer is left as it is."""
+    # From a file, and neither laid over a movie nor moved since.
     is_unplaced = UNPLACED_KEY in layer.metadata and np.array_equal(
         layer_affine(layer), np.eye(layer.ndim + 1)
     )
-    if isinstance(layer, Labels | Tracks) and not is_unplaced:
-        return Rois(layer)
     if isinstance(layer, Labels):
-        look = {key: getattr(layer, key) for key in ("name", "colormap", "opacity", "multiscale")}
-        placed = Labels(layer.data, **look, **place_on(movie, layer.ndim))
-        placed.contour = layer.contour
-        return Rois(placed)
+        return _from_labels(layer, image, is_unplaced)
+    if isinstance(layer, Tracks) and is_unplaced:
+        grid = _grid(image, layer.data)
+        shown = Tracks(layer.data, features=layer.features, **_over(image, layer.ndim, grid))
+        return Rois(placing.place_tracks(layer.data, grid.to_pixels, grid.notes()), shown)
+    matrix = np.eye(layer.ndim + 1) if is_unplaced else to_pixels(layer, image)
     if isinstance(layer, Tracks):
-        grid = place_on(movie, layer.ndim, layer.data)
-        return Rois(Tracks(layer.data, features=layer.features, **grid))
-    if layer.ndim > movie.ndim or len(layer.data) == 0:
+        return Rois(placing.place_tracks(layer.data, matrix), layer)
+    if layer.ndim > image.ndim or len(layer.data) == 0:
         raise InputError(
-            f"“{layer.name}” is empty, or has more axes than “{movie.name}”. Choose the layer "
+            f"“{layer.name}” is empty, or has more axes than “{image.name}”. Choose the layer "
             "that marks this movie's neurons."
         )
-    to_pixels = np.eye(layer.ndim + 1)
-    if not is_unplaced:
-        shared = slice(-layer.ndim - 1, None)
-        to_pixels = np.linalg.inv(layer_affine(movie)[shared, shared]) @ layer_affine(layer)
     if isinstance(layer, Points):
-        return _from_points(layer, movie, transform(layer.data, to_pixels))
+        return _from_points(layer, image, transform(layer.data, matrix))
     assert isinstance(layer, Shapes)
-    return _from_shapes(layer, movie, to_pixels)
+    return _from_shapes(layer, image, matrix)
 
 
-def place_on(movie: Image, n_axes: int, tracks: np.ndarray | None = None) -> dict[str, Any]:
-    """Return the scale and translation that lay ROIs from a file over a movie."""
-    if n_axes > movie.ndim:
+def place_on(image: Image, n_axes: int, tracks: np.ndarray | None = None) -> dict[str, Any]:
+    """Return the arguments that show ROIs from a file where they will be measured."""
+    return _over(image, n_axes, None if tracks is None else _grid(image, tracks))
+
+
+def _grid(image: Image, tracks: np.ndarray) -> placing.Grid:
+    return placing.grid_of(as_movie(image), tracks, np.abs(image.scale[1:]))
+
+
+def _over(image: Image, n_axes: int, grid: placing.Grid | None) -> dict[str, Any]:
+    if n_axes > image.ndim:
         return {}
-    scale, translate = np.array([movie.scale, movie.translate], float)[:, -n_axes:]
-    if tracks is not None and n_axes == movie.ndim:
-        pixels = Movie(full_resolution(movie), affine=np.diag([*scale[1:], 1]))
-        first = first_frame(pixels, tracks)
-        translate[0] -= first * scale[0]
-        if are_calibrated(pixels, tracks, first):
-            scale[1:] = 1
-    return {"scale": scale, "translate": translate, "axis_labels": movie.axis_labels[-n_axes:]}
+    is_gridded = grid is not None and n_axes == image.ndim
+    return placement_over(image, grid.to_pixels if grid and is_gridded else np.eye(n_axes + 1))
 
 
-def tracking_out(layer: Labels | Tracks, image: Image, movie: Movie) -> LabelsOut | TracksOut:
-    """Return what is needed to write the layer corrected, once it may have left the viewer."""
-    if isinstance(layer, Labels):
-        z, y, x = map(float, (1, *movie.spacing)[-3:])
-        interval = 1 / movie.frame_rate if movie.frame_rate else None
-        calibration = Calibration((z, y, x), interval=interval)
-        return LabelsOut(full_resolution(layer), layer.ndim < image.ndim, calibration)
-    tracks, own, time = np.array(layer.data, float), layer_affine(layer), TimeAxis.of(image)
-    frames = (own[0, 0] * tracks[:, 1] + own[0, -1] - time.start) / time.step
-    return TracksOut(tracks, np.rint(frames).astype(int))
+def _from_labels(layer: Labels, image: Image, is_unplaced: bool) -> Rois:
+    if is_unplaced:
+        look = {key: getattr(layer, key) for key in ("name", "colormap", "opacity", "multiscale")}
+        shown = Labels(layer.data, **look, **place_on(image, layer.ndim))
+        shown.contour = layer.contour
+        return Rois(full_resolution(layer), shown)
+    matrix = to_pixels(layer, image)
+    note = (
+        f"“{layer.name}” and “{image.name}” differ in scale or position. "
+        "They were matched pixel for pixel, not as they are shown."
+    )
+    is_over = np.allclose(matrix, np.eye(len(matrix)), atol=SAME_PIXEL)
+    return Rois(full_resolution(layer), layer, notes=[] if is_over else [note])
 
 
-def _from_points(layer: Points, movie: Image, points: np.ndarray) -> Rois:
-    labels, n_frames = _identities(layer), full_resolution(movie).shape[0]
-    if layer.ndim < movie.ndim - 1:
-        raise InputError(f"“{layer.name}” is 2D but “{movie.name}” is 3D. Give the points a z.")
-    if layer.ndim == movie.ndim and np.ptp(points[:, 0]) == 0:
+def _from_points(layer: Points, image: Image, points: np.ndarray) -> Rois:
+    labels = _identities(layer)
+    if layer.ndim < image.ndim - 1:
+        raise InputError(f"“{layer.name}” is 2D but “{image.name}” is 3D. Give the points a z.")
+    if layer.ndim == image.ndim and np.ptp(points[:, 0]) == 0:
         points = points[:, 1:]  # marked on one frame, for all of them
-    is_fixed = points.shape[1] < movie.ndim
+    is_fixed = points.shape[1] < image.ndim
     if labels is None and not is_fixed:
         raise InputError(
             f"The points in “{layer.name}” do not say which neuron each is. Give the layer a "
@@ -113,32 +132,35 @@ def _from_points(layer: Points, movie: Image, points: np.ndarray) -> Rois:
     if len(rows) == 0:
         raise InputError(f"No point in “{layer.name}” has an ID. Track the neurons first.")
     if is_fixed:
-        frames = np.tile(np.arange(n_frames), len(rows))
-        rows = np.insert(np.repeat(rows, n_frames, axis=0), 1, frames, axis=1)
-    return Rois(Tracks(rows, **placement(movie)), names=names)
+        rows = placing.in_every_frame(as_movie(image), rows)
+    shown = Tracks(rows, **placement(image))  # which sorts the rows
+    return Rois(placing.place_tracks(shown.data, np.eye(image.ndim + 1)), shown, names)
 
 
-def _from_shapes(layer: Shapes, movie: Image, to_pixels: np.ndarray) -> Rois:
+def _from_shapes(layer: Shapes, image: Image, matrix: np.ndarray) -> Rois:
     labels, outlines = _identities(layer), []
     for number, (data, kind) in enumerate(zip(layer.data, layer.shape_type, strict=True)):
-        corners = transform(np.asarray(data, float), to_pixels)
+        corners = transform(np.asarray(data, float), matrix)
         if kind == "ellipse":  # given by its bounding box
             corners = oval(corners.mean(axis=0), (corners[[1, 3]] - corners[0]) / 2)
-        place = [None] * (movie.ndim - layer.ndim) + [round(index) for index in corners[0, :-2]]
+        indices: list[int | None] = [round(index) for index in corners[0, :-2]]
+        place = [None] * (image.ndim - layer.ndim) + indices
+        if PAGED_KEY in layer.metadata:
+            place = [None, None, *(indices or [int(layer.features[PAGE_FEATURE].iloc[number])])]
         name = f"shape_{number + 1}" if labels is None else str(labels.iloc[number])
         if kind not in ("line", "path"):
             outlines.append(Outline(name, corners[:, -2:], *place))
     if not outlines:
         raise InputError(f"“{layer.name}” holds only lines. Draw an outline around each neuron.")
-    painted = OutlineLabels(outlines, full_resolution(movie).shape)
+    painted = placing.place_outlines(as_movie(image), outlines)
     if painted.is_fixed:
-        return Rois(Labels(painted[...]), painted)
+        return Rois(painted, Labels(painted[...]))
     frame = lru_cache(maxsize=1)(painted.__getitem__)
     sizes, plane = painted.shape[:-2], painted.shape[-2:]
     stack = Stack(
         [], "TZ"[: len(sizes)], sizes, plane, painted.dtype, lambda i: frame(i[0])[tuple(i[1:])]
     )
-    return Rois(Labels(Frames(stack), multiscale=False, **placement(movie)), painted)
+    return Rois(painted, Labels(Frames(stack), multiscale=False, **placement(image)))
 
 
 def _identities(layer: Points | Shapes) -> pd.Series | None:

@@ -15,8 +15,10 @@ FRAME_RATE_KEY = "frame_rate"
 SOURCES_KEY = "unshuffle_sources"  # the files that a layer was read from, never to be replaced
 NOTES_KEY = "unshuffle_notes"  # how they were read
 UNPLACED_KEY = "unshuffle_unplaced"  # on ROIs from a file, which take the scale of their movie
+PAGED_KEY = "unshuffle_paged"  # on outlines drawn on a stack whose slider may be time or z
 TABLE_KEY = "unshuffle_table"  # on tracks from a table: that file, to be given back corrected
 TRUTH_KEY = "unshuffle_truth"  # on a sample's tracking: the assignment that undoes its swaps
+PAGE_FEATURE = "page"  # of such outlines, as they may have no axis for it
 
 # The usual names of a calcium-blind channel.
 REFERENCE_NAME = re.compile(r"(?<![a-z])(ref|reference|red)(?![a-z])|rfp|cherry|tomato", re.I)

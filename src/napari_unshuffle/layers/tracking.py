@@ -1,4 +1,4 @@
-"""The two kinds of layer that say where the neurons are: how each is measured and corrected."""
+"""The two kinds of layer that say where the neurons are, as each is shown corrected."""
 
 from functools import partial
 
@@ -6,14 +6,11 @@ import numpy as np
 from napari.layers import Image, Labels, Tracks
 
 from napari_unshuffle.layers.followers import FOLLOWER_KEY, LabelsFollower, TracksFollower
-from napari_unshuffle.layers.geometry import full_resolution, layer_affine, placement
+from napari_unshuffle.layers.geometry import full_resolution, placement
 from napari_unshuffle.layers.rasters import ON_TOP, LayerData
 from napari_unshuffle.movies.corrected.relabel import relabel_movie
-from napari_unshuffle.movies.measure.labels import extract_labels
-from napari_unshuffle.movies.measure.regions import Extraction
-from napari_unshuffle.movies.measure.tracks import extract_tracks, frames_of
-from napari_unshuffle.movies.movie import Movie, transform
-from napari_unshuffle.progress import Progress
+from napari_unshuffle.movies.measure.tracks import frames_of
+from napari_unshuffle.movies.placing import PlacedTracks
 
 
 class LabelsTracking:
@@ -32,18 +29,6 @@ class LabelsTracking:
             # Fixed labels gain a time axis, which has to be the movie's.
             **placement(movie if self._is_fixed else layer),
         }
-        shared = slice(-min(layer.ndim, movie.ndim) - 1, None)
-        self.notes: list[str] = []
-        if not np.allclose(
-            layer_affine(layer)[shared, shared], layer_affine(movie)[shared, shared]
-        ):
-            self.notes.append(
-                f"“{layer.name}” and “{movie.name}” differ in scale or position. "
-                "They were matched pixel for pixel, not as they are shown."
-            )
-
-    def extract(self, movie: Movie, progress: Progress) -> Extraction:
-        return extract_labels(movie, self._labels, progress)
 
     def corrected(self, ids: np.ndarray, assignment: np.ndarray) -> LayerData:
         relabel = partial(relabel_movie, self._labels, ids, is_fixed=self._is_fixed)
@@ -52,14 +37,10 @@ class LabelsTracking:
 
 
 class TracksTracking:
-    """Tracks, matched to the movie as they are shown: through both layers' transforms."""
+    """Tracks, in their layer's own coordinates."""
 
-    def __init__(self, layer: Tracks, movie: Image):
-        self._tracks = np.array(layer.data, float)
-        self._in_pixels = self._tracks.copy()
-        if layer.ndim == movie.ndim:  # otherwise `extract` explains what is wrong
-            to_pixels = np.linalg.inv(layer_affine(movie)) @ layer_affine(layer)
-            self._in_pixels[:, 1:] = transform(self._tracks[:, 1:], to_pixels)
+    def __init__(self, layer: Tracks, placed: PlacedTracks):
+        self._tracks, self._in_pixels = placed.given, placed.in_pixels
         self._options = {
             "name": "corrected tracks",
             # napari fills in the new IDs only where this column is absent.
@@ -71,10 +52,6 @@ class TracksTracking:
             "blending": ON_TOP,  # the default adds the input's colours to these
             **placement(layer),
         }
-        self.notes: list[str] = []
-
-    def extract(self, movie: Movie, progress: Progress) -> Extraction:
-        return extract_tracks(movie, self._in_pixels, progress)
 
     def corrected(self, ids: np.ndarray, assignment: np.ndarray) -> LayerData:
         frames, features = frames_of(self._in_pixels), self._options["features"]

@@ -18,6 +18,7 @@ from napari_unshuffle.recording import Recording
 
 # napari's dialog has already asked whether an existing file may be replaced.
 OVERWRITE = True
+TIME_NAMES = ("t", "time", "frame", "frames")
 
 Writer = Callable[[str, Any, dict[str, Any]], list[str]]
 
@@ -53,11 +54,20 @@ def save_traces(path: str, data: Any, layer: dict[str, Any]) -> list[str]:
 def save_labels(path: str, data: Any, layer: dict[str, Any]) -> list[str]:
     """Write labels a frame at a time, so that they need not fit in memory."""
     labels = data[0] if layer.get("multiscale") else data
-    z, y, x = (1.0, *np.abs(layer["scale"][len(labels.shape) > 2 :]))[-3:]
+    is_volume = len(labels.shape) == 3 and not _begins_with_time(layer)
+    has_time = len(labels.shape) > 2 and not is_volume
+    scale, units, unit = np.abs(layer["scale"]).tolist(), layer["units"], ""
+    if all(each.is_compatible_with("µm") for each in units[has_time:]):
+        pairs = zip(scale[has_time:], units[has_time:], strict=True)
+        scale[has_time:], unit = [(size * each).m_as("µm") for size, each in pairs], "µm"
     rate = layer["metadata"].get(FRAME_RATE_KEY)
-    calibration = Calibration((float(z), float(y), float(x)), interval=1 / rate if rate else None)
+    interval = 1 / rate if rate else None
+    if not rate and units[0].is_compatible_with("s"):
+        interval = (scale[0] * units[0]).m_as("s")
+    z, y, x = (1.0, *scale[has_time:])[-3:]
+    calibration = Calibration((z, y, x), unit, interval)
     with atomic_write(Path(path), inputs=_inputs(layer), overwrite=OVERWRITE) as scratch:
-        write_labels(scratch, labels, calibration)
+        write_labels(scratch, labels, calibration, is_volume=is_volume)
     return [path]
 
 
@@ -67,6 +77,13 @@ def save_tracks(path: str, data: Any, layer: dict[str, Any]) -> list[str]:
     with atomic_write(Path(path), inputs=_inputs(layer), overwrite=OVERWRITE) as scratch:
         write_tracks(scratch, np.asarray(data), pd.DataFrame(layer["features"]))
     return [path]
+
+
+def _begins_with_time(layer: dict[str, Any]) -> bool:
+    """A first axis of which nothing says so is saved as slices, as ImageJ saves any stack."""
+    is_named = str(layer["axis_labels"][0]).lower() in TIME_NAMES
+    is_known = RECORDING_KEY in layer["metadata"] or layer["metadata"].get(FRAME_RATE_KEY)
+    return bool(is_named or is_known or layer["units"][0].is_compatible_with("s"))
 
 
 def _inputs(layer: dict[str, Any]) -> Sequence[Path]:

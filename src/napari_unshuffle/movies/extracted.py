@@ -18,12 +18,11 @@ from napari_unshuffle.movies.formats.stack import Calibration, Frames
 from napari_unshuffle.movies.measure.fit import misfit_warning
 from napari_unshuffle.movies.measure.labels import extract_labels
 from napari_unshuffle.movies.measure.outlines import OutlineLabels, extract_outlines
-from napari_unshuffle.movies.measure.regions import Extraction
 from napari_unshuffle.movies.measure.tracks import extract_tracks, frames_of
 from napari_unshuffle.movies.movie import LazyArray, Movie
 from napari_unshuffle.movies.open_movie import as_movie, open_stack
 from napari_unshuffle.movies.open_rois import open_rois
-from napari_unshuffle.movies.placing import are_calibrated, calibrated_to_pixels, first_frame
+from napari_unshuffle.movies.placing import Placed, PlacedTracks, place
 from napari_unshuffle.progress import Progress, silent
 from napari_unshuffle.recording import Recording
 
@@ -144,35 +143,36 @@ def extract_files(
     rois, sources, notes, table = open_rois(rois_path, movie.frame_shape)
     if rois_path.is_file() and rois_path.samefile(movie_path):
         raise InputError(f"{rois_path} is the movie itself. Give its labels, tracks or ROIs.")
+    calibration = file.stack.calibration
     try:
-        (recording, ids, radius), tracking = _measure(movie, rois, file.stack.calibration, progress)
+        extracted = measure_rois(movie, place(movie, rois, calibration.unit), progress, calibration)
     except InputError as error:
         raise InputError(f"Cannot measure {movie_path} with {rois_path}. {error}") from None
     recording = replace(
-        recording,
-        notes=[*file.notes, *notes, *recording.notes],
+        extracted.recording,
+        notes=[*file.notes, *notes, *extracted.recording.notes],
         sources=[source.resolve() for source in (*file.stack.sources, *sources)],
     )
-    return Extracted(recording, ids, tracking, movie, radius).with_table(table)
+    return replace(extracted, recording=recording).with_table(table)
 
 
-def _measure(
-    movie: Movie, rois: Any, calibration: Calibration, progress: Progress
-) -> tuple[Extraction, LabelsOut | TracksOut]:
-    if isinstance(rois, Frames):
-        is_fixed = rois.shape == movie.frame_shape
-        return extract_labels(movie, rois, progress), LabelsOut(rois, is_fixed, calibration)
-    if isinstance(rois, list):
-        outlines = OutlineLabels(rois, movie.calcium.shape)
-        extraction = extract_outlines(movie, outlines, progress)
-        return extraction, LabelsOut(outlines, outlines.is_fixed, calibration)
-    first, in_pixels, notes = first_frame(movie, rois), rois.copy(), []
-    if are_calibrated(movie, rois, first):
-        in_pixels = calibrated_to_pixels(movie, rois)
-        notes.append(f"The tracks are in {calibration.unit or 'calibrated units'}, not pixels.")
-    if first:
-        in_pixels[:, 1] -= first
-        notes.append("The tracks count frames from 1.")
-    recording, ids, radius = extract_tracks(movie, in_pixels, progress)
-    recording = replace(recording, notes=[*notes, *recording.notes])
-    return Extraction(recording, ids, radius), TracksOut(rois, frames_of(in_pixels))
+def measure_rois(
+    movie: Movie, rois: Placed, progress: Progress = silent, calibration: Calibration | None = None
+) -> Extracted:
+    """Measure placed ROIs, from files or from layers. `calibration` is for labels to be written."""
+    if calibration is None:
+        z, y, x = map(float, (1, *movie.spacing)[-3:])
+        interval = 1 / movie.frame_rate if movie.frame_rate else None
+        calibration = Calibration((z, y, x), interval=interval)
+    tracking: LabelsOut | TracksOut
+    if isinstance(rois, PlacedTracks):
+        recording, ids, radius = extract_tracks(movie, rois.in_pixels, progress)
+        recording = replace(recording, notes=[*rois.notes, *recording.notes])
+        tracking = TracksOut(rois.given, frames_of(rois.in_pixels))
+    else:
+        if isinstance(rois, OutlineLabels):
+            recording, ids, radius = extract_outlines(movie, rois, progress)
+        else:
+            recording, ids, radius = extract_labels(movie, rois, progress)
+        tracking = LabelsOut(rois, rois.shape == movie.frame_shape, calibration)
+    return Extracted(recording, ids, tracking, movie, radius)

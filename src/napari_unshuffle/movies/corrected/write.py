@@ -18,7 +18,12 @@ IMAGEJ_INTEGERS = (np.uint8, np.uint16)
 
 
 def write_labels(
-    path: Path, labels: Any, calibration: Calibration, progress: Progress = silent
+    path: Path,
+    labels: Any,
+    calibration: Calibration,
+    progress: Progress = silent,
+    *,
+    is_volume: bool = False,
 ) -> None:
     """Write lazy labels of ([time, [z,]] y, x) a frame at a time, in their own dtype.
 
@@ -34,6 +39,8 @@ def write_labels(
 
     z, y, x = calibration.spacing
     metadata: dict[str, Any] = {"axes": "TZ".ljust(len(shape), "Q")[: len(shape) - 2] + "YX"}
+    if is_volume:
+        metadata["axes"] = "ZYX"
     if calibration.interval:
         metadata["finterval"] = calibration.interval
     if (z, y, x) != (1, 1, 1):

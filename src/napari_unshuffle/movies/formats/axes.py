@@ -36,6 +36,8 @@ def movie_axes(stack: Stack, axes: str | None = None) -> tuple[Stack, list[str]]
     if stored in orders:
         return renamed(stack, stored), []
 
+    if is_in_parts and stored[1] == "C" and sizes[1] <= MAX_CHANNELS:
+        readings.pop()  # each part is a frame, with its channels
     fitting = [o for each in readings[::-1] for o in _fitting(each, each is not stack)]
     if len(fitting) > 1:
         raise Ambiguous(question, "axes", _spelled(fitting))

@@ -15,8 +15,9 @@ AREAS = (ROI_TYPE.POLYGON, ROI_TYPE.RECT, ROI_TYPE.OVAL, ROI_TYPE.FREEHAND, ROI_
 # A polygon of this many corners is within 0.01 pixels of an oval 60 pixels across.
 OVAL_CORNERS = 128
 
-# The name, the (y, x) corners in pixels, and the frame and plane from 0 where the ROI has them.
-Roi = tuple[str, np.ndarray, int | None, int | None]
+# The name, the (y, x) corners in pixels, and from 0, where the ROI has them: its frame and slice
+# in a hyperstack, or its page in a plain stack.
+Roi = tuple[str, np.ndarray, int | None, int | None, int | None]
 
 
 def is_roiset(path: Path) -> bool:
@@ -32,15 +33,16 @@ def is_roiset(path: Path) -> bool:
 def read_roiset(path: Path) -> tuple[list[Roi], list[str]]:
     """Return the ROIs that enclose an area, and notes for the user."""
     with reading(path):
-        stored = {name: ImagejRoi.frombytes(data) for name, data in _contents(path).items()}
+        stored = [(name, ImagejRoi.frombytes(data)) for name, data in _contents(path)]
         rois = [
             (
                 roi.name or PurePosixPath(name).stem,
                 _corners(roi)[:, ::-1] - 0.5,  # ImageJ counts from the corner of the first pixel
-                _from_zero(roi.t_position or roi.position),
+                _from_zero(roi.t_position),
                 _from_zero(roi.z_position),
+                _from_zero(0 if roi.t_position or roi.z_position else roi.position),
             )
-            for name, roi in stored.items()
+            for name, roi in stored
             if roi.roitype in AREAS
         ]
         if not rois:
@@ -66,13 +68,14 @@ def _entries(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
     ]
 
 
-def _contents(path: Path) -> dict[str, bytes]:
+def _contents(path: Path) -> list[tuple[str, bytes]]:
+    """An archive may hold one name several times."""
     if path.suffix.lower() == ".roi":
         _check_size(path.stat().st_size)
-        return {path.name: path.read_bytes()}
+        return [(path.name, path.read_bytes())]
     with zipfile.ZipFile(path) as archive:
         _check_size(sum(entry.file_size for entry in _entries(archive)))
-        return {entry.filename: archive.read(entry) for entry in _entries(archive)}
+        return [(entry.filename, archive.read(entry)) for entry in _entries(archive)]
 
 
 def _check_size(n_bytes: int) -> None:

@@ -110,8 +110,7 @@ def _described(
         calibration,
         names,
         notes,
-        # Appended pictures are frames, even if they have colours.
-        is_in_parts=planes.sizes[0] > 1 and len(parts[0]) > 1,
+        is_in_parts=planes.sizes[0] > 1,
         grey_scale=grey_scale,
     )
 

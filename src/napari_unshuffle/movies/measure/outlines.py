@@ -1,6 +1,6 @@
 """Traces from drawn outlines. Unlike labels they may overlap, and each keeps all its pixels."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from skimage.draw import polygon
 
-from napari_unshuffle.errors import InputError
 from napari_unshuffle.movies.measure.regions import Extraction, measure_shapes
 from napari_unshuffle.movies.measure.runs import Regions
-from napari_unshuffle.movies.movie import Movie, shape_text
+from napari_unshuffle.movies.movie import Movie
 from napari_unshuffle.progress import Progress, silent
 
 # In pixels, (y, x). As in ImageJ, a pixel whose centre is on the outline counts on the right edge
@@ -20,36 +19,34 @@ NUDGE = (1e-9, 1e-6)
 
 
 class Outline(NamedTuple):
-    """A polygon of (y, x) in pixels, with the frame and the plane it was drawn on, if known."""
+    """A polygon of (y, x) in pixels, with the frame and the plane it was drawn on, if known.
+
+    `page` is its place in a stack with one slider, which may stand for either.
+    """
 
     name: str
     vertices: np.ndarray
     frame: int | None = None
     plane: int | None = None
+    page: int | None = None
 
 
 class OutlineLabels:
     """Outlines as a label movie that is painted a frame at a time.
 
-    Outlines of one name are one neuron, numbered from 1 in order of appearance. Unless they are
-    a tracking, each holds for the whole movie.
+    Outlines of one name are one neuron, numbered from 1 in order of appearance. One without a
+    frame holds for the whole movie.
     """
 
     dtype = np.dtype(np.int32)
 
-    def __init__(self, outlines: Sequence[Outline], movie_shape: tuple[int, ...]):
-        self.is_fixed = not is_tracking(outlines)
-        if self.is_fixed:
-            outlines = [outline._replace(frame=None) for outline in outlines]
-        outlines = _told_apart(outlines)
+    def __init__(
+        self, outlines: Sequence[Outline], movie_shape: tuple[int, ...], notes: Sequence[str] = ()
+    ):
+        self.is_fixed, self.notes = all(each.frame is None for each in outlines), notes
         self.names = list(dict.fromkeys(outline.name for outline in outlines))
         self._frame_shape = tuple(movie_shape[1:])
         self.shape = self._frame_shape if self.is_fixed else tuple(movie_shape)
-        if len(movie_shape) == 4 and any(outline.plane is None for outline in outlines):
-            raise InputError(
-                f"The movie is 3D ({shape_text(movie_shape)}) but some outlines lie in no "
-                "plane. Draw them on the stack, or give the neurons as labels."
-            )
         numbers = {name: number for number, name in enumerate(self.names, 1)}
         self._by_frame: dict[int | None, list[tuple[int, Outline]]] = defaultdict(list)
         for each in outlines:
@@ -86,23 +83,6 @@ class OutlineLabels:
         return (plane * height + y.astype(np.int64)) * width + x
 
 
-def is_tracking(outlines: Sequence[Outline]) -> bool:
-    """Whether most names recur in other frames. A fixed ROI too keeps the frame it was drawn on."""
-    n_frames = Counter(name for name, _ in {(each.name, each.frame) for each in outlines})
-    return 2 * sum(count > 1 for count in n_frames.values()) > len(n_frames)
-
-
-def _told_apart(outlines: Sequence[Outline]) -> list[Outline]:
-    """Two outlines of one name in the same plane and frame are two neurons."""
-    seen: Counter[tuple[str, int | None, int | None]] = Counter()
-    distinct = []
-    for each in outlines:
-        seen[place := (each.name, each.frame, each.plane)] += 1
-        name = each.name if seen[place] == 1 else f"{each.name} ({seen[place]})"
-        distinct.append(each._replace(name=name))
-    return distinct
-
-
 def extract_outlines(
     movie: Movie, outlines: OutlineLabels, progress: Progress = silent
 ) -> Extraction:
@@ -111,7 +91,7 @@ def extract_outlines(
     recording, ids, radius = measure_shapes(
         movie, next(frames) if outlines.is_fixed else frames, "outline", progress
     )
-    notes = list(recording.notes)
+    notes = [*recording.notes, *outlines.notes]
     if outlines.is_fixed:
         notes.append("Each outline was measured in the same place in every frame.")
     if n_missing := len(outlines.names) - len(ids):
