@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.gui.drop import get_reader
+from napari_unshuffle.layers.reader import read_layers
 from napari_unshuffle.layers.source import make_source
 from napari_unshuffle.progress import silent
 
@@ -71,3 +72,23 @@ def test_the_samples_open(viewer, movie_sample):
     assert_array_equal(labels.data, movie_sample.labels)
     assert len(tracks.data) == len(movie_sample.tracks)
     assert make_source(pair).read(silent).n_neurons == 2
+
+
+def test_a_picture_is_left_to_napari_unless_it_is_labels(tmp_path):
+    picture = np.random.default_rng(0).integers(1, 255, (20, 30, 3), np.uint8)
+    for name, pixels, is_ours in [
+        ("grey.tif", picture[..., 0], False),
+        ("colour.tif", picture, False),
+        ("labels.tif", np.pad(np.full((9, 9), 3, np.uint8), 5), True),
+    ]:
+        tifffile.imwrite(tmp_path / name, pixels)
+        assert (get_reader(str(tmp_path / name)) is not None) == is_ours
+    assert get_reader(str(tmp_path)) is None
+
+
+def test_a_folder_of_frames_opens_and_so_does_any_of_its_files(viewer, tmp_path):
+    pixels = np.random.default_rng(0).integers(1, 255, (2, 5, 8, 9), np.uint8)
+    for place, frame in np.ndindex(2, 5):
+        tifffile.imwrite(tmp_path / f"pos{place}_{frame}.tif", pixels[place, frame])
+    assert get_reader(str(tmp_path)) is not None
+    assert_array_equal(read_layers(tmp_path / "pos1_3.tif")[0][0], pixels[1])

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 import tifffile
 from napari.components import ViewerModel
-from napari.layers import Image, Points, Shapes
+from napari.layers import Image, Labels, Points, Shapes, Tracks
 from npe2 import PluginManager
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from roifile import ImagejRoi, roiwrite
 
 from napari_unshuffle.errors import InputError
@@ -17,7 +17,8 @@ from napari_unshuffle.io import read_recording
 from napari_unshuffle.layers import opened
 from napari_unshuffle.layers.movie_source import footage_of
 from napari_unshuffle.layers.outputs import make_layer
-from napari_unshuffle.layers.reader import PATTERNS
+from napari_unshuffle.layers.reader import PATTERNS, read_layers
+from napari_unshuffle.layers.rois import laid_over
 from napari_unshuffle.layers.roles import guess_signal, guess_tracking
 from napari_unshuffle.layers.source import make_source
 from napari_unshuffle.progress import silent
@@ -150,3 +151,53 @@ def test_result_layers_are_saved_but_never_over_an_input(viewer, files, results,
 def test_the_manifest_offers_every_kind_of_file(viewer):
     (reader,) = PluginManager.instance().get_manifest(PLUGIN).contributions.readers
     assert set(reader.filename_patterns) == set(PATTERNS)
+
+
+TILTS = {
+    "rotate": {"rotate": 30, "scale": (1, 0.5, 0.5)},
+    "affine": {"affine": [[2, 0, 0, 1], [0, 0, 0.5, 9], [0, 0.5, 0, -4], [0, 0, 0, 1]]},
+    "both": {"affine": np.diag([1, 3, 3, 1]), "scale": (1, 0.5, 0.5), "shear": [0, 0, 0.2]},
+    "units": {"scale": (2, 0.5, 0.5), "translate": (0, 3, 3), "units": ("s", "um", "um")},
+}
+
+
+@pytest.mark.parametrize("tilt", TILTS)
+@pytest.mark.parametrize("name", ["labels.tif", "pixels.csv", "micrometres.csv", "RoiSet.zip"])
+def test_rois_from_a_file_follow_the_movie_however_it_is_placed(files, results, name, tilt):
+    movie, (data,) = Image(LABELS * 10 + 1, **TILTS[tilt]), read_layers(files / name)
+    for rois in (make_layer(data), make_layer(laid_over(data, movie))):
+        correction, (_, _, corrected, _) = results(movie, rois)
+        assert_array_equal(correction.recording.traces, TRACES)
+        assert not any("differ" in note for note in correction.recording.notes)
+        point = np.divide((1, 2, 3), (1, 2, 2) if name == "micrometres.csv" else 1)
+        assert_allclose(corrected.data_to_world(point), movie.data_to_world((1, 2, 3)), atol=1e-9)
+
+
+def test_layers_in_other_units_find_the_same_pixels(results):
+    movie = Image(LABELS * 10 + 1, scale=(2, 0.5, 0.5), units=("s", "um", "um"))
+    fine, scale = ("ms", "nm", "nm"), (2000, 500, 500)
+    for rois in (
+        Tracks(TRACKS * (1, *scale), units=fine),
+        Points(TRACKS[[0, 6], 2:] * 500, units=fine[1:]),
+        Labels(LABELS, scale=scale, units=fine),
+    ):
+        recording = results(movie, rois)[0].recording
+        assert_array_equal(recording.traces, TRACES)
+        assert not any("differ" in note for note in recording.notes)
+
+
+@pytest.mark.parametrize(
+    ("options", "axes", "known"),
+    [
+        ({}, "ZYX", {"spacing": 3}),
+        ({"units": ("um", "um", "um")}, "ZYX", {"spacing": 3, "unit": "um"}),
+        ({"units": ("s", "um", "um")}, "TYX", {"finterval": 3}),
+        ({"axis_labels": ("frame", "y", "x")}, "TYX", {}),
+    ],
+)
+def test_saved_labels_keep_their_axes(viewer, tmp_path, options, axes, known):
+    Labels(LABELS, scale=(3, 0.5, 0.5), **options).save(str(tmp_path / "a.tif"), plugin=PLUGIN)
+    with tifffile.TiffFile(tmp_path / "a.tif") as file:
+        assert_array_equal(file.asarray(), LABELS)
+        assert (file.series[0].axes, file.pages[0].resolution) == (axes, (2, 2))
+        assert known.items() <= file.imagej_metadata.items()

@@ -2,6 +2,10 @@ import numpy as np
 import pytest
 import tifffile
 
+from napari_unshuffle.errors import Ambiguous
+from napari_unshuffle.movies.formats.stack import Frames
+from napari_unshuffle.movies.open_movie import as_movie, open_stack
+
 
 @pytest.fixture
 def save(tmp_path):
@@ -12,6 +16,39 @@ def save(tmp_path):
         return tmp_path / name
 
     return write
+
+
+@pytest.fixture
+def opened():
+    """Open a movie with these choices."""
+
+    def open_movie(path, series=None, gaps=None, **choices):
+        return as_movie(open_stack(path, series, gaps), **choices)
+
+    return open_movie
+
+
+@pytest.fixture
+def calcium(opened):
+    """Open a movie with these choices, and return its calcium channel."""
+
+    def frames(*arguments, **choices):
+        movie = opened(*arguments, **choices)
+        return Frames(movie.stack, movie.calcium)
+
+    return frames
+
+
+@pytest.fixture
+def asked(calcium):
+    """Return the option and the answers of the question that opening a movie raises."""
+
+    def question(*arguments, **choices):
+        with pytest.raises(Ambiguous) as doubt:
+            calcium(*arguments, **choices)
+        return doubt.value.option, doubt.value.candidates
+
+    return question
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Read the command's input, traces or a movie with its ROIs, and say what was read."""
 
 from dataclasses import replace
+from pathlib import Path
 
 from napari_unshuffle.cli.arguments import MOVIE_CHOICES, TRACE_CHOICES, flag
 from napari_unshuffle.cli.inputs import Source
@@ -8,8 +9,8 @@ from napari_unshuffle.cli.report import Console
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.read import can_read, describe, read_recording
 from napari_unshuffle.movies import Extracted, extract_files
-from napari_unshuffle.movies.formats import bioio
 from napari_unshuffle.movies.open_movie import holds_pixels
+from napari_unshuffle.movies.open_rois import holds_only_rois
 from napari_unshuffle.recording import Recording
 
 
@@ -17,9 +18,12 @@ def load(source: Source, console: Console) -> tuple[Recording, Extracted | None]
     """Return the recording and, if it was measured in a movie, the tracking that it came from."""
     check_flags(source)
     extracted = None
-    if source.rois is None and bioio.format_of(source.path):
-        raise InputError(f"{source.path} holds images but no traces. Add --rois with its ROIs.")
     if source.rois is None:
+        if not can_read(source.path) and _is_movie(source.path):
+            raise InputError(
+                f"{source.path} holds images but no traces; a movie needs its ROIs. Open both in "
+                "napari, or run: unshuffle run MOVIE --rois ROIS"
+            )
         recording = read_recording(source.path, **source.choices)
         notes = list(recording.notes)
     elif can_read(source.path) and not holds_pixels(source.path):
@@ -46,6 +50,10 @@ def load(source: Source, console: Console) -> tuple[Recording, Extracted | None]
     # Before the long part, so that a misread shows at once.
     console.say("\n".join(notes))
     return recording, extracted
+
+
+def _is_movie(path: Path) -> bool:
+    return path.exists() and holds_pixels(path) and not holds_only_rois(path)
 
 
 def check_flags(source: Source) -> None:

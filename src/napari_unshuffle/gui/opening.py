@@ -31,7 +31,8 @@ from napari_unshuffle.layers import roles
 from napari_unshuffle.layers.outputs import make_layer
 from napari_unshuffle.layers.rasters import LayerData
 from napari_unshuffle.layers.reader import PATTERNS, what_was_read
-from napari_unshuffle.layers.rois import place_on
+from napari_unshuffle.layers.rois import laid_over
+from napari_unshuffle.movies.formats import turns
 from napari_unshuffle.movies.formats.bioio import ZARR_HEADERS
 
 # Most files are read within this time, which is too short to notice, and then need no dialog.
@@ -78,7 +79,9 @@ def open_file(path: Path, read: Reader, present: Sequence[Layer]) -> list[LayerD
     if layers:
         show_info("\n".join(what_was_read(layers)))
     movie = next(filter(roles.is_movie, reversed(present)), None)
-    return [_placed(layer, movie) for layer in layers] if len(layers) == 1 else layers
+    # ROIs are laid over the newest movie, whose pixels may have a size.
+    is_alone = len(layers) == 1
+    return [laid_over(layers[0], movie)] if is_alone and isinstance(movie, Image) else layers
 
 
 def ask(doubt: Ambiguous) -> str | None:
@@ -87,6 +90,7 @@ def ask(doubt: Ambiguous) -> str | None:
     dialog.setWindowTitle("How should this file be read?")
     dialog.setLabelText(doubt.question)
     dialog.setComboBoxItems(doubt.candidates)
+    dialog.setComboBoxEditable(doubt.option == turns.OPTION)  # the count may be another
     for label in dialog.findChildren(QLabel):
         label.setWordWrap(True)
         label.setTextFormat(Qt.TextFormat.PlainText)  # the question quotes the file
@@ -99,21 +103,6 @@ def _main_window() -> QWidget | None:
     """During a drop the active window is the file manager's, so it is looked for."""
     windows = (each for each in QApplication.topLevelWidgets() if isinstance(each, QMainWindow))
     return next((each for each in windows if each.isVisible()), None)
-
-
-def _placed(data: LayerData, movie: Layer | None) -> LayerData:
-    """Lay ROIs over the newest movie, whose pixels may have a size."""
-    array, options, kind = data
-    if roles.UNPLACED_KEY not in options["metadata"] or not isinstance(movie, Image):
-        return data
-    return array, options | place_on(movie, *_geometry(array, kind)), kind
-
-
-def _geometry(array: Any, kind: str) -> tuple[int, Any]:
-    """Return the number of axes of a layer's data, and the data itself if it is tracks."""
-    if kind == "tracks":
-        return array.shape[1] - 1, array
-    return (array[0].shape[1] if kind == "shapes" else array.ndim), None
 
 
 def _in_background(task: Callable[[], list[LayerData]], title: str) -> list[LayerData]:

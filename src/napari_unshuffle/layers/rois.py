@@ -20,6 +20,7 @@ from napari_unshuffle.layers.geometry import (
     placement_over,
     to_pixels,
 )
+from napari_unshuffle.layers.rasters import LayerData
 from napari_unshuffle.layers.roles import FRAME_RATE_KEY, PAGE_FEATURE, PAGED_KEY, UNPLACED_KEY
 from napari_unshuffle.movies import placing
 from napari_unshuffle.movies.formats.roiset import oval
@@ -77,16 +78,25 @@ def as_rois(layer: Layer, image: Image) -> Rois:
     return _from_shapes(layer, image, matrix)
 
 
-def place_on(image: Image, n_axes: int, tracks: np.ndarray | None = None) -> dict[str, Any]:
-    """Return the arguments that show ROIs from a file where they will be measured."""
-    return _over(image, n_axes, None if tracks is None else _grid(image, tracks))
+def laid_over(data: LayerData, image: Image) -> LayerData:
+    """Show ROIs from a file where they will be measured. Any other layer stays where it is."""
+    array, options, kind = data
+    if UNPLACED_KEY not in options["metadata"]:
+        return data
+    if kind == "tracks":
+        return array, options | _over(image, array.shape[1] - 1, _grid(image, array)), kind
+    return (
+        array,
+        options | _over(image, array[0].shape[1] if kind == "shapes" else array.ndim),
+        kind,
+    )
 
 
 def _grid(image: Image, tracks: np.ndarray) -> placing.Grid:
     return placing.grid_of(as_movie(image), tracks, np.abs(image.scale[1:]))
 
 
-def _over(image: Image, n_axes: int, grid: placing.Grid | None) -> dict[str, Any]:
+def _over(image: Image, n_axes: int, grid: placing.Grid | None = None) -> dict[str, Any]:
     if n_axes > image.ndim:
         return {}
     is_gridded = grid is not None and n_axes == image.ndim
@@ -96,7 +106,7 @@ def _over(image: Image, n_axes: int, grid: placing.Grid | None) -> dict[str, Any
 def _from_labels(layer: Labels, image: Image, is_unplaced: bool) -> Rois:
     if is_unplaced:
         look = {key: getattr(layer, key) for key in ("name", "colormap", "opacity", "multiscale")}
-        shown = Labels(layer.data, **look, **place_on(image, layer.ndim))
+        shown = Labels(layer.data, **look, **_over(image, layer.ndim))
         shown.contour = layer.contour
         return Rois(full_resolution(layer), shown)
     matrix = to_pixels(layer, image)

@@ -141,7 +141,9 @@ def extract_files(
         Frames(file.stack, file.calcium), reference, file.affine, file.frame_rate, background
     )
     rois, sources, notes, table = open_rois(rois_path, movie.frame_shape)
-    if rois_path.is_file() and rois_path.samefile(movie_path):
+    if rois_path.samefile(movie_path) and (
+        rois_path.is_file() or list(sources[1:]) == list(file.stack.sources[1:])
+    ):
         raise InputError(f"{rois_path} is the movie itself. Give its labels, tracks or ROIs.")
     calibration = file.stack.calibration
     try:

@@ -17,9 +17,9 @@ import numpy as np
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.failures import reading
+from napari_unshuffle.movies.formats import tiff
 from napari_unshuffle.movies.formats.calibration import positive
 from napari_unshuffle.movies.formats.stack import UNKNOWN_AXIS, Calibration, Stack, check_frame_size
-from napari_unshuffle.movies.formats.tiff import AXES, chosen_series
 from napari_unshuffle.movies.movie import MAX_BLOCK_BYTES
 
 
@@ -48,6 +48,7 @@ ZARR_HEADERS = ("zarr.json", ".zattrs")
 ZARR_KEYS = {"multiscales", "bioformats2raw.layout", "labels", "plate", "well"}
 # Each read opens the file anew, so small frames are read together. This much takes no time.
 MIN_BLOCK_BYTES = 2**24
+MIN_PAUSE = 1.5  # of the usual step in time: more than jitter, and less than a lost frame
 
 
 def format_of(path: Path) -> Format | None:
@@ -58,6 +59,8 @@ def format_of(path: Path) -> Format | None:
         return None
     with suppress(OSError), path.open("rb") as file:
         start = file.read(max(map(len, SIGNATURES)))
+        if start.startswith(tiff.SIGNATURES):
+            return None
         for signature, kind in SIGNATURES.items():
             # LIF's is a small number that other files may begin with too; its own mark follows.
             if start.startswith(signature) and (kind != LIF or start[8:9] == b"*"):
@@ -83,7 +86,7 @@ def open_image(path: Path, series: str | int | None = None) -> Stack:
         if "::" in str(local := place.resolve()):
             raise InputError("Its path has :: in it. Rename the file or folder.")
         reader = import_module(kind.module).Reader(local)
-        reader.set_scene(chosen_series(dict(enumerate(reader.scenes)), series))
+        reader.set_scene(tiff.chosen_series(dict(enumerate(reader.scenes)), series))
         order, shape, dtype = reader.dims.order, reader.shape, np.dtype(reader.dtype)
         sizes = dict(zip(order, shape, strict=True))
         if sizes.get("M", 1) > 1:
@@ -93,7 +96,7 @@ def open_image(path: Path, series: str | int | None = None) -> Stack:
         files = sorted(file for file in place.rglob("*") if file.is_file())
         return Stack(
             [path, *files],
-            "".join(AXES.get(axis, UNKNOWN_AXIS) for axis in sizes),
+            "".join(tiff.AXES.get(axis, UNKNOWN_AXIS) for axis in sizes),
             tuple(sizes.values()),
             plane_shape,
             dtype,
@@ -142,7 +145,7 @@ def _inner_image(group: Path, series: str | int | None) -> Path:
     if not (found := _images_in(group)):
         raise InputError("It holds no image. Give the folder of one OME-Zarr image.")
     names = {index: each.relative_to(group).as_posix() for index, each in enumerate(found)}
-    return found[chosen_series(names, series)]
+    return found[tiff.chosen_series(names, series)]
 
 
 def _plane_reader(
@@ -188,9 +191,19 @@ def _calibration(reader: Any, kind: Format) -> Calibration:
             z, y, x = (_converted(size, axis.unit, "micrometer") for size, axis in lengths)
         else:
             unit = ""
+    elif kind == ND2:  # its interval is the one that was asked for, which may not have been kept
+        interval = _stamped_interval(reader.acquisition_times or ()) or interval
     elif kind == LIF and interval is None and "T" in (times := reader.xarray_dask_data.coords):
         interval = float(times["T"][1] - times["T"][0])
     return Calibration((z or x or 1.0, y or x or 1.0, x or 1.0), unit, positive(interval))
+
+
+def _stamped_interval(stamps: Sequence[dict[str, Any]]) -> float | None:
+    """The mean step, as the stamps are coarse; but without pauses."""
+    times = [s["acquisition_time"].timestamp() for s in stamps if not s.get("Z") and not s.get("C")]
+    steps = np.diff(times)
+    usual = steps[steps < MIN_PAUSE * np.median(steps)] if len(steps) else steps
+    return float(usual.mean()) if len(usual) else None
 
 
 def _converted(value: float | None, unit: Any, wanted: str) -> float | None:

@@ -104,6 +104,8 @@ def lay_out(names: Sequence[Name], gaps: str | None, are_planes: bool) -> Layout
         notes.append(f"Frames without a file have no values: {len(slots) - len(row)}.")
     if math.prod(sizes) != len(slots):
         axes, sizes = axes if len(axes) == 1 else UNKNOWN_AXIS, (len(slots),)
+    if len(axes) == 1 and are_planes and len(planes) > 1:
+        axes = "T"  # all that is left to count
     files = [[None if slot is None else each[slot].file for slot in slots] for each in rows]
     by_plane = [
         files[start : start + len(channels)] for start in range(0, len(files), len(channels))
@@ -131,10 +133,14 @@ def _counters(names: Sequence[Name]) -> list[int]:
         is_in_order = keys == sorted(keys) or "T" in map(names[0].counted, fields)
         return is_in_order and len(set(keys)) == len(keys)
 
+    def rank(fields: Sequence[int]) -> tuple[bool, float]:
+        """What is called time comes first. Otherwise, a counter spans less than a clock."""
+        span = sum(max(values[field]) - min(values[field]) for field in fields)
+        return "T" not in map(names[0].counted, fields), span
+
     for count in range(len(values), 0, -1):
         if grids := list(filter(is_grid, combinations(values, count))):
-            # A counter spans less than a clock.
-            return list(min(grids, key=lambda g: sum(max(values[f]) - min(values[f]) for f in g)))
+            return list(min(grids, key=rank))
     return []
 
 
