@@ -43,7 +43,8 @@ contributions:
         ["*.csv", "*.tsv", "*.txt", "*.xlsx", "*.xlsm", "*.xlsb", "*.xls", "*.ods", "*.xml",
          "*.npy", "*.npz", "*.mat", "*.h5", "*.hdf5", "*.nwb", "*.hdf", "*.nc", "*.log", "*.dat",
          "*.csv.gz", "*.tsv.gz", "*.txt.gz",
-         "*.tif", "*.tiff", "*.btf", "*.tf8", "*.zip", "*.roi"]
+         "*.tif", "*.tiff", "*.btf", "*.tf8", "*.zip", "*.roi",
+         "*.zarr", "*.ozx", "*.nd2", "*.czi", "*.lif"]
       accepts_directories: true
   writers:
     - command: napari-unshuffle.save_traces
