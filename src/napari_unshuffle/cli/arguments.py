@@ -12,7 +12,6 @@ TRACE_CHOICES = {
     "array": "the array, column, series or plane that holds the traces",
     "orientation": "neurons-by-frames or frames-by-neurons",
     "channels": "for rows that alternate: calcium-first, reference-first, neurons, or one",
-    "sheet": "the sheet of a workbook",
 }
 MOVIE_CHOICES = {
     "axes": "the order of a movie's axes, such as TZYX",
@@ -26,6 +25,7 @@ CHOICES = {
     **TRACE_CHOICES,
     **MOVIE_CHOICES,
     "reference_channel": "a calcium-blind channel, or none",
+    "sheet": "the sheet of a workbook, or the table in a file that has several",
     "columns": 'the roles of a table\'s columns, as "TID=id,cell *=trace,#3=ignore"; a role is id, '
     "frame, time, x, y, z, trace, reference, size or ignore",
 }

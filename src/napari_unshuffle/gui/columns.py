@@ -25,6 +25,7 @@ from napari_unshuffle.gui.controls import choice, row
 from napari_unshuffle.io.orientation import FRAME_ROWS, NEURON_ROWS
 from napari_unshuffle.io.preview import Preview, TableFile, whole_statement
 from napari_unshuffle.io.table.cells import Role
+from napari_unshuffle.io.table.roles import NO_INTENSITY
 
 TITLES = {role: role.title() for role in Role} | {Role.ID: "Neuron ID"}
 # Tints that can be told apart under light and dark text.
@@ -178,7 +179,7 @@ class ColumnsDialog(QDialog):
         self.answer.setPlaceholderText("Choose an answer, or set the roles below")
         self.answer.setCurrentIndex(-1)
         self.answer.setVisible(is_question)
-        self.open_button.setEnabled(isinstance(outcome, str))
+        self.open_button.setEnabled(isinstance(outcome, str) or NO_INTENSITY in text)
         flags = [f'--{key.replace("_", "-")} "{value}"' for key, value in self.file.answers.items()]
         self.flag.setText(" ".join(flags))
         self.flag.setVisible(bool(flags))

@@ -8,13 +8,13 @@ from magicgui.widgets import ComboBox, FloatSpinBox
 from napari.components import LayerList
 from napari.layers import Image, Layer
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QCheckBox, QFormLayout, QHBoxLayout, QPushButton, QWidget
+from qtpy.QtWidgets import QCheckBox, QFormLayout, QPushButton, QWidget
 from superqt.utils import signals_blocked
 
 from napari_unshuffle.correction import DEFAULT_MIN_CONFIDENCE
-from napari_unshuffle.gui.controls import check_box, row
+from napari_unshuffle.gui.controls import button, check_box, row
 from napari_unshuffle.gui.layer_choice import LayerChoice
-from napari_unshuffle.gui.opening import ask_for_layers
+from napari_unshuffle.gui.opening import ask_for_layers, revise_table
 from napari_unshuffle.layers import roles
 from napari_unshuffle.layers.geometry import full_resolution
 from napari_unshuffle.layers.reader import read_layers, read_roi_layers
@@ -50,6 +50,9 @@ class InputForm(QWidget):
             "Open where the neurons are: a TIFF of labels, a table of tracks, TrackMate's XML,\n"
             "ImageJ's RoiSet.zip, ZephIR's annotations.h5, or the res_track.txt among CTC masks."
         )
+        tooltip = "See how this table was read, and say what each column is for."
+        self.signal_columns = button("Columns…", tooltip, lambda: self._open_signal(again=True))
+        self.rois_columns = button("Columns…", tooltip, lambda: self._open_rois(again=True))
         self.background = QCheckBox("Subtract background")
         self.background.setToolTip(
             "Take the glow around each neuron off its brightness, frame by frame.\n"
@@ -94,9 +97,10 @@ class InputForm(QWidget):
         self._lay_out()
 
         self.more.toggled.connect(self._show_more)
-        self.open_button.clicked.connect(self._open_signal)
-        self.rois_button.clicked.connect(self._open_rois)
+        self.open_button.clicked.connect(lambda: self._open_signal())
+        self.rois_button.clicked.connect(lambda: self._open_rois())
         self.signal.picked.connect(self._refresh)
+        self.changed.connect(self._offer_columns)
         for change in (self.tracking.picked, self.reference.picked, self.background.toggled):
             change.connect(self.changed)
         self.method.native.currentIndexChanged.connect(self.changed)
@@ -161,10 +165,12 @@ class InputForm(QWidget):
         return self.signal.layer is None or roles.is_movie(self.signal.layer)
 
     def _lay_out(self) -> None:
-        self._tracking_row = _side_by_side(self.tracking, self.rois_button)
+        self._tracking_row = _side_by_side(self.tracking, self.rois_columns, self.rois_button)
         self._form = QFormLayout(self)
         self._form.setContentsMargins(0, 0, 0, 0)
-        self._form.addRow("Recording", _side_by_side(self.signal, self.open_button))
+        self._form.addRow(
+            "Recording", _side_by_side(self.signal, self.signal_columns, self.open_button)
+        )
         self._form.addRow("Neurons", self._tracking_row)
         self._form.addRow("Min. confidence", _side_by_side(self.confidence.native, self.more))
         self._form.addRow(row(self.join, self.blank))
@@ -201,23 +207,34 @@ class InputForm(QWidget):
         if label := self._form.labelForField(field):
             label.setVisible(is_shown)
 
-    def _open_signal(self) -> None:
-        opened = ask_for_layers(self, "Open a movie or traces", read_layers, self._layers)
+    def _offer_columns(self) -> None:
+        for choice, control in (
+            (self.signal, self.signal_columns),
+            (self.tracking, self.rois_columns),
+        ):
+            control.setVisible(bool(choice.layer and roles.READING_KEY in choice.layer.metadata))
+
+    def _open_signal(self, again: bool = False) -> None:
+        if again:
+            opened = revise_table(self, self.signal.layer, read_layers, self._layers)
+        else:
+            opened = ask_for_layers(self, "Open a movie or traces", read_layers, self._layers)
         if signals := list(filter(roles.is_signal, opened)):
             self.signal.choose(signals[-1])
 
-    def _open_rois(self) -> None:
-        movie = self.signal.layer
+    def _open_rois(self, again: bool = False) -> None:
+        movie, title = self.signal.layer, "Open labels, tracks or ROIs"
         shape = full_resolution(movie).shape[1:] if isinstance(movie, Image) else None
         read = partial(read_roi_layers, frame_shape=shape)
-        for layer in ask_for_layers(self, "Open labels, tracks or ROIs", read, self._layers, movie):
+        if again:
+            opened = revise_table(self, self.tracking.layer, read, self._layers, movie)
+        else:
+            opened = ask_for_layers(self, title, read, self._layers, movie, as_rois=True)
+        for layer in opened:
             self.tracking.choose(layer)
 
 
-def _side_by_side(choice: QWidget, button: QWidget) -> QWidget:
-    row = QWidget()
-    layout = QHBoxLayout(row)
-    layout.setContentsMargins(0, 0, 0, 0)
-    layout.addWidget(choice, stretch=1)
-    layout.addWidget(button)
-    return row
+def _side_by_side(choice: QWidget, *buttons: QWidget) -> QWidget:
+    both = row(choice, *buttons)
+    both.layout().setStretch(0, 1)
+    return both

@@ -1,12 +1,12 @@
 """Read a file without freezing the window, and ask whatever the file leaves open."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from functools import partial
 from html import escape
 from pathlib import Path
 from threading import Thread
-from typing import Any
+from typing import TypeVar
 
 import napari
 from napari.components import LayerList
@@ -25,8 +25,10 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from napari_unshuffle.errors import Ambiguous
+from napari_unshuffle.errors import Ambiguous, InputError
+from napari_unshuffle.gui.columns import ColumnsDialog
 from napari_unshuffle.gui.job import explain
+from napari_unshuffle.io.preview import Preview, TableFile, preview_table
 from napari_unshuffle.layers import roles
 from napari_unshuffle.layers.outputs import make_layer
 from napari_unshuffle.layers.rasters import LayerData
@@ -40,11 +42,18 @@ QUIET_SECONDS = 0.1
 POLL_MILLISECONDS = 30
 
 
+Result = TypeVar("Result")
 Reader = Callable[..., list[LayerData]]
 
 
 def ask_for_layers(
-    parent: QWidget, title: str, read: Reader, layers: LayerList, movie: Layer | None = None
+    parent: QWidget,
+    title: str,
+    read: Reader,
+    layers: LayerList,
+    movie: Layer | None = None,
+    *,
+    as_rois: bool = False,
 ) -> list[Layer]:
     """Let the user choose a file, and add and return its layers. A failure is shown in a box."""
     kinds = f"Movies, ROIs and traces ({' '.join((*PATTERNS, *ZARR_HEADERS))});;All files (*)"
@@ -52,10 +61,33 @@ def ask_for_layers(
     if not path:
         return []
     update_open_history(path)
+    return _add_layers(parent, TableFile(Path(path), {}, as_rois), read, layers, movie)
+
+
+def revise_table(
+    parent: QWidget, layer: Layer, read: Reader, layers: LayerList, movie: Layer | None = None
+) -> list[Layer]:
+    """Show how a layer's table was read. If the user changes that, return the layer in its place."""
+    file = layer.metadata[roles.READING_KEY]
+    if (preview := _preview(file)) is None:
+        text = f"{file.path} no longer holds this table. Open it from where it is now."
+        QMessageBox.warning(parent, "Cannot open the file", f"<p>{escape(text)}</p>")
+        return []
+    revised = _ask_for_columns(file, preview)
+    if revised is None or revised == file:
+        return []
+    if opened := _add_layers(parent, revised, read, layers, movie):
+        layers.remove(layer)
+        opened[0].name = layer.name
+    return opened
+
+
+def _add_layers(
+    parent: QWidget, file: TableFile, read: Reader, layers: LayerList, movie: Layer | None
+) -> list[Layer]:
     try:
-        opened = [
-            make_layer(data) for data in open_file(Path(path), read, [movie] if movie else layers)
-        ]
+        found = open_file(file.path, read, [movie] if movie else layers, *file[1:])
+        opened = list(map(make_layer, found))
     except Exception as error:
         QMessageBox.warning(parent, "Cannot open the file", f"<p>{escape(explain(error))}</p>")
         return []
@@ -65,23 +97,50 @@ def ask_for_layers(
     return opened
 
 
-def open_file(path: Path, read: Reader, present: Sequence[Layer]) -> list[LayerData]:
+def open_file(
+    path: Path,
+    read: Reader,
+    present: Sequence[Layer],
+    answers: Mapping[str, str] | None = None,
+    as_rois: bool = False,
+) -> list[LayerData]:
     """Return the layers from ``read(path, **answers)``, or none if the user cancels."""
-    answers: dict[str, str] = {}
-    while True:
+    file: TableFile | None = TableFile(path, answers or {}, as_rois)
+    layers: list[LayerData] = []
+    while file:
         try:
-            layers = _in_background(partial(read, path, **answers), f"Reading {path.name}…")
+            layers = _in_background(partial(read, path, **file.answers), path) or []
             break
-        except Ambiguous as doubt:
-            if (answer := ask(doubt)) is None:
-                return []
-            answers[doubt.option] = answer
+        except InputError as error:
+            file = _settle(file, error)
     if layers:
         show_info("\n".join(what_was_read(layers)))
     movie = next(filter(roles.is_movie, reversed(present)), None)
     # ROIs are laid over the newest movie, whose pixels may have a size.
     is_alone = len(layers) == 1
     return [laid_over(layers[0], movie)] if is_alone and isinstance(movie, Image) else layers
+
+
+def _settle(file: TableFile, error: InputError) -> TableFile | None:
+    """Ask what a file leaves open, or let the user mend a table's reading. None is a cancel."""
+    preview = _preview(file)
+    if preview and str(preview.outcome) == str(error):
+        return _ask_for_columns(file, preview)
+    if not isinstance(error, Ambiguous):
+        raise error
+    answer = ask(error)
+    return None if answer is None else file._replace(answers={**file.answers, error.option: answer})
+
+
+def _preview(file: TableFile) -> Preview | None:
+    return _in_background(partial(preview_table, file), file.path)
+
+
+def _ask_for_columns(file: TableFile, preview: Preview) -> TableFile | None:
+    dialog = ColumnsDialog(file, preview, _preview, _main_window())
+    revised = dialog.file if dialog.exec() else None
+    dialog.deleteLater()
+    return revised
 
 
 def ask(doubt: Ambiguous) -> str | None:
@@ -105,16 +164,17 @@ def _main_window() -> QWidget | None:
     return next((each for each in windows if each.isVisible()), None)
 
 
-def _in_background(task: Callable[[], list[LayerData]], title: str) -> list[LayerData]:
-    outcome: Future[Any] = Future()
+def _in_background(task: Callable[[], Result], path: Path) -> Result | None:
+    """Return None if the user cancels."""
+    outcome: Future[Result] = Future()
 
     def work() -> None:
         try:
-            layers = task()
-            for array, _, kind in layers:
+            result = task()
+            for array, _, kind in result if isinstance(result, list) else ():
                 if kind == "shapes":  # napari compiles for seconds when it makes its first ones
                     Shapes(array[:1], shape_type="polygon")
-            outcome.set_result(layers)
+            outcome.set_result(result)
         except Exception as error:
             outcome.set_exception(error)
 
@@ -123,7 +183,7 @@ def _in_background(task: Callable[[], list[LayerData]], title: str) -> list[Laye
     thread.start()
     thread.join(QUIET_SECONDS)
     if not outcome.done():
-        dialog = QProgressDialog(title, "Cancel", 0, 0, _main_window())
+        dialog = QProgressDialog(f"Reading {path.name}…", "Cancel", 0, 0, _main_window())
         dialog.setWindowTitle("Unshuffle")
         timer = QTimer(dialog)
         timer.timeout.connect(lambda: dialog.accept() if outcome.done() else None)
@@ -133,5 +193,5 @@ def _in_background(task: Callable[[], list[LayerData]], title: str) -> list[Laye
         timer.stop()
         dialog.deleteLater()
         if not is_read:
-            return []
+            return None
     return outcome.result()

@@ -15,6 +15,7 @@ class Choices:
     def __init__(self, **answers: str | None) -> None:
         self._answers = {key: str(value) for key, value in answers.items() if value is not None}
         self._used: set[str] = set()
+        self.first_table: Table | None = None  # before any role was guessed
         self.shown: tuple[Table, Mapping[int, Role]] | None = None
 
     def given(self, option: str) -> str | None:
@@ -41,7 +42,8 @@ class Choices:
 
     def show(self, table: Table, roles: Mapping[int, Role]) -> None:
         """Keep how a table is being read, by the place of each column, for the user to correct."""
-        self.shown = table, roles
+        self.first_table, self.shown = self.first_table or table, (table, roles)
 
-    def unused(self) -> list[str]:
-        return [option for option in self._answers if option not in self._used]
+    def unused_notes(self) -> list[str]:
+        unused = [option for option in self._answers if option not in self._used]
+        return [f"The choice of {option} does not apply to this file." for option in unused]

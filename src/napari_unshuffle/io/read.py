@@ -125,7 +125,7 @@ def read_recording(
 
 def read_as_chosen(file: Path, choices: Choices) -> Recording:
     with reading(file):
-        recording = _reader_for(file)(file, choices)
+        recording = reader_for(file)(file, choices)
     origin = f"{recording.origin} in " if recording.origin else ""
     # A tracker may have broken each neuron into many tracks.
     size = describe(recording, "track" if recording.tracker_table else "neuron")
@@ -134,7 +134,7 @@ def read_as_chosen(file: Path, choices: Choices) -> Recording:
         notes.append(
             f"Cells that the file marks as rejected were read too: {sum(~recording.accepted)}."
         )
-    notes += [f"The choice of {option} does not apply to this file." for option in choices.unused()]
+    notes += choices.unused_notes()
     return replace(recording, notes=notes, sources=recording.sources or [file.resolve()])
 
 
@@ -144,7 +144,7 @@ def describe(recording: Recording, noun: str = "neuron") -> str:
     return f"{rows} × {recording.n_frames} frames{rate}"
 
 
-def _reader_for(file: Path) -> Reader:
+def reader_for(file: Path) -> Reader:
     if is_geff(file):
         return read_geff
     if find_planes(file):

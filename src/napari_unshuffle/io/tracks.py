@@ -11,15 +11,17 @@ import numpy as np
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
+from napari_unshuffle.io.content import Kind, kind_of
 from napari_unshuffle.io.csv import text_table
 from napari_unshuffle.io.failures import reading
 from napari_unshuffle.io.geff import geff_spots, is_geff
 from napari_unshuffle.io.limits import check_bytes
+from napari_unshuffle.io.read import reader_for
 from napari_unshuffle.io.spot_table import SpotTable
 from napari_unshuffle.io.table.layout import Table
 from napari_unshuffle.io.table.long import spatial_axes
+from napari_unshuffle.io.table.points import NOT_TRACKS, table_of_points
 from napari_unshuffle.io.table.relabel import IdCells, TextTable
-from napari_unshuffle.io.table.roles import find_roles
 from napari_unshuffle.io.table.spots import Spots, distinct_names, find_spots
 from napari_unshuffle.io.trackmate import trackmate_spots
 from napari_unshuffle.io.xlsx import Workbook, sheet_table
@@ -85,16 +87,12 @@ def read_tracks(path: str | PathLike[str]) -> np.ndarray:
     return read_points(Path(path).expanduser()).tracks
 
 
-def read_points(file: Path) -> PointsTable:
+def read_points(file: Path, choices: Choices | None = None) -> PointsTable:
+    choices = choices or Choices()
     with reading(file):
         linked = _linked(file)
-        table, original = _table(file, linked)
-        roles = find_roles(table)
-        if roles is None or not roles.axes:
-            raise InputError(
-                "It is not a table of tracks. Give a row per neuron and frame, with the columns "
-                "track_id, t, (z,) y and x."
-            )
+        table, original = _table(file, linked, choices)
+        table, roles = table_of_points(table, choices)
         spots = find_spots(table, roles)
         axes = [table.columns[place] for place in spatial_axes(table, roles, spots)]
         points = np.column_stack([spots.values(column) for column in axes])
@@ -112,7 +110,7 @@ def read_points(file: Path) -> PointsTable:
         dict(zip(map(int, ids), spots.given, strict=True)),
         [*spots.notes, *(linked.notes if linked else ())],
         spots.cells._replace(lines=lines),
-        original,
+        original if roles.has_ids else None,
         linked.spots(lines) if linked else None,
         linked.original if linked else None,
         None if uncut is None else uncut[order],
@@ -122,18 +120,36 @@ def read_points(file: Path) -> PointsTable:
 def _linked(file: Path) -> SpotTable | None:
     if is_geff(file):
         return geff_spots(file)
-    return trackmate_spots(file) if file.suffix.lower() == ".xml" else None
+    return trackmate_spots(file) if kind_of(file) == Kind.XML else None
 
 
-def _table(file: Path, linked: SpotTable | None) -> tuple[Table, Callable[[IdCells], TrackerTable]]:
+def _table(
+    file: Path, linked: SpotTable | None, choices: Choices
+) -> tuple[Table, Callable[[IdCells], TrackerTable] | None]:
     check_bytes(file.stat().st_size)
-    suffix = ".csv" if linked else file.suffix.lower()
-    if suffix == ".xlsx":
-        table, sheet = sheet_table(file, Choices())
+    kind = Kind.TEXT if linked else kind_of(file)
+    if kind == Kind.WORKBOOK:
+        table, sheet = sheet_table(file, choices)
         return table, partial(Workbook, file.read_bytes(), sheet)
+    if kind != Kind.TEXT:
+        return _table_among_arrays(file, choices), None
     data = linked.csv() if linked else file.read_bytes()
     table, encoding = text_table(data)
+    suffix = ".csv" if linked else file.suffix.lower()
     return table, partial(TextTable, suffix, data, encoding, table.delimiter)
+
+
+def _table_among_arrays(file: Path, choices: Choices) -> Table:
+    """The reader of traces knows where each format keeps a table, even one without traces."""
+    plain = Choices(sheet=choices.take("sheet"))
+    try:
+        reader_for(file)(file, plain)
+    except InputError:
+        if plain.first_table is None:
+            raise
+    if plain.first_table is None:
+        raise InputError(NOT_TRACKS)
+    return plain.first_table
 
 
 def _uncut(spots: Spots, ids: np.ndarray) -> np.ndarray | None:

@@ -1,16 +1,19 @@
 """Files as layers: traces, movies and ROIs."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_unshuffle.errors import Ambiguous, InputError
-from napari_unshuffle.io import TRACE_PATTERNS, can_read, read_recording
+from napari_unshuffle.errors import InputError
+from napari_unshuffle.io import TRACE_PATTERNS, can_read
+from napari_unshuffle.io.choices import Choices
+from napari_unshuffle.io.preview import TableFile
+from napari_unshuffle.io.read import read_as_chosen
+from napari_unshuffle.io.table.roles import NO_INTENSITY
 from napari_unshuffle.layers.opened import looks_like_labels, movie_layers, roi_layer
 from napari_unshuffle.layers.rasters import LayerData, recording_layer
-from napari_unshuffle.layers.roles import NOTES_KEY, RECORDING_KEY
+from napari_unshuffle.layers.roles import NOTES_KEY, READING_KEY, RECORDING_KEY
 from napari_unshuffle.movies.formats import bioio, ctc, folder, tiff, zephir
 from napari_unshuffle.movies.formats.axes import MAX_CHANNELS, long_axes
 from napari_unshuffle.movies.formats.stack import Stack
@@ -19,7 +22,6 @@ from napari_unshuffle.movies.open_rois import as_labels, holds_only_rois, open_r
 
 IMAGE_SUFFIXES = (*tiff.SUFFIXES, *bioio.SUFFIXES)
 PATTERNS = (*TRACE_PATTERNS, *(f"*{suffix}" for suffix in (*IMAGE_SUFFIXES, ".zip", ".roi")))
-TRACK_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xml")
 # How napari begins the CSV files of its own Points and Shapes layers.
 NAPARI_HEADERS = (b"index,axis-0", b"index,shape-type")
 
@@ -42,21 +44,29 @@ def read_layers(path: str | Path, **choices: Any) -> list[LayerData]:
         return read_roi_layers(path)
     if holds_pixels(path) and not (path.is_dir() and can_read(path)):
         return _pixel_layers(path, **choices)
+    answers = Choices(**choices)
     try:
-        return [recording_layer(read_recording(path, **choices), path.stem)]
-    except Ambiguous:
-        raise
+        layer = recording_layer(read_as_chosen(path, answers), path.stem)
     except InputError as error:
-        if path.suffix.lower() not in TRACK_SUFFIXES:
+        if NO_INTENSITY not in str(error):
             raise
-        # A tracker's table may hold positions and no brightness.
-        return _or_raise(error, lambda: read_roi_layers(path))
+        return read_roi_layers(path, **choices)
+    return [_with_reading(layer, answers, TableFile(path, choices, as_rois=False))]
 
 
-def read_roi_layers(path: Path, frame_shape: tuple[int, ...] | None = None) -> list[LayerData]:
+def read_roi_layers(
+    path: Path, frame_shape: tuple[int, ...] | None = None, **choices: str
+) -> list[LayerData]:
     """Read the file as the places of the neurons, even if it holds traces too."""
     name = path.parent.name if path.name in (*ctc.TRACK_LISTS, *bioio.ZARR_HEADERS) else path.stem
-    return [roi_layer(open_rois(path, frame_shape), name)]
+    layer = roi_layer(open_rois(path, frame_shape, answers := Choices(**choices)), name)
+    return [_with_reading(layer, answers, TableFile(path, choices, as_rois=True))]
+
+
+def _with_reading(layer: LayerData, answers: Choices, file: TableFile) -> LayerData:
+    if answers.shown:
+        layer[1]["metadata"][READING_KEY] = file
+    return layer
 
 
 def what_was_read(layers: list[LayerData]) -> list[str]:
@@ -101,13 +111,6 @@ def _is_movie_or_labels(path: Path) -> bool:
         return not _is_picture(stack) or _are_labels(stack)
     except InputError:
         return True
-
-
-def _or_raise(error: InputError, read: Callable[[], list[LayerData]]) -> list[LayerData]:
-    try:
-        return read()
-    except InputError:
-        raise error from None
 
 
 def _is_napari(path: Path) -> bool:

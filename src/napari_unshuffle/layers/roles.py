@@ -17,6 +17,7 @@ NOTES_KEY = "unshuffle_notes"  # how they were read
 UNPLACED_KEY = "unshuffle_unplaced"  # on ROIs from a file, which take the scale of their movie
 PAGED_KEY = "unshuffle_paged"  # on outlines drawn on a stack whose slider may be time or z
 TABLE_KEY = "unshuffle_table"  # on tracks from a table: that file, to be given back corrected
+READING_KEY = "unshuffle_reading"  # on any layer from a table: how it was read, to be revised
 TRUTH_KEY = "unshuffle_truth"  # on a sample's tracking: the assignment that undoes its swaps
 PAGE_FEATURE = "page"  # of such outlines, as they may have no axis for it
 

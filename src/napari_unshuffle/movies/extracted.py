@@ -10,6 +10,7 @@ import numpy as np
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.atomic import atomic_files
+from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.export.cleaned import cleaned_assignment
 from napari_unshuffle.io.tracks import PointsTable
 from napari_unshuffle.movies.corrected.ctc import CtcOut
@@ -104,6 +105,8 @@ def extract_files(
     progress: Progress = silent,
     series: str | int | None = None,
     gaps: str | None = None,
+    sheet: str | None = None,
+    columns: str | None = None,
     **choices: Any,
 ) -> Extracted:
     """Measure a movie in its ROIs, a frame at a time.
@@ -116,6 +119,8 @@ def extract_files(
         Which image of a file that holds several, from 1.
     gaps
         For numbered files that skip numbers: ``"blank"`` or ``"close"``.
+    sheet, columns
+        For a table of ROIs, as `read_recording` takes them.
     **choices
         `axes`, such as ``"TZYX"``; `interleaved`, such as ``"2-channels"`` or ``"none"``;
         `channel` and `reference_channel`, by name or from 1.
@@ -133,7 +138,9 @@ def extract_files(
     movie = Movie(
         Frames(file.stack, file.calcium), reference, file.affine, file.frame_rate, background
     )
-    rois, sources, notes, table = open_rois(rois_path, movie.frame_shape)
+    of_table = Choices(sheet=sheet, columns=columns)
+    rois, sources, notes, table = open_rois(rois_path, movie.frame_shape, of_table)
+    notes = [*notes, *of_table.unused_notes()]
     if rois_path.samefile(movie_path) and (
         rois_path.is_file() or list(sources[1:]) == list(file.stack.sources[1:])
     ):

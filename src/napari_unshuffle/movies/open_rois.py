@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.geff import has_intensity, is_geff, store_of
 from napari_unshuffle.io.tracks import PointsTable, read_points
 from napari_unshuffle.movies.formats import ctc, roiset, zephir
@@ -32,8 +33,10 @@ def holds_only_rois(path: Path) -> bool:
     return roiset.is_roiset(path) or zephir.is_annotations(path) or _is_ctc(path)
 
 
-def open_rois(path: Path, frame_shape: Sequence[int] | None = None) -> RoiFile:
-    """`frame_shape` is that of the movie, if it is known."""
+def open_rois(
+    path: Path, frame_shape: Sequence[int] | None = None, choices: Choices | None = None
+) -> RoiFile:
+    """`frame_shape` is that of the movie, if it is known. `choices` are for a table."""
     if roiset.is_roiset(path):
         rois, notes = roiset.read_roiset(path)
         said = f"Read {len(rois)} outlines from {path.name}."
@@ -48,7 +51,7 @@ def open_rois(path: Path, frame_shape: Sequence[int] | None = None) -> RoiFile:
         labels = as_labels(stack)
         return labels._replace(notes=[*labels.notes, *lineage.notes], table=lineage)
     else:
-        table, sources = read_points(path), [store_of(path)]
+        table, sources = read_points(path, choices), [store_of(path)]
     tracks, path = np.asarray(table.tracks, float), sources[0]
     # Trackers write a z of zero for a flat movie.
     is_flat = frame_shape is None or len(frame_shape) == 2

@@ -214,7 +214,9 @@ class _AsCsv:
         old, cells = cells, [list(own) for own in cells]
         for line, place, source in self.ids.changes(assignment):
             is_copy = isinstance(source, int)
-            cells[place][line - first] = old[place][int(source or 0) - first] if is_copy else str(source or "")
+            cells[place][line - first] = (
+                old[place][int(source or 0) - first] if is_copy else str(source or "")
+            )
         header = [column.name or f"column {place + 1}" for place, column in enumerate(columns)]
         text = io.StringIO()
         rows = [header, *self.table.captions, *zip(*cells, strict=True)]

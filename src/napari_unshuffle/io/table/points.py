@@ -15,6 +15,10 @@ from napari_unshuffle.io.table.roles import Roles, is_identity
 from napari_unshuffle.io.table.stated import having
 
 AXES = (Role.Z, Role.Y, Role.X)
+NOT_TRACKS = (
+    "It is not a table of tracks. Give a row per neuron and frame, with the columns track_id, t, "
+    "(z,) y and x, or say which of its columns have those roles."
+)
 
 
 def table_of_points(table: Table, choices: Choices) -> tuple[Table, Roles]:
@@ -32,10 +36,7 @@ def table_of_points(table: Table, choices: Choices) -> tuple[Table, Roles]:
     counts = {len(columns) for role, columns in axes.items() if columns or role is not Role.Z}
     is_timed = any(clock.is_time(c.name) or clock.is_frame(c.name) for c in table.columns)
     if long or len(counts) > 1 or counts == {0} or (counts == {1} and is_timed):
-        raise InputError(
-            "It is not a table of tracks. Give a row per neuron and frame, with the columns "
-            "track_id, t, (z,) y and x, or say which of its columns have those roles."
-        )
+        raise InputError(NOT_TRACKS)
     return _stacked(table, [columns for columns in axes.values() if columns])
 
 
