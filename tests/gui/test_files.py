@@ -3,7 +3,6 @@
 import threading
 
 import numpy as np
-import pandas as pd
 import pytest
 import tifffile
 from numpy.testing import assert_array_equal
@@ -125,20 +124,16 @@ def test_a_dropped_file_asks_and_a_bad_one_is_named(
 ):
     answers.append(None)
     assert viewer.open(files / "a.tif", plugin=PLUGIN) == []
-
-    calcium = GREEN[:, 3, :3].astype(float)
-    rows = np.stack([calcium, calcium / 10], axis=1).reshape(-1, 3)
-    pd.DataFrame(rows, columns=["Mean1", "Mean2", "Mean3"]).to_csv(files / "a.csv", index=False)
-    answers.append("calcium-first")
-    (layer,) = viewer.open(files / "a.csv", plugin=PLUGIN)
-    assert_array_equal(layer.data, calcium.T)
+    answers.append("2")
+    opened = viewer.open(files / "a.tif", plugin=PLUGIN)
+    assert_array_equal(widget.inputs.signal.layer.data, GREEN // 2)
 
     warnings = []
     monkeypatch.setattr(QMessageBox, "warning", lambda *texts: warnings.append(texts[-1]))
     (files / "cut.tif").write_bytes((files / "a.tif").read_bytes()[:5000])
     choose(widget.inputs.open_button, files / "cut.tif")
     assert "cut.tif" in warnings[0] and "cut short" in warnings[0]
-    assert list(viewer.layers) == [layer]
+    assert list(viewer.layers) == opened
 
 
 @pytest.mark.parametrize("is_cancelled", [False, True])

@@ -3,12 +3,16 @@
 import itertools
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
+import xlwt
 from numpy.testing import assert_allclose, assert_array_equal
 
-from napari_unshuffle import InputError, read_recording
+from napari_unshuffle import InputError, read_recording, write_correction
+from napari_unshuffle.cli.main import main
 from napari_unshuffle.errors import Ambiguous
+from napari_unshuffle.io.tracks import read_tracks
 
 N, T = 6, 60
 NEURON, FRAME = np.indices((N, T)).reshape(2, -1)
@@ -316,3 +320,44 @@ def test_a_stated_id_beside_many_traces_gives_a_row_per_neuron(save, green):
 def test_a_faulty_statement_is_refused_with_the_cause(save, green, columns, message):
     with pytest.raises(InputError, match=message):
         read_recording(save(wide(green)), columns=columns)
+
+
+@pytest.mark.parametrize("name", POSITIONS)
+def test_positions_in_any_layout_serve_as_rois(save, name):
+    tracks = read_tracks(save(POSITIONS[name]))
+    rows = slice(None, None, T if "centres" in name else 1)
+    assert_array_equal(tracks[:, 0] - tracks[0, 0], NEURON[rows])
+    assert_array_equal(tracks[:, [1, -2, -1]].T, [FRAME[rows], Y[rows], X[rows]])
+
+
+def test_the_command_takes_the_roles(save, green, tmp_path, capsys):
+    path = save(long(green, ("frame", "id", "speed")))
+    roles = "frame=id,id=frame,speed=trace"
+    main(["run", str(path), "--columns", roles, "--out", str(tmp_path / "out")])
+    assert f"{N} tracks × {T} frames" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("suffix", ["xls", "ods"])
+def test_other_workbooks_are_read_and_given_back(tmp_path, green, correction_of, suffix):
+    table, path = long(green), tmp_path / f"a.{suffix}"
+    if suffix == "ods":
+        table.to_excel(path, index=False)
+    else:
+        book = xlwt.Workbook()
+        sheet = book.add_sheet("Channel 0")
+        for (row, place), value in np.ndenumerate(np.vstack([table.columns, table.astype(object)])):
+            sheet.write(row, place, value)
+        book.save(path)
+    recording = read_recording(path.rename(tmp_path / "a.dat"))
+    assert_array_equal(recording.traces, green)
+    correction = correction_of(recording, (0, 1, 5, 30))
+    back = read_recording(write_correction(correction, tmp_path)[-1])
+    assert_array_equal(back.traces, correction.corrected)
+
+
+def test_a_stray_cell_in_the_far_corner_is_refused_before_it_takes_all_memory(save, green):
+    book = openpyxl.load_workbook(path := save(wide(green), "xlsx"))
+    book.active["XFD1048576"] = 1
+    book.save(path)
+    with pytest.raises(InputError, match="16,384"):
+        read_recording(path)

@@ -61,8 +61,8 @@ def _add_input(parser: ArgumentParser, n_inputs: int | str) -> None:
         nargs=n_inputs,
         metavar="INPUT",
         type=Path,
-        help="traces (a table, a workbook, NPY, NPZ, MAT, HDF5, NWB, TrackMate XML, GEFF, a suite2p "
-        "folder), or a movie (TIFF, a folder of TIFFs, OME-Zarr, ND2, CZI, LIF) with --rois",
+        help="traces (a table, NPY, NPZ, MAT, HDF5, NWB, TrackMate XML, GEFF, a suite2p folder), "
+        "or a movie (TIFF, a folder of TIFFs, OME-Zarr, ND2, CZI, LIF) with --rois",
     )
     parser.add_argument(
         "--rois",

@@ -21,7 +21,7 @@ from qtpy.QtWidgets import (
 )
 
 from napari_unshuffle.errors import Ambiguous
-from napari_unshuffle.gui.controls import choice, row
+from napari_unshuffle.gui.controls import button, choice, row
 from napari_unshuffle.io.orientation import FRAME_ROWS, NEURON_ROWS
 from napari_unshuffle.io.preview import Preview, TableFile, whole_statement
 from napari_unshuffle.io.table.cells import Role
@@ -29,7 +29,7 @@ from napari_unshuffle.io.table.roles import NO_INTENSITY
 
 TITLES = {role: role.title() for role in Role} | {Role.ID: "Neuron ID"}
 # Tints that can be told apart under light and dark text.
-TINTS = dict.fromkeys(Role, (150, 110, 220)) | {
+TINTS: dict[Role, tuple[int, int, int]] = dict.fromkeys(Role, (150, 110, 220)) | {
     Role.TRACE: (0, 158, 115),
     Role.REFERENCE: (213, 94, 0),
     Role.ID: (230, 159, 0),
@@ -71,6 +71,14 @@ class _Cells(QAbstractTableModel):
         return None
 
 
+class _View(QTableView):
+    def selectionCommand(self, index: QModelIndex, event: Any = None) -> Any:
+        """A click on the role of one of several selected columns is meant for them all."""
+        if index.row() == 0 and index in self.selectedIndexes():
+            return QItemSelectionModel.SelectionFlag.NoUpdate
+        return super().selectionCommand(index, event)
+
+
 class ColumnsDialog(QDialog):
     """After it is accepted, `file` says how to read the table. `look` gives a new preview."""
 
@@ -84,29 +92,36 @@ class ColumnsDialog(QDialog):
         super().__init__(parent)
         self.setWindowTitle(f"How {file.path.name} is read")
         self.file, self._look, self._cells = file, look, _Cells(preview)
-        self.table = QTableView()
+        self.table = _View()
         self.table.setModel(self._cells)
+        self._selection = QItemSelectionModel(self._cells)
+        self.table.setSelectionModel(self._selection)
         self.table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectColumns)
-        self.find = QLineEdit(placeholderText="Select columns by name, such as cell * red")
-        self.find.setToolTip("A role that you choose goes to all selected columns. * is any text.")
+        self.search = QLineEdit()
+        self.search.setPlaceholderText("Select columns by name, such as cell * red")
+        self.search.setToolTip(
+            "A role that you choose goes to all selected columns. * is any text."
+        )
         self.rows = choice("Which way round a table without a frame or an ID is.", ROWS)
         self.rows.setMinimumContentsLength(max(map(len, ROWS)))
         self.rows.setVisible(not file.as_rois)
-        self.outcome = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)
+        self.outcome = QLabel()
+        self.outcome.setWordWrap(True)
+        self.outcome.setTextFormat(Qt.TextFormat.PlainText)  # it quotes the file
         self.answer = choice("The table below shows what your answer leads to.")
         self.plot = pg.PlotWidget(background=None, enableMenu=False)
-        self.flag = QLineEdit(readOnly=True)
+        self.flag = QLineEdit()
+        self.flag.setReadOnly(True)
         self.flag.setToolTip("Add this to the command to read files like this one the same way.")
-        kinds = QDialogButtonBox.StandardButton
-        self.buttons = QDialogButtonBox(kinds.Open | kinds.Cancel)
-        self.open_button = self.buttons.button(kinds.Open)
+        self.open_button = button("Open", "Read the table in this way.", self.accept)
+        self.buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        self.buttons.addButton(self.open_button, QDialogButtonBox.ButtonRole.ActionRole)
         self._lay_out()
 
         self.table.clicked.connect(self._offer_roles)
-        self.find.textChanged.connect(self._select_named)
+        self.search.textChanged.connect(self._select_named)
         self.rows.activated.connect(self._turn)
         self.answer.activated.connect(self._answer)
-        self.buttons.accepted.connect(self.accept)
         self.buttons.rejected.connect(self.reject)
         self._show(preview)
         self.table.resizeColumnsToContents()
@@ -116,7 +131,7 @@ class ColumnsDialog(QDialog):
         roles = list(self._cells.preview.roles)
         if role in (Role.ID, Role.FRAME, Role.TIME):
             roles = [Role.IGNORE if each is role else each for each in roles]
-        for index in self.table.selectionModel().selectedColumns():
+        for index in self._selection.selectedColumns():
             roles[index.column()] = role
         stated = whole_statement(self._cells.preview.names, roles)
         self._read(roles, columns=stated, array=None, reference_channel=None)
@@ -128,7 +143,7 @@ class ColumnsDialog(QDialog):
         self.plot.setMouseEnabled(False, False)
         layout = QVBoxLayout(self)
         hint = QLabel("Click a role to change it.")
-        for widget in (self.outcome, self.answer, self.table, row(hint, self.find, self.rows)):
+        for widget in (self.outcome, self.answer, self.table, row(hint, self.search, self.rows)):
             layout.addWidget(widget, stretch=widget is self.table)
         for widget in (self.plot, self.flag, self.buttons):
             layout.addWidget(widget)
@@ -144,7 +159,7 @@ class ColumnsDialog(QDialog):
 
     def _select_named(self, text: str) -> None:
         pattern = re.compile(".*".join(map(re.escape, text.split("*"))), re.IGNORECASE)
-        flags, selection = QItemSelectionModel.SelectionFlag, self.table.selectionModel()
+        flags, selection = QItemSelectionModel.SelectionFlag, self._selection
         selection.clear()
         for place, name in enumerate(self._cells.preview.names):
             if text and pattern.search(name):

@@ -8,7 +8,7 @@ from magicgui.widgets import ComboBox, FloatSpinBox
 from napari.components import LayerList
 from napari.layers import Image, Layer
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QCheckBox, QFormLayout, QPushButton, QWidget
+from qtpy.QtWidgets import QCheckBox, QFormLayout, QHBoxLayout, QPushButton, QWidget
 from superqt.utils import signals_blocked
 
 from napari_unshuffle.correction import DEFAULT_MIN_CONFIDENCE
@@ -235,6 +235,9 @@ class InputForm(QWidget):
 
 
 def _side_by_side(choice: QWidget, *buttons: QWidget) -> QWidget:
-    both = row(choice, *buttons)
-    both.layout().setStretch(0, 1)
+    both = QWidget()
+    layout = QHBoxLayout(both)
+    layout.setContentsMargins(0, 0, 0, 0)
+    for widget in (choice, *buttons):
+        layout.addWidget(widget, stretch=widget is choice)
     return both

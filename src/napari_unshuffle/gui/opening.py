@@ -67,7 +67,7 @@ def ask_for_layers(
 def revise_table(
     parent: QWidget, layer: Layer, read: Reader, layers: LayerList, movie: Layer | None = None
 ) -> list[Layer]:
-    """Show how a layer's table was read. If the user changes that, return the layer in its place."""
+    """Show how a layer's table was read. If the user changes that, return its successor."""
     file = layer.metadata[roles.READING_KEY]
     if (preview := _preview(file)) is None:
         text = f"{file.path} no longer holds this table. Open it from where it is now."

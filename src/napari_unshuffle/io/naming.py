@@ -27,7 +27,10 @@ _OTHER = word_set(
     "background spks spikes deconvolved events stimulus stim config opts options params idx "
     "sizes area volume radius diameter quality visibility color std deviation min max snr contrast "
     "time times timestamps assignment parent speed velocity distance displacement angle "
-    "perimeter ellipse circularity solidity eccentricity probability likelihood confidence score "
+    "perimeter ellipse circularity solidity eccentricity probability likelihood confidence score"
+)
+# These tell against a column only where no other word speaks for it.
+_INCIDENTAL = word_set(
     "bg bkg stddev sd sem ecc length len orientation direction theta axis width height curvature "
     "dx dy dz vx vy vz generation lineage state class"
 )
@@ -62,6 +65,7 @@ def is_reference(name: str) -> bool:
 def rank(name: str) -> Rank:
     """Judge by the last part of a path; the parts before it can only rule an array out."""
     leaf = words(name.rpartition("/")[2])
+    leaf -= {"image"} if "intensity" in leaf else set()  # as scikit-image calls a region's pixels
     if is_reference(name) or leaf & _OTHER or words(name) & {"behavior", "behaviour", "config"}:
         return Rank.OTHER
     if leaf & _PROCESSED:
@@ -89,12 +93,14 @@ def names_channel(name: str) -> bool:
 
 def is_measurement(name: str) -> bool:
     """Whether the name says what was measured, rather than in which neuron."""
-    is_known = rank(name) != Rank.UNKNOWN or words(name) & _STATISTICS
+    is_known = rank(name) != Rank.UNKNOWN or words(name) & (_STATISTICS | _INCIDENTAL)
     return bool(is_known or names_channel(name) or axis(name))
 
 
 def may_be_brightness(name: str) -> bool:
-    return rank(name) > Rank.OTHER or is_reference(name)
+    found = words(name)
+    is_incidental = found & _INCIDENTAL and not found & {"sub", "subtracted", "corrected", "minus"}
+    return is_reference(name) or rank(name) > (Rank.UNKNOWN if is_incidental else Rank.OTHER)
 
 
 def clear_best(names: Sequence[str]) -> str | None:
@@ -126,7 +132,9 @@ def pick_reference(
     if len(named) > 1 or (not named and numbered and re.search(r"(?i)ch|intensity", chosen)):
         default = None
     if not is_familiar and not named:
-        numbered = [name for name in others if rank(name) not in (Rank.OTHER, Rank.PROCESSED)]
+        numbered = [
+            name for name in others if may_be_brightness(name) and rank(name) != Rank.PROCESSED
+        ]
         default = None
     if not others:
         return None

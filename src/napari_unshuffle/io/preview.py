@@ -65,7 +65,7 @@ def preview_table(file: TableFile) -> Preview | None:
 def whole_statement(names: Sequence[str], roles: Sequence[Role]) -> str:
     """State every column's role in few words."""
     usual = Counter(role for role in roles if role in (Role.TRACE, Role.IGNORE)).most_common(1)
-    stated = {"*": usual[0][0]} if usual else {}
+    stated: dict[str, Role] = {"*": usual[0][0]} if usual else {}
     for place, (name, role) in enumerate(zip(names, roles, strict=True)):
         if role is not stated.get("*") or (role is Role.TRACE and clock.is_named(name)):
             stated[address(names, place)] = role

@@ -16,6 +16,7 @@ from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.arrays.companions import NAMES, named
 from napari_unshuffle.io.arrays.entry import Entries, Entry, as_text
 from napari_unshuffle.io.choices import Choices
+from napari_unshuffle.io.naming import Rank, rank
 from napari_unshuffle.io.table import clock
 from napari_unshuffle.io.table.cells import Column, is_text
 from napari_unshuffle.io.table.layout import SAMPLED_ROWS, Table
@@ -140,19 +141,27 @@ def columns_recording(columns: Columns, choices: Choices) -> Recording:
     parsed = [_column(heading[0], values, lines) for heading, values in flat]
     numeric = [column.values is not None or _spells_numbers(column.cells) for column in parsed]
     table = Table(parsed, numeric, np.ones(n_rows, bool), captions, ",", [], ".")
-    recording = table_recording(table, choices, partial(_AsCsv, table))
+    try:
+        recording = table_recording(table, choices, partial(_AsCsv, table))
+    except InputError:
+        _refuse_ragged([column for column in flat if rank(column[0][0]) > Rank.UNKNOWN])
+        raise
     if not (recording.origin or choices.given("orientation") or choices.given("columns")):
+        _refuse_ragged(flat)
         _check_is_wide(flat, recording)
     return recording
 
 
-def _check_is_wide(columns: Columns, recording: Recording) -> None:
+def _refuse_ragged(columns: Columns) -> None:
     for (name, *_), values in columns:
         if values.dtype == object and any(np.ndim(cell) for cell in values[:SAMPLED_ROWS]):
             raise InputError(
                 f"Its column {name!r} holds arrays of different lengths. Save a table with a "
                 "column per neuron, and NaN where one is missing."
             )
+
+
+def _check_is_wide(columns: Columns, recording: Recording) -> None:
     is_narrow = len(columns) <= MAX_MEASUREMENTS
     keys = _keys([values for _, values in columns]) if is_narrow else None
     # A wide table may have such a pair too, as trial and frame, but not among its neurons.
@@ -210,8 +219,8 @@ class _AsCsv:
 
     def relabelled(self, assignment: np.ndarray) -> bytes:
         columns = self.table.columns
-        cells, first = [column.cells[:] for column in columns], columns[0].lines[0]
-        old, cells = cells, [list(own) for own in cells]
+        old, first = [column.cells[:] for column in columns], columns[0].lines[0]
+        cells = [list(own) for own in old]
         for line, place, source in self.ids.changes(assignment):
             is_copy = isinstance(source, int)
             cells[place][line - first] = (

@@ -85,7 +85,8 @@ def find_spots(table: Table, roles: Roles) -> Spots:
     rows = np.flatnonzero(neurons >= 0)
     if len(rows) == 0:
         raise InputError(f"Its column {identity.name!r} is empty. Link the spots into tracks.")
-    if len(names) == len(rows):
+    are_fixed = bool(roles.axes) and len(np.unique(stamps[rows])) == 1  # a row for each ROI
+    if len(names) == len(rows) and not are_fixed:
         raise InputError(
             f"No {identity.name} comes twice, so its rows do not form tracks. Add a column "
             "track_id; in Fiji's Multi Measure, tick 'One row per slice'."
@@ -93,7 +94,8 @@ def find_spots(table: Table, roles: Roles) -> Spots:
     if not np.isfinite(stamps[rows]).all():
         row = rows[np.isfinite(stamps[rows]).argmin()]
         raise InputError(f"{when.where(row)}. Give every row its frame, or delete the row.")
-    if lone := [names[n] for n in np.flatnonzero(np.bincount(neurons[rows]) == 1)]:
+    lone = [names[n] for n in np.flatnonzero(np.bincount(neurons[rows]) == 1)]
+    if lone and not are_fixed:
         notes.append(f"Neurons with only one row: {listed(lone)}.")
     neurons, (frames, first, step) = neurons[rows], _frames(when, stamps[rows], len(names))
 
