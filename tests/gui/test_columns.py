@@ -58,6 +58,9 @@ def test_a_question_is_answered_and_the_reading_revised(
     def answer(dialog):
         assert "2 columns for each of 3 ROIs" in dialog.outcome.text()
         assert not dialog.open_button.isEnabled()
+        qtbot.keyClick(dialog.answer, Qt.Key.Key_End)
+        assert "6 neurons" in dialog.outcome.text()
+        dialog.reset_button.click()
         for _ in range(2):
             qtbot.keyClick(dialog.answer, Qt.Key.Key_Down)
         assert shown_roles(dialog) == ["Frame", *["Trace", "Reference"] * 3]

@@ -116,6 +116,8 @@ class ColumnsDialog(QDialog):
         self.open_button = button("Open", "Read the table in this way.", self.accept)
         self.buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         self.buttons.addButton(self.open_button, QDialogButtonBox.ButtonRole.ActionRole)
+        self.reset_button = button("Start again", "Forget your answers and roles.", self._reset)
+        self.buttons.addButton(self.reset_button, QDialogButtonBox.ButtonRole.ResetRole)
         self._lay_out()
 
         self.table.clicked.connect(self._offer_roles)
@@ -165,6 +167,10 @@ class ColumnsDialog(QDialog):
             if text and pattern.search(name):
                 selection.select(self._cells.index(0, place), flags.Select | flags.Columns)
 
+    def _reset(self) -> None:
+        self.rows.setCurrentIndex(0)
+        self._read(None, **{option: None for option in self.file.answers if option != "sheet"})
+
     def _turn(self) -> None:
         self._read(orientation=ROWS[self.rows.currentText()])
 
@@ -198,6 +204,7 @@ class ColumnsDialog(QDialog):
         flags = [f'--{key.replace("_", "-")} "{value}"' for key, value in self.file.answers.items()]
         self.flag.setText(" ".join(flags))
         self.flag.setVisible(bool(flags))
+        self.reset_button.setEnabled(bool(flags))
         self._draw(preview.traces)
 
     def _draw(self, traces: np.ndarray) -> None:
