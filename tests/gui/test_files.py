@@ -3,7 +3,6 @@
 import threading
 
 import numpy as np
-import pandas as pd
 import pytest
 import tifffile
 from numpy.testing import assert_array_equal
@@ -90,25 +89,51 @@ def test_from_files_to_files(widget, press, choose, files, answers, monkeypatch,
     assert tifffile.imread(files / "out" / "corrected_labels.tif")[9:11, 3, 3].tolist() == [1, 2]
 
 
+@pytest.mark.parametrize("kind", ["trackmate", "ctc"])
+def test_the_tracker_s_own_format_is_saved(
+    widget, press, choose, tmp_path, trackmate, monkeypatch, correction_of, kind
+):
+    pytest.importorskip("geff")
+    monkeypatch.setattr(
+        "napari_unshuffle.layers.run.unshuffle",
+        lambda recording, **_: correction_of(recording, (0, 1, 2, 3)),
+    )
+    labels = np.zeros((10, 20, 40), np.uint16)
+    labels[:, 7:14, 7:14], labels[:, 7:14, 27:34] = 1, 2
+    noise = np.random.default_rng(0).integers(100, 200, labels.shape, np.uint16)
+    tifffile.imwrite(tmp_path / "a.tif", noise + 500 * labels)
+    for frame, mask in enumerate(labels):
+        tifffile.imwrite(tmp_path / f"mask{frame:03}.tif", mask)
+    (tmp_path / "res_track.txt").write_text("1 0 9 0\n2 0 9 0\n")
+    choose(widget.inputs.open_button, tmp_path / "a.tif")
+    choose(widget.inputs.rois_button, tmp_path / "res_track.txt" if kind == "ctc" else trackmate())
+    press(widget.run_button)
+    widget.save_button.options.tracking.click()
+    widget.save_button.options.geff.click()
+    choose(widget.save_button, out := tmp_path / "out")
+    assert (out / "corrected_tracks.geff").is_dir()
+    if kind == "ctc":
+        assert tifffile.imread(out / "corrected_ctc" / "mask002.tif")[10, 10] == 2
+    else:
+        back = read_recording(out / "corrected_trackmate.xml")
+        assert (back.names[0], *back.traces[0, 1:3]) == ("AVAL", 101, 202)
+
+
 def test_a_dropped_file_asks_and_a_bad_one_is_named(
     viewer, widget, choose, files, answers, monkeypatch
 ):
     answers.append(None)
     assert viewer.open(files / "a.tif", plugin=PLUGIN) == []
-
-    calcium = GREEN[:, 3, :3].astype(float)
-    rows = np.stack([calcium, calcium / 10], axis=1).reshape(-1, 3)
-    pd.DataFrame(rows, columns=["Mean1", "Mean2", "Mean3"]).to_csv(files / "a.csv", index=False)
-    answers.append("calcium-first")
-    (layer,) = viewer.open(files / "a.csv", plugin=PLUGIN)
-    assert_array_equal(layer.data, calcium.T)
+    answers.append("2")
+    opened = viewer.open(files / "a.tif", plugin=PLUGIN)
+    assert_array_equal(widget.inputs.signal.layer.data, GREEN // 2)
 
     warnings = []
     monkeypatch.setattr(QMessageBox, "warning", lambda *texts: warnings.append(texts[-1]))
     (files / "cut.tif").write_bytes((files / "a.tif").read_bytes()[:5000])
     choose(widget.inputs.open_button, files / "cut.tif")
     assert "cut.tif" in warnings[0] and "cut short" in warnings[0]
-    assert list(viewer.layers) == [layer]
+    assert list(viewer.layers) == opened
 
 
 @pytest.mark.parametrize("is_cancelled", [False, True])

@@ -6,16 +6,18 @@ from argparse import ArgumentParser, ArgumentTypeError
 from importlib.metadata import version
 from pathlib import Path
 
-FORMATS = ("csv", "npz", "mat", "h5", "nwb")
+FORMATS = ("csv", "npz", "mat", "h5", "nwb", "geff")
 # Each answers a question that the command asks when a file can be read in several ways.
 TRACE_CHOICES = {
     "array": "the array, column, series or plane that holds the traces",
     "orientation": "neurons-by-frames or frames-by-neurons",
     "channels": "for rows that alternate: calcium-first, reference-first, neurons, or one",
-    "sheet": "the sheet of a workbook",
 }
 MOVIE_CHOICES = {
     "axes": "the order of a movie's axes, such as TZYX",
+    "interleaved": "what takes turns in a movie's images: none, 2-channels, 5-planes, "
+    "2-channels-in-5-planes or 5-planes-in-2-channels, with any numbers",
+    "gaps": "for numbered TIFFs that skip numbers: blank or close",
     "channel": "a movie's calcium channel, by name or from 1",
     "series": "which image of a movie file that holds several, from 1",
 }
@@ -23,6 +25,7 @@ CHOICES = {
     **TRACE_CHOICES,
     **MOVIE_CHOICES,
     "reference_channel": "a calcium-blind channel, or none",
+    "sheet": "the sheet of a workbook, or the table in a file that has several",
     "columns": 'the roles of a table\'s columns, as "TID=id,cell *=trace,#3=ignore"; a role is id, '
     "frame, time, x, y, z, trace, reference, size or ignore",
 }
@@ -58,8 +61,8 @@ def _add_input(parser: ArgumentParser, n_inputs: int | str) -> None:
         nargs=n_inputs,
         metavar="INPUT",
         type=Path,
-        help="traces (CSV, TSV, xlsx, NPY, NPZ, MAT, HDF5, NWB, TrackMate XML, a suite2p folder), "
-        "or a TIFF movie with --rois",
+        help="traces (a table, NPY, NPZ, MAT, HDF5, NWB, TrackMate XML, GEFF, a suite2p folder), "
+        "or a movie (TIFF, a folder of TIFFs, OME-Zarr, ND2, CZI, LIF) with --rois",
     )
     parser.add_argument(
         "--rois",
@@ -122,7 +125,7 @@ def _add_output(parser: ArgumentParser) -> None:
         type=str.lower,
         action="append",
         default=["csv"],
-        help="also write the traces in this format; may be repeated",
+        help="also write the traces in this format, or the tracks as geff; may be repeated",
     )
     parser.add_argument("--dff", action="store_true", help="also write dF/F of the cleaned traces")
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results in DIR")

@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_unshuffle.io.choices import Choices
+from napari_unshuffle.io.geff import has_intensity, is_geff, store_of
 from napari_unshuffle.io.tracks import PointsTable, read_points
-from napari_unshuffle.movies.formats import ctc, roiset, tiff, zephir
+from napari_unshuffle.movies.formats import ctc, roiset, zephir
 from napari_unshuffle.movies.formats.axes import label_axes
 from napari_unshuffle.movies.formats.stack import Frames, Stack
 from napari_unshuffle.movies.measure.outlines import Outline
 from napari_unshuffle.movies.movie import shape_text
+from napari_unshuffle.movies.open_movie import holds_pixels, open_labels
 
 
 class RoiFile(NamedTuple):
@@ -20,37 +23,42 @@ class RoiFile(NamedTuple):
     rois: Frames | list[Outline] | np.ndarray
     sources: Sequence[Path]
     notes: list[str]
-    table: PointsTable | None = None
+    table: PointsTable | ctc.Lineage | None = None
 
 
 def holds_only_rois(path: Path) -> bool:
     """Whether the format is one of those that hold neither a movie nor traces."""
+    if is_geff(path):
+        return not has_intensity(path)
     return roiset.is_roiset(path) or zephir.is_annotations(path) or _is_ctc(path)
 
 
-def open_rois(path: Path, frame_shape: Sequence[int] | None = None) -> RoiFile:
-    """`frame_shape` is that of the movie, if it is known."""
+def open_rois(
+    path: Path, frame_shape: Sequence[int] | None = None, choices: Choices | None = None
+) -> RoiFile:
+    """`frame_shape` is that of the movie, if it is known. `choices` are for a table."""
     if roiset.is_roiset(path):
         rois, notes = roiset.read_roiset(path)
         said = f"Read {len(rois)} outlines from {path.name}."
         return RoiFile([Outline(*roi) for roi in rois], [path], [said, *notes])
-    if path.suffix.lower() in tiff.SUFFIXES:
-        return as_labels(tiff.open_tiff(path))
-    table = None
+    if holds_pixels(path) and not (holds_only_rois(path) or is_geff(path) or zephir.is_movie(path)):
+        return as_labels(open_labels(path, frame_shape))
     if zephir.is_annotations(path):
         volume = None if frame_shape is None else (1, *frame_shape)[-3:]
-        tracks, path = zephir.read_annotations(path, volume)
-    elif path.is_dir() or _is_ctc(path):
-        return as_labels(ctc.open_ctc(path, ctc.LABEL_FILE))
+        table, sources = zephir.read_annotations(path, volume)
+    elif not is_geff(path) and (path.is_dir() or _is_ctc(path)):
+        stack, lineage = ctc.with_lineage(path, ctc.open_ctc(path, ctc.LABEL_FILE))
+        labels = as_labels(stack)
+        return labels._replace(notes=[*labels.notes, *lineage.notes], table=lineage)
     else:
-        table = read_points(path)
-        tracks = np.asarray(table.tracks, float)
+        table, sources = read_points(path, choices), [store_of(path)]
+    tracks, path = np.asarray(table.tracks, float), sources[0]
     # Trackers write a z of zero for a flat movie.
     is_flat = frame_shape is None or len(frame_shape) == 2
     if is_flat and tracks.shape[1] == 5 and len(np.unique(tracks[:, 2])) == 1:
         tracks = np.delete(tracks, 2, axis=1)
     said = f"Read {len(np.unique(tracks[:, 0]))} tracks ({len(tracks)} points) from {path.name}."
-    return RoiFile(tracks, [path], [said], table)
+    return RoiFile(tracks, sources, [said, *table.notes], table)
 
 
 def as_labels(stack: Stack) -> RoiFile:
