@@ -30,6 +30,7 @@ from napari_unshuffle.tissue.spots import NONE
 _OUT_OF_SIGHT = 1e9
 
 
+@kernel
 def relink(
     scene: Scene,
     habits: Habits,
@@ -44,22 +45,34 @@ def relink(
     Without places, only loose ends are offered other futures.
     """
     behind = forecasts(scene, pasts, frame)
-    held, here, there, limits = _survey(scene, draft, pasts, futures, behind, ahead)
+    here, there = _located(behind, scene.places.shape[1]), _located(ahead, scene.places.shape[1])
+    held, limits = np.full(len(here), NONE), np.full(len(here), np.inf)
+    _survey(scene, draft, pasts, futures, behind, ahead, there, held, limits)
     candidates = nearest(there, here, N_CANDIDATES, limits)[0]
-    priors, gains = _look(scene, habits, pasts, futures, behind, ahead, candidates, held)
-    if scene.places.shape[1]:
-        is_open = in_doubt(candidates, gains, held, len(there), draft.with_margins)
-    else:
-        is_open = priors > -CERTAIN / 2
-        priors -= _likeness(scene, draft, frame, pasts, futures)[candidates]
-    pairs = _pairs(candidates, is_open)
-    gains[is_open] = priors[is_open] + _evidence(
-        scene, pasts, futures, pairs, meet(scene, frame, pasts, futures, pairs)
-    )
-    _adopt(draft, pasts, futures, *match(candidates, gains, len(there), draft.with_margins))
+    priors, gains = np.full(candidates.shape, -np.inf), np.full(candidates.shape, -np.inf)
+    _look(scene, habits, pasts, futures, behind, ahead, candidates, held, priors, gains)
+    is_open = in_doubt(candidates, gains, held, len(there), draft.with_margins)
+    likeness = np.zeros(len(there))
+    if scene.places.shape[1] == 0:
+        _measure_likeness(scene, draft, frame, pasts, futures, likeness)
+    pairs, columns, count = np.empty((gains.size, 2), np.int64), np.empty(gains.size, np.int64), 0
+    for past in range(len(here)):
+        for index in range(candidates.shape[1]):
+            is_wanted = is_open[past, index] or scene.places.shape[1] == 0
+            if is_wanted and priors[past, index] > -CERTAIN / 2:
+                pairs[count, 0], pairs[count, 1] = past, candidates[past, index]
+                columns[count] = index
+                count += 1
+            elif is_wanted:
+                gains[past, index] = priors[past, index]
+    for pair, evidence in enumerate(_evidence(scene, frame, pasts, futures, pairs[:count])):
+        past, index = pairs[pair, 0], columns[pair]
+        gains[past, index] = priors[past, index] + evidence - likeness[pairs[pair, 1]]
+    chosen, of_pasts, of_futures = match(candidates, gains, len(there), draft.with_margins)
+    _adopt(draft, pasts, futures, chosen, of_pasts, of_futures)
 
 
-@kernel
+@inner
 def _survey(
     scene: Scene,
     draft: Draft,
@@ -67,35 +80,30 @@ def _survey(
     futures: Chains,
     behind: np.ndarray,
     ahead: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Return each past's future or `NONE`, where all are expected, and how far each past looks.
-
-    Chains lie in the tissue, or else in the space of the other cues.
-    """
+    there: np.ndarray,
+    held: np.ndarray,
+    limits: np.ndarray,
+) -> None:
+    """Fill in the future that each past holds, and how far it need look for another."""
     n_axes, track, model = scene.places.shape[1], scene.spots.track, scene.models[0]
-    here, there = _located(behind, n_axes), _located(ahead, n_axes)
     for future in range(len(there)):
         tip = futures.notes[future, TIP]
         draft.future_of[tip] = future
         if n_axes == 0 and draft.back[tip] != NONE and track[draft.back[tip]] == track[tip]:
             there[future, 0] += _OUT_OF_SIGHT
-    held, limits, widening = (
-        np.full(len(here), NONE),
-        np.full(len(here), np.inf),
-        widening_of(model),
-    )
-    for past in range(len(here)):
+    widening = widening_of(model)
+    for past in range(len(held)):
         after = draft.onward[pasts.notes[past, TIP]]
         if after != NONE:
             held[past] = draft.future_of[after]
             squared, variance = _apart(behind[past, 0], ahead[held[past], 0])
             if n_axes and not math.isnan(variance):
                 limits[past] = rivals_within(squared, variance, model, widening)
-    return held, here, there, limits
 
 
 @kernel
 def _located(expected: np.ndarray, n_axes: int) -> np.ndarray:
+    """Where chains are expected: in the tissue, or else in the space of the other cues."""
     where = np.empty((len(expected), n_axes or expected.shape[1]))
     for chain in range(len(where)):
         for k in range(where.shape[1]):
@@ -112,7 +120,7 @@ def _apart(one: np.ndarray, other: np.ndarray) -> tuple[float, float]:
     return squared, (one[SPREAD] + other[SPREAD]) * (one[NOISE_LEVEL] + other[NOISE_LEVEL]) / 2
 
 
-@kernel
+@inner
 def _look(
     scene: Scene,
     habits: Habits,
@@ -122,9 +130,10 @@ def _look(
     ahead: np.ndarray,
     candidates: np.ndarray,
     held: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each candidate link's log odds before any cue, and after a quick look at the cues."""
-    priors, gains = np.full(candidates.shape, -np.inf), np.full(candidates.shape, -np.inf)
+    priors: np.ndarray,
+    gains: np.ndarray,
+) -> None:
+    """Fill in each candidate link's log odds before any cue, and after a quick look at them."""
     for past in range(len(candidates)):
         before, n_before = tip_of(pasts, past)
         include(candidates[past], held[past])
@@ -142,7 +151,6 @@ def _look(
                 density = cont.log_density(squared, variance, scene.models[cue])
                 gain += _odds_of_cue(scene, before, after, cue, density)
             gains[past, index] = gain
-    return priors, gains
 
 
 @inner
@@ -152,18 +160,12 @@ def _odds_of_cue(scene: Scene, before: int, after: int, cue: int, density: float
     return 0.0 if math.isnan(odds) else max(odds, scene.worst[cue])
 
 
-def _pairs(candidates: np.ndarray, is_open: np.ndarray) -> np.ndarray:
-    pairs = np.argwhere(is_open)
-    pairs[:, 1] = candidates[is_open]
-    return np.ascontiguousarray(pairs)
-
-
 @kernel
 def _evidence(
-    scene: Scene, pasts: Chains, futures: Chains, pairs: np.ndarray, met: np.ndarray
+    scene: Scene, frame: int, pasts: Chains, futures: Chains, pairs: np.ndarray
 ) -> np.ndarray:
-    """The log odds that all cues give for each pair's link, from what `meet` made of it."""
-    evidence = np.zeros(len(pairs))
+    """The log odds that all cues give for the link of each past and future, compared in full."""
+    met, evidence = meet(scene, frame, pasts, futures, pairs), np.zeros(len(pairs))
     for pair in range(len(pairs)):
         before, after = pasts.notes[pairs[pair, 0], TIP], futures.notes[pairs[pair, 1], TIP]
         for cue in range(len(scene.models)):
@@ -171,29 +173,34 @@ def _evidence(
     return evidence
 
 
-def _likeness(scene: Scene, draft: Draft, frame: int, pasts: Chains, futures: Chains) -> np.ndarray:
+@kernel
+def _measure_likeness(
+    scene: Scene, draft: Draft, frame: int, pasts: Chains, futures: Chains, likeness: np.ndarray
+) -> None:
     """For each future that starts a track: the evidence that it gets for continuing a stranger.
 
     Neurons are more alike than the model has it. The strangers are the neurons of this frame that
     are known to go on as others.
     """
-    track, tips = scene.spots.track, futures.notes[:, TIP]
-    spots = np.arange(*scene.spots.starts[frame : frame + 2])
-    onward, back = draft.onward[spots], draft.back[tips]
-    strangers = np.flatnonzero((onward != NONE) & (track[onward] == track[spots]))
-    starting = np.flatnonzero((back == NONE) | (track[back] != track[tips]))
-    likeness = np.zeros(len(tips))
-    if len(strangers) and len(starting):
-        pairs = np.column_stack(
-            [np.tile(strangers, len(starting)), starting.repeat(len(strangers))]
-        )
-        fits = _evidence(scene, pasts, futures, pairs, meet(scene, frame, pasts, futures, pairs))
-        odds = np.exp(fits).reshape(len(starting), -1).mean(axis=1)
-        likeness[starting] = np.log(np.maximum(odds, 1.0))
-    return likeness
+    first, stop = scene.spots.starts[frame], scene.spots.starts[frame + 1]
+    track, count = scene.spots.track, 0
+    pairs = np.empty((len(likeness) * (stop - first), 2), np.int64)
+    for future in range(len(likeness)):
+        after = futures.notes[future, TIP]
+        if draft.back[after] == NONE or track[draft.back[after]] != track[after]:
+            for spot in range(first, stop):
+                if draft.onward[spot] != NONE and track[draft.onward[spot]] == track[spot]:
+                    pairs[count, 0], pairs[count, 1] = spot - first, future
+                    count += 1
+    totals, n_strangers = np.zeros(len(likeness)), np.zeros(len(likeness))
+    for pair, evidence in enumerate(_evidence(scene, frame, pasts, futures, pairs[:count])):
+        totals[pairs[pair, 1]] += math.exp(evidence)
+        n_strangers[pairs[pair, 1]] += 1
+    for future in range(len(likeness)):
+        likeness[future] = math.log(max(totals[future] / max(n_strangers[future], 1.0), 1.0))
 
 
-@kernel
+@inner
 def _adopt(
     draft: Draft,
     pasts: Chains,

@@ -29,6 +29,7 @@ from napari_unshuffle.tissue.spots import NONE
 _PAST, _FUTURE, _SPOT = range(3)  # of a slot: a chain's two halves, and the spot between them
 
 
+@kernel
 def share_spots(
     scene: Scene,
     habits: Habits,
@@ -39,21 +40,20 @@ def share_spots(
     ahead: np.ndarray,
 ) -> None:
     """`pasts` end before `frame`. `futures` start after it, and `ahead` are their `forecasts`."""
-    first, stop = scene.spots.starts[frame : frame + 2]
-    slots = _slots(draft, first, stop, pasts, futures)
-    expected, where, limits = _foresee(scene, first, slots, forecasts(scene, pasts, frame), ahead)
+    first, stop = scene.spots.starts[frame], scene.spots.starts[frame + 1]
+    slots, behind = _slots(draft, first, stop, pasts, futures), forecasts(scene, pasts, frame)
+    expected = np.zeros((len(slots), len(scene.models), behind.shape[2]))
+    where, limits = np.empty((len(slots), scene.places.shape[1])), np.full(len(slots), np.inf)
+    _foresee(scene, first, slots, behind, ahead, expected, where, limits)
     candidates = nearest(scene.places[first:stop], where, N_CANDIDATES, limits)[0]
-    gains = _gains(scene, habits, first, pasts, futures, slots, expected, candidates)
-    held = slots[:, _SPOT].copy()
-    rows, pairs = _to_meet(
-        slots, in_doubt(candidates, gains, held, stop - first, draft.with_margins)
-    )
-    if len(rows):
-        met = meet(scene, frame, pasts, futures, pairs)
-        met = np.where(np.isnan(met[..., VARIANCE, None]), expected[rows], met)
-        gains[rows] = _gains(
-            scene, habits, first, pasts, futures, slots[rows], met, candidates[rows]
-        )
+    gains, rows = np.full(candidates.shape, -np.inf), np.arange(len(slots))
+    for is_quick in (True, False):
+        _weigh(scene, habits, first, pasts, futures, slots, rows, expected, candidates, gains)
+        if is_quick:
+            is_open = in_doubt(
+                candidates, gains, slots[:, _SPOT].copy(), stop - first, draft.with_margins
+            )
+            rows = _meet_in_full(scene, frame, pasts, futures, slots, is_open, expected)
     chosen, _, margins = match(candidates, gains, stop - first, draft.with_margins)
     _adopt(draft, first, pasts, futures, slots, chosen, margins)
 
@@ -80,14 +80,19 @@ def _slots(draft: Draft, first: int, stop: int, pasts: Chains, futures: Chains) 
     return slots[:n_slots]
 
 
-@kernel
+@inner
 def _foresee(
-    scene: Scene, first: int, slots: np.ndarray, behind: np.ndarray, ahead: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By a quick look: each slot's sample as `meet` gives it, its place, and how far it looks."""
+    scene: Scene,
+    first: int,
+    slots: np.ndarray,
+    behind: np.ndarray,
+    ahead: np.ndarray,
+    expected: np.ndarray,
+    where: np.ndarray,
+    limits: np.ndarray,
+) -> None:
+    """Fill in by a quick look each slot's sample as `meet` has it, its place, and its reach."""
     n_axes, widening = scene.places.shape[1], widening_of(scene.models[0])
-    expected = np.zeros((len(slots), len(scene.models), behind.shape[2]))
-    where, limits = np.empty((len(slots), n_axes)), np.full(len(slots), np.inf)
     for slot in range(len(slots)):
         past, future, spot = slots[slot, _PAST], slots[slot, _FUTURE], slots[slot, _SPOT]
         for cue in range(len(scene.models)):
@@ -99,7 +104,6 @@ def _foresee(
         variance = expected[slot, 0, VARIANCE]
         if spot != NONE and not math.isnan(variance):
             limits[slot] = rivals_within(squared, variance, scene.models[0], widening)
-    return expected, where, limits
 
 
 @inner
@@ -124,20 +128,21 @@ def _blend(
     out[cue, VARIANCE] = (noise + (1 - share) * one[SPREAD]) * level
 
 
-@kernel
-def _gains(
+@inner
+def _weigh(
     scene: Scene,
     habits: Habits,
     first: int,
     pasts: Chains,
     futures: Chains,
     slots: np.ndarray,
+    rows: np.ndarray,
     expected: np.ndarray,
     candidates: np.ndarray,
-) -> np.ndarray:
-    """The log odds of each slot's taking each of its `candidates`, against its taking none."""
-    gains = np.full(candidates.shape, -np.inf)
-    for slot in range(len(slots)):
+    gains: np.ndarray,
+) -> None:
+    """For the slots in `rows`: the log odds of taking each candidate, against taking none."""
+    for slot in rows:
         include(candidates[slot], slots[slot, _SPOT])
         before, n_before = tip_of(pasts, slots[slot, _PAST])
         after, n_after = tip_of(futures, slots[slot, _FUTURE])
@@ -151,7 +156,6 @@ def _gains(
                 for tip in (before, after):
                     gain += link_odds(habits, scene.spots, tip, spot) if tip != NONE else 0.0
                 gains[slot, index] = gain
-    return gains
 
 
 @inner
@@ -169,21 +173,34 @@ def _fit_of_spot(scene: Scene, spot: int, expected: np.ndarray) -> float:
 
 
 @kernel
-def _to_meet(slots: np.ndarray, is_open: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The slots in doubt that have both a past and a future, and those two."""
+def _meet_in_full(
+    scene: Scene,
+    frame: int,
+    pasts: Chains,
+    futures: Chains,
+    slots: np.ndarray,
+    is_open: np.ndarray,
+    expected: np.ndarray,
+) -> np.ndarray:
+    """Improve `expected` for the slots in doubt that have both sides, and return those."""
     rows, pairs, count = np.empty(len(slots), np.int64), np.empty((len(slots), 2), np.int64), 0
     for slot in range(len(slots)):
         is_wanted = False
-        for flag in is_open[slot]:
-            is_wanted |= flag
+        for index in range(is_open.shape[1]):
+            is_wanted |= is_open[slot, index]
         if is_wanted and slots[slot, _PAST] != NONE and slots[slot, _FUTURE] != NONE:
             rows[count] = slot
             pairs[count, 0], pairs[count, 1] = slots[slot, _PAST], slots[slot, _FUTURE]
             count += 1
-    return rows[:count], pairs[:count]
+    met = meet(scene, frame, pasts, futures, pairs[:count])
+    for pair in range(count):
+        for cue in range(met.shape[1]):
+            for k in range(0 if math.isnan(met[pair, cue, VARIANCE]) else VARIANCE + 1):
+                expected[rows[pair], cue, k] = met[pair, cue, k]
+    return rows[:count]
 
 
-@kernel
+@inner
 def _adopt(
     draft: Draft,
     first: int,
