@@ -20,6 +20,7 @@ _MOST_VOTES = 100
 # A loose end is kept for this many frames per spot: a neuron may return after minutes, but a spot
 # of noise is soon forgotten.
 _PATIENCE = 10
+_BLOCK = 2**15  # chains: some tens of megabytes
 _UNWANTED = np.empty(0)
 # A forecast for a frame is its mean on each axis, and then these.
 SPREAD, NOISE_LEVEL = cont.MOST_AXES, cont.MOST_AXES + 1
@@ -35,8 +36,30 @@ def no_chains(scene: Scene) -> Chains:
     return Chains(np.empty((0, 4), np.int64), np.empty((0, len(scene.models), *cont.BELIEF_SHAPE)))
 
 
+class Shelf:
+    """Hands out room for beliefs from large blocks. The system maps small ones page by page."""
+
+    def __init__(self) -> None:
+        self._free = np.empty(0)
+
+    def offer(self, n_chains: int, like: np.ndarray) -> np.ndarray:
+        """Return room for at least this many, of which `keep` takes what was needed."""
+        if len(self._free) < n_chains or self._free.ndim == 1:
+            self._free = np.empty((max(_BLOCK, 4 * n_chains), *like.shape[1:]))
+        return self._free
+
+    def keep(self, n_chains: int) -> np.ndarray:
+        kept, self._free = self._free[:n_chains], self._free[n_chains:]
+        return kept
+
+
 def absorb(
-    scene: Scene, chains: Chains, frame: int, onward: np.ndarray, evidence: np.ndarray = _UNWANTED
+    scene: Scene,
+    chains: Chains,
+    frame: int,
+    onward: np.ndarray,
+    shelf: Shelf,
+    evidence: np.ndarray = _UNWANTED,
 ) -> Chains:
     """Add each spot of `frame` to the chain that is linked to it, or start a chain with it.
 
@@ -44,13 +67,20 @@ def absorb(
     come first in the result, in their order. Old loose ends are dropped. `evidence` receives, for
     each spot, the log odds that the cues give for its continuing its chain.
     """
-    return Chains(*_absorb(scene, chains, frame, onward, evidence))
+    most = len(chains.notes) + scene.spots.starts[frame + 1] - scene.spots.starts[frame]
+    notes = _absorb(scene, chains, frame, onward, shelf.offer(most, chains.beliefs), evidence)
+    return Chains(notes, shelf.keep(len(notes)))
 
 
 @kernel
 def _absorb(
-    scene: Scene, chains: Chains, frame: int, onward: np.ndarray, evidence: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+    scene: Scene,
+    chains: Chains,
+    frame: int,
+    onward: np.ndarray,
+    beliefs: np.ndarray,
+    evidence: np.ndarray,
+) -> np.ndarray:
     spots = scene.spots
     first, stop = spots.starts[frame], spots.starts[frame + 1]
     goes_to, n_chains = np.full(len(chains.notes), NONE), stop - first
@@ -62,10 +92,9 @@ def _absorb(
             goes_to[old] = n_chains
             n_chains += 1
     notes = np.zeros((n_chains, 4), np.int64)
-    beliefs = np.empty((n_chains, len(scene.models), cont.BELIEF_SHAPE[0], cont.BELIEF_SHAPE[1]))
     _carry_over(chains, goes_to, notes, beliefs)
     _take_in(scene, frame, notes, beliefs, evidence)
-    return notes, beliefs
+    return notes
 
 
 @inner

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from napari_unshuffle.neuron.continuation import DEGREES
 from napari_unshuffle.search.confidence import SURE_MARGIN
-from napari_unshuffle.search.identity.chains import absorb, advance, no_chains
+from napari_unshuffle.search.identity.chains import Shelf, absorb, advance, no_chains
 from napari_unshuffle.search.identity.habits import Habits, learn_habits, log_prior
 from napari_unshuffle.search.identity.scene import Scene
 from napari_unshuffle.search.workers import Workers
@@ -73,9 +73,9 @@ def _lead(scene: Scene, one: np.ndarray, other: np.ndarray, workers: Workers) ->
 
 def _evidence(scene: Scene, links: np.ndarray, check: Callable[[], None]) -> np.ndarray:
     """For each spot, the log odds that the cues give for its continuing its chain."""
-    chains, evidence = no_chains(scene), np.empty(links.shape[1])
+    chains, shelf, evidence = no_chains(scene), Shelf(), np.empty(links.shape[1])
     for frame in range(scene.spots.n_frames):
         check()
-        chains = absorb(scene, chains, frame, links[0], evidence)
+        chains = absorb(scene, chains, frame, links[0], shelf, evidence)
         advance(scene, chains, frame, 1)
     return evidence

@@ -5,10 +5,11 @@ scipy solves the first, but cannot be called from a kernel and does not give the
 
 import numpy as np
 
-from napari_unshuffle.compiled import kernel
+from napari_unshuffle.compiled import inner, kernel
 from napari_unshuffle.tissue.spots import NONE
 
 CERTAIN = 40.0  # nats; a larger margin is not looked for
+_PARTNER, _OWNER, _MARGIN = 0, 1, 0  # rows of the solver's two tables that are results
 
 
 @kernel
@@ -20,17 +21,49 @@ def match(
     Returns each row's column or `NONE`, and for each row and each column the margin: how much the
     best matching loses if that one must choose otherwise.
     """
-    n_rows = len(gains)
-    size = n_rows + n_columns
-    first, ends, costs = _square_graph(candidates, gains, n_columns)
-    partner, owner = np.full(size, NONE), np.full(size, NONE)
-    row_price, column_price = np.zeros(size), np.zeros(size)
-    distance, parent = np.full(size, np.inf), np.zeros(size, np.int64)
-    reached, margins = np.zeros(size, np.int64), np.full(size, CERTAIN)
-    # First each row is added by its shortest augmenting path (Jonker and Volgenant). Then each is
-    # barred from its column, and the shortest way back to that column is its margin.
-    for turn in range(size * (1 + with_margins)):
-        source, is_probe = turn % size, turn >= size
+    n_rows, size = len(gains), len(gains) + n_columns
+    # A choice that loses to staying single is never made, but it can narrow a margin.
+    least = -CERTAIN / 4 if with_margins else 0.0
+    first, ends, costs = _square_graph(candidates, gains, n_columns, least)
+    places, numbers = np.full((4, size), NONE), np.zeros((4, size))
+    partner, owner, margins = places[_PARTNER], places[_OWNER], numbers[_MARGIN]
+    _solve(first, ends, costs, places, numbers, n_rows, with_margins)
+    column_margins = np.empty(n_columns)
+    for column in range(n_columns):
+        column_margins[column] = margins[owner[column]] if with_margins else CERTAIN
+    for row in range(n_rows):
+        partner[row] = partner[row] if partner[row] < n_columns else NONE
+    return partner[:n_rows], margins[:n_rows], column_margins
+
+
+@inner
+def _solve(
+    first: np.ndarray,
+    ends: np.ndarray,
+    costs: np.ndarray,
+    places: np.ndarray,
+    numbers: np.ndarray,
+    n_rows: int,
+    with_margins: bool,
+) -> None:
+    """First add each row by its shortest augmenting path (Jonker and Volgenant).
+
+    Then bar each from its column: the shortest way back to that column is its margin.
+    """
+    size = places.shape[1]
+    partner, owner, parent, reached = places[_PARTNER], places[_OWNER], places[2], places[3]
+    margins, distance, row_price, column_price = (
+        numbers[_MARGIN],
+        numbers[1],
+        numbers[2],
+        numbers[3],
+    )
+    for index in range(size):
+        margins[index], distance[index] = CERTAIN, np.inf
+    # Stand-ins matter to the real rows only through the prices that margins are measured in.
+    for turn in range(2 * size if with_margins else n_rows):
+        is_probe = turn >= size
+        source = turn - size * is_probe
         barred, row, length, n_reached, n_done, goal = partner[source], source, 0.0, 0, 0, NONE
         while goal == NONE:
             for edge in range(first[row], first[row + 1]):
@@ -58,25 +91,20 @@ def match(
             margins[source] = length
         elif not is_probe:
             row_price[source] = length
-            for column in reached[: n_done - 1]:
+            for index in range(n_done - 1):
+                column = reached[index]
                 row_price[owner[column]] += length - distance[column]
                 column_price[column] -= length - distance[column]
             while goal != NONE:
                 row = parent[goal]
                 owner[goal], partner[row], goal = row, goal, partner[row]
-        for column in reached[:n_reached]:
-            distance[column] = np.inf
-    column_margins = np.empty(n_columns)
-    for column in range(n_columns):
-        column_margins[column] = margins[owner[column]]
-    for row in range(n_rows):
-        partner[row] = partner[row] if partner[row] < n_columns else NONE
-    return partner[:n_rows], margins[:n_rows], column_margins
+        for index in range(n_reached):
+            distance[reached[index]] = np.inf
 
 
 @kernel
 def _square_graph(
-    candidates: np.ndarray, gains: np.ndarray, n_columns: int
+    candidates: np.ndarray, gains: np.ndarray, n_columns: int, least: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give every row and column a stand-in, to take when it stays single (Jaqaman et al. 2008).
 
@@ -86,7 +114,7 @@ def _square_graph(
     first = np.ones(n_rows + n_columns + 1, np.int64)
     for row in range(n_rows):
         for index in range(n_candidates):
-            if gains[row, index] > -CERTAIN / 4:
+            if gains[row, index] > least:
                 first[row] += 1
                 first[n_rows + candidates[row, index]] += 1
     for row in range(1, len(first) - 1):
@@ -98,7 +126,7 @@ def _square_graph(
         ends[first[row]] = n_columns + row if row < n_rows else row - n_rows
     for row in range(n_rows):
         for index in range(n_candidates):
-            if gains[row, index] > -CERTAIN / 4:
+            if gains[row, index] > least:
                 column = candidates[row, index]
                 first[row] -= 1
                 ends[first[row]], costs[first[row]] = column, -gains[row, index]

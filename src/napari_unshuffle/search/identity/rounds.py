@@ -46,14 +46,14 @@ def link_by_all_cues(learner: SceneLearner, workers: Workers) -> Linkings:
     same_home = learn(2 * _ROUNDS_OF_A_KIND, links).same_home
     links = fuse_with_tracker(scene, links, workers)
     habits = learn_habits(spots, links)._replace(same_home=same_home)
-    run = partial(sweep, scene, habits, check=check, trail=Trail())
-    links = run(links, 1).links
     workers.report(1 - 1 / n_rounds, "Weighing each link")
-    likeliest = run(links, -1, with_margins=True)
-    # Twice, as a sweep may change a future on which it has already based a choice.
-    links = run(likeliest.links, 1, caution=SURE_MARGIN).links
-    cautious = run(links, -1, with_margins=True, caution=SURE_MARGIN)
-    return Linkings(likeliest, cautious)
+
+    def weigh(caution: float) -> Linking:
+        # Twice, as a sweep may change a future on which it has already based a choice.
+        run = partial(sweep, scene, habits, check=check, trail=Trail(), caution=caution)
+        return run(run(links, 1).links, -1, with_margins=True)
+
+    return Linkings(*workers.map(weigh, (0.0, SURE_MARGIN)))
 
 
 def link_loose_ends(learner: SceneLearner, workers: Workers) -> Linkings:

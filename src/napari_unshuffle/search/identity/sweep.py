@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_unshuffle.search.identity.chains import (
     Chains,
+    Shelf,
     absorb,
     advance,
     forecasts,
@@ -74,7 +75,7 @@ def sweep(
     of_spots = habits._replace(same_track=habits.same_track + caution / 2)
     frames, pasts = range(scene.spots.n_frames)[order], no_chains(scene)
     known = trail.take(links, direction) if trail else None
-    kept: list[Chains] = []
+    kept, shelf = list[Chains](), Shelf()
     for frame, futures in zip(
         frames, known or _futures(scene, back.copy(), frames, check), strict=True
     ):
@@ -84,7 +85,7 @@ def sweep(
         ahead = forecasts(scene, futures, frame)
         if scene.places.shape[1]:
             share_spots(scene, of_spots, draft, frame, pasts, futures, ahead)
-        pasts = absorb(scene, pasts, frame, onward)
+        pasts = absorb(scene, pasts, frame, onward, shelf)
         relink(scene, of_links, draft, frame, pasts, futures, ahead)
         advance(scene, pasts, frame, direction)
     if trail:
@@ -100,15 +101,16 @@ def _futures(
     blocks = [frames[first : first + per_block] for first in range(0, len(frames), per_block)]
 
     def through(block: range, chains: Chains) -> list[Chains]:
-        held = [chains]
+        held, shelf = [chains], Shelf()
         for frame in reversed(block):
             check()
-            held.append(absorb(scene, held[-1], frame, back))
+            held.append(absorb(scene, held[-1], frame, back, shelf))
             advance(scene, held[-1], frame, -frames.step)
         return held[::-1]
 
     entering = [no_chains(scene)]
     for block in reversed(blocks[1:]):
-        entering.append(through(block, entering[-1])[0])
+        notes, beliefs = through(block, entering[-1])[0]
+        entering.append(Chains(notes, beliefs.copy()))  # or it would hold on to its whole shelf
     for block in blocks:
         yield from through(block, entering.pop())[1:]
