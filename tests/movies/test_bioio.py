@@ -55,6 +55,14 @@ def test_only_local_paths_reach_bioio(tmp_path, monkeypatch):
         extract_files(tmp_path / "a.czi", "labels.tif")
 
 
+def test_a_reader_that_fails_does_not_make_the_file_damaged(tmp_path, monkeypatch):
+    monkeypatch.setattr(bioio, "find_spec", lambda module: True)
+    monkeypatch.setattr(bioio, "import_module", lambda module: None)
+    (tmp_path / "a.czi").write_bytes(b"ZISRAWFILE")
+    with pytest.raises(InputError, match=r"reader for CZI failed.*save it as TIFF"):
+        extract_files(tmp_path / "a.czi", "labels.tif")
+
+
 def write_zarr(path, pixels, axes, version=3, has_units=True, **more):
     pytest.importorskip("bioio_ome_zarr")
     group = pytest.importorskip("zarr").open_group(path, mode="w", zarr_format=version)
@@ -97,6 +105,8 @@ def test_a_zarr_of_several_series_and_no_units(asked, opened, pixels, tmp_path):
     movie = opened(tmp_path, "2")
     assert_array_equal(Frames(movie.stack), pixels[:, 1, 0])
     assert (movie.spacing, movie.frame_rate) == ((1, 1), None)
+    with pytest.raises(InputError, match="is the movie itself"):
+        extract_files(tmp_path / "0", tmp_path / "0")
 
 
 def test_czi(asked, opened, pixels, tmp_path):
@@ -155,3 +165,61 @@ def test_lif(asked, opened, pixels, tmp_path):
     movie = opened(path, "2", channel="Green")
     assert_array_equal(Frames(movie.stack, movie.calcium), pixels[:, 1])
     assert_allclose([movie.frame_rate, *movie.spacing], [4, 2, 0.5, 0.5])
+
+
+def nd2_value(name, value):
+    """One entry in Nikon's tree of metadata, as the nd2 package describes it."""
+    kind = {bool: 1, int: 2, float: 6, str: 8, dict: 11}[type(value)]
+    head = bytes([kind, len(name) + 1]) + f"{name}\0".encode("utf-16-le")
+    if kind == 8:
+        return head + f"{value}\0".encode("utf-16-le")
+    if kind != 11:
+        return head + struct.pack({1: "<?", 2: "<i", 6: "<d"}[kind], value)
+    body = b"".join(nd2_value(*item) for item in value.items())
+    return (
+        head
+        + struct.pack("<IQ", len(value), len(head) + 12 + len(body))
+        + body
+        + bytes(8 * len(value))
+    )
+
+
+def write_nd2(path, pixels, milliseconds):
+    n_frames, n_channels, n_planes, height, width = pixels.shape
+    size = {"uiWidth": width, "uiWidthBytes": 2 * n_channels * width, "uiHeight": height}
+    size |= {"uiComp": n_channels, "uiSequenceCount": n_frames * n_planes}
+    size |= {"uiBpcInMemory": 16, "uiBpcSignificant": 16}
+    depth = {"eType": 4, "uLoopPars": {"uiCount": n_planes, "dZStep": 2.0}}
+    time = {"uiCount": n_frames, "dStart": 0.0, "dPeriod": 100.0, "dDuration": 0.0}
+    dye = {"uiCompCount": 1, "pFluorescentProbe": {"m_sName": "dye"}}
+    channels = {f"a{n}": {"sDescription": name, **dye} for n, name in enumerate("RG")}
+    picture = {"bCalibrated": True, "dCalibration": 0.5, "dTimeAbsolute": 2460000.0}
+    picture |= {"sPicturePlanes": {"uiCount": n_channels, "sPlaneNew": channels}}
+    chunks = {
+        "ImageAttributesLV!": nd2_value("SLxImageAttributes", size),
+        "ImageMetadataLV!": nd2_value(
+            "SLxExperiment", {"eType": 1, "uLoopPars": time, "ppNextLevelEx": {"": depth}}
+        ),
+        "ImageMetadataSeqLV|0!": nd2_value("SLxPictureMetadata", picture),
+        "CustomData|AcqTimesCache!": np.repeat(milliseconds, n_planes).astype(float).tobytes(),
+    }
+    for number, plane in enumerate(np.moveaxis(pixels, 1, -1).reshape(n_frames * n_planes, -1)):
+        chunks[f"ImageDataSeq|{number}!"] = bytes(8) + plane.tobytes()
+
+    def chunk(name, data):
+        return struct.pack("<IIQ", 0x0ABECEDA, len(name), len(data)) + name.encode() + data
+
+    file, index = chunk("ND2 FILE SIGNATURE CHUNK NAME01!", b"Ver3.0".ljust(64, b"\0")), b""
+    for name, data in chunks.items():
+        index += name.encode() + struct.pack("<QQ", len(file), len(data))
+        file += chunk(name.ljust(4072, "\0"), data)
+    index += b"ND2 CHUNK MAP SIGNATURE 0000001!" + struct.pack("<Q", len(file))
+    path.write_bytes(file + chunk("ND2 FILEMAP SIGNATURE NAME 0001!", index))
+    return path
+
+
+def test_nd2_at_the_rate_that_was_kept(opened, pixels, tmp_path):
+    pytest.importorskip("bioio_nd2")
+    movie = opened(write_nd2(tmp_path / "a.nd2", pixels, [0, 250, 500, 2000, 2250]), channel="G")
+    assert_array_equal(Frames(movie.stack, movie.calcium), pixels[:, 1])
+    assert_allclose([movie.frame_rate, *movie.spacing], [4, 2, 0.5, 0.5], rtol=1e-3)

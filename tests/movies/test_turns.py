@@ -5,10 +5,14 @@ import struct
 import numpy as np
 import pytest
 import tifffile
+from napari.layers import Image, Labels
 from numpy.testing import assert_array_equal
 
 from napari_unshuffle.errors import InputError
+from napari_unshuffle.layers.run import correct_source
+from napari_unshuffle.layers.source import make_source
 from napari_unshuffle.movies.formats.stack import Frames
+from napari_unshuffle.progress import silent
 
 
 def film(n_frames=60, planes=1, channels=1, photons=200, step=0, sway=0, stimulus=0, lamp=None):
@@ -180,3 +184,17 @@ def test_scanimages_planes_may_follow_each_other(calcium, noise, tmp_path):
     assert_array_equal(calcium(path), pixels.swapaxes(0, 1))
     with pytest.raises(InputError, match="not evenly spaced"):
         calcium(scanimage(path, [*in_a_row(pixels)] * 2, settings))
+
+
+def test_scanimages_acquisitions_are_not_joined_out_of_step(calcium, noise, tmp_path):
+    for number in (1, 2):
+        scanimage(tmp_path / f"worm_{number:05}.tif", noise(8, 8, 9), STACK | FAST)
+    with pytest.raises(InputError, match="within a volume"):
+        calcium(tmp_path)
+    assert calcium(tmp_path / "worm_00001.tif", axes="TZYX").shape == (2, 3, 8, 9)
+
+
+def test_a_layer_from_another_reader_is_doubted():
+    pixels, labels = in_a_row(film(channels=2)), np.arange(1600).reshape(40, 40) // 800 + 1
+    doubt = correct_source(make_source(Image(pixels), Labels(labels)), {}, silent)
+    assert "rounds of 2" in doubt.text

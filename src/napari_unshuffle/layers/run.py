@@ -11,6 +11,9 @@ from napari_unshuffle.errors import InputError, OtherData
 from napari_unshuffle.layers.movie_source import footage_of
 from napari_unshuffle.layers.rasters import LayerData
 from napari_unshuffle.layers.source import Source
+from napari_unshuffle.movies.formats.period import find_period
+from napari_unshuffle.movies.formats.stack import Frames
+from napari_unshuffle.movies.movie import Movie
 from napari_unshuffle.progress import Progress, part_of
 from napari_unshuffle.review.autosave import Kept
 from napari_unshuffle.review.carry import reopened
@@ -51,10 +54,22 @@ def correct_source(
     share = MEASURED if source.time_axis else 0
     recording = source.read(part_of(progress, 0, share))
     footage = None if is_confirmed else footage_of(recording)
+    if footage and (warning := _turns_warning(footage.movie)):
+        return Doubt(warning, "Correct anyway")
     if footage and (warning := footage.misfit_warning(part_of(progress, share, share))):
         return Doubt(warning, "Correct anyway")
     run = unshuffle(recording, **settings, progress=part_of(progress, share, SEARCHED))
     return _outcome(Start(run), source, on_show, progress)
+
+
+def _turns_warning(movie: Movie) -> str:
+    """Our own reader has asked already. Another has taken each image for a frame."""
+    if isinstance(movie.calcium, Frames) or (period := find_period(movie.calcium)) == 1:
+        return ""
+    return (
+        f"The movie's images repeat in rounds of {period}, as when channels or planes take turns. "
+        "If they do, open it with File… here, which divides it."
+    )
 
 
 def reopen_review(

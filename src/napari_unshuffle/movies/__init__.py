@@ -1,4 +1,4 @@
-"""A movie file and a file of ROIs in, a recording out."""
+"""Movies and ROIs: open, place, measure, write back. Files and layers both go through here."""
 
 from napari_unshuffle.movies.extracted import Extracted, extract_files
 

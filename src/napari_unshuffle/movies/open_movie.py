@@ -85,11 +85,8 @@ def as_movie(
     reference_channel: str | int | None = None,
 ) -> MovieFile:
     """Settle the axes and the channels, or raise `Ambiguous`."""
-    if interleaved is None and axes and len(long_axes(stack)[1]) == 1 and stack.turns is None:
-        interleaved = NONE  # to say TYX of a row of images is to say that each is a frame
-    stack, notes = movie_axes(in_measured_values(stack), axes)
-    n_images, stack = stack.size("T"), in_frames(stack, interleaved)
-    notes = [*stack.notes, *(notes if stack.size("T") == n_images else ())]
+    stack = _with_axes(in_measured_values(stack), axes, interleaved)
+    notes = list(stack.notes)
     calcium = chosen_channel(stack, channel, "channel", "holds the calcium signal")
     reference, names, name = None, channel_names(stack), stack.sources[0].name
     if reference_channel not in (None, "none"):
@@ -116,3 +113,13 @@ def as_movie(
         parts.append(f"{movie.frame_rate:.4g} frames per second")
     notes.insert(0, "; ".join(parts) + ".")
     return movie
+
+
+def _with_axes(stack: Stack, axes: str | None, interleaved: str | None) -> Stack:
+    is_row = len(long_axes(stack)[1]) == 1
+    if is_row and stack.turns is not None:  # `axes` then describes what the header makes of it
+        return movie_axes(in_frames(stack, interleaved), axes)[0]
+    named, notes = movie_axes(stack, axes)
+    # To say TYX of a row of images is to say that each is a frame.
+    divided = in_frames(named, interleaved or (NONE if is_row and axes else None))
+    return divided.noted(*notes) if divided.size("T") == named.size("T") else divided

@@ -2,9 +2,8 @@
 
 import json
 import math
-import warnings
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 from functools import lru_cache
 from importlib import import_module
@@ -77,8 +76,7 @@ def open_image(path: Path, series: str | int | None = None) -> Stack:
             f"Cannot read {path}. {kind.name} needs the extra {kind.extra!r}. Run: pip install "
             f"{kind.module.replace('_', '-')}. Or open it in Fiji, and save it as TIFF."
         )
-    with reading(path), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # on metadata that is absent, which we do without
+    with _reading(path, kind):
         place = path
         if path.is_dir() and "multiscales" not in _attributes(path):
             place, series = _inner_image(path, series), None
@@ -116,6 +114,22 @@ def open_labels(path: Path) -> Stack:
             f"{path} holds several label images. Give one of: {', '.join(map(str, found))}."
         )
     return open_image(found[0] if found else path)
+
+
+@contextmanager
+def _reading(path: Path, kind: Format) -> Iterator[None]:
+    """The readers do not know every variant, so a file that they fail on may well be intact."""
+    with reading(path):
+        try:
+            yield
+        except (InputError, MemoryError, PermissionError):
+            raise
+        except Exception as error:
+            cause = " ".join(str(error).split()) or type(error).__name__
+            raise InputError(
+                f"bioio's reader for {kind.name} failed on it ({cause}). Check that it was copied "
+                "whole, or open it in Fiji and save it as TIFF."
+            ) from error
 
 
 def _named(path: Path) -> Path:
@@ -166,7 +180,7 @@ def _plane_reader(
         ranges = zip(sizes, starts, strict=True)
         box = {a: slice(start, min(start + steps[a], sizes[a])) for a, start in ranges}
         read = reader.get_image_data if kind.reads_parts else reader.get_image_dask_data
-        with reading(path):
+        with _reading(path, kind):
             return np.asarray(read("".join(sizes) + "YX", **box))
 
     def read_plane(index: Sequence[int]) -> np.ndarray:

@@ -27,6 +27,9 @@ from napari_unshuffle.movies.formats.tiff import chosen_series, is_tiff, open_ti
 
 N_NAMED = 3  # files in a note
 
+# The acquisition, and the piece of it. A piece goes on where the last one stopped.
+SCANIMAGE_PIECE = re.compile(r"_\d{5}_\d{5}$")
+
 Opener = Callable[[Path], Stack]
 
 
@@ -98,7 +101,7 @@ def _chosen(
         form = (first.plane_shape, first.dtype, math.prod(first.sizes), each[0].counts(PLACE))
         alike[form, tuple(name.key(fields) for name in each)] += each
     movies = sorted(alike.values(), key=len, reverse=True)
-    movies = [each for each in movies if member in (name.file for name in each)] or movies
+    movies = [each for each in movies if member in [name.file for name in each]] or movies
     told = {i: f"{len(each)} files from {each[0].file.name}" for i, each in enumerate(movies)}
     return movies[chosen_series(told, series)]
 
@@ -187,6 +190,13 @@ def _lengths(
         raise InputError(
             f"Cannot read {path}. Its channels or planes differ in length. Export them all alike."
         )
-    is_stated = opened(rows[0][0]).turns is not None or layout.axes + inner[0] == "TT"
+    turns = opened(rows[0][0]).turns
+    is_ragged = turns is not None and any(length % turns.period for length in lengths[0][:-1])
+    if is_ragged and (len(layout.axes) > 1 or not SCANIMAGE_PIECE.search(rows[0][0].stem)):
+        raise InputError(
+            f"Cannot read {path}. Its files are separate recordings, and one ends within a volume. "
+            "Give them one at a time."
+        )
+    is_stated = turns is not None or layout.axes + inner[0] == "TT"
     # Unequal files under a single counter are no volumes. Under two, either may count planes.
     return lengths[0] if len(layout.axes) == 1 and (is_stated or len(set(lengths[0])) > 1) else []

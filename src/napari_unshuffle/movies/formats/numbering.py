@@ -102,6 +102,10 @@ def lay_out(names: Sequence[Name], gaps: str | None, are_planes: bool) -> Layout
     slots = _slots(row, fields, gaps, may_blank=are_planes and len(fields) == 1)
     if len(slots) > len(row):
         notes.append(f"Frames without a file have no values: {len(slots) - len(row)}.")
+    if len(fields) == 1 and (step := min(np.diff([name.numbers[fields[0]] for name in row]))) > 1:
+        notes.append(
+            f"Their numbers rise by {step:g} or more, and each file was taken as the next."
+        )
     if math.prod(sizes) != len(slots):
         axes, sizes = axes if len(axes) == 1 else UNKNOWN_AXIS, (len(slots),)
     if len(axes) == 1 and are_planes and len(planes) > 1:

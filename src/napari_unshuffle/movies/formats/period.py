@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from napari_unshuffle.movies.formats.axes import MAX_CHANNELS
-from napari_unshuffle.movies.formats.stack import Stack
+from napari_unshuffle.movies.movie import LazyArray
 
 # Three rounds of 50 planes in two channels. Of large images fewer, to keep the wait short.
 MAX_IMAGES, MAX_BYTES, MIN_IMAGES = 300, 2**30, 24
@@ -34,9 +34,9 @@ MIN_GAIN = 1.25
 MAX_WAVELENGTHS = 3  # of a ratiometric dye, whose images may differ in nothing but brightness
 
 
-def find_period(stack: Stack) -> int:
-    """Return the number of images in a round along the time axis, or 1 if there are no rounds."""
-    images = _sample(stack)
+def find_period(frames: LazyArray) -> int:
+    """Return the number of images in a round along the first axis, or 1 if there are no rounds."""
+    images = _sample(frames)
     period = _period_of(images)
     # The next plane of a channel may be more alike than the next volume, so after channels the
     # planes are looked for in each of them.
@@ -45,17 +45,16 @@ def find_period(stack: Stack) -> int:
     return period
 
 
-def _sample(stack: Stack) -> np.ndarray:
+def _sample(frames: LazyArray) -> np.ndarray:
     """Return consecutive images, binned and flat, from the middle, where the shutter is open."""
-    n_all, (height, width) = stack.size("T"), stack.plane_shape
-    affordable = max(MAX_BYTES // (height * width * stack.dtype.itemsize), MIN_IMAGES)
+    n_all, *depth, height, width = frames.shape
+    affordable = max(MAX_BYTES // (height * width * np.dtype(frames.dtype).itemsize), MIN_IMAGES)
     n_images = min(n_all, MAX_IMAGES, affordable)
     step = math.ceil(math.sqrt(height * width) / SIDE)
     dy, dx = min(step, height), min(step, width)
     images = []
     for time in range((n_all - n_images) // 2, (n_all + n_images) // 2):
-        middle = zip(stack.axes, stack.sizes, strict=True)
-        plane = stack.read_plane([time if axis == "T" else (n - 1) // 2 for axis, n in middle])
+        plane = np.asarray(frames[(time, *(n // 2 for n in depth))])
         plane = plane[: height - height % dy, : width - width % dx]
         rows = plane.reshape(-1, dy, plane.shape[1]).sum(axis=1, dtype=float)
         images.append(rows.reshape(-1, dx).sum(axis=1))

@@ -9,7 +9,7 @@ import numpy as np
 from napari_unshuffle.errors import Ambiguous, InputError
 from napari_unshuffle.movies.formats.axes import MAX_CHANNELS
 from napari_unshuffle.movies.formats.period import find_period
-from napari_unshuffle.movies.formats.stack import Stack, Turns
+from napari_unshuffle.movies.formats.stack import Frames, Stack, Turns
 
 OPTION, NONE = "interleaved", "none"
 WORDS = {"C": "channels", "Z": "planes"}
@@ -79,7 +79,7 @@ def _parsed(answer: str, stack: Stack) -> Turns:
 
 def _ask_if_periodic(stack: Stack) -> None:
     free = [axis for axis in WORDS if stack.size(axis) == 1]
-    period = find_period(stack) if free else 1
+    period = find_period(Frames(stack)) if free else 1
     counts = [n for n in range(2, MAX_CHANNELS + 1) if period % n == 0 and "C" in free]
     answers = [f"{period}-channels"] * (period in counts) + [f"{period}-planes"] * ("Z" in free)
     fewer = [n for n in counts if n < period and "Z" in free]
