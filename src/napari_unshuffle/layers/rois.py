@@ -84,7 +84,9 @@ def laid_over(data: LayerData, image: Image) -> LayerData:
     if UNPLACED_KEY not in options["metadata"]:
         return data
     if kind == "tracks":
-        return array, options | _over(image, array.shape[1] - 1, _grid(image, array)), kind
+        n_axes = array.shape[1] - 1
+        fits = n_axes == image.ndim and not image.rgb  # otherwise it may be no movie to measure
+        return array, options | _over(image, n_axes, _grid(image, array) if fits else None), kind
     return (
         array,
         options | _over(image, array[0].shape[1] if kind == "shapes" else array.ndim),
@@ -155,7 +157,7 @@ def _from_shapes(layer: Shapes, image: Image, matrix: np.ndarray) -> Rois:
             corners = oval(corners.mean(axis=0), (corners[[1, 3]] - corners[0]) / 2)
         indices: list[int | None] = [round(index) for index in corners[0, :-2]]
         place = [None] * (image.ndim - layer.ndim) + indices
-        if PAGED_KEY in layer.metadata:
+        if PAGED_KEY in layer.metadata and PAGE_FEATURE in layer.features:
             place = [None, None, *(indices or [int(layer.features[PAGE_FEATURE].iloc[number])])]
         name = f"shape_{number + 1}" if labels is None else str(labels.iloc[number])
         if kind not in ("line", "path"):

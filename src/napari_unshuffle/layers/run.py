@@ -54,10 +54,10 @@ def correct_source(
     share = MEASURED if source.time_axis else 0
     recording = source.read(part_of(progress, 0, share))
     footage = None if is_confirmed else footage_of(recording)
-    if footage and (warning := _turns_warning(footage.movie)):
-        return Doubt(warning, "Correct anyway")
-    if footage and (warning := footage.misfit_warning(part_of(progress, share, share))):
-        return Doubt(warning, "Correct anyway")
+    if footage:
+        misfit = footage.misfit_warning(part_of(progress, share, share))
+        if warning := f"{_turns_warning(footage.movie)} {misfit}".strip():
+            return Doubt(warning, "Correct anyway")
     run = unshuffle(recording, **settings, progress=part_of(progress, share, SEARCHED))
     return _outcome(Start(run), source, on_show, progress)
 

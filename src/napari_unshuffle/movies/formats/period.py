@@ -100,9 +100,10 @@ def _rise(likeness: np.ndarray, period: int, n_pixels: int) -> float:
     """By how much images are more like those a round later than like the next, if surely so."""
     later = np.diagonal(likeness, period)
     rise = later - np.diagonal(likeness, 1)[: len(later)]
-    # The least that noise gives, for a few pairs may agree by chance.
-    spread = max(rise.std(ddof=1), (1 - later.mean() ** 2) / math.sqrt(n_pixels))
-    is_sure = rise.mean() > MIN_SCORE * spread / math.sqrt(len(rise))
+    noise = (1 - later.mean() ** 2) / math.sqrt(n_pixels)
+    error = max(rise.std(ddof=1), noise) / math.sqrt(len(rise))  # a few pairs may agree by chance
+    # In a short movie, how the turns differ from each other hides that every pair rises.
+    is_sure = rise.mean() > MIN_SCORE * error or rise.min() > noise
     return rise.mean() if is_sure and np.median(rise) > MIN_RISE * abs(later.mean()) else 0
 
 
