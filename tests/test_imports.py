@@ -20,7 +20,7 @@ LEVELS = [
     {"search"},
     {"io", "simulate"},
     {"movies"},
-    {"validation", "review"},
+    {"validation", "review", "precompile"},
     {"report", "study"},
     {"__init__"},
     {"layers"},

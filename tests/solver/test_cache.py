@@ -69,3 +69,22 @@ def test_with_nowhere_to_write_the_kernels_still_run(probe, tmp_path):
     done = probe(home=tmp_path / "site", module="probe_all")
     assert done.stdout == "42 compiled\n"
     assert done.stderr.count("NUMBA_CACHE_DIR") == 1
+
+
+def test_a_change_to_what_a_kernel_imports_compiles_it_anew(tmp_path):
+    package = tmp_path / "napari_unshuffle"
+    (package / "part").mkdir(parents=True)
+    shutil.copy(Path(napari_unshuffle.__file__).with_name("compiled.py"), package)
+    (package / "__init__.py").touch()
+    (package / "part" / "middle.py").write_text(
+        "from napari_unshuffle.far import (\n    FACTOR,\n)"
+    )
+    imports = "from napari_unshuffle.part import middle as near"
+    (tmp_path / "probe.py").write_text(imports + PROBE.replace("2 * x", "near.FACTOR * x"))
+
+    def run(factor):
+        (package / "far.py").write_text(f"FACTOR = {factor}")
+        command = [sys.executable, "-B", "-m", "probe"]
+        return subprocess.check_output(command, cwd=tmp_path, text=True).strip()
+
+    assert [run(2), run(2), run(3)] == ["42 compiled", "42 cached", "63 compiled"]

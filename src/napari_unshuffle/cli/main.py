@@ -1,5 +1,6 @@
 """Run the command, and turn failures into a message and an exit status."""
 
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -13,6 +14,19 @@ from napari_unshuffle.errors import InputError
 
 FAILED = 1  # argparse uses 2 for a wrong command line
 INTERRUPTED = 130  # what shells report for Ctrl-C
+_OBJECTS_PER_COLLECTION = 50_000  # Python's own 700 suits scripts that load less
+
+
+def console() -> int:
+    """`main` as a process of its own. The libraries' objects live as long as it does.
+
+    Looking for garbage among them, as they load and at the end, took a fifth of a short run.
+    """
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -30,6 +30,7 @@ from napari_unshuffle.layers.run import (
 )
 from napari_unshuffle.layers.source import Source, make_source
 from napari_unshuffle.layers.truth import KnownTruth
+from napari_unshuffle.precompile import start_in_background
 from napari_unshuffle.review.file import read_choices
 
 WIDTH = 400  # in pixels: on a 1366 × 768 screen, about half is left for the movie
@@ -77,6 +78,7 @@ class UnshuffleWidget(QWidget):
         self.inputs.more.toggled.connect(self._extras.setVisible)
         self.result.files.opening.connect(self.open_review)
         self._viewer.layers.events.removed.connect(self._on_layer_removed)
+        start_in_background()
 
     @property
     def correction(self) -> Correction | None:

@@ -3,9 +3,9 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from queue import Empty, SimpleQueue
-from threading import Event
+from threading import Event, Lock
 from typing import TypeVar
 
 import numpy as np
@@ -63,12 +63,36 @@ def default_threads() -> int:
     return min(cores or 1, _MOST_THREADS)
 
 
+class _OneBlasThread:
+    """The matrices are small: threads within them only slow them, and make the last bits vary.
+
+    The limit holds for the whole process, so the first job sets it and the last one lifts it.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._n_jobs, self._limit = Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._n_jobs == 0:
+                self._limit.enter_context(threadpool_limits(1))
+            self._n_jobs += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._n_jobs -= 1
+            if self._n_jobs == 0:
+                self._limit.close()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
+
+
 def run_job(job: Callable[[Workers], Result], n_threads: int, progress: Progress) -> Result:
     """Run `job` in the background, and call `progress` from this thread until it ends or raises."""
     pool = ThreadPoolExecutor(n_threads)
     director, workers = ThreadPoolExecutor(1), Workers(pool)
-    # The matrices are small: threads within them only slow them, and make the last bits vary.
-    with threadpool_limits(1):
+    with _ONE_BLAS_THREAD:
         future = director.submit(job, workers)
         future.add_done_callback(lambda _: workers.reports.put(None))
         try:

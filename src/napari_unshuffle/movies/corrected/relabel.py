@@ -4,17 +4,20 @@ An assignment may have -1 in place of a stray, which is then a sample that no ne
 """
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 from uuid import uuid4
 
-import dask.array as da
 import numpy as np
 
 from napari_unshuffle.movies.movie import LazyArray
 
+if TYPE_CHECKING:
+    import dask.array as da
+
 
 def relabel_movie(
     labels: LazyArray, ids: np.ndarray, assignment: np.ndarray, *, is_fixed: bool
-) -> da.Array:
+) -> "da.Array":
     """Return the corrected label movie. A frame is read and relabelled only when it is shown.
 
     A stray keeps its pixels, under the label that it was tracked with plus `stray_offset`.
@@ -22,6 +25,8 @@ def relabel_movie(
     frame_shape, dtype = labels.shape if is_fixed else labels.shape[1:], np.dtype(labels.dtype)
     if (assignment < 0).any():
         dtype = np.promote_types(dtype, np.min_scalar_type(stray_offset(ids) + int(ids.max())))
+    import dask.array as da  # slow to load, and needed only here
+
     return da.map_blocks(
         _FrameRelabeller(labels, ids, assignment, is_fixed, dtype),
         chunks=((1,) * assignment.shape[1], *((size,) for size in frame_shape)),

@@ -1,0 +1,34 @@
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+
+import numpy as np  # noqa: F401  (loads the BLAS whose threads are counted)
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from napari_unshuffle.progress import silent
+from napari_unshuffle.search.workers import run_job
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_overlapping_jobs_hold_one_blas_thread_and_give_the_others_back():
+    started, may_end = [Event(), Event()], [Event(), Event()]
+
+    def job(number):
+        def work(workers):
+            started[number].set()
+            may_end[number].wait(60)
+            return blas_threads()
+
+        return run_job(work, 1, silent)
+
+    with threadpool_limits(2), ThreadPoolExecutor(2) as pool:
+        before, jobs = blas_threads(), []
+        for number in (0, 1):
+            jobs.append(pool.submit(job, number))
+            started[number].wait(60)
+        for number in (0, 1):  # the first to start is the first to end
+            may_end[number].set()
+            assert jobs[number].result() == {1}
+        assert blas_threads() == before
