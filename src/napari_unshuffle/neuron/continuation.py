@@ -174,7 +174,7 @@ def noise_level(one: np.ndarray, other: np.ndarray, model: np.ndarray) -> float:
 def log_density(squared: float, variance: float, model: np.ndarray) -> float:
     """Student's t, less a constant that is nil for two axes and small for one or three."""
     n_axes, degrees, misfit = model[N_AXES], model[DEGREES], squared / variance
-    surprise = (degrees + n_axes) * math.log1p(misfit / degrees) if misfit > 0 else misfit
+    surprise = (degrees + n_axes) * math.log(1 + misfit / degrees) if misfit > 0 else misfit
     return -(surprise + n_axes * math.log(2 * math.pi * variance)) / 2
 
 

@@ -1,7 +1,7 @@
 """Learn, from the links as they stand, how the tissue moves and how each cue changes."""
 
+from collections.abc import Callable
 from functools import partial
-from operator import call
 from typing import NamedTuple
 
 import numpy as np
@@ -75,8 +75,8 @@ class SceneLearner:
             scene.warp[1], unrest = backwards(spots, scene.places, motion)
             self._set_unrest(1, 0, unrest, centre)
 
-        tasks = [partial(learn_cue, index) for index in range(len(self._cues))]
-        workers.map(call, [*tasks, *[turn_back] * bool(self._places)])
+        tasks: list[Callable[[], None]] = [partial(learn_cue, k) for k in range(len(self._cues))]
+        workers.map(lambda task: task(), [*tasks, turn_back] if self._places else tasks)
 
     def _set_unrest(self, side: int | slice, cue: int, unrest: np.ndarray, usual: float) -> None:
         self.scene.unrest[side, :, cue] = np.maximum(unrest - usual, 0.0)
