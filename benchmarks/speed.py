@@ -13,6 +13,8 @@ from unittest.mock import patch
 
 import numpy as np
 from oasis.functions import deconvolve
+from scipy.spatial import KDTree
+from scipy.stats import zscore
 from threadpoolctl import threadpool_limits
 
 from napari_unshuffle import Recording, sssr, sssr_published, unshuffle
@@ -56,13 +58,30 @@ def show(what, ours, theirs, bar, unit="s"):
     print(f"{what}: {ours:.4g} / {theirs:.4g} {unit} = {ours / theirs:.2f} (bar {bar})", flush=True)
 
 
-def against_oasis(n_neurons, n_frames, bar, repeats):
-    case = synthetic(n_neurons, n_frames)
-    traces = case.observed.traces.astype(float)
+def oasis_seconds(traces, repeats):
     with threadpool_limits(1):
-        theirs = seconds(lambda: [deconvolve(trace, penalty=1) for trace in traces], repeats)
-    ours = seconds(partial(unshuffle, traces), repeats)
-    show(f"{n_neurons} × {n_frames}, against OASIS", ours, theirs, f"≤ {bar}")
+        return seconds(lambda: [deconvolve(x.astype(float), penalty=1) for x in traces], repeats)
+
+
+def against_oasis(n_neurons, n_frames, bar, repeats):
+    traces = synthetic(n_neurons, n_frames).observed.traces.astype(float)
+    for what, given in {"raw": traces, "z-scored": zscore(traces, axis=1)}.items():
+        ours, theirs = seconds(partial(unshuffle, given), repeats), oasis_seconds(traces, repeats)
+        show(f"{n_neurons} × {n_frames}, {what}, against OASIS", ours, theirs, f"≤ {bar}")
+
+
+def crowded():
+    """Each neuron is exchanged with one of its three nearest in a tenth of the frames."""
+    truth, rng = synthetic(130, 800, placed=True).truth, np.random.default_rng(0)
+    traces, nearest = truth.traces.copy(), KDTree(truth.positions).query(truth.positions, 4)[1]
+    for frame in traces.T:
+        taken = set()
+        for a in np.flatnonzero(rng.random(len(frame)) < 0.1 / 2):
+            if taken.isdisjoint(two := [a, rng.choice(nearest[a, 1:])]):
+                frame[two] = frame[two[::-1]]
+                taken.update(two)
+    ours = seconds(partial(unshuffle, traces, positions=truth.positions))
+    show("130 × 800, all swapped, against OASIS", ours, oasis_seconds(truth.traces, 3), "≤ 15")
 
 
 def pair():
@@ -113,7 +132,8 @@ def cancel():
 
 
 ROWS = {
-    "typical": partial(against_oasis, 150, 3000, bar=10, repeats=3),
+    "typical": partial(against_oasis, 150, 3000, bar=4, repeats=3),
+    "crowded": crowded,
     "pair": pair,
     "threads": threads,
     "frames": frames,

@@ -15,7 +15,7 @@ from napari_unshuffle.solver.fit import exchange
 
 FOLDER = Path(__file__).resolve().parents[1] / "sample_data"
 # Far finer than the shot noise or a pixel, and it keeps the tables small.
-XML_FRAMES = 200  # all of them would take 3 MB
+XML_FRAMES = 140  # all of them would take 3 MB
 DECIMALS = 2
 PAIR_RUN = slice(27, 42)  # the paper swaps single frames; a tracker also swaps runs
 

@@ -14,6 +14,8 @@ from napari_unshuffle.simulate.samples import load_movie_sample
 
 # An empty path makes napari neither read nor write the developer's own settings.
 os.environ["NAPARI_CONFIG"] = ""
+# Or its first Shapes layer compiles for half a minute.
+os.environ["NAPARI_EXPERIMENTAL_TRIANGULATION_BACKEND"] = "Pure Python"
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -2,6 +2,7 @@ import io
 import re
 import sys
 import tempfile
+from zipfile import ZipFile
 
 import h5py
 import numpy as np
@@ -100,8 +101,9 @@ def test_results_are_kept_unless_overwrite_is_given_and_the_input_always(tmp_pat
 )
 def test_bad_input_gives_one_line_and_no_files(tmp_path, monkeypatch, capsys, arguments, message):
     monkeypatch.chdir(tmp_path)
-    for name in ("movie.tif", "RoiSet.zip"):
-        (tmp_path / name).write_bytes(b"never opened")
+    (tmp_path / "movie.tif").write_bytes(b"never opened")
+    with ZipFile("RoiSet.zip", "w") as archive:
+        archive.writestr("0001.roi", b"Iout")
     np.save("noise.npy", np.random.default_rng(0).normal(size=(3, 100)))
     np.save("one.npy", np.random.default_rng(0).normal(size=(1, 100)))
     assert main(["run", *arguments, "--out", "results"]) == 1

@@ -11,6 +11,7 @@ from numpy.testing import assert_array_equal
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.layers.run import correct_source
 from napari_unshuffle.layers.source import make_source
+from napari_unshuffle.movies.formats.period import find_period
 from napari_unshuffle.movies.formats.stack import Frames
 from napari_unshuffle.progress import silent
 
@@ -198,3 +199,9 @@ def test_a_layer_from_another_reader_is_doubted():
     pixels, labels = in_a_row(film(channels=2)), np.arange(1600).reshape(40, 40) // 800 + 1
     doubt = correct_source(make_source(Image(pixels), Labels(labels)), {}, silent)
     assert "rounds of 2" in doubt.text
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_few_cells_that_fire_and_swap_are_no_rounds(calcium, swap, seed):
+    traces = swap(calcium(2 + seed % 2, 150, seed), (0, 1, slice(60, 90)))
+    assert find_period(traces.T[:, :, None].repeat(8, 1).repeat(8, 2)) == 1

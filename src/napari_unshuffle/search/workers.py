@@ -66,7 +66,7 @@ def default_threads() -> int:
 class _OneBlasThread:
     """The matrices are small: threads within them only slow them, and make the last bits vary.
 
-    The limit holds for the whole process, so the first job sets it and the last one lifts it.
+    The limit holds for the whole process, so only the last job to end may lift it.
     """
 
     def __init__(self) -> None:
@@ -74,8 +74,7 @@ class _OneBlasThread:
 
     def __enter__(self) -> None:
         with self._lock:
-            if self._n_jobs == 0:
-                self._limit.enter_context(threadpool_limits(1))
+            self._limit.enter_context(threadpool_limits(1))
             self._n_jobs += 1
 
     def __exit__(self, *_: object) -> None:

@@ -159,9 +159,12 @@ def _keeps_step(values: np.ndarray, period: int, ratio: float) -> bool:
 
 def _jump(likeness: np.ndarray, period: int) -> float:
     """Score the place in a round where neighbours share least, as at the end of a volume."""
-    turns, error = _by_turn(np.diagonal(likeness, 1), period)
-    jump = (usual := np.median(turns)) - turns.min()
-    return jump / max(error, MIN_CHANGE) if jump > MIN_JUMP * usual > 0 else 0
+    turns, error = _by_turn(steps := np.diagonal(likeness, 1), period)
+    # It must come in nearly every round. Among few cells, one that fires is a jump too.
+    seldom_less = np.quantile(steps[turns.argmin() :: period], 0.75, method="higher")
+    jump = (usual := np.median(turns)) - seldom_less
+    is_repeated = len(steps) // period > MIN_ROUNDS  # of many periods, some fit any three jumps
+    return jump / max(error, MIN_CHANGE) if is_repeated and jump > MIN_JUMP * usual > 0 else 0
 
 
 def _by_turn(values: np.ndarray, period: int) -> tuple[np.ndarray, float]:
