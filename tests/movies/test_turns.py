@@ -14,6 +14,7 @@ from napari_unshuffle.layers.source import make_source
 from napari_unshuffle.movies.formats.period import find_period
 from napari_unshuffle.movies.formats.stack import Frames
 from napari_unshuffle.progress import silent
+from napari_unshuffle.simulate.activity import simulate_activity
 
 
 def film(n_frames=60, planes=1, channels=1, photons=200, step=0, sway=0, stimulus=0, lamp=None):
@@ -202,6 +203,7 @@ def test_a_layer_from_another_reader_is_doubted():
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_a_few_cells_that_fire_and_swap_are_no_rounds(calcium, swap, seed):
-    traces = swap(calcium(2 + seed % 2, 150, seed), (0, 1, slice(60, 90)))
+def test_a_few_cells_that_fire_and_swap_are_no_rounds(swap, seed):
+    activity = simulate_activity(np.random.default_rng(seed), 2 + seed % 2, 150, frame_rate=5.0)[0]
+    traces = swap(activity, (0, 1, slice(60, 90)))
     assert find_period(traces.T[:, :, None].repeat(8, 1).repeat(8, 2)) == 1

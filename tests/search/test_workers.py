@@ -2,7 +2,8 @@ from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
 import numpy as np  # noqa: F401  (loads the BLAS whose threads are counted)
-from threadpoolctl import threadpool_info, threadpool_limits
+import pytest
+from threadpoolctl import threadpool_info
 
 from napari_unshuffle.progress import silent
 from napari_unshuffle.search.workers import run_job
@@ -18,13 +19,15 @@ def test_overlapping_jobs_hold_one_blas_thread_and_give_the_others_back():
     def job(number):
         def work(workers):
             started[number].set()
-            may_end[number].wait(60)
+            may_end[number].wait(20)
             return blas_threads()
 
         return run_job(work, 1, silent)
 
-    with threadpool_limits(2), ThreadPoolExecutor(2) as pool:
-        before, jobs = blas_threads(), []
+    before, jobs = blas_threads(), []
+    if before == {1}:
+        pytest.skip("BLAS has only one thread to give")
+    with ThreadPoolExecutor(2) as pool:
         for number in (0, 1):
             jobs.append(pool.submit(job, number))
             started[number].wait(60)

@@ -66,7 +66,8 @@ def default_threads() -> int:
 class _OneBlasThread:
     """The matrices are small: threads within them only slow them, and make the last bits vary.
 
-    The limit holds for the whole process, so only the last job to end may lift it.
+    The limit holds for the whole process, so only the last job to end may lift it. threadpoolctl
+    lets only the thread that set a limit lift it, so both are left to a thread of their own.
     """
 
     def __init__(self) -> None:
@@ -74,14 +75,20 @@ class _OneBlasThread:
 
     def __enter__(self) -> None:
         with self._lock:
-            self._limit.enter_context(threadpool_limits(1))
+            if self._n_jobs == 0:
+                self._keeper = ThreadPoolExecutor(1)
+                self._keeper.submit(self._set_limit).result()
             self._n_jobs += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._n_jobs -= 1
             if self._n_jobs == 0:
-                self._limit.close()
+                self._keeper.submit(self._limit.close)
+                self._keeper.shutdown()
+
+    def _set_limit(self) -> None:
+        self._limit.enter_context(threadpool_limits(1))
 
 
 _ONE_BLAS_THREAD = _OneBlasThread()
