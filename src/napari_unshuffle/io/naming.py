@@ -29,15 +29,17 @@ _OTHER = word_set(
     "time times timestamps assignment parent speed velocity distance displacement angle "
     "perimeter ellipse circularity solidity eccentricity probability likelihood confidence score"
 )
+_NEURON = word_set("cell neuron unit soma roi region track")
 # These tell against a column only where no other word speaks for it.
 _INCIDENTAL = word_set(
     "bg bkg stddev sd sem ecc length len orientation direction theta axis width height curvature "
     "dx dy dz vx vy vz generation lineage state class"
 )
 _STATISTICS = word_set("avg average median sum total intden rawintden value val gray grey i mass")
-# ch2, W1, or a wavelength in nanometres.
+# ch2, W1, a fluorescent protein, or a wavelength in nanometres.
 _CHANNEL = re.compile(
-    r"(?<![a-z])(ch|chan|channel|w|wl|wavelength)[\W_]?\d|(?<![a-z\d])f?[3-6]\d\d(nm)?(?![\da-z])",
+    r"(?<![a-z])(ch|chan|channel|w|wl|wavelength)[\W_]?\d|[bcy]fp(?![a-z])"
+    r"|(?<![a-z\d])f?[3-6]\d\d(nm)?(?![\da-z])",
     re.IGNORECASE,
 )
 _POSITION = word_set("position pos centroid center centre location loc coord coordinate c m px um")
@@ -85,6 +87,10 @@ def axis(name: str) -> str | None:
     parts = [part.lower() for part in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", spaced)]
     rest = [part for part in parts if part not in _POSITION]
     return rest[0] if rest in (["x"], ["y"], ["z"]) else None
+
+
+def says_neuron(name: str) -> bool:
+    return bool(words(name) & _NEURON)
 
 
 def names_channel(name: str) -> bool:

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -18,25 +18,27 @@ _NEVER_A_NEURON = re.compile(
     re.IGNORECASE,
 )
 _SELDOM_A_NEURON = re.compile(r"[xy]m?|min|max", re.IGNORECASE)
+_PROTOCOL, _SUMMARY = "stimulus or behaviour", "summaries"
 _WORDS = {
     "background": naming.word_set("background backgr bg bkg bgd bkgd bkgr backgnd neuropil blank"),
-    "stimulus or behaviour": naming.word_set(
+    _PROTOCOL: naming.word_set(
         "stim stimulus stimuli stimulation trigger trig ttl sync laser led light shutter valve "
         "odor odour drug shock puff reward lick licks tone voltage current temperature temp "
         "speed velocity running pupil curvature angle behavior behaviour trial sweep epoch "
         "condition event events marker analog digital"
     ),
-    "summaries": naming.word_set(
+    _SUMMARY: naming.word_set(
         "mean average avg median std stdev stddev sd sem se stderr error variance sum total "
         "count population"
     ),
 }
-_NEURON_WORDS = naming.word_set("cell neuron unit soma roi")
+# AVAL, DM1, PV_3, and in any case the left and right neurons of C. elegans.
+_CODE = re.compile(r"[A-Z][A-Z\d]*([\W_]+\d*|[\W_]+[A-Z]{1,5})?|(?i:[a-z]{2}[a-z\d][dv]?[lr]\W*)")
 _WORM_NEURON = "AVG"  # the only name in C. elegans that is also one of the words above
 # Fewer rows or neurons than these agree with a pattern by chance.
 MIN_ROWS, MIN_NEURONS = 20, 3
 # Noise changes a trace in nearly every frame. A protocol changes in under a tenth of them.
-NOISY, STEPWISE = 0.5, 0.1
+NOISY, STEPWISE = 0.8, 0.1
 # A summary differs from its formula only by rounding: far less than a neuron from the mean.
 ROUNDING = 0.02
 # A column this many times beyond all numbered neurons, in level or noise, measures something else.
@@ -58,28 +60,47 @@ def other_measurements(names: Sequence[str]) -> list[str]:
 
 
 def bystanders(columns: Sequence[Column]) -> dict[int, str]:
-    """Return what each column is that its name or values show to be no neuron, by its place."""
-    # A word in most of the names, as in Mean1 and Mean2, says what all neurons have in common.
-    counts = Counter(word for column in columns for word in naming.words(column.name))
-    common = {word for word, count in counts.items() if 2 * count > len(columns)}
-    found = {c.place: kind for c in columns if (kind := _by_name(c.name, common))}
-    if len(columns) - len(found) < 2:
-        return {}
+    """Return what each column is that its name or values prove to be no neuron, by its place."""
+    found = {}
+    for column, kind in _by_name(columns):
+        # drug_1, drug_2 and so on may be the treated cells.
+        if kind != _PROTOCOL or not re.search(r"\d", column.name) or _is_protocol(column):
+            found[column.place] = kind
     rest = [column for column in columns if column.place not in found]
-    # Without names to go by, programs put such columns first or last.
+    if len(rest) < 2:
+        return {}
     family = numbered_family(rest)
-    suspects = outsiders(rest, family) if len(family) < len(rest) else []
+    # Without names to go by, any column may be a protocol, and summaries come first or last.
+    odd = outsiders(rest, family if family and not _is_unnamed(family[0]) else [])
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # frames of NaN
-        for column in suspects if family and suspects else [rest[0], rest[-1]]:
-            others = outsiders(family if family and suspects else rest, [column])
-            if _summarises(column, others):
-                found[column.place] = "summaries"
-        if 2 * sum(_change_rate(column) > NOISY for column in rest) > len(rest):
-            is_named = not family or not family[0].name.startswith("column ")
-            for column in (suspects or rest * (not family)) if is_named else rest:
-                if _is_protocol(column, may_be_flat=bool(family and suspects)):
-                    found[column.place] = "stimulus or behaviour"
+        for column in (
+            outsiders(rest, family) if 0 < len(family) < len(rest) else rest[:: len(rest) - 1]
+        ):
+            if _summarises(column, outsiders(family or rest, [column])):
+                found[column.place] = _SUMMARY
+    steady = [c for c in odd if _is_protocol(c)] + [c for c in _misnamed(rest) if _is_flat(c)]
+    if steady and _are_noisy(outsiders(rest, steady)):
+        found |= {column.place: _PROTOCOL for column in steady}
     return found if len(columns) - len(found) > 1 else {}
+
+
+def doubtful(columns: Sequence[Column]) -> list[Column]:
+    """Return the columns that may be neurons, though something tells against it."""
+    family = numbered_family(columns)
+    stems = Counter(naming.stem(column.name) for column in columns)
+    alone = [column for column in columns if stems[naming.stem(column.name)] < MIN_NEURONS]
+    worded = [column for column, _ in _by_name(columns)]
+    odd = _misnamed(columns) + outsiders(worded, outsiders(columns, alone))
+    odd += [c for c in alone if family and not _names_neuron(c.name) and _is_unlike(c, family)]
+    # Numbers that were jotted down beside the table end after its first few rows.
+    short = [c for c in alone if 0 < _extent(c) <= STEPWISE * len(np.asarray(c.values))]
+    rest = outsiders(columns, short) if short else []
+    if all(2 * len(_steps(column)) > len(np.asarray(column.values)) for column in rest):
+        odd += short
+    if not _is_unnamed(columns[0]):
+        odd += filter(_is_unnamed, columns)
+    places = {column.place for column in odd}
+    return [c for c in columns if c.place in places] if len(places) < len(columns) else []
 
 
 def numbered_family(columns: Sequence[Column]) -> list[Column]:
@@ -94,7 +115,25 @@ def outsiders(columns: Sequence[Column], family: Sequence[Column]) -> list[Colum
     return [column for column in columns if column.place not in places]
 
 
-def is_unlike(column: Column, family: Sequence[Column]) -> bool:
+def _names_neuron(name: str) -> bool:
+    return bool(_CODE.fullmatch(name)) or naming.says_neuron(name)
+
+
+def _misnamed(columns: Sequence[Column]) -> list[Column]:
+    """Return the few columns that have a plain word for a name, where most have a neuron's."""
+    plain = [c for c in columns if not (re.search(r"\d", c.name) or _names_neuron(c.name))]
+    return plain if len(columns) - len(plain) >= max(MIN_NEURONS, len(plain)) else []
+
+
+def _is_unnamed(column: Column) -> bool:
+    return column.name == f"column {column.place + 1}"
+
+
+def _extent(column: Column) -> int:
+    return int(np.flatnonzero(np.isfinite(np.asarray(column.values))).max(initial=-1)) + 1
+
+
+def _is_unlike(column: Column, family: Sequence[Column]) -> bool:
     """Whether its level or its noise is far outside what the numbered neurons span."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         traces = np.array([each.values for each in (column, *family)])
@@ -103,20 +142,24 @@ def is_unlike(column: Column, family: Sequence[Column]) -> bool:
     return traces.shape[1] >= MIN_ROWS and bool(np.any((own > FAR * high) | (FAR * own < low)))
 
 
-def _by_name(name: str, common: set[str]) -> str | None:
-    words = naming.words(name.replace(_WORM_NEURON, ""))
-    for kind, telling in _WORDS.items():
-        if kind == "summaries" and re.search(r"[A-Za-z]\d", name):  # Mean3 is ROI 3's
+def _by_name(columns: Sequence[Column]) -> Iterator[tuple[Column, str]]:
+    names = [naming.words(column.name.replace(_WORM_NEURON, "")) for column in columns]
+    # A word in most of the names, as in Mean1 and Mean2, says what all neurons have in common.
+    counts = Counter(word for words in names for word in words)
+    common = {word for word, count in counts.items() if 2 * count > len(columns)}
+    for column, words in zip(columns, names, strict=True):
+        kind = next((kind for kind, telling in _WORDS.items() if (words - common) & telling), None)
+        if kind == _SUMMARY and re.search(r"[A-Za-z]\d", column.name):  # Mean3 is ROI 3's
             continue
         # "odor cell 3" is a neuron, and "background ROI" is not.
-        if (words - common) & telling and (kind == "background" or not words & _NEURON_WORDS):
-            return kind
-    return None
+        if kind and (kind == "background" or not naming.says_neuron(column.name)):
+            yield column, kind
 
 
 def _summarises(column: Column, others: Sequence[Column]) -> bool:
     values = np.asarray(column.values)
-    if len(others) < MIN_NEURONS or len(values) < MIN_ROWS:
+    n_levels = len(np.unique(values[np.isfinite(values)]))
+    if len(others) < MIN_NEURONS or 2 * n_levels < MIN_ROWS:
         return False
     rows = slice(None, None, max(1, len(values) // (10 * MIN_ROWS)))
     values, traces = values[rows], np.array([np.asarray(each.values)[rows] for each in others])
@@ -124,24 +167,39 @@ def _summarises(column: Column, others: Sequence[Column]) -> bool:
         formula = summary(traces, axis=0)
         # A standard error and the like are the formula times a constant.
         scale = np.nanmedian(values / formula) if summary is np.nanstd else 1
-        is_near = np.nanmax(np.abs(values - scale * formula)) < ROUNDING * np.nanstd(values)
+        is_near = np.max(
+            np.abs(values - scale * formula)[np.isfinite(values)], initial=0
+        ) < ROUNDING * np.nanstd(values)
         if is_near:
             return True
     return False
 
 
-def _change_rate(column: Column) -> float:
-    """The share of steps that are not the usual one, which is 0 for a level and 1 for a count."""
+def _steps(column: Column) -> np.ndarray:
     values = np.asarray(column.values)
-    steps = np.diff(values[np.isfinite(values)])
-    return float(np.mean(~np.isclose(steps, np.median(steps), atol=0)))
+    return np.diff(values[np.isfinite(values)])
 
 
-def _is_protocol(column: Column, *, may_be_flat: bool) -> bool:
-    """On and off, steps or ramps. A flat column may be a dead neuron, if it is named like one."""
+def _are_noisy(columns: Sequence[Column]) -> bool:
+    """Whether most change in every frame, as rounded and deconvolved traces do not."""
+    noisy = [np.count_nonzero(steps) > NOISY * len(steps) for steps in map(_steps, columns)]
+    return 2 * sum(noisy) > len(noisy)
+
+
+def _is_flat(column: Column) -> bool:
+    return len(np.asarray(column.values)) >= MIN_ROWS and not _steps(column).any()
+
+
+def _is_protocol(column: Column) -> bool:
+    """Pulses of one height, steps or ramps. A sparse or saturated trace holds only one level."""
     values = np.asarray(column.values)
     values = values[np.isfinite(values)]
-    n_levels = len(np.unique(values))
-    if len(values) < MIN_ROWS or n_levels == 1:
-        return len(values) >= MIN_ROWS and may_be_flat and not column.name.isupper()
-    return n_levels == 2 or _change_rate(column) < STEPWISE
+    levels, counts = np.unique(values, return_counts=True)
+    if len(values) < MIN_ROWS or len(levels) == 1:
+        return False
+    # Away from its commonest level, a protocol keeps its pace, be that 0, in nearly every frame.
+    is_away = values != levels[counts.argmax()]
+    steps = np.diff(values)
+    keeps = np.isclose(steps[1:], steps[:-1], atol=0)[is_away[2:] & is_away[1:-1] & is_away[:-2]]
+    is_steady = len(keeps) > 0 and 2 * keeps.sum() > len(keeps)
+    return bool(is_steady or (len(levels) == 2 and counts.min() > 1))

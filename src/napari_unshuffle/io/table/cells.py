@@ -79,6 +79,11 @@ def is_quantity(cell: str) -> bool:
     return _QUANTITY.fullmatch(cell) is not None
 
 
+def are_quantities(cells: Sequence[str]) -> bool:
+    """Whether numbers are among the text, or most cells have one. "10 µM" here and there is a remark."""
+    return any(map(is_number, cells)) or 2 * sum(map(is_quantity, cells)) > len(cells)
+
+
 def listed(names: Sequence[str]) -> str:
     more = f" and {len(names) - LISTED_NAMES} more" if len(names) > LISTED_NAMES else ""
     return ", ".join(map(repr, names[:LISTED_NAMES])) + more

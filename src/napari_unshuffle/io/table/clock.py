@@ -86,6 +86,19 @@ def check_order(column: Column, values: np.ndarray) -> None:
         )
 
 
+def check_ends(clocks: Sequence[Column], filled: np.ndarray) -> None:
+    """Stop at a few first or last rows that have no frame or time where all others have one."""
+    rows = np.flatnonzero(filled)
+    timed = rows[np.isfinite([c.values for c in clocks]).any(axis=0)[rows]] if clocks else rows
+    others = np.setdiff1d(rows, timed)
+    is_plain = len(timed) >= MIN_RISE * len(others) > 0
+    if is_plain and not np.any((others > timed[0]) & (others < timed[-1])):
+        raise InputError(
+            f"Line {clocks[0].lines[others[0]]} has values but no {clocks[0].name!r}. Delete it if "
+            "it is a summary or a heading, and else fill that cell."
+        )
+
+
 def seconds_per_unit(name: str) -> float | None:
     """Return the length of the unit that a column's name states."""
     words = re.findall(r"[^\W_]+", name.lower())
@@ -97,8 +110,8 @@ def frame_rate(name: str, values: np.ndarray) -> float | None:
     unit, steps = seconds_per_unit(name), _steps(values)
     if unit is None or len(steps) == 0 or np.median(steps) <= 0:
         return None
-    # The mean undoes the rounding of the stamps; pauses are left out of it.
-    interval = steps[steps <= 2 * np.median(steps)].mean()
+    # The mean undoes the rounding of the stamps; pauses and restarts are left out of it.
+    interval = steps[(steps >= 0) & (steps <= 2 * np.median(steps))].mean()
     return float(f"{1 / (interval * unit):.{RATE_DIGITS}g}")
 
 

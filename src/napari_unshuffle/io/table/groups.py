@@ -17,6 +17,7 @@ from napari_unshuffle.io.table.headings import JOINT
 from napari_unshuffle.io.table.roles import NO_INTENSITY, is_identity, role_by_name
 
 ALL = "all"  # the answer that each column is a neuron of its own
+PLAIN = "plain"  # the kind of a column that has only its ROI for a name
 # No program writes more measurements than this for one ROI.
 MAX_KINDS = 60
 # A name is cut at one of its first or last few gaps or numbers.
@@ -27,7 +28,14 @@ MIN_ROIS_APART = 5
 MIN_CORRELATION = 0.5
 _GAP = re.compile(r"[\W_]+")
 _ROI = re.compile(r"(roi|cell|neuron|region)[\W_]*\d+", re.IGNORECASE)
-_SIDES = frozenset(["l", "r", "d", "v", "left", "right", "dorsal", "ventral"])
+# What tells neurons apart by where they are. One letter counts only as a side.
+_PLACE = re.compile(
+    r"[lrdv]\*?|\*[lrdv]|left|right|dorsal|ventral|(.*[\W_])?"
+    r"(z|plane|layer|slice|fov|field|well|fish|worm|mouse|animal)[\W_]?\d+([\W_]+\w+\*)?",
+    re.IGNORECASE,
+)
+# A microscope has up to this many channels. More names that differ by a number are neurons.
+MAX_CHANNELS = 4
 
 
 class Grid(NamedTuple):
@@ -45,20 +53,25 @@ class Grid(NamedTuple):
         return float(np.mean([naming.is_measurement(kind) for kind in self.kinds]))
 
 
+def grid_by_name(columns: Sequence[Column]) -> Grid | None:
+    grids = [grid for parts in _cuts(columns) if (grid := _grid(columns, *parts))]
+    return max(grids, key=lambda grid: (grid.known_share > 0.5, grid.n_rois), default=None)
+
+
 def find_grid(columns: Sequence[Column]) -> Grid | None:
     """Return the columns by kind and ROI, if their names or values say that they come in sets."""
-    grids = [grid for parts in _cuts(columns) if (grid := _grid(columns, *parts))]
-    if not grids:
-        return None
-    grid = max(grids, key=lambda grid: (grid.known_share > 0.5, grid.n_rois))
-    if grid.known_share >= 0.5 or any(JOINT in column.name for column in columns):
-        return grid
     # Names such as plane1_cell2 and AVA_L form a grid too, of neurons.
-    if all(kind.lower() in _SIDES for kind in grid.kinds):
+    if not (grid := grid_by_name(columns)) or all(map(_PLACE.fullmatch, grid.kinds)):
+        return None
+    if any(JOINT in column.name for column in columns):
+        return grid
+    if len(grid.kinds) > MAX_CHANNELS and len(set(map(naming.stem, grid.kinds))) == 1:
         return None
     first = next(iter(grid.kinds.values()))
     qualifies_rois = grid.is_suffix and all(map(_ROI.fullmatch, first))
-    return grid if qualifies_rois or grid.known_share or _differ_in_kind(grid) else None
+    is_green_and_red = {kind.strip("*_ ").lower() for kind in grid.kinds} == {"g", "r"}
+    is_known = grid.known_share * MAX_CHANNELS >= 1 or qualifies_rois or is_green_and_red
+    return grid if is_known or _differ_in_kind(grid) else None
 
 
 def pick_kinds(grid: Grid, choices: Choices) -> dict[Role, dict[str, Column]] | None:
@@ -99,6 +112,8 @@ def _cuts(columns: Sequence[Column]) -> Iterator[tuple[list[tuple[str, str] | No
 
 def _halves(name: str, gap: re.Pattern[str], cut: int) -> tuple[str, str] | None:
     gaps = [found for found in gap.finditer(name) if found.start() > 0 and found.end() < len(name)]
+    if not gaps:  # AVAL beside AVAL_red
+        return name, PLAIN
     if not -len(gaps) <= cut < len(gaps):
         return None
     head, tail = name[: gaps[cut].start()], name[gaps[cut].end() :]
@@ -106,10 +121,14 @@ def _halves(name: str, gap: re.Pattern[str], cut: int) -> tuple[str, str] | None
 
 
 def _without_number(name: str, cut: int) -> tuple[str, str] | None:
-    numbers = list(re.finditer(r"\d+", name))
+    numbers = list(re.finditer(r"([^\W\d_]*)(\d+)", name))
     if not -len(numbers) <= cut < len(numbers):
         return None
-    return numbers[cut][0], f"{name[: numbers[cut].start()]}*{name[numbers[cut].end() :]}"
+    found = numbers[cut]
+    for each in reversed(numbers):  # a name may give its ROI twice, as R1_Mean::GFP_R1_Mean does
+        if each is found or (found[1] and each[0] == found[0]):
+            name = f"{name[: each.start(2)]}*{name[each.end() :]}"
+    return found[2], name
 
 
 def _grid(

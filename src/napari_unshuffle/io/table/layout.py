@@ -3,14 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.table.cells import Column, is_number, is_text, unguarded
-from napari_unshuffle.io.table.clock import MIN_RISE
+from napari_unshuffle.io.table.clock import MIN_RISE, is_named
 
 # Enough rows to tell columns of numbers from columns of text, despite gaps and typing errors.
 SAMPLED_ROWS = 50
@@ -64,6 +64,7 @@ def find_table(rows: Sequence[Row], delimiter: str) -> Table:
         row
         for row in body
         if not (_is_remark(row) and (row.line > end or row.cells[0].startswith("#")))
+        and not (row.line < end and _is_event(row, width))
     ]
     if not body:
         raise InputError("It has no rows of values. Give a table with a row per frame.")
@@ -71,11 +72,18 @@ def find_table(rows: Sequence[Row], delimiter: str) -> Table:
     kept = {row.line for row in (*body, header) if row is not None}
     skipped = [str(row.line) for row in rows if row.line not in kept and any(row.cells)]
     notes = [f"Lines skipped as text: {', '.join(skipped)}."] if skipped else []
+    if header and (again := next((row for row in body if row.cells == header.cells), None)):
+        raise InputError(
+            f"Line {again.line} repeats the header, so it holds several tables. Save each in a "
+            "file of its own, or put them side by side."
+        )
     body = [_fitted(row, width) for row in body]
     captions = [r.cells for r in above if header and header.line < r.line and r.line not in kept]
     names = _names(header, captions, body) if header else [""] * width
     lines, by_column = [row.line for row in body], zip(*(row.cells for row in body), strict=True)
     named = [Column(name, cells, lines) for name, cells in zip(names, by_column, strict=True)]
+    for place, column in enumerate(named):  # remarks are too few to show in a sample
+        numeric[place] &= any(map(is_number, column.cells)) or not any(map(is_text, column.cells))
     filled = np.array([any(row.cells) for row in body])
     filled[0] &= any(cell.strip("-–—") for cell in body[0].cells)  # dashes stand for no unit
     titles = [row.cells for row in above if header and row.line < header.line]
@@ -97,6 +105,11 @@ def _is_frame(row: Row) -> bool:
 def _is_remark(row: Row) -> bool:
     filled = [cell for cell in row.cells if cell]
     return len(filled) == 1 and is_text(filled[0])
+
+
+def _is_event(row: Row, width: int) -> bool:
+    """A time and a remark on a line of their own, as acquisition programs log them."""
+    return len(row.cells) == 2 < width - 1 and is_number(row.cells[0]) and is_text(row.cells[1])
 
 
 def _numbers_rois(rows: Sequence[Row], numeric: list[bool], before: Row | None) -> int:
@@ -129,7 +142,7 @@ def _is_numbering(rows: Sequence[Row], sample: Sequence[Row]) -> bool:
 def _check_is_header(header: Row) -> None:
     fractions = [cell for cell in header.cells if is_number(cell) and re.search("[.,]", cell)]
     # Times that head the columns of a table with a row per neuron rise from left to right.
-    times = [cell.replace(",", ".") for cell in header.cells[1:]]
+    times = [cell.replace(",", ".") for cell in dropwhile(is_text, header.cells[1:])]
     rising = all(re.fullmatch(r"\d+\.?\d*", cell) for cell in times) and all(
         float(a) < float(b) for a, b in pairwise(times)
     )
@@ -145,6 +158,8 @@ def _names(header: Row, captions: list[list[str]], body: Sequence[Row]) -> list[
     names[0] = names[0].removeprefix("# ")  # numpy.savetxt writes the header as a comment
     if captions and not names[0]:  # Inscopix names its time column in the second row
         names[0] = captions[0][0]
+    if not is_named(names[0]):  # and pandas in the last; a unit alone, such as ms, is no name
+        names[0] = next((c[0] for c in captions if is_named(c[0]) and len(c[0]) > 3), names[0])
     if len(names) == width - 1:
         if not any(row.cells[-1] for row in body):  # the rows end in a spare delimiter
             names.append("")

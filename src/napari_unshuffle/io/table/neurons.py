@@ -9,7 +9,7 @@ from napari_unshuffle.io import naming
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.table import bystanders, clock
 from napari_unshuffle.io.table.cells import Column, Role, listed
-from napari_unshuffle.io.table.groups import Grid, find_grid, pick_kinds
+from napari_unshuffle.io.table.groups import find_grid, grid_by_name, pick_kinds
 from napari_unshuffle.io.table.headings import JOINT
 from napari_unshuffle.io.table.roles import NO_INTENSITY, is_identity
 from napari_unshuffle.io.table.stated import having, statement
@@ -31,7 +31,9 @@ class Neurons(NamedTuple):
         return found if any(found) else []
 
 
-def find_neurons(columns: Sequence[Column], choices: Choices, shown: dict[int, Role]) -> Neurons:
+def find_neurons(
+    columns: Sequence[Column], ignored: Sequence[Column], choices: Choices, shown: dict[int, Role]
+) -> Neurons:
     """`columns` have their values. `shown` is kept up to date with each one's role."""
     left_out: dict[str, list[str]] = defaultdict(list)
     notes: list[str] = []
@@ -43,12 +45,9 @@ def find_neurons(columns: Sequence[Column], choices: Choices, shown: dict[int, R
     free = [column for column in columns if not column.role]
     if traces := having(columns, Role.TRACE):
         leave_out(free, "not called traces")
-        rois = _stated_rois(traces, find_grid(columns))
+        rois = _stated_rois(traces, _without_measurements([*columns, *ignored]))
     else:
-        others = set(bystanders.other_measurements([c.name for c in free if JOINT not in c.name]))
-        leave_out([column for column in free if column.name in others], "other measurements")
-        free = [column for column in free if column.name not in others]
-        rois = _guessed_rois(free, choices, notes)
+        rois = _guessed_rois(_without_measurements(free), choices, notes)
         used = [column for _, own in rois for column in own.values()]
         leave_out(bystanders.outsiders(free, used), "other measurements")
         kinds = bystanders.bystanders([own[Role.TRACE] for _, own in rois])
@@ -64,6 +63,11 @@ def find_neurons(columns: Sequence[Column], choices: Choices, shown: dict[int, R
 
 
 Roi = tuple[str, dict[Role, Column]]
+
+
+def _without_measurements(columns: list[Column]) -> list[Column]:
+    others = set(bystanders.other_measurements([c.name for c in columns if JOINT not in c.name]))
+    return [column for column in columns if column.name not in others]
 
 
 def _guessed_rois(columns: list[Column], choices: Choices, notes: list[str]) -> list[Roi]:
@@ -85,13 +89,13 @@ def _guessed_rois(columns: list[Column], choices: Choices, notes: list[str]) -> 
     ]
 
 
-def _stated_rois(traces: list[Column], grid: Grid | None) -> list[Roi]:
-    """Name the neurons as they would have been named unasked."""
-    kinds = grid.kinds.values() if grid else []
-    labels = {column.place: roi for rois in kinds for roi, column in rois.items()}
-    names = [labels.get(column.place, column.name) for column in traces]
-    if len(set(names)) < len(names):
-        names = [column.name for column in traces]
+def _stated_rois(traces: list[Column], columns: list[Column]) -> list[Roi]:
+    """Name the neurons as they would have been named unasked: by ROI, if they are of one kind."""
+    names = [column.name for column in traces]
+    for rois in grid.kinds.values() if (grid := grid_by_name(columns)) else []:
+        labels = {column.place: roi for roi, column in rois.items()}
+        if all(column.place in labels for column in traces):
+            names = [labels[column.place] for column in traces]
     return [(name, {Role.TRACE: column}) for name, column in zip(names, traces, strict=True)]
 
 
@@ -119,24 +123,22 @@ def refuse_bare_positions(columns: Sequence[Column], clocks: Sequence[Column]) -
 
 
 def _doubt_outsiders(traces: list[Column], choices: Choices, notes: list[str]) -> None:
-    """Mention a column that is named unlike the numbered rest. Ask if it also looks unlike them."""
+    """Ask about a column that may be no neuron. Mention any that is named unlike the rest."""
     family = bystanders.numbered_family(traces)
-    others = bystanders.outsiders(traces, family) if family else []
-    odd = [column for column in others if bystanders.is_unlike(column, family)]
-    # Identified neurons have names in capitals.
-    odd = [column for column in odd if not (column.name.isupper() and column.name.isalnum())]
-    if odd and not choices.given("columns"):
-        kept = [naming.stem(family[0].name), *(column.name for column in others)]
+    if (odd := bystanders.doubtful(traces)) and not choices.given("columns"):
+        names = [column.name for column in odd]
+        kept = [naming.stem(column.name) for column in family[:1]]
+        kept += [column.name for column in bystanders.outsiders(traces, family)]
         raise Ambiguous(
-            f"{listed([column.name for column in odd])} is unlike its numbered columns, in name "
-            "and in values. Is it to be ignored, or is it a neuron's trace?",
+            f"Unlike its other columns, these may be no neurons: {listed(names)}. "
+            "Are they to be ignored, or are they traces?",
             "columns",
             [
-                statement({column.name: Role.IGNORE for column in odd}),
+                statement(dict.fromkeys(names, Role.IGNORE)),
                 statement(dict.fromkeys(kept, Role.TRACE)),
             ],
         )
-    if others:
+    if others := bystanders.outsiders(traces, family) if family else []:
         notes.append(
             f"Read as neurons too, beside the numbered ones: {listed([c.name for c in others])}."
         )

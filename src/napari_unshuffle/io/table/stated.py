@@ -71,10 +71,13 @@ def _entries(text: str) -> list[tuple[str, Role]]:
 
 def _matching(table: Table, pattern: str, role: Role) -> list[int]:
     names = [column.name for column in table.columns]
-    if re.fullmatch(r"#\d+", pattern) and 1 <= int(pattern[1:]) <= len(names):
-        return [int(pattern[1:]) - 1]
-    if pattern in names:
+    if pattern in names and not re.fullmatch(r"#\d+", pattern):
         return [place for place, name in enumerate(names) if name == pattern]
+    # Notes and questions call a column without a name "column 3".
+    if (number := re.fullmatch(r"(?:#|column )(\d+)", pattern)) and 0 < int(number[1]) <= len(
+        names
+    ):
+        return [int(number[1]) - 1]
     wildcard = re.compile(".*".join(map(re.escape, pattern.split("*"))), re.IGNORECASE)
     found = [place for place, name in enumerate(names) if wildcard.fullmatch(name)]
     if "*" in pattern and role is Role.TRACE:  # nobody means the time or the remarks by it

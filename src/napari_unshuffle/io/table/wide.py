@@ -13,8 +13,8 @@ from napari_unshuffle.io.table.cells import (
     Column,
     Parsed,
     Role,
+    are_quantities,
     decimal_mark,
-    is_quantity,
     listed,
     to_numbers,
 )
@@ -29,13 +29,13 @@ from napari_unshuffle.recording import Recording
 def wide_recording(table: Table, choices: Choices) -> Recording:
     """Take each column of numbers for a neuron, unless it shows itself to be something else."""
     whole, notes, status = table, list(table.notes), _status(table)
-    table = _without_margins(table)
+    table, ignored = _without_margins(table), having(table.columns, Role.IGNORE)
     parsed, texts = _parse(table, notes)
     choices.show(whole, shown := {column.place: column.role or Role.TRACE for column, _ in parsed})
     if parsed and _has_neuron_rows(table, parsed, choices):
         table, parsed, texts = *turned(table, parsed, shown), []
         notes.append("Each row was taken for a neuron.")
-        shown = {}
+        shown, ignored = {}, []
 
     columns = [column._replace(values=values) for column, values in parsed]
     clocks = [column for column in columns if _is_clock(column, table.filled)]
@@ -43,6 +43,7 @@ def wide_recording(table: Table, choices: Choices) -> Recording:
     columns = [column for column in columns if column.place not in places]
     shown |= _clock_roles(clocks)
     refuse_bare_positions(columns, clocks)
+    clock.check_ends(clocks, table.filled)
     # An empty row between numbered frames is spacing. With no numbering, it is a lost frame.
     frames = table.filled if clocks else np.ones_like(table.filled)
     if not table.filled[frames].all():
@@ -50,7 +51,7 @@ def wide_recording(table: Table, choices: Choices) -> Recording:
     is_interleaved = has_channel_column(columns)
     timing = _timing(clocks, frames, is_interleaved, notes)
 
-    neurons = find_neurons(columns, choices, shown)
+    neurons = find_neurons(columns, ignored, choices, shown)
     left_out = {"frame or time": [c.name for c in clocks], "text": texts, **neurons.left_out}
     notes += [f"Columns left out as {what}: {listed(n)}." for what, n in left_out.items() if n]
     has_header = any(column.name for column in table.columns)
@@ -130,7 +131,7 @@ def _parse(table: Table, notes: list[str]) -> tuple[Parsed, list[str]]:
     columns, texts = [], []
     for place, column in enumerate(table.columns):
         label = column.name or f"column {place + 1}"
-        is_text = not table.numeric[place] and not any(map(is_quantity, column.cells))
+        is_text = not table.numeric[place] and not are_quantities(column.cells)
         if column.role is Role.ID:
             continue
         if is_text and column.role in (None, Role.TIME):
