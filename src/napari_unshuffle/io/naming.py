@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from enum import IntEnum
+from functools import lru_cache
 
 from napari_unshuffle.io.choices import NONE, Choices
 
@@ -30,6 +31,7 @@ _OTHER = word_set(
     "perimeter ellipse circularity solidity eccentricity probability likelihood confidence score"
 )
 _NEURON = word_set("cell neuron unit soma roi region track")
+_COUNT = word_set("number no nr index id plane parent")
 # These tell against a column only where no other word speaks for it.
 _INCIDENTAL = word_set(
     "bg bkg stddev sd sem ecc length len orientation direction theta axis width height curvature "
@@ -51,12 +53,13 @@ class Rank(IntEnum):
     OTHER, UNKNOWN, PROCESSED, TRACE, RAW = range(5)
 
 
-def words(name: str) -> set[str]:
+@lru_cache(maxsize=2**16)  # a wide table's names are judged many times over
+def words(name: str) -> frozenset[str]:
     """Split at punctuation, digits and camelCase: gRaw gives g and raw."""
     name = re.sub(r"(?i)(d|delta|Δ)_?F(/|_?over_?|o)?F?0?(?![a-z])", " dff ", name)
     # Whole runs count too, since names such as GCaMP and mCherry are not camelCase.
     runs = re.findall(r"[A-Za-z]+", name)
-    return {word.lower() for word in runs + re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+    return frozenset(map(str.lower, runs + re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)))
 
 
 def is_reference(name: str) -> bool:
@@ -91,6 +94,11 @@ def axis(name: str) -> str | None:
 
 def says_neuron(name: str) -> bool:
     return bool(words(name) & _NEURON)
+
+
+def says_count(name: str) -> bool:
+    """Whether it numbers things, as ImageNumber does, or points to one, as Parent does."""
+    return bool(words(name) & _COUNT)
 
 
 def names_channel(name: str) -> bool:

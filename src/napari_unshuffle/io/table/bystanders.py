@@ -33,12 +33,12 @@ _WORDS = {
     ),
 }
 # AVAL, DM1, PV_3, and in any case the left and right neurons of C. elegans.
-_CODE = re.compile(r"[A-Z][A-Z\d]*([\W_]+\d*|[\W_]+[A-Z]{1,5})?|(?i:[a-z]{2}[a-z\d][dv]?[lr]\W*)")
+_CODE = re.compile(r"[A-Z][A-Z\d]*(\W*|[\W_]+\d+|[_/][A-Z]+)|(?i:[a-z]{2}[a-z\d][dv]?[lr]\W*)")
 _WORM_NEURON = "AVG"  # the only name in C. elegans that is also one of the words above
 # Fewer rows or neurons than these agree with a pattern by chance.
 MIN_ROWS, MIN_NEURONS = 20, 3
-# Noise changes a trace in nearly every frame. A protocol changes in under a tenth of them.
-NOISY, STEPWISE = 0.8, 0.1
+# Noise changes a trace in nearly every frame. Notes beside it fill under a tenth of the rows.
+NOISY, JOTTED = 0.8, 0.1
 # A summary differs from its formula only by rounding: far less than a neuron from the mean.
 ROUNDING = 0.02
 # A column this many times beyond all numbered neurons, in level or noise, measures something else.
@@ -61,46 +61,46 @@ def other_measurements(names: Sequence[str]) -> list[str]:
 
 def bystanders(columns: Sequence[Column]) -> dict[int, str]:
     """Return what each column is that its name or values prove to be no neuron, by its place."""
-    found = {}
-    for column, kind in _by_name(columns):
-        # drug_1, drug_2 and so on may be the treated cells.
-        if kind != _PROTOCOL or not re.search(r"\d", column.name) or _is_protocol(column):
-            found[column.place] = kind
+    worded = list(_by_name(columns))
+    # drug_1, drug_2 and so on may be the treated cells, so their values must agree.
+    found = {c.place: kind for c, kind in worded if kind != _PROTOCOL or not _is_numbered(c)}
     rest = [column for column in columns if column.place not in found]
     if len(rest) < 2:
         return {}
     family = numbered_family(rest)
-    # Without names to go by, any column may be a protocol, and summaries come first or last.
-    odd = outsiders(rest, family if family and not _is_unnamed(family[0]) else [])
+    # Without names to go by, programs put summaries first or last.
+    suspects = outsiders(rest, family) if 0 < len(family) < len(rest) else [rest[0], rest[-1]]
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # frames of NaN
-        for column in (
-            outsiders(rest, family) if 0 < len(family) < len(rest) else rest[:: len(rest) - 1]
-        ):
+        for column in suspects:
             if _summarises(column, outsiders(family or rest, [column])):
                 found[column.place] = _SUMMARY
-    steady = [c for c in odd if _is_protocol(c)] + [c for c in _misnamed(rest) if _is_flat(c)]
+    steady = [c for c in (*_plain(rest), *(c for c, _ in worded)) if _is_protocol(c)]
+    steady += filter(_is_flat, _misnamed(rest))
     if steady and _are_noisy(outsiders(rest, steady)):
-        found |= {column.place: _PROTOCOL for column in steady}
+        found = {column.place: _PROTOCOL for column in steady} | found
     return found if len(columns) - len(found) > 1 else {}
 
 
 def doubtful(columns: Sequence[Column]) -> list[Column]:
-    """Return the columns that may be neurons, though something tells against it."""
-    family = numbered_family(columns)
+    """Return the columns that may be neurons, though their names or values tell against it."""
+    family, is_headed = numbered_family(columns), not _is_unnamed(columns[0])
     stems = Counter(naming.stem(column.name) for column in columns)
     alone = [column for column in columns if stems[naming.stem(column.name)] < MIN_NEURONS]
     worded = [column for column, _ in _by_name(columns)]
-    odd = _misnamed(columns) + outsiders(worded, outsiders(columns, alone))
-    odd += [c for c in alone if family and not _names_neuron(c.name) and _is_unlike(c, family)]
+    rest = outsiders(columns, worded)
+    odd = _misnamed(columns) + [c for c in columns if is_headed and _is_unnamed(c)]
+    odd += [c for c in worded if stems[naming.stem(c.name)] < MIN_NEURONS or _is_unlike(c, rest)]
+    odd += [c for c in alone if not _names_neuron(c.name) and _is_unlike(c, family)]
+    steady = list(filter(_is_protocol, alone if is_headed else columns))
+    steady += [c for c in alone if _is_flat(c) and np.nansum(np.asarray(c.values))]  # 0 is dead
+    if steady and _are_noisy(outsiders(columns, steady)):
+        odd += steady
     # Numbers that were jotted down beside the table end after its first few rows.
-    short = [c for c in alone if 0 < _extent(c) <= STEPWISE * len(np.asarray(c.values))]
-    rest = outsiders(columns, short) if short else []
-    if all(2 * len(_steps(column)) > len(np.asarray(column.values)) for column in rest):
+    n_rows = len(np.asarray(columns[0].values))
+    short = [column for column in alone if 0 < _extent(column) <= JOTTED * n_rows]
+    if short and all(2 * len(_steps(column)) > n_rows for column in outsiders(columns, short)):
         odd += short
-    if not _is_unnamed(columns[0]):
-        odd += filter(_is_unnamed, columns)
-    places = {column.place for column in odd}
-    return [c for c in columns if c.place in places] if len(places) < len(columns) else []
+    return outsiders(columns, kept) if (kept := outsiders(columns, odd)) else []
 
 
 def numbered_family(columns: Sequence[Column]) -> list[Column]:
@@ -119,9 +119,17 @@ def _names_neuron(name: str) -> bool:
     return bool(_CODE.fullmatch(name)) or naming.says_neuron(name)
 
 
+def _is_numbered(column: Column) -> bool:
+    return re.search(r"\d", column.name) is not None
+
+
+def _plain(columns: Sequence[Column]) -> list[Column]:
+    """Return the columns that have a plain word for a name, as neurons seldom do."""
+    return [c for c in columns if not (_is_numbered(c) or _names_neuron(c.name))]
+
+
 def _misnamed(columns: Sequence[Column]) -> list[Column]:
-    """Return the few columns that have a plain word for a name, where most have a neuron's."""
-    plain = [c for c in columns if not (re.search(r"\d", c.name) or _names_neuron(c.name))]
+    plain = _plain(columns)
     return plain if len(columns) - len(plain) >= max(MIN_NEURONS, len(plain)) else []
 
 
@@ -135,6 +143,8 @@ def _extent(column: Column) -> int:
 
 def _is_unlike(column: Column, family: Sequence[Column]) -> bool:
     """Whether its level or its noise is far outside what the numbered neurons span."""
+    if len(family) < MIN_NEURONS:
+        return False
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         traces = np.array([each.values for each in (column, *family)])
         sizes = np.nanmean(np.abs([traces[:, 1:], np.diff(traces)]), axis=2)
@@ -183,7 +193,7 @@ def _steps(column: Column) -> np.ndarray:
 def _are_noisy(columns: Sequence[Column]) -> bool:
     """Whether most change in every frame, as rounded and deconvolved traces do not."""
     noisy = [np.count_nonzero(steps) > NOISY * len(steps) for steps in map(_steps, columns)]
-    return 2 * sum(noisy) > len(noisy)
+    return 2 * sum(noisy) > len(noisy) > 1
 
 
 def _is_flat(column: Column) -> bool:
@@ -194,6 +204,8 @@ def _is_protocol(column: Column) -> bool:
     """Pulses of one height, steps or ramps. A sparse or saturated trace holds only one level."""
     values = np.asarray(column.values)
     values = values[np.isfinite(values)]
+    if len(set(np.diff(values[:MIN_ROWS]).round(9))) == MIN_ROWS - 1:  # quickly, for any noise
+        return False
     levels, counts = np.unique(values, return_counts=True)
     if len(values) < MIN_ROWS or len(levels) == 1:
         return False

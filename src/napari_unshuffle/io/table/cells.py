@@ -80,7 +80,7 @@ def is_quantity(cell: str) -> bool:
 
 
 def are_quantities(cells: Sequence[str]) -> bool:
-    """Whether numbers are among the text, or most cells have one. "10 µM" here and there is a remark."""
+    """Whether it is a faulty column of numbers. "10 µM" here and there is only a remark."""
     return any(map(is_number, cells)) or 2 * sum(map(is_quantity, cells)) > len(cells)
 
 

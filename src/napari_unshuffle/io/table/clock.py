@@ -86,16 +86,15 @@ def check_order(column: Column, values: np.ndarray) -> None:
         )
 
 
-def check_ends(clocks: Sequence[Column], filled: np.ndarray) -> None:
-    """Stop at a few first or last rows that have no frame or time where all others have one."""
+def check_end(clocks: Sequence[Column], filled: np.ndarray) -> None:
+    """Stop at a few last rows that have no frame or time where all others have one."""
     rows = np.flatnonzero(filled)
-    timed = rows[np.isfinite([c.values for c in clocks]).any(axis=0)[rows]] if clocks else rows
-    others = np.setdiff1d(rows, timed)
-    is_plain = len(timed) >= MIN_RISE * len(others) > 0
-    if is_plain and not np.any((others > timed[0]) & (others < timed[-1])):
+    is_timed = np.isfinite([np.asarray(column.values)[rows] for column in clocks]).any(axis=0)
+    others = rows[~is_timed] if clocks else []
+    if 0 < MIN_RISE * len(others) <= len(rows) and others[0] == rows[-len(others)]:
         raise InputError(
             f"Line {clocks[0].lines[others[0]]} has values but no {clocks[0].name!r}. Delete it if "
-            "it is a summary or a heading, and else fill that cell."
+            "it is a summary, and else fill that cell."
         )
 
 

@@ -9,7 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.table.cells import Column, is_number, is_text, unguarded
+from napari_unshuffle.io.table.cells import (
+    Column,
+    decimal_mark,
+    is_number,
+    is_text,
+    to_numbers,
+    unguarded,
+)
 from napari_unshuffle.io.table.clock import MIN_RISE, is_named
 
 # Enough rows to tell columns of numbers from columns of text, despite gaps and typing errors.
@@ -90,6 +97,16 @@ def find_table(rows: Sequence[Row], delimiter: str) -> Table:
     return Table(named, numeric, filled, captions, delimiter, notes, titles=titles)
 
 
+def with_values(table: Table) -> Table:
+    numbers = [c for c, flag in zip(table.columns, table.numeric, strict=True) if flag]
+    decimal = table.decimal or decimal_mark(numbers, table.delimiter)
+    columns = [
+        column._replace(values=to_numbers(column, decimal)) if flag else column
+        for column, flag in zip(table.columns, table.numeric, strict=True)
+    ]
+    return table._replace(columns=columns, decimal=decimal)
+
+
 def _holds_values(row: Row, numeric: list[bool]) -> bool:
     cells = [cell for cell, wanted in zip(row.cells, numeric, strict=False) if wanted]
     if any(map(is_text, cells)):
@@ -120,6 +137,9 @@ def _numbers_rois(rows: Sequence[Row], numeric: list[bool], before: Row | None) 
     names = [cell for cell, wanted in zip(rows[1].cells, numeric, strict=False) if wanted and cell]
     if all(map(is_text, names)) and len(set(names)) < len(names):
         return 2
+    has_index = [bool(row.cells[0]) for row in rows[:3]] == [False, False, True]
+    if has_index and all(map(str.isdecimal, names)) and len(numbers) < len(names):
+        return 2  # two levels of numbers, as for planes and cells
     # Under names that recur, each ROI's number comes once for each of them.
     n_kinds = len({cell for cell in before.cells[1:] if cell}) if before else 0
     return int(n_kinds > 1 and set(numbers.values()) == {n_kinds})

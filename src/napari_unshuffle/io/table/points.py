@@ -8,8 +8,8 @@ from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.table import clock
 from napari_unshuffle.io.table.cells import Column, Role
 from napari_unshuffle.io.table.groups import find_grid
-from napari_unshuffle.io.table.keys import find_long, with_values
-from napari_unshuffle.io.table.layout import Table
+from napari_unshuffle.io.table.keys import find_long
+from napari_unshuffle.io.table.layout import Table, with_values
 from napari_unshuffle.io.table.read import as_stated
 from napari_unshuffle.io.table.roles import Roles, is_identity
 from napari_unshuffle.io.table.stated import having

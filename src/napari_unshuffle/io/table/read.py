@@ -7,6 +7,7 @@ from napari_unshuffle.io.table.headings import with_distinct_names
 from napari_unshuffle.io.table.keys import find_long
 from napari_unshuffle.io.table.layout import Table
 from napari_unshuffle.io.table.long import long_recording
+from napari_unshuffle.io.table.parts import with_joined_parts
 from napari_unshuffle.io.table.relabel import IdCells
 from napari_unshuffle.io.table.stated import with_roles
 from napari_unshuffle.io.table.wide import wide_recording
@@ -26,6 +27,6 @@ def as_stated(table: Table, choices: Choices) -> Table:
     """Give each column a name of its own, and the role that the user states."""
     table = with_distinct_names(table)
     choices.show(with_roles(table, None), {})
-    table = with_roles(table, choices.take("columns"))
+    table = with_joined_parts(with_roles(table, choices.take("columns")))
     choices.show(table, {})
     return table

@@ -3,10 +3,11 @@
 import re
 from typing import NamedTuple
 
-from napari_unshuffle.io.naming import Rank, axis, rank
+from napari_unshuffle.io.naming import Rank, axis, rank, words
 from napari_unshuffle.io.table import clock
-from napari_unshuffle.io.table.cells import Column, Role, is_quantity
+from napari_unshuffle.io.table.cells import Role, is_quantity
 from napari_unshuffle.io.table.layout import Table
+from napari_unshuffle.io.table.levels import repeats
 
 NO_INTENSITY = (
     "It has positions but no intensities, so it holds ROIs, not traces. Give it with its movie "
@@ -54,6 +55,13 @@ def names_neurons(name: str) -> bool:
     return any(pattern.fullmatch(name) for pattern in _IDENTITIES[:2])
 
 
+def names_track(name: str) -> bool:
+    """Whether it is the ID of a track, which a tracker gave and not the segmentation."""
+    found = words(name)
+    is_worded = "track" in found and bool(found & {"id", "label"}) and "parent" not in found
+    return is_worded or _IDENTITIES[0].fullmatch(name) is not None
+
+
 def role_by_name(name: str) -> Role | None:
     """Return the role of a position or a size."""
     return Role(letter) if (letter := axis(name)) else Role.SIZE if _SIZE.fullmatch(name) else None
@@ -69,12 +77,12 @@ def find_roles(table: Table) -> Roles | None:
     numeric = [p for p, name in enumerate(names) if name and _is_numeric(table, p)]
     ids = [p for pattern in _IDENTITIES for p, name in enumerate(names) if pattern.fullmatch(name)]
     times = stated(Role.TIME) + [p for p in numeric if clock.is_time(names[p])]
-    counters = stated(Role.FRAME) + [p for p in numeric if clock.is_frame(names[p])]
-    if not (ids := stated(Role.ID) + ids):
+    counters = stated(Role.FRAME)[::-1] + [p for p in numeric if clock.is_frame(names[p])]
+    if not (ids := stated(Role.ID)[::-1] + ids):
         return None
     if not (counters or times):
         # Volumes and slices count frames only where nothing else does.
-        counters = [p for p in numeric if clock.is_index(names[p]) and _repeats(table.columns[p])]
+        counters = [p for p in numeric if clock.is_index(names[p]) and repeats(table.columns[p])]
     # napari's "t" counts frames, beside which a table may have a real time.
     if not counters and len(times) > 1:
         whole = [
@@ -89,7 +97,7 @@ def find_roles(table: Table) -> Roles | None:
         return None
     # A wide table, too, can have a column of labels; there, each time comes once.
     is_track = stated(Role.ID) or _IDENTITIES[0].fullmatch(names[ids[0]])
-    if not (is_track or _repeats(table.columns[when])):
+    if not (is_track or repeats(table.columns[when])):
         return None
 
     found = {role: p for p in reversed(numeric) if p != frame and (role := role_by_name(names[p]))}
@@ -97,12 +105,15 @@ def find_roles(table: Table) -> Roles | None:
     axes = [found[role] for role in (Role.Z, Role.Y, Role.X) if role in found]
     if not {Role.X, Role.Y} <= set(found):
         axes = sorted((p for p in numeric if _CENTROID.fullmatch(names[p])), key=names.__getitem__)
+        ends = [[p for p in numeric if re.search(rf"(?i)[\W_]{a}$", names[p])] for a in "yx"]
+        axes = axes or [places[0] for places in ends if len(places) == 1]
     taken = {*ids, *times, *counters, *axes, *(p for p in numeric if role_by_name(names[p]))}
     others = [p for p in numeric if p not in taken and not clock.is_index(names[p])]
     others = [p for p in others if not re.search(r"(?i)(^|[\W_])id$", names[p])]
     others = sorted(others + stated(Role.TRACE, Role.REFERENCE))
     axes = axes if len(axes) in (2, 3) else []
-    return Roles(ids[0], frame, time, axes, found.get(Role.SIZE), others)
+    has_ids = len(stated(Role.ID)) < 2
+    return Roles(ids[0], frame, time, axes, found.get(Role.SIZE), others, has_ids=has_ids)
 
 
 def _is_numeric(table: Table, place: int) -> bool:
@@ -110,9 +121,3 @@ def _is_numeric(table: Table, place: int) -> bool:
     name, cells, *_ = table.columns[place]
     is_needed = clock.is_time(name) or rank(name) > Rank.UNKNOWN
     return table.numeric[place] or (is_needed and any(map(is_quantity, cells)))
-
-
-def _repeats(column: Column) -> bool:
-    """Tell whether a third or more of the cells repeat, as rounded time stamps alone do not."""
-    cells = [cell for cell in column.cells if cell] if column.values is None else column.values
-    return 3 * len(set(cells)) <= 2 * len(cells)

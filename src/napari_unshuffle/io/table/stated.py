@@ -43,10 +43,6 @@ def with_roles(table: Table, text: str | None) -> Table:
     for pattern, role in _entries(text or ""):
         for place in _matching(table, pattern, role):
             columns[place] = columns[place]._replace(role=role)
-    for role in (Role.ID, Role.FRAME, Role.TIME):
-        if len(found := having(columns, role)) > 1:
-            names = listed([column.name for column in found])
-            raise InputError(f"{names} are all given the role {role}. Give it to one of them.")
     if bool(having(columns, Role.X)) != bool(having(columns, Role.Y)):
         raise InputError("A position needs both x and y. Give each role to a column.")
     return table._replace(columns=columns)

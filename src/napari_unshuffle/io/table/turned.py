@@ -1,12 +1,15 @@
 """Tell a table with a row per neuron from one with a row per frame, and turn it round."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from napari_unshuffle.errors import InputError
+from napari_unshuffle.io import naming
 from napari_unshuffle.io.orientation import FRAME_ROWS, NEURON_ROWS, guess_orientation
 from napari_unshuffle.io.table import clock
+from napari_unshuffle.io.table.bystanders import numbered_family, outsiders
 from napari_unshuffle.io.table.cells import (
     Column,
     Parsed,
@@ -17,7 +20,8 @@ from napari_unshuffle.io.table.cells import (
     unguarded,
 )
 from napari_unshuffle.io.table.layout import Table
-from napari_unshuffle.io.table.roles import is_identity
+from napari_unshuffle.io.table.parts import refuse_channel_rows
+from napari_unshuffle.io.table.roles import is_identity, names_neurons
 from napari_unshuffle.io.table.stated import having
 
 # How programs head columns that have no names: 0, X0, V1, Var1, Column1, t0, frame_0.
@@ -27,39 +31,68 @@ _NUMBERED = re.compile(
 _DATE_OR_TIME = re.compile(r"\d+[-:/.]\d+.*")
 
 
-def guess_layout(table: Table, matrix: np.ndarray) -> str | None:
+def guess_layout(table: Table, parsed: Parsed) -> str | None:
     """Go by the header where it has names, and else by the values."""
     first, *rest = table.columns
-    headings = [column.name for column in rest]
-    if not all(_NUMBERED.fullmatch(name) for name in headings):
-        listed = is_identity(first.name) and _are_names(table) and _mostly_numbered(headings)
-        return NEURON_ROWS if listed else FRAME_ROWS
+    matrix = np.array([values for _, values in parsed]).T
+    if not all(_NUMBERED.fullmatch(column.name) for column in rest):
+        return _described_layout(table, parsed)
     if first.name != "index" and (clock.is_index(first.name) or clock.is_time(first.name)):
-        return FRAME_ROWS if table.numeric[0] or not _are_names(table) else NEURON_ROWS
-    if _are_names(table) and (is_identity(first.name) or not table.numeric[0]):
+        return FRAME_ROWS if table.numeric[0] or not _are_names(first) else NEURON_ROWS
+    if _are_names(first) and (is_identity(first.name) or not table.numeric[0]):
         return NEURON_ROWS
     return guess_orientation(matrix[:, int(first.name == "index") :], FRAME_ROWS)
 
 
+def _described_layout(table: Table, parsed: Parsed) -> str | None:
+    """Numbered columns are frames if others describe each row's neuron, and none is a clock."""
+    series = _series(parsed)
+    describing = outsiders(table.columns, [column for column, _ in series])
+    if not series or any(clock.is_time(c.name) or clock.is_frame(c.name) for c in describing):
+        return FRAME_ROWS
+    heading, label = series[0][0].name, _naming_column(describing)
+    if label is None or naming.says_neuron(heading) or "mean" in naming.words(heading):
+        return FRAME_ROWS
+    if is_identity(label.name) and _NUMBERED.fullmatch(heading):
+        return NEURON_ROWS
+    return guess_orientation(np.array([values for _, values in series]).T, FRAME_ROWS)
+
+
+def _series(parsed: Parsed) -> Parsed:
+    """Return the columns with numbered headings, if they are most of all."""
+    series = [item for item in parsed if _NUMBERED.fullmatch(item[0].name)]
+    if 2 * len(series) > len(parsed):
+        return series
+    places = {column.place for column in numbered_family([column for column, _ in parsed])}
+    return [item for item in parsed if item[0].place in places]
+
+
+def _naming_column(columns: Sequence[Column]) -> Column | None:
+    named = [column for column in columns if is_identity(column.name)]
+    texts = [c for c in columns if len(c.cells) and is_text(c.cells[0])]
+    distinct = list(filter(_are_names, [*named, *texts]))
+    return next(iter(distinct or [c for c in named if names_neurons(c.name)]), None)
+
+
 def turned(table: Table, parsed: Parsed, shown: dict[int, Role]) -> tuple[Table, Parsed]:
     """Return the table and its numbers with each row made a column. `shown` gets the roles."""
-    first = next(iter(having(table.columns, Role.ID)), table.columns[0])
+    series = [item for item in parsed if item[0].role is Role.TRACE] or _series(parsed)
+    describing = outsiders(table.columns, [column for column, _ in series]) if series else []
+    first = (having(table.columns, Role.ID) or [_naming_column(describing) or table.columns[0]])[-1]
     is_parsed = parsed[0][0].cells is first.cells
     has_names = not is_parsed or first.name == "index" or is_identity(first.name)
     has_names = (has_names or _counts(parsed[0][1])) and first.role is not Role.TRACE
-    parsed = parsed[int(has_names and is_parsed) :]
-    if stated := [item for item in parsed if item[0].role is Role.TRACE]:
-        parsed = stated
-    elif _mostly_numbered([column.name for column, _ in parsed]):
-        parsed = [item for item in parsed if _NUMBERED.fullmatch(item[0].name)]
+    parsed = [item for item in series or parsed if not (has_names and item[0].cells is first.cells)]
     shown.clear()
     shown |= {column.place: Role.TRACE for column, _ in parsed}
     shown |= {first.place: Role.ID} if has_names else {}
     names = [unguarded(cell) if has_names else "" for cell in first.cells]
-    if first.role is Role.ID and 3 * len(set(names)) <= 2 * len(names):
+    if has_names and len(set(filter(None, names))) < sum(map(bool, names)):
+        refuse_channel_rows(outsiders(describing, [first]))
         raise InputError(
-            f"Its IDs in {first.name!r} repeat, so it needs one column with the role trace, and "
-            "one with the role frame or time."
+            f"Its IDs in {first.name!r} repeat. If each row is a neuron, give the role id also to "
+            "the column that tells them apart. If it is a neuron in one frame, give one column "
+            "the role trace, and one the role frame or time."
         )
     matrix = np.array([values for _, values in parsed]).reshape(len(parsed), len(names)).T
     rows = np.flatnonzero(table.filled).tolist()
@@ -91,13 +124,8 @@ def _counts(values: np.ndarray) -> bool:
     return is_count or clock.is_clock("", values)
 
 
-def _are_names(table: Table) -> bool:
-    cells = [cell for cell in table.columns[0].cells if cell]
+def _are_names(column: Column) -> bool:
+    cells = [cell for cell in column.cells if cell]
     stamps = all(is_text(cell) and _DATE_OR_TIME.fullmatch(cell) for cell in cells)
     fractions = any(is_number(cell) and re.search(r"[.,]0*[1-9]", cell) for cell in cells)
     return len(set(cells)) == len(cells) and not stamps and not fractions
-
-
-def _mostly_numbered(headings: list[str]) -> bool:
-    """Allow for a few columns that describe the neuron, such as its x and y."""
-    return 2 * sum(_NUMBERED.fullmatch(name) is not None for name in headings) > len(headings)

@@ -43,7 +43,7 @@ def wide_recording(table: Table, choices: Choices) -> Recording:
     columns = [column for column in columns if column.place not in places]
     shown |= _clock_roles(clocks)
     refuse_bare_positions(columns, clocks)
-    clock.check_ends(clocks, table.filled)
+    clock.check_end(clocks, table.filled)
     # An empty row between numbered frames is spacing. With no numbering, it is a lost frame.
     frames = table.filled if clocks else np.ones_like(table.filled)
     if not table.filled[frames].all():
@@ -75,7 +75,7 @@ def _has_neuron_rows(table: Table, parsed: Parsed, choices: Choices) -> bool:
     elif any(column.role not in (None, Role.TRACE) for column in table.columns):
         guess = FRAME_ROWS
     else:
-        guess = guess_layout(table, matrix)
+        guess = guess_layout(table, parsed)
     return pick_orientation(matrix, choices, guess) != FRAME_ROWS
 
 
@@ -130,7 +130,7 @@ def _parse(table: Table, notes: list[str]) -> tuple[Parsed, list[str]]:
     """Return the columns of numbers with their values, and the names of the columns of text."""
     columns, texts = [], []
     for place, column in enumerate(table.columns):
-        label = column.name or f"column {place + 1}"
+        label = column.name or f"column {column.place + 1}"
         is_text = not table.numeric[place] and not are_quantities(column.cells)
         if column.role is Role.ID:
             continue
