@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from napari_unshuffle import InputError, read_recording, write_correction
 from napari_unshuffle.cli.main import main
 from napari_unshuffle.errors import Ambiguous
+from napari_unshuffle.io.preview import TableFile, preview_table, whole_statement
 from napari_unshuffle.io.tracks import read_tracks
 
 N, T = 6, 60
@@ -80,6 +81,7 @@ ORDERS = {
     "seconds": lambda table: table.assign(Bild=FRAME / 4),
     "uneven milliseconds": lambda table: table.assign(Bild=200 * FRAME + FRAME % 3),
     "numbered rows": lambda table: table.assign(Nr=np.arange(N * T)),
+    "frames as text": lambda table: table.assign(Bild=[f"t{n}" for n in FRAME]).sort_values("Bild"),
     "a count of each track's points": lambda table: table.assign(Punkt=FRAME + 1),
 }
 
@@ -161,6 +163,8 @@ def test_colours_in_an_unfamiliar_layout_are_asked_about(save, green, red):
         ("green{}", "red{}"),
         ("Zelle{}_gruen", "Zelle{}_rot"),
         ("Links {} A", "Links {} B"),
+        ("Channel1_R{0}_Mean::GFP_R{0}_Mean", "Channel2_R{0}_Mean::Cy3_R{0}_Mean"),
+        ("G{}", "R{}"),
         ("n{}.raw", "n{}.ref", "n{}.dff"),
     ],
     ids=lambda kinds: kinds[0],
@@ -216,6 +220,9 @@ def test_names_that_recur_for_each_roi(save, green, red, again):
         [f"Mean({name})" for name in WORM],
         [f"ROI {number} (Average)" for number in range(N)],
         ["n1", "n2", "n3", "n4", "AVAL", "soma"],
+        ["n1", "n2", "n3", "n4", "aval", "AVAR?"],
+        [f"roi{cell}_plane{plane}" for cell in (1, 2, 3) for plane in (1, 2)],
+        [f"{group}_{cell}" for group in ("control", "drug") for cell in (1, 2, 3)],
         ["odor cell 1", "odor cell 2", "a", "b", "c", "d"],
     ],
     ids=lambda names: names[0],
@@ -253,6 +260,168 @@ def test_a_column_that_is_no_neuron_is_left_out_and_named(save, green, name, nam
 def test_a_column_unlike_the_rest_in_name_and_values_is_asked_about(save, green):
     path = save(wide(green, Badwärme=np.cos(np.arange(T)) / 50))
     assert [found.n_neurons for found in readings(path)] == [N, N + 1]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda trace: np.where(trace > np.sort(trace)[-5], trace, 0),
+        lambda trace: np.where(trace == trace.max(), trace, 0),
+        lambda trace: np.minimum(trace, np.sort(trace)[3]),
+        lambda trace: np.where(np.arange(T) == 30, trace, np.nan),
+    ],
+    ids=["deconvolved", "one event", "saturated", "one sample"],
+)
+def test_a_quiet_neuron_is_no_stimulus(save, green, change):
+    green[0] = change(green[0])
+    assert_array_equal(read_recording(save(wide(green, WORM))).traces, green)
+
+
+DOUBTFUL = {
+    "wheel": lambda traces: traces[1, ::-1],
+    "ATP": lambda traces: 100.0 * (np.arange(T) > 40),
+    "FOV": lambda traces: 2,
+    "F0": lambda traces: np.where(np.arange(T) < 2, traces[0], np.nan),
+    "": lambda traces: traces[1, ::-1],
+}
+
+
+@pytest.mark.parametrize("name", DOUBTFUL)
+@pytest.mark.parametrize("names", [None, WORM], ids=["numbered", "named"])
+def test_a_column_that_may_be_no_neuron_is_asked_about(save, green, name, names):
+    path = save(wide(green, names).assign(**{name: DOUBTFUL[name](green)}))
+    assert [found.n_neurons for found in readings(path)] == [N, N + 1]
+
+
+@pytest.mark.parametrize(
+    "kinds",
+    [("{}", "{}_red"), ("{}green", "{}red"), ("{} YFP", "{} CFP"), ("F340...{1}", "F380...{2}")],
+)
+def test_several_columns_per_named_neuron(save, green, red, kinds):
+    names = [kind.format(name, 2 * n, 2 * n + 1) for n, name in enumerate(WORM) for kind in kinds]
+    assert_offered(save(wide(np.stack([green, red], 1).reshape(-1, T), names)), green)
+
+
+def test_two_header_rows_of_numbers_are_no_frames(save, green):
+    columns = pd.MultiIndex.from_product([range(2), range(N // 2)])
+    path = save(pd.DataFrame(green.T, columns=columns), index=True)
+    assert any(np.array_equal(found.traces, green) for found in readings(path))
+
+
+def test_remarks_in_a_column_or_between_the_rows_are_left_out(save, green):
+    path = save(wide(green, Events=["10 uM ATP" if n == 20 else "" for n in range(T)]))
+    lines = path.read_text().splitlines()
+    path.write_text("\n".join([*lines[:9], "3.7,wash", *lines[9:]]))
+    assert_array_equal(read_recording(path).traces, green)
+
+
+def test_an_unlabelled_summary_row_is_no_frame(save, green):
+    table = wide(green)
+    table.loc[T] = [np.nan, *green.mean(axis=1)]
+    with pytest.raises(InputError, match=f"Line {T + 2} has values but no"):
+        read_recording(save(table))
+
+
+def test_tables_under_one_another_are_called_that(save, green):
+    path = save(wide(green))
+    path.write_text("".join(f"Channel {n}\n{path.read_text()}" for n in (1, 2)))
+    with pytest.raises(InputError, match="several tables"):
+        read_recording(path)
+
+
+@pytest.mark.parametrize(
+    ("describing", "heading"),
+    [
+        ({"animal": "m1", "cell": WORM, "depth": np.arange(N) % 3 + 0.5}, "{}"),
+        ({"plane": np.arange(N) % 2, "roi": WORM}, "frame_{}"),
+        ({"ROI": WORM, "x": np.arange(N) % 4 + 0.5}, "{}.5"),
+        ({"Zelle": WORM}, "Bild {}"),
+        ({"track_id": WORM}, "mean_t{}"),
+    ],
+)
+def test_a_row_per_neuron_after_columns_that_describe_it(save, green, describing, heading):
+    frames = pd.DataFrame(green, columns=[heading.format(frame) for frame in range(T)])
+    recording = read_recording(save(pd.concat([pd.DataFrame(describing), frames], axis=1)))
+    assert list(recording.names) == WORM
+    assert_array_equal(recording.traces, green)
+
+
+@pytest.mark.parametrize("heading", ["V{}", "{}"])
+def test_labelled_frames_are_not_taken_for_neurons_unasked(save, green, heading):
+    table = pd.DataFrame(green.T, columns=[heading.format(n + 1) for n in range(N)])
+    table.insert(0, "name", [f"image{frame}.tif" for frame in range(T)])
+    assert_offered(save(table), green)
+
+
+@pytest.mark.parametrize("names", [("cell", "frame", "F"), ("Zelle", "Bild", "Wert")])
+@pytest.mark.parametrize(
+    ("third", "ids", "frames"),
+    [
+        (NEURON // 3, NEURON % 3, FRAME),
+        (NEURON // (N - 1), NEURON % (N - 1), FRAME),
+        (FRAME // 20, NEURON, FRAME % 20),
+        (NEURON, NEURON % 2, FRAME),
+    ],
+    ids=["planes", "a plane with one cell", "trials", "types of cell"],
+)
+def test_a_key_of_three_columns(save, green, names, third, ids, frames):
+    table = long(green, names, Teil=third).assign(**{names[0]: ids, names[1]: frames})
+    assert any(np.array_equal(found.traces, green) for found in readings(save(table)))
+
+
+def test_an_id_of_two_columns_is_not_written_back(save, green):
+    table = long(green, ("cell", "frame", "F"), plane=NEURON // 3).assign(cell=NEURON % 3)
+    recording = read_recording(save(table), columns="plane=id,cell=id")
+    assert recording.names[-1] == "2 / 1"
+    assert recording.tracker_table is None
+
+
+@pytest.mark.parametrize("is_long", [True, False])
+def test_a_row_per_channel_is_refused_by_its_column(save, green, red, is_long):
+    tables = [long(each) if is_long else wide(each) for each in (green, red)]
+    table = pd.concat([each.assign(channel=n) for n, each in enumerate(tables)])
+    with pytest.raises(InputError, match="a row for each 'channel'"):
+        read_recording(save(table))
+
+
+@pytest.mark.parametrize("frame", ["frame", "ImageNumber"])
+@pytest.mark.parametrize("track", ["TrackObjects_Label_50", "Spur"])
+def test_numbers_given_anew_in_each_frame_are_not_taken_for_tracks(save, green, frame, track):
+    anew = np.random.default_rng(0).permuted(NEURON.reshape(N, T), axis=0).ravel()
+    path = save(long(green, (track, frame, "mean"), ObjectNumber=anew))
+    found = [np.array_equal(each.traces, green) for each in readings(path)]
+    assert any(found)
+    assert found[0] or track == "Spur"
+
+
+def test_neurons_without_frames_are_not_read_as_two_columns(save, green):
+    table = long(green, ("ROI", "frame", "F"))[FRAME >= NEURON].drop(columns="frame")
+    with pytest.raises(InputError, match="seems to list neurons"):
+        read_recording(save(table))
+
+
+def test_the_background_s_rows_are_no_neuron(save, green):
+    table = long(green).assign(Zelle=np.array([*WORM[:-1], "Background"])[NEURON])
+    assert_array_equal(read_recording(save(table)).traces, green[:-1])
+
+
+@pytest.mark.parametrize(
+    "arrange",
+    [
+        lambda green: long(green, ("cell", "time", "F")).assign(time=FRAME + NEURON / 10),
+        lambda green: long(green).assign(Bild=[f"t{frame}" for frame in FRAME]),
+        lambda green: wide(
+            np.vstack([green, green / 2]), [f"{k}_{n}" for k in ("F", "Fneu") for n in range(N)]
+        ),
+    ],
+    ids=["own times", "frames as text", "an ignored kind"],
+)
+def test_stating_the_previewed_roles_changes_nothing(save, green, arrange):
+    path = save(arrange(green))
+    preview, unasked = preview_table(TableFile(path, {}, False)), read_recording(path)
+    stated = read_recording(path, columns=whole_statement(preview.names, preview.roles))
+    assert stated.names == unasked.names
+    assert_array_equal(stated.traces, green)
 
 
 STEPS = np.random.default_rng(0).normal(size=(2, N, T)).round(2)

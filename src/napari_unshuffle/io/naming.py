@@ -31,7 +31,8 @@ _OTHER = word_set(
     "perimeter ellipse circularity solidity eccentricity probability likelihood confidence score"
 )
 _NEURON = word_set("cell neuron unit soma roi region track")
-_COUNT = word_set("number no nr index id plane parent")
+BACKGROUND = word_set("background backgr bg bkg bgd bkgd bkgr backgnd neuropil blank")
+_COUNT = word_set("number no nr index id image plane parent")
 # These tell against a column only where no other word speaks for it.
 _INCIDENTAL = word_set(
     "bg bkg stddev sd sem ecc length len orientation direction theta axis width height curvature "

@@ -20,7 +20,7 @@ _NEVER_A_NEURON = re.compile(
 _SELDOM_A_NEURON = re.compile(r"[xy]m?|min|max", re.IGNORECASE)
 _PROTOCOL, _SUMMARY = "stimulus or behaviour", "summaries"
 _WORDS = {
-    "background": naming.word_set("background backgr bg bkg bgd bkgd bkgr backgnd neuropil blank"),
+    "background": naming.BACKGROUND,
     _PROTOCOL: naming.word_set(
         "stim stimulus stimuli stimulation trigger trig ttl sync laser led light shutter valve "
         "odor odour drug shock puff reward lick licks tone voltage current temperature temp "
@@ -74,7 +74,9 @@ def bystanders(columns: Sequence[Column]) -> dict[int, str]:
         for column in suspects:
             if _summarises(column, outsiders(family or rest, [column])):
                 found[column.place] = _SUMMARY
-    steady = [c for c in (*_plain(rest), *(c for c, _ in worded)) if _is_protocol(c)]
+    varying = {naming.stem(c.name) for c, _ in worded if not _is_protocol(c)}
+    steady = [c for c, _ in worded if naming.stem(c.name) not in varying]
+    steady += filter(_is_protocol, _plain(rest))
     steady += filter(_is_flat, _misnamed(rest))
     if steady and _are_noisy(outsiders(rest, steady)):
         found = {column.place: _PROTOCOL for column in steady} | found
@@ -90,7 +92,8 @@ def doubtful(columns: Sequence[Column]) -> list[Column]:
     rest = outsiders(columns, worded)
     odd = _misnamed(columns) + [c for c in columns if is_headed and _is_unnamed(c)]
     odd += [c for c in worded if stems[naming.stem(c.name)] < MIN_NEURONS or _is_unlike(c, rest)]
-    odd += [c for c in alone if not _names_neuron(c.name) and _is_unlike(c, family)]
+    numbered = [c for c in alone if _is_numbered(c) and not naming.says_neuron(c.name)]
+    odd += [column for column in numbered if _is_unlike(column, family)]
     steady = list(filter(_is_protocol, alone if is_headed else columns))
     steady += [c for c in alone if _is_flat(c) and np.nansum(np.asarray(c.values))]  # 0 is dead
     if steady and _are_noisy(outsiders(columns, steady)):
@@ -105,7 +108,8 @@ def doubtful(columns: Sequence[Column]) -> list[Column]:
 
 def numbered_family(columns: Sequence[Column]) -> list[Column]:
     """Return the columns whose names differ only by a number, if they are most of all."""
-    stem, count = Counter(naming.stem(column.name) for column in columns).most_common(1)[0]
+    stems = Counter(naming.stem(column.name) for column in columns)
+    stem, count = (stems.most_common(1) or [("", 0)])[0]
     is_family = count >= MIN_NEURONS and 2 * count > len(columns)
     return [column for column in columns if is_family and naming.stem(column.name) == stem]
 
@@ -193,11 +197,12 @@ def _steps(column: Column) -> np.ndarray:
 def _are_noisy(columns: Sequence[Column]) -> bool:
     """Whether most change in every frame, as rounded and deconvolved traces do not."""
     noisy = [np.count_nonzero(steps) > NOISY * len(steps) for steps in map(_steps, columns)]
-    return 2 * sum(noisy) > len(noisy) > 1
+    return bool(2 * sum(noisy) > len(noisy) > 1)
 
 
 def _is_flat(column: Column) -> bool:
-    return len(np.asarray(column.values)) >= MIN_ROWS and not _steps(column).any()
+    steps = _steps(column)
+    return not _extent(column) or (len(steps) + 1 >= MIN_ROWS and not steps.any())
 
 
 def _is_protocol(column: Column) -> bool:

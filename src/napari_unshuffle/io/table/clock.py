@@ -90,7 +90,7 @@ def check_end(clocks: Sequence[Column], filled: np.ndarray) -> None:
     """Stop at a few last rows that have no frame or time where all others have one."""
     rows = np.flatnonzero(filled)
     is_timed = np.isfinite([np.asarray(column.values)[rows] for column in clocks]).any(axis=0)
-    others = rows[~is_timed] if clocks else []
+    others = rows[~is_timed] if clocks else rows[:0]
     if 0 < MIN_RISE * len(others) <= len(rows) and others[0] == rows[-len(others)]:
         raise InputError(
             f"Line {clocks[0].lines[others[0]]} has values but no {clocks[0].name!r}. Delete it if "

@@ -27,6 +27,7 @@ MIN_ROIS_APART = 5
 # How much more a ROI's columns must vary together than those of different ROIs do.
 MIN_CORRELATION = 0.5
 _GAP = re.compile(r"[\W_]+")
+_CASE = re.compile(r"(?<=[A-Z\d]{2})(?=[a-z]{2})")  # AVALgreen
 _ROI = re.compile(r"(roi|cell|neuron|region)[\W_]*\d+", re.IGNORECASE)
 # What tells neurons apart by where they are. One letter counts only as a side.
 _PLACE = re.compile(
@@ -102,7 +103,7 @@ def pick_kinds(grid: Grid, choices: Choices) -> dict[Role, dict[str, Column]] | 
 def _cuts(columns: Sequence[Column]) -> Iterator[tuple[list[tuple[str, str] | None], bool]]:
     """Yield each way to cut the names into ROI and kind, and whether the kind comes last."""
     names = [column.name for column in columns]
-    for gap, cut in [(re.compile(JOINT), 0), *((_GAP, cut) for cut in CUTS)]:
+    for gap, cut in [(re.compile(JOINT), 0), (_CASE, 0), *((_GAP, cut) for cut in CUTS)]:
         halves = [_halves(name, gap, cut) for name in names]
         yield halves, True
         yield [half and half[::-1] for half in halves], False
@@ -149,14 +150,15 @@ def _grid(
 
 
 def _differ_in_kind(grid: Grid) -> bool:
-    """Whether two kinds lie at different levels, or follow each other ROI by ROI."""
+    """Whether two kinds differ in level or in sparseness, or follow each other ROI by ROI."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # flat or empty
         for first, second in combinations(list(grid.kinds.values())[: len(CUTS)], 2):
             rois = [roi for roi in first if roi in second]
             a, b = (np.array([kind[roi].values for roi in rois]) for kind in (first, second))
-            low, high = sorted((np.nanmedian(a, axis=1), np.nanmedian(b, axis=1)), key=np.sum)
-            if len(rois) >= MIN_ROIS_APART and low.max() < high.min():
-                return True
+            for measures in (np.nanmedian([a, b], axis=2), np.mean(np.equal([a, b], 0), axis=2)):
+                low, high = sorted(measures, key=np.sum)
+                if len(rois) >= MIN_ROIS_APART and low.max() < high.min():
+                    return True
             if _together(a, b) - _together(a, np.roll(b, 1, axis=0)) > MIN_CORRELATION:
                 return True
     return False

@@ -34,6 +34,7 @@ def with_distinct_names(table: Table) -> Table:
 
 def _without_copy_numbers(names: list[str]) -> list[str]:
     """Undo pandas' Mean, Area, Mean.1, Area.1. One name with such numbers lists neurons."""
+    names = [re.sub(r"(?<=.)\.{3}\d+$", "", name) for name in names]  # as R's readr marks copies
     known = set(names)
     stems = [re.sub(r"\.\d+$", "", name) for name in names]
     stems = [stem if stem in known else name for stem, name in zip(stems, names, strict=True)]

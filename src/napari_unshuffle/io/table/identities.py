@@ -6,6 +6,7 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
+from napari_unshuffle.io.naming import BACKGROUND
 from napari_unshuffle.io.table.cells import MISSING, Column, is_number, to_numbers, unguarded
 
 _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average):?", re.IGNORECASE)
@@ -28,7 +29,11 @@ def identities(
     usual: dict[str, str] = {}
     for text, count in zip(counts.index, counts, strict=True):  # the commonest spelling first
         name = usual.setdefault(unicodedata.normalize("NFKC", text).casefold().rstrip("."), text)
-        if text.lower() in MISSING or (count == 1 and _SUMMARY.fullmatch(text)):
+        if (
+            text.lower() in MISSING
+            or text.lower() in BACKGROUND
+            or (count == 1 and _SUMMARY.fullmatch(text))
+        ):
             meant[text] = None
         # Two spellings in one frame are two neurons.
         elif name == text or np.isin(stamps[texts == text], stamps[texts == name]).any():

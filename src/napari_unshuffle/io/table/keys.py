@@ -4,24 +4,33 @@ Such a table has a key: two columns that both repeat, whose pairs do not, and in
 runs through consecutive frames. One of the two may be left to the order of the rows.
 """
 
-from collections import Counter
-from collections.abc import Sequence
-from itertools import islice
-from typing import NamedTuple
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
 from napari_unshuffle.errors import Ambiguous, InputError
-from napari_unshuffle.io import naming
 from napari_unshuffle.io.choices import Choices
-from napari_unshuffle.io.table import channels, clock
-from napari_unshuffle.io.table.cells import Column, Role
+from napari_unshuffle.io.table import bystanders, clock
+from napari_unshuffle.io.table.candidates import (
+    SAMPLED_COLUMNS,
+    Key,
+    is_free,
+    is_id,
+    is_when,
+    may_be_id,
+    may_be_neurons,
+    may_be_when,
+    measurements,
+    places_of,
+    roles_of,
+)
+from napari_unshuffle.io.table.cells import Column, Role, listed
 from napari_unshuffle.io.table.layout import Table, with_values
 from napari_unshuffle.io.table.levels import (
+    counted,
     filled_down,
     has_repeated_pairs,
-    is_counter,
     is_key,
     is_written_once,
     levels_of,
@@ -30,13 +39,12 @@ from napari_unshuffle.io.table.levels import (
     n_levels,
     pairs_of,
     repeats,
-    rounds,
 )
+from napari_unshuffle.io.table.order import by_order, implied, taking_turns
 from napari_unshuffle.io.table.parts import doubt_parts, refuse_channel_rows
 from napari_unshuffle.io.table.roles import (
     Roles,
     find_roles,
-    is_identity,
     names_neurons,
     names_track,
 )
@@ -49,13 +57,10 @@ MAX_REPEATING = 6
 # How much smaller the steps along time must be than those from neuron to neuron: to confirm that
 # there are more frames than neurons, and to overrule it.
 CONFIRMS, OVERRULES = 1.2, 2.0
-# Enough columns to judge smoothness by.
-SAMPLED_COLUMNS = 20
-
-
-class Key(NamedTuple):
-    identity: Column
-    when: Column
+_IF_WIDE = (
+    " Ignore them if each other column is a neuron and each row a frame. If they tell animals, "
+    "planes or channels apart, save the rows of each in a file of its own."
+)
 
 
 def find_long(table: Table, choices: Choices) -> tuple[Table, Roles] | None:
@@ -64,10 +69,7 @@ def find_long(table: Table, choices: Choices) -> tuple[Table, Roles] | None:
         return None
     named = find_roles(table)
     if named and _forms_tracks(table, named):
-        key = _named_key(table, named)
-        if has_repeated_pairs(*key) and not (named.axes and _start_singly(key)):
-            _doubt_parts(table, [key], choices)
-        return table, named
+        return (table, named) if _is_confirmed(table, named, choices) else None
     try:
         parsed = with_values(table)
     except InputError:  # the reader of its layout says more exactly what is wrong
@@ -85,16 +87,24 @@ def _named_key(table: Table, roles: Roles) -> Key:
 def _forms_tracks(table: Table, roles: Roles) -> bool:
     """Whether the named columns will do: IDs recur, and the rows that have one have a frame."""
     identity, when = _named_key(table, roles)
-    # An object's number may be given anew in each frame, and then the track's is beside it.
-    if not (identity.role or names_track(identity.name)) and any(
-        names_track(column.name) and not column.role for column in table.columns
-    ):
-        return False
     ids = levels_of(identity)
     has_id = np.isfinite(ids)
     is_shared = when.role is not Role.TIME or repeats(when)
     recur = len(np.unique(ids[has_id])) < has_id.sum()
     return bool(recur and is_shared and not is_written_once(levels_of(when)))
+
+
+def _is_confirmed(table: Table, roles: Roles, choices: Choices) -> bool:
+    """Ask if other columns tell against the named key. A wide table may name its one track."""
+    key = _named_key(table, roles)
+    if has_repeated_pairs(*key) and not (roles.axes and _start_singly(key)):
+        _doubt_parts(table, [key], choices)
+    if key.identity.role:
+        return True
+    if rivals := _rivals(table, key):
+        _ask(table, sorted([key, *rivals], key=_merit, reverse=True), choices)
+    others = [table.columns[place] for place in roles.others]
+    return n_levels(key.identity) > 1 or not bystanders.numbered_family(others)
 
 
 def _start_singly(key: Key) -> bool:
@@ -105,69 +115,86 @@ def _start_singly(key: Key) -> bool:
 
 
 def _doubt_parts(table: Table, keys: list[Key], choices: Choices) -> None:
-    others = [c for c in table.columns if _is_free(c) and not _is_when(c)]
+    others = [c for c in table.columns if is_free(c) and not is_when(c)]
     for key in keys:
-        doubt_parts(table, *key, _roles(key)[1], others, choices)
+        doubt_parts(table, *key, roles_of(key)[1], others, choices)
 
 
 def _find_key(table: Table, choices: Choices) -> Key | None:
+    if len(table.columns) > len(table.filled):  # a long table is longer than it is wide
+        return None
     columns = [c for c in table.columns if c.role is not Role.IGNORE and not _is_constant(c)]
     places = {c.place for c in columns[:FIRST_COLUMNS] + columns[-LAST_COLUMNS:]}
-    near = [c for c in columns if c.place in places or _is_id(c) or _is_when(c)]
+    near = [c for c in columns if c.place in places or is_id(c) or is_when(c)]
     repeating = [c for c in map(filled_down, near) if repeats(c) or c.role is Role.ID]
-    ids = having(repeating, Role.ID)[-1:] or list(filter(_may_be_id, repeating))
+    ids = having(repeating, Role.ID)[-1:] or list(filter(may_be_id, repeating))
     whens = having(repeating, Role.FRAME)[-1:] or having(repeating, Role.TIME)
-    whens = whens or list(filter(_may_be_when, repeating))
+    texts = [c for c in repeating if c.values is None and not (c.role or names_neurons(c.name))]
+    spelled = [column for column in map(counted, texts) if column.values is not None]  # t1, t2
+    whens = whens or [*filter(may_be_when, repeating), *spelled]
     # Rows that each have a time of their own are frames, unless neurons are named in turn.
     if any(map(_times_each_row, near)):
         ids, whens = [c for c in ids if c.role is Role.ID or names_neurons(c.name)], []
 
-    pairs = [Key(i, w) for i in ids for w in whens if i is not w]
+    pairs = [Key(i, w) for i in ids for w in whens if i.place != w.place or i.role]
     keys = [key for key in pairs if is_key(*key)]
     if not keys and len(repeating) <= MAX_REPEATING:
         pairs.sort(key=lambda key: (*_merit(key)[:2], n_levels(key.when), n_levels(key.identity)))
-        if not _may_be_neurons(_measured(table, repeating)):
+        if not may_be_neurons(measurements(table, repeating)):
             _doubt_parts(table, pairs[::-1], choices)
-    keys = keys or _by_order(table, ids, whens)
+    keys = keys or by_order(table, ids, whens)
     if not keys:
-        return _taking_turns(table, whens, choices) if not any(map(_is_id, ids)) else None
+        return taking_turns(table, whens, choices) if not any(map(is_id, ids)) else None
     return _settled(table, max(keys, key=_merit), keys, choices)
 
 
 def _merit(key: Key) -> tuple[int, ...]:
     """A count of each track's own points is a key too, but it starts anew with every track."""
     starts = pd.Series(levels_of(key.when)).groupby(levels_of(key.identity)).min()
-    is_named = names_track(key.identity.name) + _is_id(key.identity)
-    return is_named, _is_when(key.when), starts.nunique() > 1, n_levels(key.when)
+    is_named = names_track(key.identity.name) + is_id(key.identity)
+    return is_named, is_when(key.when), starts.nunique() > 1, n_levels(key.when)
 
 
 def _settled(table: Table, key: Key, keys: list[Key], choices: Choices) -> Key:
     """Return the key the right way round, or ask."""
     if any(column.role for column in key):
         return key
-    measured = _measured(table, [column for each in keys for column in each])
+    measured = measurements(table, [column for each in keys for column in each])
     readings = [key]
-    is_reversible = any((k.when.place, k.identity.place) == _places(key) for k in keys)
-    if is_reversible and not (_is_id(key.identity) or _is_when(key.when)):
+    is_reversible = any((k.when.place, k.identity.place) == places_of(key) for k in keys)
+    if is_reversible and not (names_neurons(key.identity.name) or is_when(key.when)):
         readings = _by_smoothness(key, measured)
-    # Another ID that links the rows otherwise may be the tracker's.
-    rivals = [k for k in keys if k.when is key.when and _merit(k)[0] == _merit(key)[0]]
-    readings += [k for k in rivals if link_differently(k.identity, key.identity)]
-    answers = [
-        statement_for(table, [(c, r) for c, r in zip(k, _roles(k), strict=True) if c.place >= 0])
-        for k in readings
+    readings += _rivals(table, key)
+    may_be_wide = may_be_neurons(measured) and not names_neurons(key.identity.name)
+    if may_be_wide:
+        refuse_channel_rows([key.identity])
+    if len(readings) > 1 or may_be_wide:
+        _ask(table, readings, choices, may_be_wide=may_be_wide)
+    return readings[0]
+
+
+def _rivals(table: Table, key: Key) -> list[Key]:
+    """Objects may be numbered anew in each frame. Then another column links them otherwise."""
+    if names_track(key.identity.name):
+        return []
+    others = [c for c in table.columns if c.place not in places_of(key) and may_be_id(c)]
+    return [
+        Key(column, key.when)
+        for column in others[:SAMPLED_COLUMNS]
+        if repeats(column) and is_key(column, key.when) and link_differently(column, key.identity)
     ]
-    if _may_be_neurons(measured) and not names_neurons(key.identity.name):
-        answers.append(statement_for(table, [(c, Role.IGNORE) for c in key if c.place >= 0]))
-    if len(answers) == 1:
-        return readings[0]
-    choices.show(table, {c.place: r for c, r in zip(readings[0], _roles(readings[0]), strict=True)})
-    names = " and ".join(repr(_label(column)) for column in key if column.place >= 0)
+
+
+def _ask(table: Table, keys: list[Key], choices: Choices, *, may_be_wide: bool = False) -> NoReturn:
+    readings = [[(c, r) for c, r in zip(k, roles_of(k), strict=True) if c.place >= 0] for k in keys]
+    readings += [[(column, Role.IGNORE) for column, _ in readings[0]]] * may_be_wide
+    choices.show(table, {column.place: role for column, role in readings[0]})
+    names = dict.fromkeys(_label(column) for reading in readings for column, _ in reading)
     raise Ambiguous(
-        f"Its rows seem to hold several neurons, as the values of {names} repeat. Which is the "
-        "neuron's ID and which the frame? Ignore them if each other column is a neuron.",
+        f"Its rows seem to hold several neurons, as the values of {listed(list(names))} repeat. "
+        "Which is the neuron's ID and which the frame?" + _IF_WIDE * may_be_wide,
         "columns",
-        answers,
+        [statement_for(table, reading) for reading in readings],
     )
 
 
@@ -181,56 +208,15 @@ def _by_smoothness(key: Key, measured: list[Column]) -> list[Key]:
     return [longer] if lead > CONFIRMS else [shorter] if lead < 1 / OVERRULES else [longer, shorter]
 
 
-def _by_order(table: Table, ids: list[Column], whens: list[Column]) -> list[Key]:
-    """Return the keys of which one half is left to the order of the rows."""
-    keys = []
-    for column in ids:
-        levels = levels_of(column)
-        if is_counter(levels) and column.values is not None:
-            keys.append(Key(column, _implied(table, rounds(levels))))
-        elif column.role or names_neurons(column.name) or len(_measured(table, [column])) == 1:
-            # Without a frame, only tracks of one length can be laid side by side.
-            rows = pd.Series(levels).groupby(levels)
-            if rows.size().nunique() == 1:
-                keys.append(key := Key(column, _implied(table, rows.cumcount().to_numpy())))
-                keys += [Key(key.when, column)] * _may_be_when(column)
-    for column in whens:
-        if is_counter(levels := levels_of(column)):
-            keys.append(Key(_implied(table, rounds(levels)), column))
-    return [key for key in keys if is_key(*key)]
-
-
-def _taking_turns(table: Table, whens: list[Column], choices: Choices) -> Key | None:
-    """Offer to read rows that name no neuron, but go through the same ones again and again."""
-    measured = _measured(table, [c for c in whens if _is_when(c)])
-    if not measured or (having(table.columns, Role.TRACE) and not choices.given("channels")):
-        return None
-    period = channels.period(np.array([c.values for c in measured]))
-    if period < 2 or (period == 2 and _may_be_neurons(measured)):  # then two channels are likelier
-        return None
-    if not _may_be_neurons(measured):
-        refuse_channel_rows([column for column in table.columns if not column.role])
-    question = (
-        f"Its rows seem to take turns among {period} neurons, but no column names them. "
-        "Is each row of a turn another neuron, or is each row one frame?"
-    )
-    if choices.given("channels") in (channels.CALCIUM_FIRST, channels.REFERENCE_FIRST):
-        return None
-    if choices.pick("channels", question, [channels.NEURONS, channels.ONE]) == channels.ONE:
-        return None
-    frames, neurons = np.divmod(np.arange(len(table.filled)), period)
-    return Key(_implied(table, neurons), _implied(table, frames))
-
-
 def _keyed(table: Table, key: Key) -> tuple[Table, Roles] | None:
     columns = [column._replace(name=_label(column)) for column in table.columns]
     numeric, notes = list(table.numeric), list(table.notes)
     stamps = np.unique(levels_of(key.when))
     steps = np.diff(stamps[np.isfinite(stamps)])
-    if _roles(key)[1] is Role.FRAME and np.any(steps % steps.min()):  # a time in some unit
+    if roles_of(key)[1] is Role.FRAME and np.any(steps % steps.min()):  # a time in some unit
         columns[key.when.place] = key.when._replace(name=_label(key.when), role=Role.TIME)
-        key = key._replace(when=_implied(table, np.searchsorted(stamps, levels_of(key.when))))
-    for column, role in zip(key, _roles(key), strict=True):
+        key = key._replace(when=implied(table, np.searchsorted(stamps, levels_of(key.when))))
+    for column, role in zip(key, roles_of(key), strict=True):
         what = "Neurons" if role is Role.ID else "Frames"
         if column.role and column.place < 0:  # joined from several
             continue
@@ -250,89 +236,16 @@ def _keyed(table: Table, key: Key) -> tuple[Table, Roles] | None:
     return None if roles is None else (table, roles._replace(is_familiar=False, has_ids=has_ids))
 
 
-def _measured(table: Table, key: Sequence[Column]) -> list[Column]:
-    """The first columns of numbers that are neither in the key nor count the rows."""
-    places = _places(key)
-    measured = (
-        column
-        for column in table.columns
-        if column.values is not None
-        and column.place not in places
-        and column.role is not Role.IGNORE
-        and np.isfinite(column.values).any()
-        and not clock.is_clock(column.name, column.values[table.filled])
-        and not _mostly_rises(column.values)
-    )
-    return list(islice(measured, SAMPLED_COLUMNS))
-
-
-def _mostly_rises(values: np.ndarray) -> bool:
-    """As a time does that starts again with each neuron."""
-    steps = np.diff(values)
-    return len(steps) >= clock.MIN_RISE * max(1, np.count_nonzero(~(steps > 0)))
-
-
 def _is_constant(column: Column) -> bool:
     cells = column.cells if column.values is None else column.values
     return not column.role and cells[0] == cells[-1] and n_levels(column) <= 1
-
-
-def _may_be_neurons(measured: list[Column]) -> bool:
-    """Whether several columns have names that are no measurements, or differ only by a number."""
-    names = [column.name for column in measured]
-    stems = Counter(naming.stem(name) for name in names if not naming.names_channel(name))
-    return sum(not naming.is_measurement(name) for name in names) > 1 or any(
-        count > 1 for count in stems.values()
-    )
 
 
 def _times_each_row(column: Column) -> bool:
     if column.values is None or repeats(column) or is_written_once(column.values):
         return False
     has_fractions = bool(np.any(np.nan_to_num(column.values) % 1))
-    return _is_when(column) or (has_fractions and clock.is_clock("", column.values))
-
-
-def _implied(table: Table, numbers: np.ndarray) -> Column:
-    values = np.where(table.filled, numbers, np.nan)
-    return Column("order", values.astype(str).tolist(), table.columns[0].lines, values)
-
-
-def _is_id(column: Column) -> bool:
-    return column.role is Role.ID or (
-        not column.role and (is_identity(column.name) or names_track(column.name))
-    )
-
-
-def _is_when(column: Column) -> bool:
-    if column.role:
-        return column.role in (Role.FRAME, Role.TIME)
-    return clock.is_time(column.name) or clock.is_frame(column.name)
-
-
-def _may_be_id(column: Column) -> bool:
-    is_whole = column.values is None or not np.any(np.nan_to_num(column.values, posinf=0.5) % 1)
-    return _is_id(column) or (is_whole and _is_free(column) and not _is_when(column))
-
-
-def _may_be_when(column: Column) -> bool:
-    is_free = _is_free(column) and not _is_id(column)
-    return column.values is not None and (_is_when(column) or is_free)
-
-
-def _is_free(column: Column) -> bool:
-    """Whether neither the user nor its name rules it out of the key."""
-    is_measured = naming.is_measurement(column.name) and not naming.says_count(column.name)
-    return not (column.role or is_measured)
-
-
-def _roles(key: Key) -> tuple[Role, Role]:
-    is_time = key.when.role is Role.TIME or (not key.when.role and clock.is_time(key.when.name))
-    return Role.ID, Role.TIME if is_time else Role.FRAME
-
-
-def _places(key: Sequence[Column]) -> tuple[int, ...]:
-    return tuple(column.place for column in key)
+    return is_when(column) or (has_fractions and clock.is_clock("", column.values))
 
 
 def _label(column: Column) -> str:

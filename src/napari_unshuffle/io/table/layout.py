@@ -21,6 +21,8 @@ from napari_unshuffle.io.table.clock import MIN_RISE, is_named
 
 # Enough rows to tell columns of numbers from columns of text, despite gaps and typing errors.
 SAMPLED_ROWS = 50
+# Fewer values than this may count up by chance.
+MIN_NUMBERED = 4
 
 
 class Row(NamedTuple):
@@ -150,6 +152,11 @@ def _is_numbering(rows: Sequence[Row], sample: Sequence[Row]) -> bool:
     if len(rows) < 2:
         return False
     cells = [cell for cell in rows[0].cells if cell]
+    after_text = list(dropwhile(is_text, cells))
+    if MIN_NUMBERED <= len(after_text) < len(cells):  # Label, 1, 2, 3
+        return any(
+            after_text == [str(n + start) for n in range(len(after_text))] for start in (0, 1)
+        )
     if len(cells) < 2 or not all(cell.isdecimal() for cell in cells):
         return False
     numbers = [int(cell) for cell in cells]

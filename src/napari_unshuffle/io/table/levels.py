@@ -1,5 +1,7 @@
 """How the values of a column repeat, and whether two columns are an ID and a frame."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -43,6 +45,18 @@ def filled_down(column: Column) -> Column:
     above = np.maximum.accumulate(np.where(np.isfinite(levels), np.arange(len(levels)), 0))
     cells = [column.cells[row] for row in above] if len(column.cells) else []
     return column._replace(cells=cells, values=None if column.values is None else levels[above])
+
+
+def counted(column: Column) -> Column:
+    """Number the frames if the texts differ only in numbers, as t9, t10 or time stamps do."""
+    texts = set(filter(None, column.cells))
+    if len({re.sub(r"\d+(\.\d+)?", "*", text) for text in texts}) != 1:
+        return column
+    order = sorted(texts, key=lambda text: list(map(float, re.findall(r"\d+(?:\.\d+)?", text))))
+    frames = {text: frame for frame, text in enumerate(order)}
+    return column._replace(
+        values=np.array([frames.get(cell, np.nan) for cell in column.cells], float)
+    )
 
 
 def is_counter(levels: np.ndarray) -> bool:

@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from napari_unshuffle.errors import Ambiguous, InputError
 from napari_unshuffle.io import naming
 from napari_unshuffle.io.choices import Choices
@@ -11,7 +13,8 @@ from napari_unshuffle.io.table import bystanders, clock
 from napari_unshuffle.io.table.cells import Column, Role, listed
 from napari_unshuffle.io.table.groups import find_grid, grid_by_name, pick_kinds
 from napari_unshuffle.io.table.headings import JOINT
-from napari_unshuffle.io.table.roles import NO_INTENSITY, is_identity
+from napari_unshuffle.io.table.levels import n_levels, repeats
+from napari_unshuffle.io.table.roles import NO_INTENSITY, is_identity, names_neurons
 from napari_unshuffle.io.table.stated import having, statement
 
 COMPANIONS = (Role.REFERENCE, Role.X, Role.Y, Role.Z, Role.SIZE)
@@ -120,6 +123,17 @@ def refuse_bare_positions(columns: Sequence[Column], clocks: Sequence[Column]) -
         return
     if {"x", "y"} <= set(map(naming.axis, names)) and not any(map(naming.may_be_brightness, rest)):
         raise InputError(NO_INTENSITY)
+
+
+def refuse_listed_neurons(columns: Sequence[Column]) -> None:
+    """Stop at a column such as "ROI" that lists neurons, though no frames were found for them."""
+    for column in [] if having(columns, Role.TRACE) else columns:
+        is_list = names_neurons(column.name) and repeats(column) and n_levels(column) > 1
+        if is_list and not np.any(np.nan_to_num(np.asarray(column.values)) % 1):
+            raise InputError(
+                f"Its column {column.name!r} seems to list neurons, but none says which frame a "
+                "row is of. Give a column the role frame, or add one."
+            )
 
 
 def _doubt_outsiders(traces: list[Column], choices: Choices, notes: list[str]) -> None:

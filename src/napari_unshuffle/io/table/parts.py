@@ -14,6 +14,7 @@ from napari_unshuffle.io.table.cells import Column, Role, listed
 from napari_unshuffle.io.table.headings import JOINT
 from napari_unshuffle.io.table.layout import Table, with_values
 from napari_unshuffle.io.table.levels import (
+    counted,
     has_repeated_pairs,
     is_key,
     levels_of,
@@ -26,11 +27,14 @@ from napari_unshuffle.io.table.stated import having, statement_for
 
 # An animal, a plane and a cell; or a session, a trial and a frame.
 MAX_PARTS = 3
-_CHANNEL = re.compile(r"ch|chan|channel([\W_]?(id|name))?|wavelength|colou?r", re.IGNORECASE)
+CHANNEL = re.compile(r"ch|chan|channel([\W_]?(id|name))?", re.IGNORECASE)
 
 
 def with_joined_parts(table: Table) -> Table:
     """Append a column for each role that several share. It comes last, and is the one to use."""
+    texts = zip(table.columns, table.numeric, strict=True)
+    columns = [counted(c) if c.role is Role.FRAME and not flag else c for c, flag in texts]
+    table = table._replace(columns=columns)
     for role, most in ((Role.ID, MAX_PARTS), (Role.FRAME, MAX_PARTS), (Role.TIME, 1)):
         parts = having(table.columns, role)
         if len(parts) > most:
@@ -89,7 +93,7 @@ def refuse_channel_rows(columns: Sequence[Column]) -> None:
     for column in columns:
         kinds = set(column.cells) if column.values is None else set()
         are_measured = len(kinds) > 1 and all(map(naming.is_measurement, kinds))
-        if are_measured or (_CHANNEL.fullmatch(column.name) and n_levels(column) > 1):
+        if are_measured or (CHANNEL.fullmatch(column.name) and n_levels(column) > 1):
             raise InputError(
                 f"It has a row for each {column.name!r}. Give one row per neuron and frame: keep "
                 "only the rows of the calcium channel, or give each channel a column."

@@ -7,7 +7,7 @@ from napari_unshuffle.io.naming import Rank, axis, rank, words
 from napari_unshuffle.io.table import clock
 from napari_unshuffle.io.table.cells import Role, is_quantity
 from napari_unshuffle.io.table.layout import Table
-from napari_unshuffle.io.table.levels import repeats
+from napari_unshuffle.io.table.levels import n_levels, repeats
 
 NO_INTENSITY = (
     "It has positions but no intensities, so it holds ROIs, not traces. Give it with its movie "
@@ -83,6 +83,7 @@ def find_roles(table: Table) -> Roles | None:
     if not (counters or times):
         # Volumes and slices count frames only where nothing else does.
         counters = [p for p in numeric if clock.is_index(names[p]) and repeats(table.columns[p])]
+        counters.sort(key=lambda place: -n_levels(table.columns[place]))
     # napari's "t" counts frames, beside which a table may have a real time.
     if not counters and len(times) > 1:
         whole = [

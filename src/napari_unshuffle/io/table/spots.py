@@ -110,7 +110,8 @@ def find_spots(table: Table, roles: Roles) -> Spots:
     if 2 * twice.sum() > len(rows) and is_doubled:
         raise InputError(
             f"{identity.where(rows[twice.argmax()])}, as has another row of the same frame. "
-            "Give one row per neuron and frame: one animal, and a column per channel."
+            "Give one row per neuron and frame: one animal, and a column per channel. If several "
+            "columns make up a neuron's ID, give each the role id."
         )
     if is_lost.any():
         notes.append(

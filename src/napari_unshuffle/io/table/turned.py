@@ -40,7 +40,8 @@ def guess_layout(table: Table, parsed: Parsed) -> str | None:
     if first.name != "index" and (clock.is_index(first.name) or clock.is_time(first.name)):
         return FRAME_ROWS if table.numeric[0] or not _are_names(first) else NEURON_ROWS
     if _are_names(first) and (is_identity(first.name) or not table.numeric[0]):
-        return NEURON_ROWS
+        heading = table.columns[-1].name
+        return _unless_rows_follow_on(matrix[:, int(table.numeric[0]) :], first, heading)
     return guess_orientation(matrix[:, int(first.name == "index") :], FRAME_ROWS)
 
 
@@ -51,11 +52,21 @@ def _described_layout(table: Table, parsed: Parsed) -> str | None:
     if not series or any(clock.is_time(c.name) or clock.is_frame(c.name) for c in describing):
         return FRAME_ROWS
     heading, label = series[0][0].name, _naming_column(describing)
-    if label is None or naming.says_neuron(heading) or "mean" in naming.words(heading):
+    matrix = np.array([values for _, values in series]).T
+    if label and is_identity(label.name) and _NUMBERED.fullmatch(heading):
+        return _unless_rows_follow_on(matrix, label, heading)
+    # Fiji labels each frame's row, and numbers the means of the ROIs.
+    is_fiji = "mean" in naming.words(heading) and not (label and names_neurons(label.name))
+    if is_fiji or naming.says_neuron(heading):
         return FRAME_ROWS
-    if is_identity(label.name) and _NUMBERED.fullmatch(heading):
-        return NEURON_ROWS
-    return guess_orientation(np.array([values for _, values in series]).T, FRAME_ROWS)
+    guess = guess_orientation(matrix, FRAME_ROWS)
+    return guess if label else None if guess == NEURON_ROWS else FRAME_ROWS
+
+
+def _unless_rows_follow_on(matrix: np.ndarray, label: Column, heading: str) -> str | None:
+    """A name or a label may be a frame's, and V1 a neuron's, so the values must not say so."""
+    is_sure = names_neurons(label.name) or heading.lower().startswith(("t", "frame"))
+    return NEURON_ROWS if is_sure or guess_orientation(matrix, None) != FRAME_ROWS else None
 
 
 def _series(parsed: Parsed) -> Parsed:

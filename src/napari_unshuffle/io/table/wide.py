@@ -20,7 +20,13 @@ from napari_unshuffle.io.table.cells import (
 )
 from napari_unshuffle.io.table.channels import has_channel_column, split_channels
 from napari_unshuffle.io.table.layout import Table
-from napari_unshuffle.io.table.neurons import Neurons, find_neurons, refuse_bare_positions
+from napari_unshuffle.io.table.neurons import (
+    Neurons,
+    find_neurons,
+    refuse_bare_positions,
+    refuse_listed_neurons,
+)
+from napari_unshuffle.io.table.parts import CHANNEL, refuse_channel_rows
 from napari_unshuffle.io.table.stated import having
 from napari_unshuffle.io.table.turned import guess_layout, turned
 from napari_unshuffle.recording import Recording
@@ -49,7 +55,10 @@ def wide_recording(table: Table, choices: Choices) -> Recording:
     if not table.filled[frames].all():
         notes.append(f"Empty rows kept as frames without values: {np.sum(~table.filled)}.")
     is_interleaved = has_channel_column(columns)
+    if not (is_interleaved or choices.given("channels")):
+        refuse_channel_rows([c for c in table.columns if not c.role and CHANNEL.fullmatch(c.name)])
     timing = _timing(clocks, frames, is_interleaved, notes)
+    refuse_listed_neurons(columns)
 
     neurons = find_neurons(columns, ignored, choices, shown)
     left_out = {"frame or time": [c.name for c in clocks], "text": texts, **neurons.left_out}
