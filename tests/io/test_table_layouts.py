@@ -322,6 +322,13 @@ def test_an_unlabelled_summary_row_is_no_frame(save, green):
         read_recording(save(table))
 
 
+def test_a_frame_that_equals_a_header_of_numbers_is_a_frame(save, green):
+    green = green.round()
+    green[:, 9] = range(N)
+    path = save(pd.DataFrame(green.T.astype(int)))
+    assert_array_equal(read_recording(path).traces, green)
+
+
 def test_tables_under_one_another_are_called_that(save, green):
     path = save(wide(green))
     path.write_text("".join(f"Channel {n}\n{path.read_text()}" for n in (1, 2)))

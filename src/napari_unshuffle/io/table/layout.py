@@ -81,7 +81,8 @@ def find_table(rows: Sequence[Row], delimiter: str) -> Table:
     kept = {row.line for row in (*body, header) if row is not None}
     skipped = [str(row.line) for row in rows if row.line not in kept and any(row.cells)]
     notes = [f"Lines skipped as text: {', '.join(skipped)}."] if skipped else []
-    if header and (again := next((row for row in body if row.cells == header.cells), None)):
+    heading = header.cells if header and any(map(is_text, header.cells)) else None
+    if again := next((row for row in body if row.cells == heading), None):
         raise InputError(
             f"Line {again.line} repeats the header, so it holds several tables. Save each in a "
             "file of its own, or put them side by side."
