@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from enum import IntEnum
+from functools import lru_cache
 
 from napari_unshuffle.io.choices import NONE, Choices
 
@@ -29,15 +30,19 @@ _OTHER = word_set(
     "time times timestamps assignment parent speed velocity distance displacement angle "
     "perimeter ellipse circularity solidity eccentricity probability likelihood confidence score"
 )
+_NEURON = word_set("cell neuron unit soma roi region track")
+BACKGROUND = word_set("background backgr bg bkg bgd bkgd bkgr backgnd neuropil blank")
+_COUNT = word_set("number no nr index id image plane parent")
 # These tell against a column only where no other word speaks for it.
 _INCIDENTAL = word_set(
     "bg bkg stddev sd sem ecc length len orientation direction theta axis width height curvature "
     "dx dy dz vx vy vz generation lineage state class"
 )
 _STATISTICS = word_set("avg average median sum total intden rawintden value val gray grey i mass")
-# ch2, W1, or a wavelength in nanometres.
+# ch2, W1, a fluorescent protein, or a wavelength in nanometres.
 _CHANNEL = re.compile(
-    r"(?<![a-z])(ch|chan|channel|w|wl|wavelength)[\W_]?\d|(?<![a-z\d])f?[3-6]\d\d(nm)?(?![\da-z])",
+    r"(?<![a-z])(ch|chan|channel|w|wl|wavelength)[\W_]?\d|[bcy]fp(?![a-z])"
+    r"|(?<![a-z\d])f?[3-6]\d\d(nm)?(?![\da-z])",
     re.IGNORECASE,
 )
 _POSITION = word_set("position pos centroid center centre location loc coord coordinate c m px um")
@@ -49,12 +54,13 @@ class Rank(IntEnum):
     OTHER, UNKNOWN, PROCESSED, TRACE, RAW = range(5)
 
 
-def words(name: str) -> set[str]:
+@lru_cache(maxsize=2**16)  # a wide table's names are judged many times over
+def words(name: str) -> frozenset[str]:
     """Split at punctuation, digits and camelCase: gRaw gives g and raw."""
     name = re.sub(r"(?i)(d|delta|Δ)_?F(/|_?over_?|o)?F?0?(?![a-z])", " dff ", name)
     # Whole runs count too, since names such as GCaMP and mCherry are not camelCase.
     runs = re.findall(r"[A-Za-z]+", name)
-    return {word.lower() for word in runs + re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+    return frozenset(map(str.lower, runs + re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)))
 
 
 def is_reference(name: str) -> bool:
@@ -85,6 +91,15 @@ def axis(name: str) -> str | None:
     parts = [part.lower() for part in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", spaced)]
     rest = [part for part in parts if part not in _POSITION]
     return rest[0] if rest in (["x"], ["y"], ["z"]) else None
+
+
+def says_neuron(name: str) -> bool:
+    return bool(words(name) & _NEURON)
+
+
+def says_count(name: str) -> bool:
+    """Whether it numbers things, as ImageNumber does, or points to one, as Parent does."""
+    return bool(words(name) & _COUNT)
 
 
 def names_channel(name: str) -> bool:

@@ -86,6 +86,18 @@ def check_order(column: Column, values: np.ndarray) -> None:
         )
 
 
+def check_end(clocks: Sequence[Column], filled: np.ndarray) -> None:
+    """Stop at a few last rows that have no frame or time where all others have one."""
+    rows = np.flatnonzero(filled)
+    is_timed = np.isfinite([np.asarray(column.values)[rows] for column in clocks]).any(axis=0)
+    others = rows[~is_timed] if clocks else rows[:0]
+    if 0 < MIN_RISE * len(others) <= len(rows) and others[0] == rows[-len(others)]:
+        raise InputError(
+            f"Line {clocks[0].lines[others[0]]} has values but no {clocks[0].name!r}. Delete it if "
+            "it is a summary, and else fill that cell."
+        )
+
+
 def seconds_per_unit(name: str) -> float | None:
     """Return the length of the unit that a column's name states."""
     words = re.findall(r"[^\W_]+", name.lower())
@@ -97,8 +109,8 @@ def frame_rate(name: str, values: np.ndarray) -> float | None:
     unit, steps = seconds_per_unit(name), _steps(values)
     if unit is None or len(steps) == 0 or np.median(steps) <= 0:
         return None
-    # The mean undoes the rounding of the stamps; pauses are left out of it.
-    interval = steps[steps <= 2 * np.median(steps)].mean()
+    # The mean undoes the rounding of the stamps; pauses and restarts are left out of it.
+    interval = steps[(steps >= 0) & (steps <= 2 * np.median(steps))].mean()
     return float(f"{1 / (interval * unit):.{RATE_DIGITS}g}")
 
 

@@ -17,6 +17,7 @@ from napari_unshuffle.io.table.headings import JOINT
 from napari_unshuffle.io.table.roles import NO_INTENSITY, is_identity, role_by_name
 
 ALL = "all"  # the answer that each column is a neuron of its own
+PLAIN = "plain"  # the kind of a column that has only its ROI for a name
 # No program writes more measurements than this for one ROI.
 MAX_KINDS = 60
 # A name is cut at one of its first or last few gaps or numbers.
@@ -26,8 +27,16 @@ MIN_ROIS_APART = 5
 # How much more a ROI's columns must vary together than those of different ROIs do.
 MIN_CORRELATION = 0.5
 _GAP = re.compile(r"[\W_]+")
+_CASE = re.compile(r"(?<=[A-Z\d]{2})(?=[a-z]{2})")  # AVALgreen
 _ROI = re.compile(r"(roi|cell|neuron|region)[\W_]*\d+", re.IGNORECASE)
-_SIDES = frozenset(["l", "r", "d", "v", "left", "right", "dorsal", "ventral"])
+# What tells neurons apart by where they are. One letter counts only as a side.
+_PLACE = re.compile(
+    r"[lrdv]\*?|\*[lrdv]|left|right|dorsal|ventral|(.*[\W_])?"
+    r"(z|plane|layer|slice|fov|field|well|fish|worm|mouse|animal)[\W_]?\d+([\W_]+\w+\*)?",
+    re.IGNORECASE,
+)
+# A microscope has up to this many channels. More names that differ by a number are neurons.
+MAX_CHANNELS = 4
 
 
 class Grid(NamedTuple):
@@ -45,20 +54,25 @@ class Grid(NamedTuple):
         return float(np.mean([naming.is_measurement(kind) for kind in self.kinds]))
 
 
+def grid_by_name(columns: Sequence[Column]) -> Grid | None:
+    grids = [grid for parts in _cuts(columns) if (grid := _grid(columns, *parts))]
+    return max(grids, key=lambda grid: (grid.known_share > 0.5, grid.n_rois), default=None)
+
+
 def find_grid(columns: Sequence[Column]) -> Grid | None:
     """Return the columns by kind and ROI, if their names or values say that they come in sets."""
-    grids = [grid for parts in _cuts(columns) if (grid := _grid(columns, *parts))]
-    if not grids:
-        return None
-    grid = max(grids, key=lambda grid: (grid.known_share > 0.5, grid.n_rois))
-    if grid.known_share >= 0.5 or any(JOINT in column.name for column in columns):
-        return grid
     # Names such as plane1_cell2 and AVA_L form a grid too, of neurons.
-    if all(kind.lower() in _SIDES for kind in grid.kinds):
+    if not (grid := grid_by_name(columns)) or all(map(_PLACE.fullmatch, grid.kinds)):
+        return None
+    if any(JOINT in column.name for column in columns):
+        return grid
+    if len(grid.kinds) > MAX_CHANNELS and len(set(map(naming.stem, grid.kinds))) == 1:
         return None
     first = next(iter(grid.kinds.values()))
     qualifies_rois = grid.is_suffix and all(map(_ROI.fullmatch, first))
-    return grid if qualifies_rois or grid.known_share or _differ_in_kind(grid) else None
+    is_green_and_red = {kind.strip("*_ ").lower() for kind in grid.kinds} == {"g", "r"}
+    is_known = grid.known_share * MAX_CHANNELS >= 1 or qualifies_rois or is_green_and_red
+    return grid if is_known or _differ_in_kind(grid) else None
 
 
 def pick_kinds(grid: Grid, choices: Choices) -> dict[Role, dict[str, Column]] | None:
@@ -89,7 +103,7 @@ def pick_kinds(grid: Grid, choices: Choices) -> dict[Role, dict[str, Column]] | 
 def _cuts(columns: Sequence[Column]) -> Iterator[tuple[list[tuple[str, str] | None], bool]]:
     """Yield each way to cut the names into ROI and kind, and whether the kind comes last."""
     names = [column.name for column in columns]
-    for gap, cut in [(re.compile(JOINT), 0), *((_GAP, cut) for cut in CUTS)]:
+    for gap, cut in [(re.compile(JOINT), 0), (_CASE, 0), *((_GAP, cut) for cut in CUTS)]:
         halves = [_halves(name, gap, cut) for name in names]
         yield halves, True
         yield [half and half[::-1] for half in halves], False
@@ -99,6 +113,8 @@ def _cuts(columns: Sequence[Column]) -> Iterator[tuple[list[tuple[str, str] | No
 
 def _halves(name: str, gap: re.Pattern[str], cut: int) -> tuple[str, str] | None:
     gaps = [found for found in gap.finditer(name) if found.start() > 0 and found.end() < len(name)]
+    if not gaps:  # AVAL beside AVAL_red
+        return name, PLAIN
     if not -len(gaps) <= cut < len(gaps):
         return None
     head, tail = name[: gaps[cut].start()], name[gaps[cut].end() :]
@@ -106,10 +122,14 @@ def _halves(name: str, gap: re.Pattern[str], cut: int) -> tuple[str, str] | None
 
 
 def _without_number(name: str, cut: int) -> tuple[str, str] | None:
-    numbers = list(re.finditer(r"\d+", name))
+    numbers = list(re.finditer(r"([^\W\d_]*)(\d+)", name))
     if not -len(numbers) <= cut < len(numbers):
         return None
-    return numbers[cut][0], f"{name[: numbers[cut].start()]}*{name[numbers[cut].end() :]}"
+    found = numbers[cut]
+    for each in reversed(numbers):  # a name may give its ROI twice, as R1_Mean::GFP_R1_Mean does
+        if each is found or (found[1] and each[0] == found[0]):
+            name = f"{name[: each.start(2)]}*{name[each.end() :]}"
+    return found[2], name
 
 
 def _grid(
@@ -130,14 +150,15 @@ def _grid(
 
 
 def _differ_in_kind(grid: Grid) -> bool:
-    """Whether two kinds lie at different levels, or follow each other ROI by ROI."""
+    """Whether two kinds differ in level or in sparseness, or follow each other ROI by ROI."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # flat or empty
         for first, second in combinations(list(grid.kinds.values())[: len(CUTS)], 2):
             rois = [roi for roi in first if roi in second]
             a, b = (np.array([kind[roi].values for roi in rois]) for kind in (first, second))
-            low, high = sorted((np.nanmedian(a, axis=1), np.nanmedian(b, axis=1)), key=np.sum)
-            if len(rois) >= MIN_ROIS_APART and low.max() < high.min():
-                return True
+            for measures in (np.nanmedian([a, b], axis=2), np.mean(np.equal([a, b], 0), axis=2)):
+                low, high = sorted(measures, key=np.sum)
+                if len(rois) >= MIN_ROIS_APART and low.max() < high.min():
+                    return True
             if _together(a, b) - _together(a, np.roll(b, 1, axis=0)) > MIN_CORRELATION:
                 return True
     return False

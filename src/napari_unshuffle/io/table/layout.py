@@ -3,17 +3,26 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.table.cells import Column, is_number, is_text, unguarded
-from napari_unshuffle.io.table.clock import MIN_RISE
+from napari_unshuffle.io.table.cells import (
+    Column,
+    decimal_mark,
+    is_number,
+    is_text,
+    to_numbers,
+    unguarded,
+)
+from napari_unshuffle.io.table.clock import MIN_RISE, is_named
 
 # Enough rows to tell columns of numbers from columns of text, despite gaps and typing errors.
 SAMPLED_ROWS = 50
+# Fewer values than this may count up by chance.
+MIN_NUMBERED = 4
 
 
 class Row(NamedTuple):
@@ -64,6 +73,7 @@ def find_table(rows: Sequence[Row], delimiter: str) -> Table:
         row
         for row in body
         if not (_is_remark(row) and (row.line > end or row.cells[0].startswith("#")))
+        and not (row.line < end and _is_event(row, width))
     ]
     if not body:
         raise InputError("It has no rows of values. Give a table with a row per frame.")
@@ -71,15 +81,33 @@ def find_table(rows: Sequence[Row], delimiter: str) -> Table:
     kept = {row.line for row in (*body, header) if row is not None}
     skipped = [str(row.line) for row in rows if row.line not in kept and any(row.cells)]
     notes = [f"Lines skipped as text: {', '.join(skipped)}."] if skipped else []
+    heading = header.cells if header and any(map(is_text, header.cells)) else None
+    if again := next((row for row in body if row.cells == heading), None):
+        raise InputError(
+            f"Line {again.line} repeats the header, so it holds several tables. Save each in a "
+            "file of its own, or put them side by side."
+        )
     body = [_fitted(row, width) for row in body]
     captions = [r.cells for r in above if header and header.line < r.line and r.line not in kept]
     names = _names(header, captions, body) if header else [""] * width
     lines, by_column = [row.line for row in body], zip(*(row.cells for row in body), strict=True)
     named = [Column(name, cells, lines) for name, cells in zip(names, by_column, strict=True)]
+    for place, column in enumerate(named):  # remarks are too few to show in a sample
+        numeric[place] &= any(map(is_number, column.cells)) or not any(map(is_text, column.cells))
     filled = np.array([any(row.cells) for row in body])
     filled[0] &= any(cell.strip("-–—") for cell in body[0].cells)  # dashes stand for no unit
     titles = [row.cells for row in above if header and row.line < header.line]
     return Table(named, numeric, filled, captions, delimiter, notes, titles=titles)
+
+
+def with_values(table: Table) -> Table:
+    numbers = [c for c, flag in zip(table.columns, table.numeric, strict=True) if flag]
+    decimal = table.decimal or decimal_mark(numbers, table.delimiter)
+    columns = [
+        column._replace(values=to_numbers(column, decimal)) if flag else column
+        for column, flag in zip(table.columns, table.numeric, strict=True)
+    ]
+    return table._replace(columns=columns, decimal=decimal)
 
 
 def _holds_values(row: Row, numeric: list[bool]) -> bool:
@@ -99,6 +127,11 @@ def _is_remark(row: Row) -> bool:
     return len(filled) == 1 and is_text(filled[0])
 
 
+def _is_event(row: Row, width: int) -> bool:
+    """A time and a remark on a line of their own, as acquisition programs log them."""
+    return len(row.cells) == 2 < width - 1 and is_number(row.cells[0]) and is_text(row.cells[1])
+
+
 def _numbers_rois(rows: Sequence[Row], numeric: list[bool], before: Row | None) -> int:
     """Return how many more rows are header, if the first numbers the ROIs beside a row of names."""
     numbers = Counter(cell for cell in rows[0].cells if cell) if len(rows) > 2 else Counter()
@@ -107,6 +140,9 @@ def _numbers_rois(rows: Sequence[Row], numeric: list[bool], before: Row | None) 
     names = [cell for cell, wanted in zip(rows[1].cells, numeric, strict=False) if wanted and cell]
     if all(map(is_text, names)) and len(set(names)) < len(names):
         return 2
+    has_index = [bool(row.cells[0]) for row in rows[:3]] == [False, False, True]
+    if has_index and all(map(str.isdecimal, names)) and len(numbers) < len(names):
+        return 2  # two levels of numbers, as for planes and cells
     # Under names that recur, each ROI's number comes once for each of them.
     n_kinds = len({cell for cell in before.cells[1:] if cell}) if before else 0
     return int(n_kinds > 1 and set(numbers.values()) == {n_kinds})
@@ -117,6 +153,11 @@ def _is_numbering(rows: Sequence[Row], sample: Sequence[Row]) -> bool:
     if len(rows) < 2:
         return False
     cells = [cell for cell in rows[0].cells if cell]
+    after_text = list(dropwhile(is_text, cells))
+    if MIN_NUMBERED <= len(after_text) < len(cells):  # Label, 1, 2, 3
+        return any(
+            after_text == [str(n + start) for n in range(len(after_text))] for start in (0, 1)
+        )
     if len(cells) < 2 or not all(cell.isdecimal() for cell in cells):
         return False
     numbers = [int(cell) for cell in cells]
@@ -129,7 +170,7 @@ def _is_numbering(rows: Sequence[Row], sample: Sequence[Row]) -> bool:
 def _check_is_header(header: Row) -> None:
     fractions = [cell for cell in header.cells if is_number(cell) and re.search("[.,]", cell)]
     # Times that head the columns of a table with a row per neuron rise from left to right.
-    times = [cell.replace(",", ".") for cell in header.cells[1:]]
+    times = [cell.replace(",", ".") for cell in dropwhile(is_text, header.cells[1:])]
     rising = all(re.fullmatch(r"\d+\.?\d*", cell) for cell in times) and all(
         float(a) < float(b) for a, b in pairwise(times)
     )
@@ -145,6 +186,8 @@ def _names(header: Row, captions: list[list[str]], body: Sequence[Row]) -> list[
     names[0] = names[0].removeprefix("# ")  # numpy.savetxt writes the header as a comment
     if captions and not names[0]:  # Inscopix names its time column in the second row
         names[0] = captions[0][0]
+    if not is_named(names[0]):  # and pandas in the last; a unit alone, such as ms, is no name
+        names[0] = next((c[0] for c in captions if is_named(c[0]) and len(c[0]) > 3), names[0])
     if len(names) == width - 1:
         if not any(row.cells[-1] for row in body):  # the rows end in a spare delimiter
             names.append("")
