@@ -85,10 +85,11 @@ def _absorb(
     first, stop = spots.starts[frame], spots.starts[frame + 1]
     goes_to, n_chains = np.full(len(chains.notes), NONE), stop - first
     for old in range(len(chains.notes)):
-        tip, length = chains.notes[old, TIP], chains.notes[old, LENGTH]
+        tip = chains.notes[old, TIP]
+        patience = min(_PATIENCE * chains.notes[old, LENGTH], scene.horizon)
         if first <= onward[tip] < stop:
             goes_to[old] = onward[tip] - first
-        elif onward[tip] != NONE or abs(frame - spots.frame[tip]) <= _PATIENCE * length:
+        elif onward[tip] != NONE or abs(frame - spots.frame[tip]) <= patience:
             goes_to[old] = n_chains
             n_chains += 1
     notes = np.zeros((n_chains, 4), np.int64)

@@ -20,6 +20,9 @@ class Draft(NamedTuple):
     back_margin: np.ndarray
     spot_margin: np.ndarray
     future_of: np.ndarray  # scratch: the future whose tip each spot is
+    likeness: (
+        np.ndarray
+    )  # without places: how well any neuron's past fits the future that it starts
     with_margins: bool
 
 

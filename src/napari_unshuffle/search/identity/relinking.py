@@ -28,6 +28,8 @@ from napari_unshuffle.tissue.nearest import nearest
 from napari_unshuffle.tissue.spots import NONE
 
 _OUT_OF_SIGHT = 1e9
+# Comparisons with strangers per frame, about a millisecond's. Beyond it, the futures take turns.
+_MOST_COMPARED = 4000
 
 
 @kernel
@@ -57,8 +59,10 @@ def relink(
         _measure_likeness(scene, draft, frame, pasts, futures, likeness)
     pairs, columns, count = np.empty((gains.size, 2), np.int64), np.empty(gains.size, np.int64), 0
     for past in range(len(here)):
+        tip = pasts.notes[past, TIP]
+        is_tracked = _is_tracked(scene, tip, draft.onward[tip])
         for index in range(candidates.shape[1]):
-            is_wanted = is_open[past, index] or scene.places.shape[1] == 0
+            is_wanted = is_open[past, index] if scene.places.shape[1] else not is_tracked
             if is_wanted and priors[past, index] > -CERTAIN / 2:
                 pairs[count, 0], pairs[count, 1] = past, candidates[past, index]
                 columns[count] = index
@@ -85,11 +89,11 @@ def _survey(
     limits: np.ndarray,
 ) -> None:
     """Fill in the future that each past holds, and how far it need look for another."""
-    n_axes, track, model = scene.places.shape[1], scene.spots.track, scene.models[0]
+    n_axes, model = scene.places.shape[1], scene.models[0]
     for future in range(len(there)):
         tip = futures.notes[future, TIP]
         draft.future_of[tip] = future
-        if n_axes == 0 and draft.back[tip] != NONE and track[draft.back[tip]] == track[tip]:
+        if n_axes == 0 and _is_tracked(scene, tip, draft.back[tip]):
             there[future, 0] += _OUT_OF_SIGHT
     widening = widening_of(model)
     for past in range(len(held)):
@@ -99,6 +103,11 @@ def _survey(
             squared, variance = _apart(behind[past, 0], ahead[held[past], 0])
             if n_axes and not math.isnan(variance):
                 limits[past] = rivals_within(squared, variance, model, widening)
+
+
+@inner
+def _is_tracked(scene: Scene, spot: int, linked: int) -> bool:
+    return linked != NONE and scene.spots.track[linked] == scene.spots.track[spot]
 
 
 @kernel
@@ -183,21 +192,32 @@ def _measure_likeness(
     are known to go on as others.
     """
     first, stop = scene.spots.starts[frame], scene.spots.starts[frame + 1]
-    track, count = scene.spots.track, 0
-    pairs = np.empty((len(likeness) * (stop - first), 2), np.int64)
+    n_starting = 0
+    for after in futures.notes[:, TIP]:
+        n_starting += not _is_tracked(scene, after, draft.back[after])
+    pairs, count = np.empty((n_starting * (stop - first), 2), np.int64), 0
+    n_turns = 1 + len(pairs) // _MOST_COMPARED
     for future in range(len(likeness)):
         after = futures.notes[future, TIP]
-        if draft.back[after] == NONE or track[draft.back[after]] != track[after]:
+        if _is_tracked(scene, after, draft.back[after]):
+            continue
+        # It changes fastest just before the future starts, and most joins are made there.
+        gap = abs(scene.spots.frame[after] - frame)
+        if math.isnan(draft.likeness[after]) or gap % n_turns == 0 or gap & (gap - 1) == 0:
+            draft.likeness[after] = 0.0
             for spot in range(first, stop):
-                if draft.onward[spot] != NONE and track[draft.onward[spot]] == track[spot]:
+                if _is_tracked(scene, spot, draft.onward[spot]):
                     pairs[count, 0], pairs[count, 1] = spot - first, future
                     count += 1
+        likeness[future] = draft.likeness[after]
     totals, n_strangers = np.zeros(len(likeness)), np.zeros(len(likeness))
     for pair, evidence in enumerate(_evidence(scene, frame, pasts, futures, pairs[:count])):
         totals[pairs[pair, 1]] += math.exp(evidence)
         n_strangers[pairs[pair, 1]] += 1
     for future in range(len(likeness)):
-        likeness[future] = math.log(max(totals[future] / max(n_strangers[future], 1.0), 1.0))
+        if n_strangers[future]:
+            likeness[future] = math.log(max(totals[future] / n_strangers[future], 1.0))
+            draft.likeness[futures.notes[future, TIP]] = likeness[future]
 
 
 @inner

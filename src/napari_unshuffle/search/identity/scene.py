@@ -15,6 +15,9 @@ from napari_unshuffle.tissue.motion import Motion, backwards, carry_across, esti
 from napari_unshuffle.tissue.spots import NONE, Spots, chains_of
 
 _MOST_FITTED = 15_000  # samples; more would not sharpen a dozen settings
+# In the time that a track lasts, each neuron leaves a loose end. Without places to tell them apart,
+# one is kept for this many such times. With fewer, an end's rivals are forgotten and it wins wrongly.
+_LIFETIMES = 2
 
 
 class Scene(NamedTuple):
@@ -29,6 +32,7 @@ class Scene(NamedTuple):
     places: np.ndarray  # (spots, axes). If there are any axes, the first cue is the place
     warp: np.ndarray  # (2, spots, 1 + axes, axes): `Motion.warp`, forwards and backwards
     unrest: np.ndarray  # (2, spots, cues): the neighbours' unexplained variance, beyond the usual
+    horizon: int  # the most frames for which a loose end is kept
 
 
 class SceneLearner:
@@ -54,6 +58,7 @@ class SceneLearner:
             where,
             np.zeros((2, n_spots, 1 + where.shape[1], where.shape[1])),
             np.zeros((2, n_spots, n_cues)),
+            spots.n_frames if places else int(_LIFETIMES * n_spots // (spots.track.max() + 1)),
         )
 
     def learn(self, links: np.ndarray, workers: Workers, *, shared: bool) -> None:

@@ -69,7 +69,9 @@ def sweep(
     onward, back = result.links[order]
     onward_margin, back_margin = result.link_margin[order]
     margins = onward_margin, back_margin, result.spot_margin
-    draft = Draft(onward, back, *margins, np.zeros(n_spots, np.int64), with_margins)
+    draft = Draft(
+        onward, back, *margins, np.zeros(n_spots, np.int64), np.full(n_spots, np.nan), with_margins
+    )
     # A cut undoes one of the tracker's links, and a spot that is taken out undoes two.
     of_links = habits._replace(same_track=habits.same_track + caution)
     of_spots = habits._replace(same_track=habits.same_track + caution / 2)
