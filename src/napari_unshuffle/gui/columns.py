@@ -131,7 +131,7 @@ class ColumnsDialog(QDialog):
     def give_role(self, role: Role) -> None:
         """Give it to the selected columns. The roles on screen then hold, and no guess."""
         roles = list(self._cells.preview.roles)
-        if role in (Role.ID, Role.FRAME, Role.TIME):
+        if role in (Role.ID, Role.FRAME, Role.TIME):  # several share one if selected together
             roles = [Role.IGNORE if each is role else each for each in roles]
         for index in self._selection.selectedColumns():
             roles[index.column()] = role

@@ -70,8 +70,12 @@ def write_correction(
     folder, recording = Path(folder).expanduser(), correction.recording
     check_destination(recording, folder, overwrite=overwrite, formats=formats, dff=dff)
     names = written_names(correction, formats, dff)
-    corrected = reassigned(recording, correction.assignment)
-    cleaned = cleaned_recording(correction)
+    if _of_traces(formats) == ["csv"]:  # which holds no more, so the rest need not be moved
+        bare = replace(recording, positions=None, reference=None, sizes=None)
+    else:
+        bare = recording
+    corrected = reassigned(bare, correction.assignment)
+    cleaned = cleaned_recording(correction, corrected)
     relative = delta_f_over_f(replace(corrected, traces=correction.cleaned)) if dff else None
     files = _tracker_files(recording, formats, correction.cleaned)
     with atomic_files(folder, names, inputs=recording.sources, overwrite=overwrite) as scratch:

@@ -33,11 +33,11 @@ def prepare_normalisation(recording: Recording, rows: np.ndarray) -> Normalisati
     return Normalisation((found.zero - centre) / spread)
 
 
-def prepare_positions(recording: Recording, rows: np.ndarray, dtype: type) -> np.ndarray | None:
+def prepare_positions(recording: Recording, rows: np.ndarray) -> np.ndarray | None:
     """Return (rows, frames, axes), NaN where unknown; with one frame if no neuron ever moves."""
     if recording.positions is None:
         return None
-    positions = recording.positions[rows].astype(dtype)
+    positions = recording.positions[rows].astype(np.float32)
     positions[~np.isfinite(positions).all(axis=-1)] = np.nan
     if positions.ndim == 2:
         return positions[:, None]

@@ -110,6 +110,7 @@ def _correct(recording: Recording, settings: Mapping[str, Any], workers: Workers
     workers.begin_stage(until=_SHARE_BEFORE_STRAYS)
     method, bar = settings["method"], settings["min_confidence"]
     swaps = find_swaps(neurons, rows, method, bar, workers, is_followed=identities.by_paths)
+    del neurons  # as large as the input
 
     # 4. The strays that only the signal shows, in the traces as the default settings leave them.
     workers.begin_stage(until=1.0)

@@ -10,9 +10,12 @@ from napari_unshuffle.neuron_table import neuron_rows
 from napari_unshuffle.recording import Recording
 
 
-def cleaned_recording(correction: Correction) -> Recording:
-    """Return the neurons alone, with all that was measured on a stray blanked."""
-    whole = reassigned(correction.recording, correction.assignment)
+def cleaned_recording(correction: Correction, whole: Recording | None = None) -> Recording:
+    """Return the neurons alone, with all that was measured on a stray blanked.
+
+    `whole` is the recording as reassigned, if that is at hand.
+    """
+    whole = whole or reassigned(correction.recording, correction.assignment)
     rows = neuron_rows(correction.recording.traces, correction.cleaned)
     stray = correction.stray[rows]
     is_moving = whole.positions is not None and whole.positions.ndim == 3

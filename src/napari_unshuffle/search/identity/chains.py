@@ -11,7 +11,7 @@ from napari_unshuffle.search.identity.scene import Scene
 from napari_unshuffle.tissue.affine import CROWD
 from napari_unshuffle.tissue.motion import carry
 from napari_unshuffle.tissue.nearest import closest
-from napari_unshuffle.tissue.spots import NONE
+from napari_unshuffle.tissue.spots import NONE, chains_of
 
 # What is noted of a chain: its spot nearest to the frame, how many spots it has, the track that
 # most of them are in, and that track's lead in a running vote (Boyer and Moore).
@@ -34,6 +34,15 @@ class Chains(NamedTuple):
 
 def no_chains(scene: Scene) -> Chains:
     return Chains(np.empty((0, 4), np.int64), np.empty((0, len(scene.models), *cont.BELIEF_SHAPE)))
+
+
+def count_held(scene: Scene, links: np.ndarray, direction: int) -> int:
+    """About how many chains a pass in this direction holds, summed over its frames."""
+    frame, chain = scene.spots.frame, chains_of(links[0])
+    tips = np.flatnonzero(links[int(direction < 0)] == NONE)
+    left = scene.spots.n_frames - frame[tips] if direction > 0 else frame[tips]
+    patience = np.minimum(_PATIENCE * np.bincount(chain)[chain[tips]], scene.horizon)
+    return len(chain) + int(np.minimum(patience, left).sum())
 
 
 class Shelf:

@@ -16,7 +16,7 @@ from napari_unshuffle.tissue.spots import NONE, Spots, chains_of
 
 _MOST_FITTED = 15_000  # samples; more would not sharpen a dozen settings
 # In the time that a track lasts, each neuron leaves a loose end. Without places to tell them apart,
-# one is kept for this many such times. With fewer, an end's rivals are forgotten and it wins wrongly.
+# one is kept for this many such times. With fewer, its rivals are forgotten and it wins wrongly.
 _LIFETIMES = 2
 
 

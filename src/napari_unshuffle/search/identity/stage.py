@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_unshuffle.correction import APPLIED, Episode, Stray, compose, reassigned
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.search.channels import prepare_channels, prepare_positions
+from napari_unshuffle.search.channels import prepare_channels
 from napari_unshuffle.search.identity.cues import channel_cue, crowding, place_cue
 from napari_unshuffle.search.identity.moves import list_moves
 from napari_unshuffle.search.identity.neurons import doubt_strays, settle
@@ -40,16 +40,15 @@ class Identities(NamedTuple):
         is_stray = np.zeros(recording.traces.shape, bool)
         for track, first, last, _, _ in strays:
             is_stray[track, first : last + 1] = True
-        blanked = {}
+        assignment = compose(self.sure, recording.n_neurons, recording.n_frames)
+        neurons, blanked = reassigned(recording, assignment), {}
+        is_stray = np.take_along_axis(is_stray, assignment, axis=0)
         for name in ("traces", "reference", "sizes", "positions"):
-            values = getattr(recording, name)
+            values = getattr(neurons, name)  # a copy of the input's
             if values is not None and (name != "positions" or values.ndim == 3):
-                blanked[name] = values.astype(np.result_type(values, np.float32))
+                blanked[name] = values.astype(np.result_type(values, np.float32), copy=False)
                 blanked[name][is_stray] = np.nan
-        return reassigned(
-            replace(recording, **blanked),
-            compose(self.sure, recording.n_neurons, recording.n_frames),
-        )
+        return replace(neurons, **blanked)
 
     def emptied(self, recording: Recording, neurons: Recording) -> set[int]:
         """The rows that had samples in `recording`, and have none in what `apply` made of it."""
@@ -65,18 +64,19 @@ def find_identities(recording: Recording, workers: Workers, *, join: bool) -> Id
     if not (has_paths or _has_loose_ends(recording.traces)):
         return Identities()
     rows = usable_rows(recording, fewest_frames=1)[0]
-    positions = prepare_positions(recording, rows, np.float64)
-    has_paths = positions is not None and positions.shape[1] > 1
-    if positions is not None and has_paths:  # A track that is never placed cannot be followed.
-        is_placed = (np.isfinite(positions[..., 0]) & np.isfinite(recording.traces[rows])).any(1)
-        rows, positions = rows[is_placed], positions[is_placed]
+    spots, places = _spots_of(recording, rows)
+    has_paths = places is not None and _any_moves(spots, places)
+    if places is not None and has_paths:  # A track that is never placed cannot be followed.
+        rows = rows[np.unique(spots.track[~np.isnan(places[:, 0])])]
+        spots, places = _spots_of(recording, rows)
     if len(rows) < 2 or not (has_paths or _has_loose_ends(recording.traces[rows])):
         return Identities()
 
     workers.begin_stage(until=_SHARE_OF_JOB)
     workers.report(0.0, "Measuring the tissue's motion (the first run also compiles)")
-    spots = Spots.where(np.isfinite(recording.traces[rows]))
-    linkings = _link(spots, prepare_channels(recording, rows), positions, workers)
+    at = spots.track, spots.frame
+    channels = [values[at].astype(float) for values in prepare_channels(recording, rows)]
+    linkings = _link(spots, channels, places, has_paths, workers)
     if linkings is None:
         return Identities()
 
@@ -96,21 +96,47 @@ def find_identities(recording: Recording, workers: Workers, *, join: bool) -> Id
     )
 
 
+def _spots_of(recording: Recording, rows: np.ndarray) -> tuple[Spots, np.ndarray | None]:
+    """Return the samples of `rows`, and the (spots, axes) place of each, NaN where unknown."""
+    spots, positions = Spots.where(np.isfinite(recording.traces)[rows]), recording.positions
+    if positions is None:
+        return spots, None
+    at = (rows[spots.track], spots.frame)[: positions.ndim - 1]
+    places = positions[at].astype(float)
+    places[~np.isfinite(places).all(axis=1)] = np.nan
+    return spots, places
+
+
+def _any_moves(spots: Spots, places: np.ndarray) -> bool:
+    """Fixed regions have the same place in every frame, whichever neuron is in them."""
+    return bool(np.any(np.abs(places - _some_place(spots, places)) > 0))
+
+
+def _some_place(spots: Spots, places: np.ndarray) -> np.ndarray:
+    """For each spot, one and the same known place of its track."""
+    of_track, is_known = np.full(places.shape, np.nan), ~np.isnan(places[:, 0])
+    of_track[spots.track[is_known]] = places[is_known]
+    return of_track[spots.track]
+
+
 def _link(
-    spots: Spots, channels: list[np.ndarray], positions: np.ndarray | None, workers: Workers
+    spots: Spots,
+    channels: list[np.ndarray],
+    places: np.ndarray | None,
+    has_paths: bool,
+    workers: Workers,
 ) -> Linkings | None:
-    """`channels` and `positions` have a row per track. None if nothing tells tracks apart."""
-    at, onward = (spots.track, spots.frame), links_of(spots.track)[0]
-    cues = [channel_cue(spots, values[at].astype(float), onward) for values in channels]
-    usable = [cue for cue in cues if cue]
-    if positions is not None and positions.shape[1] > 1:
-        places = place_cue(spots, positions[at], onward)
-        return link_by_all_cues(SceneLearner(spots, places, usable), workers)
+    """`channels` and `places` have an entry per spot. None if nothing tells tracks apart."""
+    onward = links_of(spots.track)[0]
+    usable = [cue for values in channels if (cue := channel_cue(spots, values, onward))]
+    if places is not None and has_paths:
+        learner = SceneLearner(spots, place_cue(spots, places, onward), usable)
+        return link_by_all_cues(learner, workers)
     if not usable:
         return None
     linkings = link_loose_ends(SceneLearner(spots, None, usable), workers)
-    if positions is not None:
-        _part_the_distant(spots, positions[spots.track, 0], linkings.likeliest.links)
+    if places is not None:
+        _part_the_distant(spots, _some_place(spots, places), linkings.likeliest.links)
     return linkings
 
 

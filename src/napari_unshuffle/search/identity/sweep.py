@@ -11,6 +11,7 @@ from napari_unshuffle.search.identity.chains import (
     Shelf,
     absorb,
     advance,
+    count_held,
     forecasts,
     no_chains,
 )
@@ -21,7 +22,9 @@ from napari_unshuffle.search.identity.relinking import relink
 from napari_unshuffle.search.identity.scene import Scene
 from napari_unshuffle.search.identity.sharing import share_spots
 
-_MOST_HELD = 100_000  # spots whose beliefs are in memory at once; the rest are computed again
+# Chains whose beliefs are in memory at once, each a kilobyte or two. If a whole pass has more than
+# the first, it is computed again in blocks of the second.
+_MOST_HELD, _MOST_IN_A_BLOCK = 400_000, 100_000
 
 
 class Linking(NamedTuple):
@@ -77,13 +80,14 @@ def sweep(
     of_spots = habits._replace(same_track=habits.same_track + caution / 2)
     frames, pasts = range(scene.spots.n_frames)[order], no_chains(scene)
     known = trail.take(links, direction) if trail else None
-    kept, shelf = list[Chains](), Shelf()
-    for frame, futures in zip(
-        frames, known or _futures(scene, back.copy(), frames, check), strict=True
-    ):
+    kept, n_kept, shelf = list[Chains](), 0, Shelf()
+    for frame, futures in zip(frames, known or _futures(scene, links, frames, check), strict=True):
         check()
-        if trail and n_spots <= _MOST_HELD:
+        n_kept += len(pasts.notes)
+        if trail and max(n_kept, n_spots) <= _MOST_HELD:
             kept.append(pasts)
+        else:
+            kept.clear()
         ahead = forecasts(scene, futures, frame)
         if scene.places.shape[1]:
             share_spots(scene, of_spots, draft, frame, pasts, futures, ahead)
@@ -96,10 +100,13 @@ def sweep(
 
 
 def _futures(
-    scene: Scene, back: np.ndarray, frames: range, check: Callable[[], None]
+    scene: Scene, links: np.ndarray, frames: range, check: Callable[[], None]
 ) -> Iterator[Chains]:
     """Yield for each frame the chains of the frames after it, carried back to it."""
-    per_block = max(_MOST_HELD * len(frames) // len(back), math.isqrt(len(frames)))
+    back = np.ascontiguousarray(links[int(frames.step > 0)])
+    n_held = count_held(scene, links, -frames.step)
+    per_block = max(_MOST_IN_A_BLOCK * len(frames) // n_held, math.isqrt(len(frames)))
+    per_block = len(frames) if n_held <= _MOST_HELD else per_block
     blocks = [frames[first : first + per_block] for first in range(0, len(frames), per_block)]
 
     def through(block: range, chains: Chains) -> list[Chains]:

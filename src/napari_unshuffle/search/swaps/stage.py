@@ -62,7 +62,7 @@ def source_of(n_frames: int, is_followed: bool) -> str:
 def _search(
     recording: Recording, rows: np.ndarray, pair: list[int] | None, workers: Workers
 ) -> Findings:
-    positions = prepare_positions(recording, rows, np.float32)
+    positions = prepare_positions(recording, rows)
     normalisation = prepare_normalisation(recording, rows)
     search = Search(prepare_channels(recording, rows), positions, normalisation, workers)
     found = search.ask(*np.flatnonzero(np.isin(rows, pair)).tolist()) if pair else search.run()
