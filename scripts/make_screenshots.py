@@ -14,6 +14,7 @@ from unittest.mock import patch
 
 os.environ["NAPARI_CONFIG"] = ""  # napari's defaults, and not the developer's settings
 
+import pandas as pd
 from method_figures import draw_method_figures
 from napari.settings import get_settings
 from qtpy.QtCore import Qt
@@ -21,7 +22,9 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox
 
 from napari_unshuffle import Review, read_recording, unshuffle
+from napari_unshuffle.gui.columns import ColumnsDialog
 from napari_unshuffle.gui.launch import PLUGIN, open_viewer
+from napari_unshuffle.io.preview import TableFile, preview_table
 from napari_unshuffle.simulate.samples import sample_path
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
@@ -35,6 +38,7 @@ FOR_THE_MANUAL = {
     "worm": "dark",
     "check": "dark",
     "table": "dark",
+    "columns": "dark",
     "reopened": "light",
     "pair": "light",
 }
@@ -125,6 +129,19 @@ class User:
         assert (scratch / "own" / "corrected_table.csv").exists()
         yield "movie-and-table"
 
+    def wavelengths(self, scratch: Path) -> Iterator[str]:
+        """The dialog is shown and not run, as it would wait for the user."""
+        first = pd.read_csv(sample_path("traces.csv"), index_col=0).iloc[:, :8]
+        kinds = {"340": first, "380": (4000 / (first + 40)).round(2)}
+        columns = {f"R{n + 1} {k}": kinds[k].iloc[:, n] for n in range(8) for k in kinds}
+        pd.DataFrame(columns).to_csv(path := scratch / "two_wavelengths.csv")
+        file = TableFile(path, {"array": "340", "reference_channel": "none"}, as_rois=False)
+        self.viewer.layers.clear()
+        dialog = ColumnsDialog(file, preview_table(file), preview_table, self.widget.window())
+        dialog.show()
+        yield "columns"
+        dialog.close()
+
     def pipeline(self, scratch: Path) -> Iterator[str]:
         traces, saved = sample_path("traces.csv"), scratch / "worm1.unshuffle"
         Review(unshuffle(read_recording(traces))).save(saved)
@@ -157,6 +174,7 @@ def main(folder: Path | None, scratch: Path) -> None:
         user.first_recording(scratch),
         user.other_samples(),
         user.own_data(scratch),
+        user.wavelengths(scratch),
         user.pipeline(scratch),
     )
     for step in (step for tour in tours for step in tour):
