@@ -17,7 +17,17 @@ BAR = 3  # in pixels
 HANDLE_WIDTH = 2  # in pixels: it can be told from the cursor
 
 
-class Bands(pg.GraphicsObject):
+class _Overlay(pg.GraphicsObject):
+    """Covers whatever part of the plot is in view."""
+
+    def boundingRect(self) -> QRectF:
+        return self.viewRect() or QRectF()
+
+    def viewRangeChanged(self) -> None:
+        self.prepareGeometryChange()
+
+
+class Bands(_Overlay):
     """One item for all of a case's entries, which can be thousands. Always as tall as the view."""
 
     def __init__(self) -> None:
@@ -43,12 +53,6 @@ class Bands(pg.GraphicsObject):
         }
         self.update()
 
-    def boundingRect(self) -> QRectF:
-        return self.viewRect() or QRectF()
-
-    def viewRangeChanged(self) -> None:
-        self.prepareGeometryChange()
-
     def paint(self, painter: QPainter, *_: object) -> None:
         view = self.boundingRect()
         for status, spans in self.spans.items():
@@ -60,7 +64,7 @@ class Bands(pg.GraphicsObject):
                 painter.drawRect(QRectF(left, view.top(), right - left, view.height()))
 
 
-class PieceNames(pg.GraphicsObject):
+class PieceNames(_Overlay):
     """Along the top, a bar for each piece of a neuron, with its track's name if there is room."""
 
     def __init__(self) -> None:
@@ -72,12 +76,6 @@ class PieceNames(pg.GraphicsObject):
         if pieces or self.pieces:
             self.pieces = pieces
             self.update()
-
-    def boundingRect(self) -> QRectF:
-        return self.viewRect() or QRectF()
-
-    def viewRangeChanged(self) -> None:
-        self.prepareGeometryChange()
 
     def paint(self, painter: QPainter, *_: object) -> None:
         to_pixels, metrics = painter.transform(), painter.fontMetrics()
