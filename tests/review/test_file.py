@@ -6,10 +6,11 @@ from pathlib import Path
 from zipfile import ZipFile
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from napari_unshuffle import Correction, InputError, Recording, Review
+from napari_unshuffle import Correction, InputError, Recording, Review, read_recording
 from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, Join, Split, Stray
 from napari_unshuffle.review import autosave
 from napari_unshuffle.review.fingerprint import fingerprint
@@ -265,3 +266,12 @@ def test_trouble_with_the_automatic_copy_is_said(folder):
     next(folder.glob("*.json")).write_text("{")
     assert "could not be read" in resumed(RUN)[1]
     assert [each.read_text() for each in folder.glob("*.damaged")] == ["{"]
+
+
+def test_a_review_from_when_a_column_was_read_as_a_neuron_opens_once_that_is_stated(tmp_path):
+    path, names = tmp_path / "a.csv", RECORDING.names
+    pd.DataFrame(TRACES.T, columns=names).assign(stim=0.5).to_csv(path, index_label="frame")
+    with pytest.raises(InputError, match="give it the role trace"):
+        Review.open(VERSION_1, read_recording(path, columns={names[2]: "ignore"}))
+    stated = read_recording(path, columns="*=trace,stim=ignore")
+    assert Review.open(VERSION_1, stated).correction.swaps.equals(decided().correction.swaps)

@@ -62,6 +62,8 @@ class Work(NamedTuple):
                 f"it has {known.neurons} neurons × {known.frames} frames, and this recording has "
                 f"{actual.neurons} × {actual.frames}"
             )
+            if any(note.startswith("Columns left out") for note in recording.notes):
+                difference += " (to read a column that was left out, give it the role trace)"
         elif known.names != actual.names:
             difference = "the neurons have other names or another order"
         else:
