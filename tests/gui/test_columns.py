@@ -9,6 +9,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QMenu
 
 from napari_unshuffle.gui.columns import ColumnsDialog
+from napari_unshuffle.gui.widget import WIDTH
 
 
 @pytest.fixture
@@ -66,10 +67,11 @@ def test_a_question_is_answered_and_the_reading_revised(
         assert shown_roles(dialog) == ["Frame", *["Trace", "Reference"] * 3]
         assert "3 neurons × 40 frames" in dialog.outcome.text()
 
-    inputs = widget.inputs
+    inputs, narrow = widget.inputs, WIDTH - 20
     assert not inputs.signal_columns.isVisible()
     click_with(inputs.open_button, answer, path)
     assert_array_equal(inputs.signal.layer.data, first)
+    assert inputs.minimumSizeHint().width() <= narrow  # the button must not widen the dock
 
     def revise(dialog):
         qtbot.keyClicks(dialog.search, "W1")

@@ -132,3 +132,13 @@ def test_fixed_places_far_apart_forbid_a_join(calcium):
     assert not applied(unshuffle(traces, positions=places))
     places[12] = places[11] + 0.1
     assert applied(unshuffle(traces, positions=places)) == {"join"}
+
+
+def test_the_result_is_the_same_when_beliefs_are_not_kept_but_computed_again(monkeypatch):
+    recording = simulate_tracking(12, 150, mistakes=("break", "hop"), lengths=(5, 15)).recording
+    kept = unshuffle(recording)
+    for limit in ("_MOST_HELD", "_MOST_IN_A_BLOCK"):
+        monkeypatch.setattr(f"napari_unshuffle.search.identity.sweep.{limit}", 300)
+    again = unshuffle(recording, threads=1)
+    assert kept.episodes and np.array_equal(again.assignment, kept.assignment)
+    assert np.allclose(again.confidence, kept.confidence, atol=1e-3)

@@ -7,7 +7,7 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QComboBox
 
 # A long layer name must not widen the dock.
-MIN_CHARACTERS = 10
+MIN_CHARACTERS = 6
 
 
 class LayerChoice(QComboBox):
