@@ -36,11 +36,12 @@ class Curve(NamedTuple):
 
 # Fitted, and checked on recordings that were left out, by benchmarks/calibration.py.
 CURVES = {
-    "join": Curve(0.29, 1.366, 0.9938),
-    "hop": Curve(0.9058, -0.2459, 0.9741),
-    "stray by motion": Curve(0.8309, 0.4804, 0.9701),
+    "join": Curve(0.4249, 1.284, 0.9899),
+    "hop": Curve(1.034, -0.6665, 0.9749),
+    "stray by motion": Curve(0.6359, 0.8905, 0.966),
     "short swap": Curve(0.8459, 0.09164, 0.9997),
     "lasting swap": Curve(0.6044, 0.5526, 0.9955),
+    # Stricter than its fit, which rests on a few dozen cases and fails on those left out.
     "swap against motion": Curve(0.4081, -0.7109, 0.9905),
     "stray by signal": Curve(1.492, -4.523, 0.9921, 0.252),
 }
