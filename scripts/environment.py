@@ -48,16 +48,7 @@ def install_project(*extras):
     wanted = {f"{digest} {extra}" for extra in extras}
     installed = set(stamp.read_text().splitlines()) if stamp.exists() else set()
     if not wanted <= installed:
-        # Most of the libraries' modules are never imported, so compiling them all is wasted.
-        pip = (
-            PYTHON,
-            "-m",
-            "pip",
-            "install",
-            "--quiet",
-            "--no-compile",
-            "--disable-pip-version-check",
-        )
+        pip = (PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check")
         what = "Installing the project and its dependencies (a few minutes the first time)"
         step(what, *pip, "--editable", f".[{','.join(extras)}]")
         current = {line for line in installed | wanted if line.startswith(digest)}
