@@ -17,6 +17,7 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "error_model": "numpy",
+    "no_cfunc_wrapper": True,
 }
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rf"^from {_PACKAGE.name}([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -40,6 +41,12 @@ def inner(function: Function) -> Function:
     _source(Path(function.__code__.co_filename))  # as it is now, should it change on disk later
     options: dict[str, Any] = _OPTIONS | {"forceinline": True, "_nrt": False}
     return cast(Function, numba.njit(**options)(function))
+
+
+def step(function: Function) -> Function:
+    """Paste into the one kernel that calls it, so that a long one is not compiled twice."""
+    _source(Path(function.__code__.co_filename))
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:

@@ -185,7 +185,8 @@ def invert(belief: np.ndarray, out: np.ndarray) -> None:
     determinant = 1.0
     for k in range(N_TERMS):  # Gauss-Jordan, which needs no pivoting on a covariance
         determinant *= out[k, k]
-        pivot, out[k, k] = 1 / out[k, k], 1.0
+        pivot = 1 / out[k, k]
+        combine(out[k], _ALL_BUT[k], out[k], 1.0, _UNIT[k])
         combine(out[k], pivot, out[k], 0.0, 0.0)
         for row in range(N_TERMS):
             if row != k:

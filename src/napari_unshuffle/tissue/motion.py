@@ -7,6 +7,7 @@ not, and a second fit to the few nearest adds the detail.
 """
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from napari_unshuffle.compiled import inner, kernel
 from napari_unshuffle.tissue.affine import fit_affine
 from napari_unshuffle.tissue.nearest import closest, nearest
-from napari_unshuffle.tissue.spots import NONE, Spots, chains_of
+from napari_unshuffle.tissue.spots import NONE, Spots
 
 # Neighbours in the two fits. A single step is noisy: with 12, the first fit broke true links.
 _MANY, _FEW = 32, 14
@@ -39,8 +40,10 @@ def estimate_motion(
 ) -> Motion:
     """Forwards. `lost` is the unrest of a frame from which no link leads to the next."""
     fast = fit_steps(spots, places, spots.steps(places, links[0]), _MANY, lost, spread)
-    slow = fit_steps(spots, places, _drift(spots, places, links[0], fast), _FEW, 0.0, spread)
-    return Motion(fast.warp + slow.warp, fast.unrest + _DRIFT_COUNTS * slow.unrest)
+    slow = fit_steps(spots, places, _drift(spots, places, links, fast, spread), _FEW, 0.0, spread)
+    fast.warp[:] += slow.warp
+    fast.unrest[:] += _DRIFT_COUNTS * slow.unrest
+    return fast
 
 
 def fit_steps(
@@ -53,8 +56,9 @@ def fit_steps(
 ) -> Motion:
     """Fit (spots, axes) `steps`, NaN where a spot has none."""
     n_spots, n_axes = places.shape
-    motion = Motion(np.zeros((n_spots, 1 + n_axes, n_axes)), np.full(n_spots, float(lost)))
-    places, steps = np.ascontiguousarray(places), np.ascontiguousarray(steps)
+    warp = np.zeros((n_spots, 1 + n_axes, n_axes), np.float32)
+    motion = Motion(warp, np.full(n_spots, lost, np.float32))
+    places, steps = (np.ascontiguousarray(x, np.float32) for x in (places, steps))
     list(
         spread(
             lambda starts: fit_affine(places, steps, starts, *motion, n_neighbours), spots.blocks()
@@ -80,7 +84,7 @@ def _invert(
     for frame in range(len(starts) - 1):
         first, stop, before = starts[frame], starts[frame + 1], starts[max(frame - 1, 0)]
         limits = np.full(stop - first, np.inf)
-        sources = nearest(landings[before:first], places[first:stop], 1, limits)[0]
+        sources = nearest(landings[before:first], places[first:stop], 1, limits)
         for spot in range(first, stop):
             source = before + sources[spot - first, 0] if frame else spot
             _undo(motion.warp[source], work)
@@ -111,28 +115,54 @@ def _undo(warp: np.ndarray, out: np.ndarray) -> None:
                     out[row, j] -= factor * out[k, j]
 
 
-def _drift(spots: Spots, places: np.ndarray, onward: np.ndarray, motion: Motion) -> np.ndarray:
+def _drift(
+    spots: Spots, places: np.ndarray, links: np.ndarray, motion: Motion, spread: Spread
+) -> np.ndarray:
     """Each spot's velocity against `motion`, over the links around it, across gaps too."""
-    chain = chains_of(onward)
-    order = np.argsort(chain, kind="stable")
-    order = order[onward[order] != NONE]
-    drift = np.full(places.shape, np.nan)
-    if len(order) == 0:
-        return drift
-    after = onward[order]
-    moved = carry_across(motion, places, spots.starts, spots.frame, order, spots.frame[after])[0]
-    errors = places[after] - places[order] - moved
-    sizes = np.linalg.norm(errors, axis=1)
-    is_usual = sizes <= _HOP * np.median(sizes)
-    table = np.column_stack([errors, spots.shot[after] - spots.shot[order]]) * is_usual[:, None]
-    totals = np.cumsum(np.vstack([0 * table[:1], table]), axis=0)
-    index, own = np.arange(len(order)), chain[order]
-    first = np.maximum(index - _SMOOTHING, np.searchsorted(own, own))
-    stop = np.minimum(index + _SMOOTHING + 1, np.searchsorted(own, own, side="right"))
-    sums = totals[stop] - totals[first]
-    enough = sums[:, -1] > _SMOOTHING
-    drift[order[enough]] = sums[enough, :-1] / sums[enough, -1:]
+    onward, errors = links[0], np.full(places.shape, np.nan, np.float32)
+
+    def measure(starts: np.ndarray) -> None:
+        before = starts[0] + np.flatnonzero(onward[starts[0] : starts[-1]] != NONE)
+        after = onward[before]
+        moved = carry_across(motion, places, spots.starts, spots.frame, before, spots.frame[after])
+        errors[before] = places[after] - places[before] - moved[0]
+
+    list(spread(measure, spots.blocks()))
+    squares, drift = np.einsum("ij,ij->i", errors, errors), np.full_like(errors, np.nan)
+    if (onward != NONE).any():
+        is_usual = squares <= _HOP**2 * np.median(squares[onward != NONE])
+        average = partial(_average_along, links, spots.shot, errors, is_usual, drift)
+        list(spread(average, spots.blocks()))
     return drift
+
+
+@kernel
+def _average_along(
+    links: np.ndarray,
+    shot: np.ndarray,
+    errors: np.ndarray,
+    is_usual: np.ndarray,
+    out: np.ndarray,
+    starts: np.ndarray,
+) -> None:
+    """For each linked spot of a block, the usual `errors` around it in its chain, per shot."""
+    total = np.empty(errors.shape[1])
+    for spot in range(starts[0], starts[-1]):
+        if links[0, spot] == NONE:
+            continue
+        other, n_links, n_shots = spot, _SMOOTHING + 1, 0
+        while n_links <= 2 * _SMOOTHING and links[1, other] != NONE:
+            other, n_links = links[1, other], n_links + 1
+        for axis in range(len(total)):
+            total[axis] = 0.0
+        while n_links and links[0, other] != NONE:
+            if is_usual[other]:
+                n_shots += shot[links[0, other]] - shot[other]
+                for axis in range(len(total)):
+                    total[axis] += errors[other, axis]
+            other, n_links = links[0, other], n_links - 1
+        for axis in range(len(total) if n_shots > _SMOOTHING else 0):
+            out[spot, axis] = total[axis] / n_shots
 
 
 @inner

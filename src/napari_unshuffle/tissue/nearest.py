@@ -1,77 +1,109 @@
 """Nearest neighbours for use inside kernels, where scipy's trees cannot be called."""
 
+import math
+
 import numpy as np
 
 from napari_unshuffle.compiled import inner, kernel
 from napari_unshuffle.tissue.spots import NONE
 
+_STRIDE = 32  # points that the processor compares in one turn of a loop
+_WINDOW = 256  # measuring so many is quicker than choosing which to measure
+
 
 @kernel
-def nearest(
-    points: np.ndarray, queries: np.ndarray, count: int, limits: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the indices of the `count` points nearest to each query, and squared distances.
+def nearest(points: np.ndarray, queries: np.ndarray, count: int, limits: np.ndarray) -> np.ndarray:
+    """Return (queries, count): the indices of the nearest points, in up to three axes.
 
-    Where fewer lie within a query's squared distance in `limits`, the rest are `NONE`.
+    Where fewer lie within a query's squared distance in `limits`, the rest are `NONE`. Distances
+    that agree to about four digits count as equal.
     """
-    count = min(count, len(points))
-    found, squares = np.empty((len(queries), count), np.int64), np.empty((len(queries), count))
-    order, along = sorted_order(points), np.empty(len(points))
-    for index, point in enumerate(order):
-        along[index] = points[point, 0]
-    for query in range(len(queries) if count else 0):
-        own, distances = found[query], squares[query]
-        for rank in range(count):
-            own[rank], distances[rank] = NONE, limits[query]
-        start = first_from(along, queries[query, 0])
-        _walk(points, order, along, queries[query], start, 1, own, distances)
-        _walk(points, order, along, queries[query], start - 1, -1, own, distances)
-    return found, squares
+    found = np.full((len(queries), min(count, len(points))), NONE)
+    order, size = np.arange(len(points)), -(-len(points) // _STRIDE) * _STRIDE
+    if size > _WINDOW:
+        sort_along(points, 0, order)
+    columns, keys = np.zeros((3, size), np.float32), np.empty(size, np.uint32)
+    for index in range(size):
+        for axis in range(points.shape[1]):
+            columns[axis, index] = points[order[index], axis] if index < len(order) else np.inf
+    if found.size:
+        _search(columns, order, queries, limits, keys, found)
+    return found
 
 
 @inner
-def _walk(
-    points: np.ndarray,
+def _search(
+    columns: np.ndarray,
     order: np.ndarray,
-    along: np.ndarray,
-    query: np.ndarray,
-    index: int,
-    step: int,
+    queries: np.ndarray,
+    limits: np.ndarray,
+    keys: np.ndarray,
     found: np.ndarray,
-    squares: np.ndarray,
 ) -> None:
-    """Go outwards along the first axis, until that axis alone is too far."""
-    last = len(found) - 1
-    while 0 <= index < len(order):
-        point, square = order[index], (along[index] - query[0]) ** 2
-        if square > squares[last]:
-            break
-        for axis in range(1, len(query)):
-            square += (points[point, axis] - query[axis]) ** 2
-        if square < squares[last]:
-            rank = last
-            while rank and square < squares[rank - 1]:
-                squares[rank], found[rank] = squares[rank - 1], found[rank - 1]
-                rank -= 1
-            squares[rank], found[rank] = square, point
-        index += step
+    """Look in a window along the first axis, and widen it until that axis alone is too far."""
+    along, size = columns[0], len(keys)
+    for query in range(len(queries)):
+        place, own, width = queries[query], found[query], min(_WINDOW, size)
+        centre = first_from(along, place[0]) if width < size else 0
+        while True:
+            first = min(max(centre - width // 2, 0), size - width)
+            reach = _rank(columns, first, keys[:width], place, limits[query], own)
+            left = place[0] - along[first - 1] if first else np.inf
+            right = along[first + width] - place[0] if first + width < size else np.inf
+            if not min(left, right) < math.sqrt(reach):
+                break
+            width = min(2 * width, size)
+        for rank in range(len(own)):
+            own[rank] = NONE if own[rank] == NONE else order[own[rank]]
 
 
-@kernel
-def sorted_order(points: np.ndarray) -> np.ndarray:
-    """Along the first axis, by Shell's sort, which compiles far sooner than `np.argsort`."""
-    order, keys, stride = np.arange(len(points)), np.empty(len(points)), len(points)
-    for index in range(len(points)):
-        keys[index] = points[index, 0]
+@inner
+def _rank(
+    columns: np.ndarray,
+    first: int,
+    keys: np.ndarray,
+    place: np.ndarray,
+    limit: float,
+    found: np.ndarray,
+) -> float:
+    """Fill `found` from a window of the columns. Return the squared distance that it reaches to.
+
+    The bits of a positive float sort as an integer's do. A key is those of a squared distance, with
+    the index in place of the last few, so that one search for a minimum gives both.
+    """
+    xs, ys, zs = columns[0, first:], columns[1, first:], columns[2, first:]
+    x, n_axes, index_bits = np.float32(place[0]), len(place), np.uint32(_WINDOW - 1)
+    y, z = np.float32(place[1] if n_axes > 1 else 0), np.float32(place[2] if n_axes > 2 else 0)
+    while index_bits < len(keys) - 1:
+        index_bits = np.uint32(2 * index_bits + 1)
+    least, bound = np.uint32(2**32 - 1), np.float32(limit).view(np.uint32)
+    for index in range(len(keys)):
+        dx, dy, dz = xs[index] - x, ys[index] - y, zs[index] - z
+        bits = np.float32(dx * dx + dy * dy + dz * dz).view(np.uint32)
+        keys[index] = np.uint32(bits & np.uint32(~index_bits) | np.uint32(index))
+        least = min(least, keys[index])
+    for rank in range(len(found)):
+        if rank and least < bound:
+            beyond, least = np.uint32(least + np.uint32(1)), np.uint32(2**32 - 1)
+            for index in range(len(keys)):  # Those already taken wrap round, and come last.
+                least = min(least, np.uint32(keys[index] - beyond))
+            least = np.uint32(least + beyond)
+        found[rank] = first + np.int64(least & index_bits) if least < bound else NONE
+    return float(np.uint32(min(least, bound)).view(np.float32))
+
+
+@inner
+def sort_along(points: np.ndarray, axis: int, order: np.ndarray) -> None:
+    """Sort the indices in `order`, by Shell's sort, which compiles far sooner than `np.argsort`."""
+    stride = len(order)
     while stride > 1:
         stride = max(stride * 2 // 7, 1)
-        for index in range(stride, len(keys)):
-            item, key, place = order[index], keys[index], index
-            while place >= stride and keys[place - stride] > key:
-                order[place], keys[place] = order[place - stride], keys[place - stride]
+        for index in range(stride, len(order)):
+            item, place = order[index], index
+            while place >= stride and points[order[place - stride], axis] > points[item, axis]:
+                order[place] = order[place - stride]
                 place -= stride
-            order[place], keys[place] = item, key
-    return order
+            order[place] = item
 
 
 @inner

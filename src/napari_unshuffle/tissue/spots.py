@@ -54,7 +54,7 @@ def links_of(label: np.ndarray) -> np.ndarray:
     order = np.argsort(label, kind="stable")
     same = label[order[1:]] == label[order[:-1]]
     before, after = order[:-1][same], order[1:][same]
-    links = np.full((2, len(label)), NONE)
+    links = np.full((2, len(label)), NONE, np.int32)
     links[0, before], links[1, after] = after, before
     return links
 

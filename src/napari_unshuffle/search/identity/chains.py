@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.compiled import inner, kernel
+from napari_unshuffle.compiled import inner, kernel, step
 from napari_unshuffle.neuron import continuation as cont
 from napari_unshuffle.search.identity.scene import Scene
 from napari_unshuffle.tissue.affine import CROWD
 from napari_unshuffle.tissue.motion import carry
-from napari_unshuffle.tissue.nearest import closest
-from napari_unshuffle.tissue.spots import NONE, chains_of
+from napari_unshuffle.tissue.nearest import nearest
+from napari_unshuffle.tissue.spots import NONE
 
 # What is noted of a chain: its spot nearest to the frame, how many spots it has, the track that
 # most of them are in, and that track's lead in a running vote (Boyer and Moore).
@@ -20,8 +20,6 @@ _MOST_VOTES = 100
 # A loose end is kept for this many frames per spot: a neuron may return after minutes, but a spot
 # of noise is soon forgotten.
 _PATIENCE = 10
-_BLOCK = 2**15  # chains: some tens of megabytes
-_UNWANTED = np.empty(0)
 # A forecast for a frame is its mean on each axis, and then these.
 SPREAD, NOISE_LEVEL = cont.MOST_AXES, cont.MOST_AXES + 1
 VARIANCE, DENSITY = SPREAD, NOISE_LEVEL  # in their places, where a past and a future meet
@@ -32,64 +30,22 @@ class Chains(NamedTuple):
     beliefs: np.ndarray  # (chains, cues, *BELIEF_SHAPE)
 
 
-def no_chains(scene: Scene) -> Chains:
-    return Chains(np.empty((0, 4), np.int64), np.empty((0, len(scene.models), *cont.BELIEF_SHAPE)))
+def room_for(scene: Scene, n_chains: int) -> Chains:
+    beliefs = np.empty((n_chains, len(scene.models), *cont.BELIEF_SHAPE))
+    return Chains(np.empty((n_chains, 4), np.int64), beliefs)
 
 
-def count_held(scene: Scene, links: np.ndarray, direction: int) -> int:
-    """About how many chains a pass in this direction holds, summed over its frames."""
-    frame, chain = scene.spots.frame, chains_of(links[0])
-    tips = np.flatnonzero(links[int(direction < 0)] == NONE)
-    left = scene.spots.n_frames - frame[tips] if direction > 0 else frame[tips]
-    patience = np.minimum(_PATIENCE * np.bincount(chain)[chain[tips]], scene.horizon)
-    return len(chain) + int(np.minimum(patience, left).sum())
-
-
-class Shelf:
-    """Hands out room for beliefs from large blocks. The system maps small ones page by page."""
-
-    def __init__(self) -> None:
-        self._free = np.empty(0)
-
-    def offer(self, n_chains: int, like: np.ndarray) -> np.ndarray:
-        """Return room for at least this many, of which `keep` takes what was needed."""
-        if len(self._free) < n_chains or self._free.ndim == 1:
-            self._free = np.empty((max(_BLOCK, 4 * n_chains), *like.shape[1:]))
-        return self._free
-
-    def keep(self, n_chains: int) -> np.ndarray:
-        kept, self._free = self._free[:n_chains], self._free[n_chains:]
-        return kept
-
-
+@step
 def absorb(
-    scene: Scene,
-    chains: Chains,
-    frame: int,
-    onward: np.ndarray,
-    shelf: Shelf,
-    evidence: np.ndarray = _UNWANTED,
+    scene: Scene, chains: Chains, frame: int, onward: np.ndarray, room: Chains, evidence: np.ndarray
 ) -> Chains:
     """Add each spot of `frame` to the chain that is linked to it, or start a chain with it.
 
-    `onward` gives each spot's next, in the direction of travel. The chains of this frame's spots
-    come first in the result, in their order. Old loose ends are dropped. `evidence` receives, for
-    each spot, the log odds that the cues give for its continuing its chain.
+    `onward` gives each spot's next, in the direction of travel. The result is the beginning of
+    `room`. The chains of this frame's spots come first in it, in their order, and old loose ends
+    are dropped. `evidence`, unless empty, receives for each spot the log odds that the cues give
+    for its continuing its chain.
     """
-    most = len(chains.notes) + scene.spots.starts[frame + 1] - scene.spots.starts[frame]
-    notes = _absorb(scene, chains, frame, onward, shelf.offer(most, chains.beliefs), evidence)
-    return Chains(notes, shelf.keep(len(notes)))
-
-
-@kernel
-def _absorb(
-    scene: Scene,
-    chains: Chains,
-    frame: int,
-    onward: np.ndarray,
-    beliefs: np.ndarray,
-    evidence: np.ndarray,
-) -> np.ndarray:
     spots = scene.spots
     first, stop = spots.starts[frame], spots.starts[frame + 1]
     goes_to, n_chains = np.full(len(chains.notes), NONE), stop - first
@@ -101,10 +57,12 @@ def _absorb(
         elif onward[tip] != NONE or abs(frame - spots.frame[tip]) <= patience:
             goes_to[old] = n_chains
             n_chains += 1
-    notes = np.zeros((n_chains, 4), np.int64)
+    notes, beliefs = room.notes[:n_chains], room.beliefs[:n_chains]
+    for chain in range(stop - first):
+        notes[chain, LENGTH], notes[chain, VOTES] = 0, 0
     _carry_over(chains, goes_to, notes, beliefs)
     _take_in(scene, frame, notes, beliefs, evidence)
-    return notes
+    return Chains(notes, beliefs)
 
 
 @inner
@@ -157,13 +115,20 @@ def advance(scene: Scene, chains: Chains, frame: int, direction: int) -> None:
     dynamics = np.empty((n_cues, cont.DYNAMICS_SHAPE[0], cont.DYNAMICS_SHAPE[1]))
     for cue in range(n_cues):
         cont.set_dynamics(scene.models[cue], dynamics[cue])
-    where = np.empty((len(chains.notes), n_axes))
+    where = np.empty((len(chains.notes), n_axes), np.float32)
+    _locate(chains.beliefs, scene.terms[0, frame], where)
+    # An unseen neuron goes where the nearest seen one's tissue goes.
+    seen = scene.places[scene.spots.starts[frame] : scene.spots.starts[frame + 1]]
+    unseen = where[len(seen) if n_axes else len(where) :]
+    guides = nearest(seen, unseen, 1, np.full(len(unseen), np.inf))
+    _advance(scene, chains.beliefs, where, guides, dynamics, frame, direction)
+
+
+@inner
+def _locate(beliefs: np.ndarray, terms: np.ndarray, where: np.ndarray) -> None:
     for chain in range(len(where)):
-        for axis in range(n_axes):
-            where[chain, axis] = cont.expected(
-                chains.beliefs[chain, 0], scene.terms[0, frame], axis
-            )
-    _advance(scene, chains.beliefs, where, dynamics, frame, direction)
+        for axis in range(where.shape[1]):
+            where[chain, axis] = cont.expected(beliefs[chain, 0], terms, axis)
 
 
 @inner
@@ -171,6 +136,7 @@ def _advance(
     scene: Scene,
     beliefs: np.ndarray,
     where: np.ndarray,
+    guides: np.ndarray,
     dynamics: np.ndarray,
     frame: int,
     direction: int,
@@ -179,16 +145,16 @@ def _advance(
     side, n_axes = (1 - direction) // 2, scene.places.shape[1] if stop > first else 0
     for chain in range(len(where)):
         guide = first + chain
-        if guide >= stop:  # An unseen neuron goes where the nearest seen one's tissue goes.
-            guide = closest(scene.places, first, stop, where[chain]) if n_axes else first
+        if guide >= stop:
+            guide = first + max(guides[guide - stop, 0], 0) if n_axes else first
             if n_axes and stop - first < CROWD:  # The step of a few is mostly their own.
                 cont.blur(beliefs[chain, 0], CROWD / (stop - first))
         for cue in range(len(scene.models)):
             unrest = scene.unrest[side, guide, cue] if stop > first else 0.0
             cont.advance(beliefs[chain, cue], scene.models[cue], dynamics[cue], direction, unrest)
         for axis in range(n_axes):
-            step = carry(scene.warp[side, guide], scene.places[guide], where[chain], axis)
-            cont.shift(beliefs[chain, 0], axis, step)
+            moved = carry(scene.warp[side, guide], scene.places[guide], where[chain], axis)
+            cont.shift(beliefs[chain, 0], axis, moved)
 
 
 @kernel

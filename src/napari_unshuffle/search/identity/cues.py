@@ -47,12 +47,15 @@ def place_cue(spots: Spots, positions: np.ndarray, onward: np.ndarray) -> Places
     variances, axes = np.linalg.eigh(covariance + (_FINEST_PLACE * spacing) ** 2 * np.eye(n_axes))
     whitening = axes / np.sqrt(variances)
 
+    # Distances do not change by a turn, and searches are quickest along the longest axis.
+    whitening = whitening @ np.linalg.eigh(np.cov((filled @ whitening).T))[1][:, ::-1]
+
     ball = np.pi ** (n_axes / 2) / gamma(n_axes / 2 + 1) * np.maximum(reach, spacing) ** n_axes
     n_seen = np.diff(spots.starts)[spots.frame]
     density = np.minimum(_N_AROUND / n_seen, 1.0) / ball * np.sqrt(variances.prod())
     grain = _grain(spots.steps(positions @ whitening, onward))
-    cue = Cue(positions @ whitening, np.log(density), _WORST_OF_PLACE, grain)
-    return Places(cue, filled @ whitening, spacing / np.sqrt(variances.mean()))
+    cue = Cue(_single(positions @ whitening), _single(np.log(density)), _WORST_OF_PLACE, grain)
+    return Places(cue, _single(filled @ whitening), spacing / np.sqrt(variances.mean()))
 
 
 def channel_cue(spots: Spots, values: np.ndarray, onward: np.ndarray) -> Cue | None:
@@ -76,7 +79,8 @@ def channel_cue(spots: Spots, values: np.ndarray, onward: np.ndarray) -> Cue | N
     density = 1 / _N_BINS / np.maximum(np.diff(edges), _FINEST_STEP)
     commonness = np.interp(samples, (edges[1:] + edges[:-1]) / 2, np.log(density))
     samples = (samples - edges[_N_BINS // 2])[:, None]
-    return Cue(samples, commonness, _WORST_OF_CHANNEL, _grain(spots.steps(samples, onward)))
+    grain = _grain(spots.steps(samples, onward))
+    return Cue(_single(samples), _single(commonness), _WORST_OF_CHANNEL, grain)
 
 
 def channel_unrest(spots: Spots, cue: Cue, onward: np.ndarray) -> np.ndarray:
@@ -87,6 +91,11 @@ def channel_unrest(spots: Spots, cue: Cue, onward: np.ndarray) -> np.ndarray:
         if len(here) >= CROWD:
             unrest[frame] = 2 * here[len(here) // 2]  # a square's mean is twice its median
     return unrest[spots.frame]
+
+
+def _single(values: np.ndarray) -> np.ndarray:
+    """In units of their noise, single precision is plenty, and halves a large scene."""
+    return np.ascontiguousarray(values, np.float32)
 
 
 def _grain(steps: np.ndarray) -> float:
@@ -112,10 +121,11 @@ def _filled(spots: Spots, positions: np.ndarray) -> np.ndarray:
 
 def crowding(spots: Spots, places: np.ndarray) -> tuple[float, np.ndarray]:
     """Return the usual distance to the nearest spot, and each spot's to the last around it."""
-    closest, reach = np.zeros((2, len(places)))
+    closest, reach = distances = np.zeros((2, len(places)))
     for here in spots.frames():
-        if here.stop - here.start > 1:
-            squares = nearest(places[here], places[here], _N_AROUND + 1, anywhere(places[here]))[1]
-            closest[here], reach[here] = np.sqrt(squares[:, [1, -1]].T)
+        own = _single(places[here] - places[here.start])
+        found = nearest(own, own, _N_AROUND + 1, anywhere(own))
+        if len(own) > 1:
+            distances[:, here] = np.linalg.norm(own[found[:, [1, -1]].T] - own, axis=2)
     apart = closest[closest > 0]
     return float(np.median(apart) if len(apart) else np.sqrt(places.var(axis=0).sum())), reach

@@ -6,13 +6,15 @@ import numpy as np
 
 from napari_unshuffle.compiled import inner
 from napari_unshuffle.search.identity.chains import LENGTH, TIP, Chains
+from napari_unshuffle.search.identity.scene import Scene
 from napari_unshuffle.tissue.spots import NONE
 
 N_CANDIDATES = 4  # the nearest: a neuron that has passed more neighbours than these is lost
+_REMEMBERED = 128  # comparisons per spot of a frame: ten times those in use, so that few collide
 
 
 class Draft(NamedTuple):
-    """In the direction of travel. All but the last are per spot."""
+    """In the direction of travel. All but the last two are per spot."""
 
     onward: np.ndarray
     back: np.ndarray
@@ -20,10 +22,25 @@ class Draft(NamedTuple):
     back_margin: np.ndarray
     spot_margin: np.ndarray
     future_of: np.ndarray  # scratch: the future whose tip each spot is
-    likeness: (
-        np.ndarray
-    )  # without places: how well any neuron's past fits the future that it starts
+    likeness: np.ndarray  # without places: how well a stranger's past fits the future it starts
+    compared: np.ndarray  # a hash table of the tips on either side of a gap, and their evidence
     with_margins: bool
+
+
+def new_draft(
+    scene: Scene,
+    links: np.ndarray,
+    link_margin: np.ndarray,
+    spot_margin: np.ndarray,
+    direction: int,
+    with_margins: bool,
+) -> Draft:
+    """A draft that writes to these arrays, which are those of a `Linking`."""
+    (onward, back), margins = links[::direction], link_margin[::direction]
+    likeness = np.full(0 if scene.places.shape[1] else len(onward), np.nan, np.float32)
+    compared = np.zeros((_REMEMBERED * np.diff(scene.spots.starts).max() + 1, 3))
+    future_of = np.zeros(len(onward), np.int32)
+    return Draft(onward, back, *margins, spot_margin, future_of, likeness, compared, with_margins)
 
 
 @inner

@@ -4,7 +4,7 @@ A sweep changes one frame at a time, and cannot undo an error whose two ends hol
 A group is as many chains of the one linking as share their spots with as many of the other.
 """
 
-from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -12,9 +12,9 @@ from scipy.sparse.csgraph import connected_components
 
 from napari_unshuffle.neuron.continuation import DEGREES
 from napari_unshuffle.search.confidence import SURE_MARGIN
-from napari_unshuffle.search.identity.chains import Shelf, absorb, advance, no_chains
+from napari_unshuffle.search.identity.chains import room_for
 from napari_unshuffle.search.identity.habits import Habits, learn_habits, log_prior
-from napari_unshuffle.search.identity.scene import Scene
+from napari_unshuffle.search.identity.trail import Pages, Trail
 from napari_unshuffle.search.workers import Workers
 from napari_unshuffle.tissue.spots import chains_of, links_of
 
@@ -24,25 +24,26 @@ _SCEPTICAL_DEGREES = 8.0
 
 
 def fuse(
-    scene: Scene, habits: Habits, one: np.ndarray, other: np.ndarray, workers: Workers
+    pages: Pages, habits: Habits, one: np.ndarray, other: np.ndarray, workers: Workers
 ) -> np.ndarray:
-    group = _groups(one, other)
-    lead = _lead(scene, other, one, workers)
-    lead += log_prior(habits, scene.spots, other) - log_prior(habits, scene.spots, one)
+    spots, group = pages.scene.spots, _groups(one, other)
+    lead = _lead(pages, other, one, workers)
+    lead += log_prior(habits, spots, other) - log_prior(habits, spots, one)
     return np.where(np.bincount(group, lead)[group] > 0, other, one)
 
 
-def fuse_with_tracker(scene: Scene, links: np.ndarray, workers: Workers) -> np.ndarray:
+def fuse_with_tracker(pages: Pages, links: np.ndarray, workers: Workers) -> np.ndarray:
     """Keep the departures from the tracker that win when no group may vouch for itself.
 
     One odd neuron that is cut into pieces makes cuts look common, and so justifies its own. The
     tracker is therefore first taken to be faultless, and loses trust only by what is proved then.
     """
-    spots, tracked = scene.spots, links_of(scene.spots.track)
-    group, models = _groups(tracked, links), scene.models.copy()
+    spots, tracked = pages.scene.spots, links_of(pages.scene.spots.track)
+    group, models = _groups(tracked, links), pages.scene.models.copy()
     models[:, DEGREES] = np.minimum(models[:, DEGREES], _SCEPTICAL_DEGREES)
-    scene = scene._replace(models=models)
-    evidence = _lead(scene, links, tracked, workers)
+    pages = copy(pages)
+    pages.scene = pages.scene._replace(models=models)
+    evidence = _lead(pages, links, tracked, workers)
     is_kept, is_first = np.bincount(group) > _WIDESPREAD * len(group), True
     while True:
         habits = learn_habits(spots, np.where(is_kept[group], links, tracked))
@@ -62,20 +63,16 @@ def _groups(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return connected_components(graph, directed=False)[1][ours]
 
 
-def _lead(scene: Scene, one: np.ndarray, other: np.ndarray, workers: Workers) -> np.ndarray:
+def _lead(pages: Pages, one: np.ndarray, other: np.ndarray, workers: Workers) -> np.ndarray:
     """For each spot, how much more evidence the one linking has for it than the other."""
     if np.array_equal(one, other):
         return np.zeros(one.shape[1])
-    return np.subtract(
-        *workers.map(lambda links: _evidence(scene, links, workers.check), [one, other])
-    )
+    return np.subtract(*workers.map(lambda links: _evidence(pages, links), [one, other]))
 
 
-def _evidence(scene: Scene, links: np.ndarray, check: Callable[[], None]) -> np.ndarray:
+def _evidence(pages: Pages, links: np.ndarray) -> np.ndarray:
     """For each spot, the log odds that the cues give for its continuing its chain."""
-    chains, shelf, evidence = no_chains(scene), Shelf(), np.empty(links.shape[1])
-    for frame in range(scene.spots.n_frames):
-        check()
-        chains = absorb(scene, chains, frame, links[0], shelf, evidence)
-        advance(scene, chains, frame, 1)
+    scene, evidence = pages.scene, np.empty(links.shape[1], np.float32)
+    trail = Trail(pages, room_for(scene, 0), range(scene.spots.n_frames), is_kept=False)
+    trail.follow(links, evidence).finish()
     return evidence

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from napari_unshuffle.compiled import inner, kernel
+from napari_unshuffle.compiled import inner, kernel, step
 from napari_unshuffle.neuron import continuation as cont
 from napari_unshuffle.search.identity.chains import (
     DENSITY,
@@ -28,11 +28,13 @@ from napari_unshuffle.tissue.nearest import nearest
 from napari_unshuffle.tissue.spots import NONE
 
 _OUT_OF_SIGHT = 1e9
-# Comparisons with strangers per frame, about a millisecond's. Beyond it, the futures take turns.
-_MOST_COMPARED = 4000
+_SCRAMBLER = 1_000_003  # a large prime, which spreads neighbouring spots over a hash table
+# Comparisons with strangers per frame, under a millisecond's. Beyond it, the futures that start
+# later take turns, and each meets only a sample of the strangers.
+_MOST_COMPARED, _SAMPLED = 1000, 32
 
 
-@kernel
+@step
 def relink(
     scene: Scene,
     habits: Habits,
@@ -50,7 +52,7 @@ def relink(
     here, there = _located(behind, scene.places.shape[1]), _located(ahead, scene.places.shape[1])
     held, limits = np.full(len(here), NONE), np.full(len(here), np.inf)
     _survey(scene, draft, pasts, futures, behind, ahead, there, held, limits)
-    candidates = nearest(there, here, N_CANDIDATES, limits)[0]
+    candidates = nearest(there, here, N_CANDIDATES, limits)
     priors, gains = np.full(candidates.shape, -np.inf), np.full(candidates.shape, -np.inf)
     _look(scene, habits, pasts, futures, behind, ahead, candidates, held, priors, gains)
     is_open = in_doubt(candidates, gains, held, len(there), draft.with_margins)
@@ -63,15 +65,26 @@ def relink(
         is_tracked = _is_tracked(scene, tip, draft.onward[tip])
         for index in range(candidates.shape[1]):
             is_wanted = is_open[past, index] if scene.places.shape[1] else not is_tracked
-            if is_wanted and priors[past, index] > -CERTAIN / 2:
-                pairs[count, 0], pairs[count, 1] = past, candidates[past, index]
-                columns[count] = index
-                count += 1
-            elif is_wanted:
+            if is_wanted:
                 gains[past, index] = priors[past, index]
+            if is_wanted and priors[past, index] > -CERTAIN / 2:
+                future = candidates[past, index]
+                after = futures.notes[future, TIP]
+                gains[past, index] -= likeness[future]
+                known = draft.compared[_hashed(draft, tip, after)]
+                # Two loose ends say the same at each frame of their gap. The last one decides.
+                is_last = abs(scene.spots.frame[after] - frame) == 1
+                if known[0] == tip and known[1] == after and not is_last:
+                    gains[past, index] += known[2]
+                else:
+                    pairs[count, 0], pairs[count, 1], columns[count] = past, future, index
+                    count += 1
     for pair, evidence in enumerate(_evidence(scene, frame, pasts, futures, pairs[:count])):
-        past, index = pairs[pair, 0], columns[pair]
-        gains[past, index] = priors[past, index] + evidence - likeness[pairs[pair, 1]]
+        gains[pairs[pair, 0], columns[pair]] += evidence
+        tip, after = pasts.notes[pairs[pair, 0], TIP], futures.notes[pairs[pair, 1], TIP]
+        if abs(scene.spots.frame[after] - frame) > 1:
+            known = draft.compared[_hashed(draft, tip, after)]
+            known[0], known[1], known[2] = tip, after, evidence
     chosen, of_pasts, of_futures = match(candidates, gains, len(there), draft.with_margins)
     _adopt(draft, pasts, futures, chosen, of_pasts, of_futures)
 
@@ -106,6 +119,11 @@ def _survey(
 
 
 @inner
+def _hashed(draft: Draft, before: int, after: int) -> int:
+    return (before * _SCRAMBLER + after) % len(draft.compared)
+
+
+@inner
 def _is_tracked(scene: Scene, spot: int, linked: int) -> bool:
     return linked != NONE and scene.spots.track[linked] == scene.spots.track[spot]
 
@@ -113,7 +131,7 @@ def _is_tracked(scene: Scene, spot: int, linked: int) -> bool:
 @kernel
 def _located(expected: np.ndarray, n_axes: int) -> np.ndarray:
     """Where chains are expected: in the tissue, or else in the space of the other cues."""
-    where = np.empty((len(expected), n_axes or expected.shape[1]))
+    where = np.empty((len(expected), n_axes or expected.shape[1]), np.float32)
     for chain in range(len(where)):
         for k in range(where.shape[1]):
             where[chain, k] = expected[chain, 0, k] if n_axes else expected[chain, k, 0]
@@ -182,7 +200,7 @@ def _evidence(
     return evidence
 
 
-@kernel
+@step
 def _measure_likeness(
     scene: Scene, draft: Draft, frame: int, pasts: Chains, futures: Chains, likeness: np.ndarray
 ) -> None:
@@ -196,16 +214,17 @@ def _measure_likeness(
     for after in futures.notes[:, TIP]:
         n_starting += not _is_tracked(scene, after, draft.back[after])
     pairs, count = np.empty((n_starting * (stop - first), 2), np.int64), 0
-    n_turns = 1 + len(pairs) // _MOST_COMPARED
+    stride = max((stop - first) // _SAMPLED, 1) if len(pairs) > _MOST_COMPARED else 1
+    n_turns = 1 + len(pairs) // stride // _MOST_COMPARED
     for future in range(len(likeness)):
         after = futures.notes[future, TIP]
         if _is_tracked(scene, after, draft.back[after]):
             continue
-        # It changes fastest just before the future starts, and most joins are made there.
+        # It changes fastest just before the future starts, where the join is decided.
         gap = abs(scene.spots.frame[after] - frame)
-        if math.isnan(draft.likeness[after]) or gap % n_turns == 0 or gap & (gap - 1) == 0:
+        if math.isnan(draft.likeness[after]) or gap % n_turns == 0 or gap <= 2:
             draft.likeness[after] = 0.0
-            for spot in range(first, stop):
+            for spot in range(first, stop, 1 if gap <= 2 else stride):
                 if _is_tracked(scene, spot, draft.onward[spot]):
                     pairs[count, 0], pairs[count, 1] = spot - first, future
                     count += 1

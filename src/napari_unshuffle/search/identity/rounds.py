@@ -1,6 +1,5 @@
 """Link the spots in rounds: learn the motion and the models, sweep both ways, and learn again."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,12 @@ from napari_unshuffle.search.confidence import SURE_MARGIN
 from napari_unshuffle.search.identity.fusion import fuse, fuse_with_tracker
 from napari_unshuffle.search.identity.habits import Habits, learn_habits, tracker_is_right
 from napari_unshuffle.search.identity.scene import SceneLearner
-from napari_unshuffle.search.identity.sweep import Linking, Trail, sweep
+from napari_unshuffle.search.identity.sweep import (
+    Linking,
+    sweep_from_both_ends,
+    sweep_there_and_back,
+)
+from napari_unshuffle.search.identity.trail import Pages
 from napari_unshuffle.search.workers import Workers
 from napari_unshuffle.tissue.spots import links_of
 
@@ -24,7 +28,7 @@ class Linkings(NamedTuple):
 
 def link_by_all_cues(learner: SceneLearner, workers: Workers) -> Linkings:
     """First as if there had been no tracker, then with its word, and last with caution."""
-    scene, check = learner.scene, workers.check
+    scene, pages = learner.scene, Pages(learner.scene, workers.check)
     spots, links = scene.spots, links_of(scene.spots.track)
     n_rounds = 2 * _ROUNDS_OF_A_KIND + 2
 
@@ -34,24 +38,25 @@ def link_by_all_cues(learner: SceneLearner, workers: Workers) -> Linkings:
         return learn_habits(spots, links, as_tracked=number == 0)
 
     def cut_and_mend(habits: Habits, links: np.ndarray) -> np.ndarray:
-        run = partial(sweep, scene, check=check, trail=Trail())
-        return run(habits, run(_eager_to_cut(habits), links, 1).links, -1).links
+        return sweep_from_both_ends(pages, (_eager_to_cut(habits), habits), links, workers).links
 
     for number in range(_ROUNDS_OF_A_KIND):
         links = cut_and_mend(learn(number, links)._replace(same_track=0.0, same_home=0.0), links)
     for number in range(_ROUNDS_OF_A_KIND, 2 * _ROUNDS_OF_A_KIND):
         habits = learn(number, links)
-        links = fuse(scene, habits, links, cut_and_mend(habits, links), workers)
+        links = fuse(pages, habits, links, cut_and_mend(habits, links), workers)
 
     same_home = learn(2 * _ROUNDS_OF_A_KIND, links).same_home
-    links = fuse_with_tracker(scene, links, workers)
+    links = fuse_with_tracker(pages, links, workers)
     habits = learn_habits(spots, links)._replace(same_home=same_home)
     workers.report(1 - 1 / n_rounds, "Weighing each link")
 
     def weigh(caution: float) -> Linking:
         # Twice, as a sweep may change a future on which it has already based a choice.
-        run = partial(sweep, scene, habits, check=check, trail=Trail(), caution=caution)
-        return run(run(links, 1).links, -1, with_margins=True)
+        frames = range(spots.n_frames)
+        return sweep_there_and_back(
+            pages, (habits, habits), links, frames, with_margins=True, caution=caution
+        )
 
     return Linkings(*workers.map(weigh, (0.0, SURE_MARGIN)))
 
@@ -61,11 +66,8 @@ def link_loose_ends(learner: SceneLearner, workers: Workers) -> Linkings:
     scene, links = learner.scene, links_of(learner.scene.spots.track)
     for _ in range(_ROUNDS_OF_A_KIND):
         learner.learn(links, workers, shared=True)
-    for direction in (-1, 1):
-        linking = sweep(
-            scene, tracker_is_right(scene.spots), links, direction, workers.check, with_margins=True
-        )
-        links = linking.links
+    pages, habits = Pages(scene, workers.check), tracker_is_right(scene.spots)
+    linking = sweep_from_both_ends(pages, (habits, habits), links, workers, with_margins=True)
     return Linkings(linking, linking)
 
 

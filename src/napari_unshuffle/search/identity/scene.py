@@ -42,12 +42,12 @@ class SceneLearner:
         self._spots, self._places = spots, places
         self._cues = [places.cue, *channels] if places else channels
         n_spots, n_cues = len(spots.frame), len(self._cues)
-        samples = np.zeros((n_spots, n_cues, cont.MOST_AXES))
+        samples = np.zeros((n_spots, n_cues, cont.MOST_AXES), np.float32)
         for index, cue in enumerate(self._cues):
             samples[:, index, : cue.samples.shape[1]] = cue.samples
         terms = np.zeros((n_cues, spots.n_frames, cont.N_TERMS))
         terms[..., [cont.LEVEL, cont.TRANSIENT]] = 1.0
-        where = places.filled if places else np.empty((n_spots, 0))
+        where = places.filled if places else np.empty((n_spots, 0), np.float32)
         self.scene = Scene(
             spots,
             samples,
@@ -56,8 +56,8 @@ class SceneLearner:
             np.array([first_guess(cue.samples.shape[1], cue.grain) for cue in self._cues]),
             terms,
             where,
-            np.zeros((2, n_spots, 1 + where.shape[1], where.shape[1])),
-            np.zeros((2, n_spots, n_cues)),
+            np.zeros((2, n_spots, 1 + where.shape[1], where.shape[1]), np.float32),
+            np.zeros((2, n_spots, n_cues), np.float32),
             spots.n_frames if places else int(_LIFETIMES * n_spots // (spots.track.max() + 1)),
         )
 
@@ -95,8 +95,8 @@ class SceneLearner:
         some = np.flatnonzero(chain % -(-len(chain) // _MOST_FITTED) == 0)
         some = some[np.argsort(chain[some], kind="stable")]
         previous = links[1, some]
-        is_first, samples = previous == NONE, samples[some]
-        unrest = scene.unrest[0, previous, index]
+        is_first, samples = previous == NONE, samples[some].astype(float)
+        unrest = scene.unrest[0, previous, index].astype(float)
         if is_place:
             motion = Motion(scene.warp[0], np.ascontiguousarray(scene.unrest[0, :, 0]))
             ends = np.where(is_first, some, previous), spots.frame[some]

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from napari_unshuffle.compiled import inner, kernel
+from napari_unshuffle.compiled import inner, step
 from napari_unshuffle.neuron import continuation as cont
 from napari_unshuffle.search.identity.chains import (
     NOISE_LEVEL,
@@ -29,7 +29,7 @@ from napari_unshuffle.tissue.spots import NONE
 _PAST, _FUTURE, _SPOT = range(3)  # of a slot: a chain's two halves, and the spot between them
 
 
-@kernel
+@step
 def share_spots(
     scene: Scene,
     habits: Habits,
@@ -43,9 +43,10 @@ def share_spots(
     first, stop = scene.spots.starts[frame], scene.spots.starts[frame + 1]
     slots, behind = _slots(draft, first, stop, pasts, futures), forecasts(scene, pasts, frame)
     expected = np.zeros((len(slots), len(scene.models), behind.shape[2]))
-    where, limits = np.empty((len(slots), scene.places.shape[1])), np.full(len(slots), np.inf)
+    where = np.empty((len(slots), scene.places.shape[1]), np.float32)
+    limits = np.full(len(slots), np.inf)
     _foresee(scene, first, slots, behind, ahead, expected, where, limits)
-    candidates = nearest(scene.places[first:stop], where, N_CANDIDATES, limits)[0]
+    candidates = nearest(scene.places[first:stop], where, N_CANDIDATES, limits)
     gains, rows = np.full(candidates.shape, -np.inf), np.arange(len(slots))
     for is_quick in (True, False):
         _weigh(scene, habits, first, pasts, futures, slots, rows, expected, candidates, gains)
@@ -58,7 +59,7 @@ def share_spots(
     _adopt(draft, first, pasts, futures, slots, chosen, margins)
 
 
-@kernel
+@step
 def _slots(draft: Draft, first: int, stop: int, pasts: Chains, futures: Chains) -> np.ndarray:
     """Return (slots, 3): each chain's past, future and spot in this frame, or `NONE`."""
     n_slots, n_futures = len(pasts.notes), len(futures.notes)
@@ -172,7 +173,7 @@ def _fit_of_spot(scene: Scene, spot: int, expected: np.ndarray) -> float:
     return evidence
 
 
-@kernel
+@step
 def _meet_in_full(
     scene: Scene,
     frame: int,

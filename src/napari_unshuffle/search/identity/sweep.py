@@ -1,30 +1,28 @@
-"""One pass through the recording, which reconsiders every link and every spot."""
+"""A sweep passes through the frames, and at each reconsiders every spot and every link.
 
-import math
-from collections.abc import Callable, Iterator
+It needs the chains on both sides of the frame. Those behind it are its own work, and those ahead
+are the trail of the pass before, which came the other way.
+"""
+
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.search.identity.chains import (
-    Chains,
-    Shelf,
-    absorb,
-    advance,
-    count_held,
-    forecasts,
-    no_chains,
-)
-from napari_unshuffle.search.identity.draft import Draft
+from napari_unshuffle.compiled import kernel
+from napari_unshuffle.search.identity.chains import advance, forecasts, room_for
+from napari_unshuffle.search.identity.draft import Draft, new_draft
 from napari_unshuffle.search.identity.habits import Habits
 from napari_unshuffle.search.identity.matching import CERTAIN
 from napari_unshuffle.search.identity.relinking import relink
 from napari_unshuffle.search.identity.scene import Scene
 from napari_unshuffle.search.identity.sharing import share_spots
+from napari_unshuffle.search.identity.trail import Page, Pages, Trail, enter, entering, has_room
+from napari_unshuffle.search.workers import Workers
+from napari_unshuffle.tissue.spots import NONE
 
-# Chains whose beliefs are in memory at once, each a kilobyte or two. If a whole pass has more than
-# the first, it is computed again in blocks of the second.
-_MOST_HELD, _MOST_IN_A_BLOCK = 400_000, 100_000
+_OVERLAP = 8  # frames by which each half goes beyond the middle, so that both have settled there
 
 
 class Linking(NamedTuple):
@@ -35,91 +33,96 @@ class Linking(NamedTuple):
     spot_margin: np.ndarray  # of its being in its chain, with all else as it is
 
 
-class Trail:
-    """The pasts of one sweep, which are the futures of the sweep back if the scene is the same."""
-
-    def __init__(self) -> None:
-        self._chains: list[Chains] = []
-        self._links, self._direction = np.empty(0), 0
-
-    def leave(self, chains: list[Chains], links: np.ndarray, direction: int) -> None:
-        self._chains, self._links, self._direction = chains, links, direction
-
-    def take(self, links: np.ndarray, direction: int) -> Iterator[Chains] | None:
-        chains, self._chains = self._chains, []
-        if not chains or links is not self._links or direction == self._direction:
-            return None
-        return (chains.pop() for _ in range(len(chains)))
-
-
-def sweep(
-    scene: Scene,
-    habits: Habits,
+def sweep_there_and_back(
+    pages: Pages,
+    habits: Sequence[Habits],
     links: np.ndarray,
-    direction: int,
-    check: Callable[[], None],
+    frames: range,
     *,
-    trail: Trail | None = None,
     with_margins: bool = False,
     caution: float = 0.0,
 ) -> Linking:
-    """Improve `links`, forwards (1) or backwards (-1). `check` raises if the run is cancelled.
+    """Improve `links` in `frames`, which begin at either end of the recording.
 
-    With `caution`, the tracker is overruled only where that wins by so many nats.
+    `habits` are for the way there and the way back. With `caution`, the tracker is overruled only
+    where that wins by so many nats.
     """
-    n_spots, order = links.shape[1], slice(None, None, direction)
-    result = Linking(links.copy(), np.full((2, n_spots), CERTAIN), np.full(n_spots, CERTAIN))
-    onward, back = result.links[order]
-    onward_margin, back_margin = result.link_margin[order]
-    margins = onward_margin, back_margin, result.spot_margin
-    draft = Draft(
-        onward, back, *margins, np.zeros(n_spots, np.int64), np.full(n_spots, np.nan), with_margins
-    )
-    # A cut undoes one of the tracker's links, and a spot that is taken out undoes two.
-    of_links = habits._replace(same_track=habits.same_track + caution)
-    of_spots = habits._replace(same_track=habits.same_track + caution / 2)
-    frames, pasts = range(scene.spots.n_frames)[order], no_chains(scene)
-    known = trail.take(links, direction) if trail else None
-    kept, n_kept, shelf = list[Chains](), 0, Shelf()
-    for frame, futures in zip(frames, known or _futures(scene, links, frames, check), strict=True):
-        check()
-        n_kept += len(pasts.notes)
-        if trail and max(n_kept, n_spots) <= _MOST_HELD:
-            kept.append(pasts)
-        else:
-            kept.clear()
-        ahead = forecasts(scene, futures, frame)
-        if scene.places.shape[1]:
-            share_spots(scene, of_spots, draft, frame, pasts, futures, ahead)
-        pasts = absorb(scene, pasts, frame, onward, shelf)
-        relink(scene, of_links, draft, frame, pasts, futures, ahead)
-        advance(scene, pasts, frame, direction)
-    if trail:
-        trail.leave(kept, result.links, direction)
+    scene, nothing = pages.scene, room_for(pages.scene, 0)
+    beyond = range(scene.spots.n_frames)[:: -frames.step][: scene.spots.n_frames - len(frames)]
+    from_beyond = Trail(pages, nothing, beyond, is_kept=False).follow(links).finish()
+    ahead, n_spots = Trail(pages, from_beyond, frames[::-1]).follow(links), links.shape[1]
+    margins = np.full((3, n_spots), CERTAIN, np.float32)
+    for is_back, own in enumerate(habits):
+        margins[:] = CERTAIN
+        result = Linking(links.copy(), margins[:2], margins[2])
+        draft = new_draft(scene, *result, frames.step, with_margins and bool(is_back))
+        # A cut undoes one of the tracker's links, and a spot that is taken out undoes two.
+        of_links = own._replace(same_track=own.same_track + caution)
+        of_spots = own._replace(same_track=own.same_track + caution / 2)
+        behind = Trail(pages, from_beyond if is_back else nothing, frames, is_kept=not is_back)
+        for some, page in ahead.retrace(links):
+            behind.write(partial(_sweep, scene, of_spots, of_links, draft, page), some.stop)
+        ahead, links, frames = behind, result.links, frames[::-1]
+    ahead.finish()
     return result
 
 
-def _futures(
-    scene: Scene, links: np.ndarray, frames: range, check: Callable[[], None]
-) -> Iterator[Chains]:
-    """Yield for each frame the chains of the frames after it, carried back to it."""
-    back = np.ascontiguousarray(links[int(frames.step > 0)])
-    n_held = count_held(scene, links, -frames.step)
-    per_block = max(_MOST_IN_A_BLOCK * len(frames) // n_held, math.isqrt(len(frames)))
-    per_block = len(frames) if n_held <= _MOST_HELD else per_block
-    blocks = [frames[first : first + per_block] for first in range(0, len(frames), per_block)]
+def sweep_from_both_ends(
+    pages: Pages,
+    habits: Sequence[Habits],
+    links: np.ndarray,
+    workers: Workers,
+    *,
+    with_margins: bool = False,
+) -> Linking:
+    """Sweep the two halves of the recording side by side, each to the middle and back."""
+    spots = pages.scene.spots
+    middle, frames = int(spots.frame[len(spots.frame) // 2]), range(spots.n_frames)
+    halves = frames[: middle + _OVERLAP], frames[max(middle - _OVERLAP, 0) :][::-1]
+    sweep = partial(sweep_there_and_back, pages, habits, links, with_margins=with_margins)
+    early, late = workers.map(sweep, halves)
+    return _spliced(early, late, int(spots.starts[middle]))
 
-    def through(block: range, chains: Chains) -> list[Chains]:
-        held, shelf = [chains], Shelf()
-        for frame in reversed(block):
-            check()
-            held.append(absorb(scene, held[-1], frame, back, shelf))
-            advance(scene, held[-1], frame, -frames.step)
-        return held[::-1]
 
-    entering = [no_chains(scene)]
-    for block in reversed(blocks[1:]):
-        notes, beliefs = through(block, entering[-1])[0]
-        entering.append(Chains(notes, beliefs.copy()))  # or it would hold on to its whole shelf
-    for block in blocks:
-        yield from through(block, entering.pop())[1:]
+def _spliced(early: Linking, late: Linking, seam: int) -> Linking:
+    """Take the spots before `seam` from `early`, and the others from `late`.
+
+    A link across it is taken from either, if both its ends are free. It is sure only if both agree.
+    """
+    parts = zip(early, late, strict=True)
+    whole = Linking(*(np.concatenate([a[..., :seam], b[..., seam:]], axis=-1) for a, b in parts))
+    onward, back = whole.links
+    leaving = np.flatnonzero(onward[:seam] >= seam)
+    arriving = seam + np.flatnonzero((back[seam:] != NONE) & (back[seam:] < seam))
+    proposed = (leaving, onward[leaving]), (back[arriving], arriving)
+    onward[leaving], back[arriving] = NONE, NONE
+    for before, after in proposed:
+        is_disputed = (early.links[0, before] != after) | (late.links[0, before] != after)
+        whole.link_margin[0, before[is_disputed]] = whole.link_margin[1, after[is_disputed]] = 0.0
+        is_free = (onward[before] == NONE) & (back[after] == NONE)
+        onward[before[is_free]], back[after[is_free]] = after[is_free], before[is_free]
+    return whole
+
+
+@kernel
+def _sweep(
+    scene: Scene,
+    of_spots: Habits,
+    of_links: Habits,
+    draft: Draft,
+    ahead: Page,
+    behind: Page,
+    frame: int,
+    stop: int,
+) -> int:
+    no_evidence = np.empty(0, np.float32)
+    while frame != stop and has_room(scene, behind, frame):
+        futures = entering(ahead, frame)
+        expected = forecasts(scene, futures, frame)
+        if scene.places.shape[1]:
+            share_spots(scene, of_spots, draft, frame, entering(behind, frame), futures, expected)
+        pasts = enter(scene, behind, frame, draft.onward, no_evidence)
+        relink(scene, of_links, draft, frame, pasts, futures, expected)
+        advance(scene, pasts, frame, behind.direction)
+        frame += behind.direction
+    return frame

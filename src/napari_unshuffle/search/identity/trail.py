@@ -1,0 +1,158 @@
+"""The chains that enter each frame of one pass, kept for the pass back.
+
+They are written one after another on large *pages*. Where a whole pass is too large to hold, only
+the top of each page is kept, and the rest is computed again when it is wanted.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_unshuffle.compiled import inner, kernel
+from napari_unshuffle.search.identity.chains import Chains, absorb, advance, room_for
+from napari_unshuffle.search.identity.scene import Scene
+
+_SMALLEST_PAGE = 2**13  # chains, each a kilobyte or two
+_MOST_HELD = 2**27  # bytes of one pass; a hundred neurons over a thousand frames fit
+_MOST_AT_ONCE = 2**14  # chains between two chances to cancel: some tens of milliseconds
+NO_EVIDENCE = np.empty(0, np.float32)
+
+
+class Page(NamedTuple):
+    room: Chains
+    bounds: np.ndarray  # in `room`, of the chains that enter each frame, and the one after the last
+    first: int  # frame
+    direction: int
+
+
+# Takes a page, the next frame and the one to stop at. Returns the frame that it has come to.
+Writer = Callable[[Page, int, int], int]
+
+
+class Pages:
+    """Blank pages for one scene. They are used again, as the system is slow to map new memory."""
+
+    def __init__(self, scene: Scene, check: Callable[[], None]) -> None:
+        self.scene, self.check = scene, check
+        # With this many chains to a page, the tops of all pages take about as much as one.
+        n_spots, per_frame = len(scene.spots.frame), np.diff(scene.spots.starts).max()
+        self._size = max(_SMALLEST_PAGE, math.isqrt(n_spots * per_frame))
+        self._blank: list[Chains] = []
+
+    def start(self, chains: Chains, frame: int, direction: int) -> Page:
+        """Return a page with the `chains` that enter `frame` at its top."""
+        n_chains, starts = len(chains.notes), self.scene.spots.starts
+        needed = 2 * n_chains + int(np.diff(starts[max(frame, 0) : frame + 2]).sum())
+        room = room_for(self.scene, max(self._size, 2 * needed))
+        if len(room.notes) == self._size:
+            with suppress(IndexError):  # another thread may take the last
+                room = self._blank.pop()
+        room.notes[:n_chains], room.beliefs[:n_chains] = chains
+        bounds = np.zeros(len(starts) + 1, np.int64)
+        bounds[1] = n_chains
+        return Page(room, bounds, frame, direction)
+
+    def give_back(self, page: Page) -> None:
+        if len(page.room.notes) == self._size:
+            self._blank.append(page.room)
+
+
+class Trail:
+    """A pass that begins with these `chains`. Unless `is_kept`, only its end can be read."""
+
+    def __init__(self, pages: Pages, chains: Chains, frames: range, *, is_kept: bool = True):
+        self._pages, self._frames, self._frame = pages, frames, frames.start
+        self._page = pages.start(chains, frames.start, frames.step)
+        self._is_kept = is_kept
+        self._full: list[tuple[range, Page]] = []
+        self._tops: list[tuple[range, Chains]] = []
+
+    def follow(self, links: np.ndarray, evidence: np.ndarray = NO_EVIDENCE) -> "Trail":
+        """Make the whole pass along links that stay as they are."""
+        onward = links[int(self._frames.step < 0)]
+        self.write(partial(_follow, self._pages.scene, onward, evidence), self._frames.stop)
+        return self
+
+    def write(self, writer: Writer, stop: int) -> None:
+        while self._frame != stop:
+            self._pages.check()
+            n_frames = 1 + _MOST_AT_ONCE // (1 + len(entering(self._page, self._frame).notes))
+            until = range(self._frame, stop, self._frames.step)[:n_frames].stop
+            self._frame = writer(self._page, self._frame, until)
+            if self._frame != until:
+                self._turn_page()
+
+    def finish(self) -> Chains:
+        """Return the chains that enter the frame after the last, and give up the rest."""
+        chains = _copy(entering(self._page, self._frame))
+        for page in [self._page, *(page for _, page in self._full)]:
+            self._pages.give_back(page)
+        return chains
+
+    def retrace(self, links: np.ndarray) -> Iterator[tuple[range, Page]]:
+        """Yield each page once, with its frames, both from last to first."""
+        self._full.append((self._frames_of_page(), self._page))
+        while self._full:
+            frames, page = self._full.pop()
+            yield frames[::-1], page
+            self._pages.give_back(page)
+        while self._tops:
+            frames, chains = self._tops.pop()
+            yield from Trail(self._pages, chains, frames).follow(links).retrace(links)
+
+    def _frames_of_page(self) -> range:
+        return range(self._page.first, self._frame, self._frames.step)
+
+    def _turn_page(self) -> None:
+        self._full.append((self._frames_of_page(), self._page))
+        chains = entering(self._page, self._frame)
+        self._page = self._pages.start(chains, self._frame, self._frames.step)
+        n_bytes = (len(self._full) - 1) * self._page.room.beliefs.nbytes
+        if self._tops or n_bytes > _MOST_HELD or not self._is_kept:
+            for frames, page in self._full:
+                if self._is_kept:
+                    self._tops.append((frames, _copy(entering(page, page.first))))
+                self._pages.give_back(page)
+            self._full.clear()
+
+
+def _copy(chains: Chains) -> Chains:
+    return Chains(chains.notes.copy(), chains.beliefs.copy())
+
+
+@kernel
+def entering(page: Page, frame: int) -> Chains:
+    index = abs(frame - page.first)
+    first, stop = page.bounds[index], page.bounds[index + 1]
+    return Chains(page.room.notes[first:stop], page.room.beliefs[first:stop])
+
+
+@inner
+def has_room(scene: Scene, page: Page, frame: int) -> bool:
+    index, starts = abs(frame - page.first), scene.spots.starts
+    most = page.bounds[index + 1] - page.bounds[index] + starts[frame + 1] - starts[frame]
+    return page.bounds[index + 1] + most <= len(page.room.notes)
+
+
+@kernel
+def enter(scene: Scene, page: Page, frame: int, onward: np.ndarray, evidence: np.ndarray) -> Chains:
+    """`absorb` a frame into the page. The result is still to `advance` to the next."""
+    index = abs(frame - page.first) + 1
+    room = Chains(page.room.notes[page.bounds[index] :], page.room.beliefs[page.bounds[index] :])
+    chains = absorb(scene, entering(page, frame), frame, onward, room, evidence)
+    page.bounds[index + 1] = page.bounds[index] + len(chains.notes)
+    return chains
+
+
+@kernel
+def _follow(
+    scene: Scene, onward: np.ndarray, evidence: np.ndarray, page: Page, frame: int, stop: int
+) -> int:
+    while frame != stop and has_room(scene, page, frame):
+        advance(scene, enter(scene, page, frame, onward, evidence), frame, page.direction)
+        frame += page.direction
+    return frame

@@ -1,0 +1,119 @@
+"""Eight single-precision numbers that kernels compute with at once, as they would with one.
+
+`+ - * /` take lanes, or lanes and a number. Rows that are loaded or stored must be contiguous
+float32 and `N_LANES` long; their length is not checked.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+N_LANES = 8
+_VECTOR, _INDEX = ir.VectorType(ir.FloatType(), N_LANES), ir.IntType(32)
+_ROW = types.Array(types.float32, 1, "C")
+_OPERATORS = {
+    "fadd": (operator.add, operator.iadd),
+    "fsub": (operator.sub, operator.isub),
+    "fmul": (operator.mul, operator.imul),
+    "fdiv": (operator.truediv, operator.itruediv),
+}
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+_LANES = _LanesType()
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _as_vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """A number is the same in all lanes, and a row stands for its address."""
+    vectors = []
+    for kind, value in zip(signature.args, values, strict=True):
+        if kind == _ROW:
+            data = context.make_array(kind)(context, builder, value).data
+            vectors.append(builder.bitcast(data, _VECTOR.as_pointer()))
+        elif kind == _LANES:
+            vectors.append(value)
+        else:
+            single = context.cast(builder, value, kind, types.float32)
+            first = builder.insert_element(_VECTOR(None), single, _INDEX(0))
+            everywhere = ir.VectorType(_INDEX, N_LANES)(None)
+            vectors.append(builder.shuffle_vector(first, _VECTOR(None), everywhere))
+    return vectors
+
+
+def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, *_as_vectors(context, builder, signature, values))
+
+    return lower
+
+
+def _define_operator(symbol: Callable[..., Any], instruction: str) -> None:
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        return getattr(builder, instruction)(a, b, flags=("contract",))
+
+    type_callable(symbol)(lambda _: lambda a, b: _LANES if _LANES in (a, b) else None)
+    for kinds in ((_LANES, _LANES), (_LANES, types.Number), (types.Number, _LANES)):
+        lower_builtin(symbol, *kinds)(_lowering(emit))
+
+
+for _instruction, _symbols in _OPERATORS.items():
+    for _symbol in _symbols:
+        _define_operator(_symbol, _instruction)
+
+
+@intrinsic
+def lanes(typing: Any, number: Any) -> Any:
+    return _LANES(number), _lowering(lambda _, vector: vector)
+
+
+@intrinsic
+def load(typing: Any, row: Any) -> Any:
+    return _LANES(_ROW), _lowering(lambda builder, address: builder.load(address, align=4))
+
+
+@intrinsic
+def store(typing: Any, row: Any, x: Any) -> Any:
+    def emit(builder: Any, address: Any, vector: Any) -> Any:
+        builder.store(vector, address, align=4)
+        return vector
+
+    return _LANES(_ROW, x), _lowering(emit)
+
+
+@intrinsic
+def at_most(typing: Any, x: Any, y: Any) -> Any:
+    """1 in the lanes where `x` is at most `y`, and 0 in the others."""
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        ones = _VECTOR([1.0] * N_LANES)
+        return builder.select(builder.fcmp_ordered("<=", a, b), ones, _VECTOR(None))
+
+    return _LANES(x, y), _lowering(emit)
+
+
+@intrinsic
+def any_at_most(typing: Any, x: Any, y: Any) -> Any:
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        flags = builder.bitcast(builder.fcmp_ordered("<=", a, b), ir.IntType(N_LANES))
+        return builder.icmp_unsigned("!=", flags, flags.type(0))
+
+    return types.boolean(x, y), _lowering(emit)
+
+
+@intrinsic
+def root(typing: Any, x: Any) -> Any:
+    def emit(builder: Any, vector: Any) -> Any:
+        kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{N_LANES}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [vector])
+
+    return _LANES(x), _lowering(emit)
