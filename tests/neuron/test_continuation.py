@@ -41,3 +41,8 @@ def test_meeting_gives_the_likelihood_of_the_link(step):
         cont.invert(belief, inverse)
     density = cont.meet(*inverses, model, terms[CUT], np.empty(cont.MOST_AXES))[0]
     assert density == pytest.approx(of_both - of_past - of_future, abs=0.01)
+
+
+def test_the_quick_logarithm_is_right_to_seven_places():
+    values = np.exp(np.random.default_rng(0).uniform(-40, 40, 500))
+    assert [cont.quick_log(x) for x in values] == pytest.approx(np.log(values), abs=1e-7, rel=0)

@@ -137,8 +137,8 @@ def test_fixed_places_far_apart_forbid_a_join(calcium):
 def test_the_result_is_the_same_when_beliefs_are_not_kept_but_computed_again(monkeypatch):
     recording = simulate_tracking(12, 150, mistakes=("break", "hop"), lengths=(5, 15)).recording
     kept = unshuffle(recording)
-    for limit in ("_MOST_HELD", "_MOST_IN_A_BLOCK"):
-        monkeypatch.setattr(f"napari_unshuffle.search.identity.sweep.{limit}", 300)
+    for limit in ("_MOST_HELD", "_SMALLEST_PAGE"):
+        monkeypatch.setattr(f"napari_unshuffle.search.identity.trail.{limit}", 100)
     again = unshuffle(recording, threads=1)
     assert kept.episodes and np.array_equal(again.assignment, kept.assignment)
     assert np.allclose(again.confidence, kept.confidence, atol=1e-3)

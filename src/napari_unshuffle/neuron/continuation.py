@@ -52,6 +52,7 @@ _WORK_ROWS = N_TERMS + MOST_AXES + 1
 _UNKNOWN = 1e6  # the variance of a level that has not been seen; cues come in units of their noise
 _WILD = 3.0  # times the expected squared error
 _UPHEAVAL = 4.0  # unrest beyond this is too rare to learn from, and counts in full
+_BITS_OF_ROOT_HALF = int(np.sqrt(0.5).view(np.int64))
 
 
 @inner
@@ -171,11 +172,23 @@ def noise_level(one: np.ndarray, other: np.ndarray, model: np.ndarray) -> float:
 
 
 @inner
+def quick_log(x: float) -> float:
+    """The logarithm of a positive number to seven places, in a few instructions and no call."""
+    bits = np.float64(x).view(np.int64)
+    exponent = (bits - _BITS_OF_ROOT_HALF) >> 52
+    near_one = np.int64(bits - (exponent << 52)).view(np.float64)
+    ratio = (near_one - 1) / (near_one + 1)
+    square = ratio * ratio
+    series = 2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7)))
+    return float(exponent * math.log(2) + ratio * series)
+
+
+@inner
 def log_density(squared: float, variance: float, model: np.ndarray) -> float:
     """Student's t, less a constant that is nil for two axes and small for one or three."""
     n_axes, degrees, misfit = model[N_AXES], model[DEGREES], squared / variance
-    surprise = (degrees + n_axes) * math.log(1 + misfit / degrees) if misfit > 0 else misfit
-    return -(surprise + n_axes * math.log(2 * math.pi * variance)) / 2
+    surprise = (degrees + n_axes) * quick_log(1 + misfit / degrees) if misfit > 0 else misfit
+    return -(surprise + n_axes * quick_log(2 * math.pi * variance)) / 2
 
 
 @inner

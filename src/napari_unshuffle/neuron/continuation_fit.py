@@ -26,6 +26,8 @@ _RANGES = {
     cont.SLIP: (0.125, 0.004, 1.0),
 }
 _WORTH_A_STEP = 1.0  # nats
+# Most trials fail. One that loses so many nats on the first fifth of the samples is not finished.
+_PREVIEW, _HOPELESS = 5, 5.0
 
 
 def first_guess(n_axes: int, grain: float) -> np.ndarray:
@@ -46,17 +48,21 @@ def improve_model(
     `unrest` is what has gathered since the sample before. Settings stay on a grid, so that the
     last bits of the input do not reach the result.
     """
-    data = samples, frames, is_first, unrest, terms
-    best = _likelihood(model, *data)
+    data, split = (samples, frames, is_first, unrest), len(frames) // _PREVIEW
+    preview, rest = ([x[part] for x in data] for part in (slice(split), slice(split, None)))
+    of_preview = _likelihood(model, terms, *preview)
+    best = of_preview + _likelihood(model, terms, *rest)
     for setting, (_, least, most) in _RANGES.items():
         for step in (2.0, 0.5):
             before = best
             while least <= model[setting] * step <= most:
                 trial = model.copy()
                 trial[setting] *= step
-                if (score := _likelihood(trial, *data)) < best + _WORTH_A_STEP:
+                if (first := _likelihood(trial, terms, *preview)) < of_preview - _HOPELESS:
                     break
-                model, best = trial, score
+                if (score := first + _likelihood(trial, terms, *rest)) < best + _WORTH_A_STEP:
+                    break
+                model, of_preview, best = trial, first, score
             if best > before:
                 break
     return model
@@ -65,11 +71,11 @@ def improve_model(
 @kernel
 def _likelihood(
     model: np.ndarray,
+    terms: np.ndarray,
     samples: np.ndarray,
     frames: np.ndarray,
     is_first: np.ndarray,
     unrest: np.ndarray,
-    terms: np.ndarray,
 ) -> float:
     belief, dynamics, total = np.empty(cont.BELIEF_SHAPE), np.empty(cont.DYNAMICS_SHAPE), 0.0
     cont.set_dynamics(model, dynamics)
@@ -77,7 +83,7 @@ def _likelihood(
     constant = math.lgamma((degrees + n_axes) / 2) - math.lgamma(degrees / 2)
     constant -= n_axes / 2 * math.log(degrees / 2)
     for index, frame in enumerate(frames):
-        if is_first[index]:
+        if is_first[index] or index == 0:
             cont.start(belief, model)
         else:
             gap = frame - frames[index - 1]

@@ -15,7 +15,7 @@ class Flow:
     def __init__(self, positions: np.ndarray, progress: Progress = silent):
         is_seen = np.isfinite(positions).all(axis=2)
         self._spots = spots = Spots.where(is_seen)
-        self._places = places = positions[spots.track, spots.frame].astype(float)
+        self._places = places = positions[spots.track, spots.frame].astype(np.float32)
         self._index = np.full(is_seen.shape, -1, np.int32)
         self._index[spots.track, spots.frame] = np.arange(len(places))
         steps, parts = spots.steps(places, links_of(spots.track)[0]), []

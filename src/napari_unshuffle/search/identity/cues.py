@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gamma
 
 from napari_unshuffle.tissue.affine import CROWD
-from napari_unshuffle.tissue.motion import fit_steps
+from napari_unshuffle.tissue.motion import Spread, fit_steps
 from napari_unshuffle.tissue.nearest import anywhere, nearest
 from napari_unshuffle.tissue.spots import Spots
 
@@ -33,13 +33,15 @@ class Places(NamedTuple):
     spacing: float  # between neighbours
 
 
-def place_cue(spots: Spots, positions: np.ndarray, onward: np.ndarray) -> Places:
+def place_cue(
+    spots: Spots, positions: np.ndarray, onward: np.ndarray, spread: Spread = map
+) -> Places:
     """From (spots, axes) positions. Axes are rescaled, as depth is often measured far less well."""
     positions = positions - np.nanmean(positions, axis=0)
     filled, n_axes = _filled(spots, positions), positions.shape[1]
     spacing, reach = crowding(spots, filled)
     steps = spots.steps(filled, onward)
-    errors = steps - fit_steps(spots, filled, steps).warp[:, 0]
+    errors = steps - fit_steps(spots, filled, steps, spread=spread).warp[:, 0]
     errors = errors[~np.isnan(errors[:, 0])]
     sizes = np.linalg.norm(errors, axis=1)
     errors = errors[sizes <= np.quantile(sizes, 0.9)] if len(sizes) else errors  # hops lie beyond
@@ -111,10 +113,11 @@ def _grain(steps: np.ndarray) -> float:
 
 def _filled(spots: Spots, positions: np.ndarray) -> np.ndarray:
     filled, is_missing = positions.copy(), np.isnan(positions[:, 0])
-    for track in np.unique(spots.track[is_missing]):
-        own = spots.track == track
-        known = own & ~is_missing
-        for axis in filled.T:
+    partly = np.flatnonzero(np.isin(spots.track, spots.track[is_missing]))
+    partly = partly[np.argsort(spots.track[partly], kind="stable")]
+    for own in np.split(partly, np.flatnonzero(np.diff(spots.track[partly])) + 1):
+        known = own[~is_missing[own]]
+        for axis in filled.T if len(own) else ():
             axis[own] = np.interp(spots.frame[own], spots.frame[known], axis[known])
     return filled
 

@@ -72,9 +72,7 @@ def relink(
                 after = futures.notes[future, TIP]
                 gains[past, index] -= likeness[future]
                 known = draft.compared[_hashed(draft, tip, after)]
-                # Two loose ends say the same at each frame of their gap. The last one decides.
-                is_last = abs(scene.spots.frame[after] - frame) == 1
-                if known[0] == tip and known[1] == after and not is_last:
+                if known[0] == tip and known[1] == after and _can_wait(scene, draft, frame, after):
                     gains[past, index] += known[2]
                 else:
                     pairs[count, 0], pairs[count, 1], columns[count] = past, future, index
@@ -82,7 +80,7 @@ def relink(
     for pair, evidence in enumerate(_evidence(scene, frame, pasts, futures, pairs[:count])):
         gains[pairs[pair, 0], columns[pair]] += evidence
         tip, after = pasts.notes[pairs[pair, 0], TIP], futures.notes[pairs[pair, 1], TIP]
-        if abs(scene.spots.frame[after] - frame) > 1:
+        if _can_wait(scene, draft, frame, after):
             known = draft.compared[_hashed(draft, tip, after)]
             known[0], known[1], known[2] = tip, after, evidence
     chosen, of_pasts, of_futures = match(candidates, gains, len(there), draft.with_margins)
@@ -116,6 +114,16 @@ def _survey(
             squared, variance = _apart(behind[past, 0], ahead[held[past], 0])
             if n_axes and not math.isnan(variance):
                 limits[past] = rivals_within(squared, variance, model, widening)
+
+
+@inner
+def _can_wait(scene: Scene, draft: Draft, frame: int, after: int) -> bool:
+    """Two loose ends say nearly the same at each frame of their gap, and the last one decides.
+
+    A margin is the worst of them, which matters where the tissue has carried the ends along.
+    """
+    is_carried = scene.places.shape[1] > 0
+    return abs(scene.spots.frame[after] - frame) > 1 and not (draft.with_margins and is_carried)
 
 
 @inner

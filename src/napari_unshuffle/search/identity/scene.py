@@ -12,9 +12,10 @@ from napari_unshuffle.search.identity.courses import shared_courses
 from napari_unshuffle.search.identity.cues import Cue, Places, channel_unrest
 from napari_unshuffle.search.workers import Workers
 from napari_unshuffle.tissue.motion import Motion, backwards, carry_across, estimate_motion
-from napari_unshuffle.tissue.spots import NONE, Spots, chains_of
+from napari_unshuffle.tissue.spots import Spots, chains_of
 
 _MOST_FITTED = 15_000  # samples; more would not sharpen a dozen settings
+_LONGEST_FITTED = 1000  # frames of one neuron, so that in a long recording they are still of many
 # In the time that a track lasts, each neuron leaves a loose end. Without places to tell them apart,
 # one is kept for this many such times. With fewer, its rivals are forgotten and it wins wrongly.
 _LIFETIMES = 2
@@ -92,10 +93,11 @@ class SceneLearner:
         if shared:
             courses = shared_courses(spots, samples, chain, is_place)
             scene.terms[index, :, -cont.N_SHARED :] = courses
-        some = np.flatnonzero(chain % -(-len(chain) // _MOST_FITTED) == 0)
+        stretch = chain + spots.frame // _LONGEST_FITTED
+        some = np.flatnonzero(stretch % -(-len(chain) // _MOST_FITTED) == 0)
         some = some[np.argsort(chain[some], kind="stable")]
         previous = links[1, some]
-        is_first, samples = previous == NONE, samples[some].astype(float)
+        is_first, samples = previous != np.roll(some, 1), samples[some].astype(float)
         unrest = scene.unrest[0, previous, index].astype(float)
         if is_place:
             motion = Motion(scene.warp[0], np.ascontiguousarray(scene.unrest[0, :, 0]))

@@ -130,7 +130,7 @@ def _link(
     onward = links_of(spots.track)[0]
     usable = [cue for values in channels if (cue := channel_cue(spots, values, onward))]
     if places is not None and has_paths:
-        learner = SceneLearner(spots, place_cue(spots, places, onward), usable)
+        learner = SceneLearner(spots, place_cue(spots, places, onward, workers.map), usable)
         return link_by_all_cues(learner, workers)
     if not usable:
         return None
