@@ -19,6 +19,8 @@ def nearest(points: np.ndarray, queries: np.ndarray, count: int, limits: np.ndar
     that agree to about four digits count as equal.
     """
     found = np.full((len(queries), min(count, len(points))), NONE)
+    if found.size == 0:
+        return found
     order, size = np.arange(len(points)), -(-len(points) // _STRIDE) * _STRIDE
     if size > _WINDOW:
         sort_along(points, 0, order)
@@ -26,8 +28,7 @@ def nearest(points: np.ndarray, queries: np.ndarray, count: int, limits: np.ndar
     for index in range(size):
         for axis in range(points.shape[1]):
             columns[axis, index] = points[order[index], axis] if index < len(order) else np.inf
-    if found.size:
-        _search(columns, order, queries, limits, keys, found)
+    _search(columns, order, queries, limits, keys, found)
     return found
 
 

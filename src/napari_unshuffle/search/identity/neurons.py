@@ -10,6 +10,10 @@ from napari_unshuffle.search.identity.rounds import Linkings
 from napari_unshuffle.search.identity.sweep import Linking
 from napari_unshuffle.tissue.spots import NONE, Spots, chains_of, commonest, links_of
 
+# In nats. Links between tracks that won by less, down to `SURE_MARGIN`, were right four times in
+# five, and a wrong one spoils all that follows it.
+_SURE_LINK = 3.0
+
 
 class Neurons(NamedTuple):
     """Each is per spot. A *piece* is a run of one track's spots that are of one neuron."""
@@ -33,7 +37,7 @@ def settle(spots: Spots, linkings: Linkings) -> Neurons:
     link_margin[(back == NONE) | (spots.track[back] == spots.track)] = CERTAIN
 
     neuron = _cut_weak_links(spots, _without_loose_pieces(spots, chain, spot_margin), link_margin)
-    link_margin[link_margin < SURE_MARGIN] = CERTAIN  # cut, or left to the tracker
+    link_margin[link_margin < _SURE_LINK] = CERTAIN  # cut, or left to the tracker
     piece = _pieces(spots, neuron)
     piece_margin = np.bincount(piece, spot_margin)[piece]
     leaving_margin = _leaving_margins(piece, cautious)[piece]
@@ -70,7 +74,7 @@ def _without_loose_pieces(spots: Spots, chain: np.ndarray, spot_margin: np.ndarr
 
 def _cut_weak_links(spots: Spots, chain: np.ndarray, link_margin: np.ndarray) -> np.ndarray:
     onward, back = links_of(chain)
-    is_weak = (back != NONE) & (link_margin < SURE_MARGIN) & (spots.track[back] != spots.track)
+    is_weak = (back != NONE) & (link_margin < _SURE_LINK) & (spots.track[back] != spots.track)
     stretch = chains_of(np.where(is_weak[onward], NONE, onward))
     # Two stretches that are mostly in one track are one neuron as tracked, and are left so.
     home = commonest(stretch, spots.track)[0][stretch]
