@@ -4,11 +4,12 @@ import hashlib
 import re
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import runtime
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,6 +19,8 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "error_model": "numpy",
 }
+# Those in which `_load`, which leans on private parts, is known to work. Others load as usual.
+_QUICK_LOADING_NUMBAS = {(0, 68)}
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rf"^from {_PACKAGE.name}([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -50,11 +53,43 @@ def _cached(function: Function, options: dict[str, Any]) -> Function:
         return cast(Function, numba.njit(**options)(function))
     # numba only asks whether the kernel's own file has changed, but a kernel also holds the
     # functions and constants of others. Should numba drop this hook, no cache is the safe choice.
-    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    store: Any = getattr(compiled, "_cache", None)
+    index = getattr(store, "_cache_file", None)
     if index is None or not hasattr(index, "_source_stamp"):
         return cast(Function, numba.njit(**options)(function))
-    index._source_stamp = source_digest(Path(function.__code__.co_filename))
+    store._cache_file = _StampedFiles(index, source_digest(Path(function.__code__.co_filename)))
+    if numba.version_info.short in _QUICK_LOADING_NUMBAS:
+        store.load_overload = partial(_load, store)
     return cast(Function, compiled)
+
+
+class _StampedFiles:
+    """numba's files of one kernel, each of which says which source and signature it is for.
+
+    numba writes its index before the code. So if a process is ended between the two, or another
+    writes at the same time, the index points to the wrong code.
+    """
+
+    def __init__(self, index: Any, digest: str) -> None:
+        index._source_stamp = digest
+        self._index, self._digest, self.flush = index, digest, index.flush
+
+    def save(self, key: Any, code: Any) -> None:
+        self._index.save(key, (self._digest, key, code))
+
+    def load(self, key: Any) -> Any:
+        found = self._index.load(key)
+        return found[2] if found and found[:2] == (self._digest, key) else None
+
+
+def _load(store: Any, signature: Any, context: Any) -> Any:
+    """Load a cached kernel without first importing the whole compiler, as numba would.
+
+    Machine code needs only the runtime, unless it hashes strings, which no kernel may do.
+    """
+    runtime.rtsys.initialize(context)
+    with store._guard_against_spurious_io_errors():
+        return store._load_overload(signature, context)
 
 
 @cache

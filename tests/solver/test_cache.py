@@ -87,4 +87,11 @@ def test_a_change_to_what_a_kernel_imports_compiles_it_anew(tmp_path):
         command = [sys.executable, "-B", "-m", "probe"]
         return subprocess.check_output(command, cwd=tmp_path, text=True).strip()
 
-    assert [run(2), run(2), run(3)] == ["42 compiled", "42 cached", "63 compiled"]
+    assert [run(2), run(2)] == ["42 compiled", "42 cached"]
+
+    # As if a process had been ended after it wrote the index, and before it wrote the code.
+    [code] = tmp_path.rglob("probe.double*.nbc")
+    stale = code.read_bytes()
+    assert run(3) == "63 compiled"
+    code.write_bytes(stale)
+    assert run(3) == "63 compiled"
