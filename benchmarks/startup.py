@@ -1,9 +1,9 @@
-"""Open napari with and without the plugin installed, and run with and without compiled kernels.
+"""Time the first minute: opening napari, compiling, and a short run of the command.
 
-    python benchmarks/startup.py [--repeats N] [--no-compile]
+    python benchmarks/startup.py [opening] [command] [stutter] [compiling] [--against CHECKOUT]
 
-Needs a display; on a server, put `xvfb-run -a` in front. Each start is a new process in a mirror
-of this environment, made of links, which either has or lacks the plugin's registration.
+Needs a display; on a server, put `xvfb-run -a` in front. Each start is a new process. `opening`
+uses a mirror of this environment, made of links, which has or lacks the plugin's registration.
 """
 
 import argparse
@@ -15,10 +15,14 @@ import sys
 import sysconfig
 import tempfile
 import time
+import tomllib
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+ROOT = Path(__file__).parents[1]
+THIS, LIBRARIES = "this checkout", "importing numpy, pandas and numba"
 OPEN_NAPARI = """
 import json, site, sys
 site.addsitedir(sys.argv[1])
@@ -47,6 +51,57 @@ print(json.dumps({
     "told": sum(span for span, message in spans if "compil" in message.lower())
     / sum(span for span, _ in spans),
 }))
+"""
+IMPORT_LIBRARIES = "import numpy, pandas, numba; print(0)"
+RUN_COMMAND = "from {0} import {1}; assert {1}() == 0; print(0)"
+TIME_WORK = """
+import sys, time, timeit
+from napari_unshuffle import read_recording, unshuffle
+
+recording = read_recording(sys.argv[1])
+print([
+    min(timeit.repeat(lambda: unshuffle(recording), timer=clock, number=1, repeat=4))
+    for clock in (time.perf_counter, time.process_time)
+])
+"""
+MARK_AS_COMPILED = "from napari_unshuffle.precompile import mark_as_done; mark_as_done(); print(0)"
+PLAY_BESIDE_WIDGET = """
+import json, time
+import napari, numpy as np, psutil
+from qtpy.QtCore import QEventLoop, QTimer
+
+def play(seconds):
+    '''Step through the movie as fast as napari can, and return the gaps between the steps.'''
+    times, timer, loop = [time.perf_counter()], QTimer(), QEventLoop()
+
+    def step():
+        times.append(time.perf_counter())
+        viewer.dims.set_current_step(0, len(times) % 50)
+
+    timer.timeout.connect(step)
+    timer.start(10)
+    QTimer.singleShot(1000 * seconds, loop.quit)
+    loop.exec()
+    timer.stop()
+    return np.diff(times)
+
+viewer = napari.Viewer()
+viewer.add_image(np.random.default_rng(0).random((50, 256, 256)))
+play(1)
+start = time.perf_counter()
+viewer.window.add_plugin_dock_widget("napari-unshuffle")
+opening = time.perf_counter() - start
+gaps = play(15)
+children = psutil.Process().children()
+compilers = [each for each in children if "napari_unshuffle.precompile" in each.cmdline()]
+print(json.dumps({
+    "compiled_for": [each.cpu_times().user for each in compilers],
+    "Opening the widget": opening,
+    "The median gap in napari's event loop": np.median(gaps),
+    "Its 99th percentile": np.percentile(gaps, 99),
+    "The longest": gaps.max(),
+}))
+viewer.close()
 """
 
 
@@ -83,11 +138,9 @@ def compare_opening(scratch, repeats):
             modules.update(answer["modules"])
     for column, kind in enumerate(("clock", "processor")):
         with_plugin, without = (np.array(times[has])[:, column] for has in (True, False))
-        pairs = with_plugin / without
         print(
             f"Opening napari, {kind} time, medians: {np.median(with_plugin):.2f} s with the plugin,"
-            f" {np.median(without):.2f} s without. Ratio {np.median(pairs):.2f}"
-            f" ({pairs.min():.2f} to {pairs.max():.2f} in {repeats} pairs)"
+            f" {np.median(without):.2f} s without. {ratio_text(with_plugin, without)}"
         )
     print("The plugin's modules that napari loaded:", ", ".join(sorted(modules)) or "none")
 
@@ -108,15 +161,86 @@ def compare_compiling(scratch):
     )
 
 
+def compare_command(scratch, repeats, other):
+    table, out = ROOT / "sample_data" / "traces.csv", scratch / "out"
+    starts = {LIBRARIES: (["-c", IMPORT_LIBRARIES], {})}
+    work = {LIBRARIES: 0}
+    for name, checkout in ({THIS: ROOT} | ({str(other): other} if other else {})).items():
+        project = tomllib.loads((checkout / "pyproject.toml").read_text("utf-8"))["project"]
+        code = RUN_COMMAND.format(*project["scripts"]["unshuffle"].split(":"))
+        path = {"PYTHONPATH": str(checkout / "src")}
+        starts[name] = (
+            ["-c", code, "run", table, "--out", out / str(len(work)), "--overwrite"],
+            path,
+        )
+        work[name] = timed("-c", TIME_WORK, table, **path)[1]
+    times = {name: [] for name in starts}
+    for repeat in range(1 + repeats):  # the first fills the caches
+        for name in list(starts)[:: (-1) ** repeat]:
+            arguments, environment = starts[name]
+            times[name].append(timed(*arguments, **environment)[0])
+    overheads = {name: np.array(times[name][1:]) - work[name] for name in starts}
+    for column, kind in enumerate(("clock", "processor")):
+        ours = overheads[THIS][:, column]
+        print(
+            f"A warm `unshuffle run` on 20 × 600, {kind} time, medians: {np.median(ours):.2f} s"
+            f" beyond {work[THIS][column]:.2f} s of search"
+        )
+        for name in [name for name in starts if name != THIS]:
+            theirs = overheads[name][:, column]
+            print(f"  Against {np.median(theirs):.2f} s of {name}: {ratio_text(ours, theirs)}")
+
+
+def compare_stutter(scratch, repeats):
+    timed("-c", "import napari_unshuffle.gui.widget; print(0)")  # fills the cache of bytecode
+    figures, compiled_for = {True: [], False: []}, []
+    for repeat in range(repeats):
+        for is_cold in (True, False)[:: (-1) ** repeat]:
+            cache = str(scratch / f"cache-{repeat}-{is_cold}")
+            environment = {"NUMBA_CACHE_DIR": cache, "XDG_CACHE_HOME": cache, "NAPARI_CONFIG": ""}
+            if not is_cold:
+                timed("-c", MARK_AS_COMPILED, **environment)
+            _, answer = timed("-c", PLAY_BESIDE_WIDGET, **environment)
+            seconds = answer.pop("compiled_for")
+            assert len(seconds) == is_cold, "the cache does not decide what compiles"
+            compiled_for += seconds
+            figures[is_cold].append(answer)
+    for name in answer:
+        cold, warm = (np.array([each[name] for each in figures[key]]) for key in (True, False))
+        print(
+            f"{name}, medians: {1000 * np.median(cold):.0f} ms while compiling,"
+            f" {1000 * np.median(warm):.0f} ms without. {ratio_text(cold, warm)}"
+        )
+    print(f"In 15 s of playing, compiling had {np.median(compiled_for):.1f} s of a processor.")
+
+
+def ratio_text(ours, theirs):
+    pairs = ours / theirs
+    spread = f"{pairs.min():.2f} to {pairs.max():.2f} in {len(pairs)} pairs"
+    return f"Ratio {np.median(pairs):.2f} ({spread})"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--repeats", type=int, default=9, help="pairs of starts of napari")
-    parser.add_argument("--no-compile", action="store_true", help="only open napari")
+    parser.add_argument("parts", nargs="*", help="by default all")
+    parser.add_argument("--repeats", type=int, default=9, help="pairs of starts")
+    parser.add_argument("--against", type=Path, help="another checkout, for the command")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        compare_opening(Path(scratch), options.repeats)
-        if not options.no_compile:
-            compare_compiling(Path(scratch))
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        # As for a user, whose Python keeps its bytecode.
+        if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):
+            os.environ["PYTHONPYCACHEPREFIX"] = str(scratch / "bytecode")
+        parts = {
+            "opening": partial(compare_opening, scratch, options.repeats),
+            "command": partial(compare_command, scratch, options.repeats, options.against),
+            "stutter": partial(compare_stutter, scratch, options.repeats),
+            "compiling": partial(compare_compiling, scratch),
+        }
+        if unknown := set(options.parts) - set(parts):
+            parser.error(f"choose from {', '.join(parts)}, not {', '.join(unknown)}")
+        for name in options.parts or parts:
+            parts[name]()
 
 
 if __name__ == "__main__":
