@@ -10,7 +10,7 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "src" / "napari_unshuffle"
 # A part may import itself and those on earlier lines.
 LEVELS = [
-    {"errors", "progress", "compiled", "simd", "colours"},
+    {"errors", "progress", "compiled", "deferred", "simd", "colours"},
     {"recording"},
     {"neuron_table", "units"},
     {"correction"},
@@ -71,3 +71,13 @@ def test_the_package_and_the_command_load_neither_napari_nor_qt():
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "napari_unshuffle" in loaded
     assert not loaded & (QT_BINDINGS | QT | {"napari"})
+
+
+def test_a_run_on_a_table_loads_no_library_that_it_does_not_need(tmp_path):
+    code = "import sys; from napari_unshuffle.cli.main import main; main(); print(*sys.modules)"
+    arguments = "run", PACKAGE.parents[1] / "sample_data" / "traces.csv", "--out", tmp_path
+    loaded = subprocess.check_output([sys.executable, "-c", code, *arguments], errors="replace")
+    assert "svg" in (tmp_path / "report.html").read_text("utf-8")
+    parts = ("cluster", "io", "ndimage", "optimize", "signal", "spatial", "stats")
+    needless = {"dask", "h5py", "matplotlib", "openpyxl", "pynwb", "tifffile"}
+    assert not set(loaded.split()) & (needless | {f"scipy.{part}" for part in parts})

@@ -6,8 +6,6 @@ from enum import Enum
 from pathlib import Path
 from zipfile import ZipFile
 
-import h5py
-
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.table.text import find_encoding
 
@@ -101,12 +99,14 @@ _UNKNOWN = (
     "Its format is not supported. Export the traces as CSV, or save them as a workbook or as a "
     "NumPy, MATLAB, HDF5 or NWB file."
 )
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_LEAST_USER_BLOCK = 512  # bytes; a larger one is this times a power of two
 _OPENINGS = {
     b"\x93NUMPY": Kind.NPY,
     b"CDF\x01": Kind.NETCDF,
     b"CDF\x02": Kind.NETCDF,
     b"\x1f\x8b": Kind.GZIP,
-    b"\x89HDF\r\n\x1a\n": Kind.HDF5,
+    _HDF5_SIGNATURE: Kind.HDF5,
 }
 
 
@@ -121,7 +121,7 @@ def kind_of(path: Path) -> Kind:
             return kind
         if len(head) > 1 and opening.startswith(head):
             raise EOFError("it ends in its first bytes")
-    if h5py.is_hdf5(path):  # after a block of the writer's own
+    if _is_hdf5_after_user_block(path):
         return Kind.HDF5
     refuse_foreign(head, path)
     if (text := _as_text(head)) is not None:
@@ -149,6 +149,18 @@ def refuse_foreign(head: bytes, path: Path) -> None:
 def _refuse(reason: str) -> None:
     if reason:
         raise InputError(reason)
+
+
+def _is_hdf5_after_user_block(path: Path) -> bool:
+    """As `h5py.is_hdf5` tells, which would load that library for every table."""
+    offset, size = _LEAST_USER_BLOCK, path.stat().st_size
+    with path.open("rb") as stream:
+        while offset < size:
+            stream.seek(offset)
+            if stream.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE:
+                return True
+            offset *= 2
+    return False
 
 
 def _is_mat(head: bytes) -> bool:

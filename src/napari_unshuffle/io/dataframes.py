@@ -3,15 +3,17 @@
 pandas itself would need PyTables, and would run the pickles that both formats are full of.
 """
 
+from __future__ import annotations
+
 import re
 from collections import defaultdict
 from functools import partial
 from typing import Any
 
-import h5py
 import numpy as np
 import pandas as pd
 
+from napari_unshuffle.deferred import h5py
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io import naming
 from napari_unshuffle.io.arrays.entry import Entries, as_text
@@ -55,7 +57,7 @@ def pandas_tables(file: h5py.File, entries: Entries, keys: list[str]) -> Tables:
     return tables
 
 
-def _stacked(parts: list["_Stored"], stem: str) -> Columns:
+def _stacked(parts: list[_Stored], stem: str) -> Columns:
     """Join a table per frame, as trackpy stores them, or per neuron."""
     tables = [dict(part.columns()) for part in parts]
     if any(table.keys() != tables[0].keys() for table in tables):
@@ -69,7 +71,7 @@ def _stacked(parts: list["_Stored"], stem: str) -> Columns:
     return [(heading, np.repeat(labels, [part.n_rows for part in parts])), *columns]
 
 
-def _side_by_side(series: list["_Stored"]) -> Columns:
+def _side_by_side(series: list[_Stored]) -> Columns:
     """Align the series by their indices, as pandas would."""
     parts = {part.key.rpartition("/")[2]: part.columns() for part in series}
     indices = [index for (_, index), _ in parts.values()]

@@ -1,5 +1,7 @@
 """MATLAB: version 5 through SciPy, and version 7.3, which is HDF5 with the axes reversed."""
 
+from __future__ import annotations
+
 import io
 import math
 import warnings
@@ -9,11 +11,10 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-import h5py
 import numpy as np
-from scipy.io import loadmat, whosmat
-from scipy.io.matlab import MatlabOpaque, matfile_version
+import scipy
 
+from napari_unshuffle.deferred import h5py
 from napari_unshuffle.errors import Ambiguous, InputError
 from napari_unshuffle.io.arrays.companions import FRAMES, TIMES, named
 from napari_unshuffle.io.arrays.datasets import dataset_values, datasets, is_inside, open_hdf5
@@ -34,7 +35,7 @@ _OBJECT = Entry((0,), np.dtype(object), list)
 
 def read_mat(path: Path, choices: Choices) -> Recording:
     with path.open("rb") as stream:
-        major, _ = matfile_version(stream)
+        major, _ = scipy.io.matlab.matfile_version(stream)
     if major < 2:
         check_bytes(path.stat().st_size)
         parts = _variables(path) if major else [lambda: path.open("rb")]
@@ -93,11 +94,11 @@ def _variables(path: Path) -> Iterator[Callable[[], IO[bytes]]]:
 def _version_5(opened: Callable[[], IO[bytes]]) -> Iterator[tuple[str, Entry]]:
     def load(name: str) -> Any:
         with warnings.catch_warnings(action="ignore"), opened() as stream:
-            return loadmat(stream, variable_names=[name], simplify_cells=True)[name]
+            return scipy.io.loadmat(stream, variable_names=[name], simplify_cells=True)[name]
 
     try:
         with opened() as stream:
-            variables = whosmat(stream)
+            variables = scipy.io.whosmat(stream)
     except TypeError:  # an object has no shape, and SciPy gives it no name
         value = load("None")
         yield from _flattened(as_text(value["s0"].item()), value)
@@ -114,7 +115,7 @@ def _version_5(opened: Callable[[], IO[bytes]]) -> Iterator[tuple[str, Entry]]:
 
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Entry]]:
     """Yield the arrays in a struct or a cell array, under their paths."""
-    if isinstance(value, MatlabOpaque):
+    if isinstance(value, scipy.io.matlab.MatlabOpaque):
         kind = value["s2"].item() if "s2" in (value.dtype.names or ()) else "object"
         yield name, _OBJECT._replace(unit=as_text(kind))
     elif isinstance(value, dict):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import netcdf_file
+import scipy
 
 from napari_unshuffle.io.arrays.entry import Entry, as_text, loaded
 from napari_unshuffle.io.arrays.read import arrays_recording
@@ -22,7 +22,7 @@ def read_classic_netcdf(path: Path, choices: Choices) -> Recording:
     entries = {}
     with path.open("rb") as stream:
         try:
-            file = netcdf_file(stream, mmap=False)
+            file = scipy.io.netcdf_file(stream, mmap=False)
         except (ValueError, IndexError) as error:
             raise EOFError(error) from None  # the format is too simple to hold a surprise
         for name, variable in file.variables.items():

@@ -1,12 +1,14 @@
 """NWB, read as the HDF5 that it is: a RoiResponseSeries, or a TimeSeries per neuron."""
 
+from __future__ import annotations
+
 import re
 from collections import defaultdict
 from typing import Any
 
-import h5py
 import numpy as np
 
+from napari_unshuffle.deferred import h5py
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io import naming
 from napari_unshuffle.io.arrays.entry import Entries

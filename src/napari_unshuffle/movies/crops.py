@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_dilation
+import scipy
 
 from napari_unshuffle.movies.extracted import Extracted, LabelsOut
 from napari_unshuffle.movies.movie import LazyArray, transform
@@ -60,7 +60,7 @@ class Crop:
             y, x = (self._grid - place[-2:, None]) * footage.movie.spacing[-2:, None]
             is_in_depth = len(place) == 2 or self._box[0].start - 1 < place[0] < self._box[0].stop
             inside = (np.hypot(y[:, None], x) < _CIRCLE * footage.radius) & is_in_depth
-        return binary_dilation(inside, iterations=max(len(inside) // 36, 1)) & ~inside
+        return scipy.ndimage.binary_dilation(inside, iterations=max(len(inside) // 36, 1)) & ~inside
 
     def _read(self, array: LazyArray, is_fixed: bool) -> np.ndarray:
         return np.asarray(array[self._box if is_fixed else (self._frame, *self._box)])

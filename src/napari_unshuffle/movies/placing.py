@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.movies.formats.stack import Frames, Turns
@@ -184,7 +184,9 @@ def _is_tracking(outlines: Sequence[Outline], n_frames: int) -> bool:
                 np.array([_centre(each) for each in frames[after]]),
                 list(map(_width, frames[after])),
             )
-            distances, _ = KDTree([_centre(each) for each in frames[before]]).query(centres)
+            distances, _ = scipy.spatial.KDTree([_centre(each) for each in frames[before]]).query(
+                centres
+            )
             stays.append(np.mean(distances < SAME_PLACE * np.array(widths)))
     if not stays or np.mean(stays) > 0.5:
         return True

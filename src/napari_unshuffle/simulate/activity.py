@@ -1,7 +1,7 @@
 """How bright the neurons are: spikes, seen through a calcium indicator that bleaches."""
 
 import numpy as np
-from scipy.signal import lfilter
+import scipy
 
 from napari_unshuffle.simulate.motion import smooth_noise
 
@@ -62,7 +62,8 @@ def _events(
 def _transients(events: np.ndarray, decay: float, step_rate: float) -> np.ndarray:
     """Convolve with a difference of exponentials whose peak is 1."""
     slow, fast = (
-        lfilter([1], [1, -np.exp(-1 / (time * step_rate))], events) for time in (decay, RISE_TIME)
+        scipy.signal.lfilter([1], [1, -np.exp(-1 / (time * step_rate))], events)
+        for time in (decay, RISE_TIME)
     )
     peak_time = np.log(decay / RISE_TIME) / (1 / RISE_TIME - 1 / decay)
     return (slow - fast) / (np.exp(-peak_time / decay) - np.exp(-peak_time / RISE_TIME))

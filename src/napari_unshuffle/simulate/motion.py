@@ -1,7 +1,7 @@
 """Where the neurons are: tissue that drifts, bends and squeezes."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+import scipy
 
 from napari_unshuffle.errors import InputError
 
@@ -53,7 +53,7 @@ def smooth_noise(
 ) -> np.ndarray:
     """Return (*lead, frames) of unit-variance noise that changes over about `width` frames."""
     pad = int(4 * width) + 1  # the filter's reach: without it the two ends would vary more
-    noise = gaussian_filter1d(rng.normal(size=(*lead, n_frames + 2 * pad)), width)
+    noise = scipy.ndimage.gaussian_filter1d(rng.normal(size=(*lead, n_frames + 2 * pad)), width)
     gain = np.sqrt(max(1.0, 2 * np.sqrt(np.pi) * width))
     return noise[..., pad:-pad] * gain
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from napari_unshuffle.correction import APPLIED, Episode
 from napari_unshuffle.errors import InputError
@@ -71,7 +71,7 @@ def find_encounters(positions: np.ndarray, distance: float) -> dict[tuple[int, i
     """Return the frames in which each pair is close, the pair with most such frames first."""
     frames: dict[tuple[int, int], list[int]] = {}
     for frame in range(positions.shape[1]):
-        for pair in KDTree(positions[:, frame]).query_pairs(distance):
+        for pair in scipy.spatial.KDTree(positions[:, frame]).query_pairs(distance):
             frames.setdefault(pair, []).append(frame)
     return dict(sorted(frames.items(), key=lambda item: (-len(item[1]), item[0])))
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 NO_SAMPLE = -1  # or one whose neuron nobody knows, which cannot be scored either
 NO_NEURON = -2  # a spot on the background
@@ -79,7 +79,9 @@ class Truth:
 
     def _at_home(self, rows: np.ndarray, kept: np.ndarray) -> np.ndarray:
         """Give each neuron one row, so that most samples are in theirs, and return which are."""
-        homes, neurons = linear_sum_assignment(self._counts(rows, kept), maximize=True)
+        homes, neurons = scipy.optimize.linear_sum_assignment(
+            self._counts(rows, kept), maximize=True
+        )
         resident = np.full(len(rows), NO_SAMPLE)
         resident[homes] = neurons
         return kept & (self.neuron == resident[rows])

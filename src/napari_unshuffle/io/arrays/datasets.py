@@ -1,5 +1,7 @@
 """List the arrays of an HDF5 file without loading them."""
 
+from __future__ import annotations
+
 import posixpath
 from contextlib import suppress
 from functools import partial
@@ -7,9 +9,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
+from napari_unshuffle.deferred import h5py
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.arrays.entry import Entry, as_text, loaded
 from napari_unshuffle.io.netcdf import variable_entry

@@ -6,8 +6,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
-import tifffile
 
+from napari_unshuffle.deferred import tifffile
 from napari_unshuffle.io.links import NONE, cut_notes, relinked
 from napari_unshuffle.io.table.relabel import IdCells
 from napari_unshuffle.movies.formats.ctc import Lineage

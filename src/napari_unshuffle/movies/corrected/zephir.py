@@ -1,12 +1,14 @@
 """Write ZephIR's annotations with corrected worldlines, and the files that go with them."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-import h5py
 import numpy as np
 
+from napari_unshuffle.deferred import h5py
 from napari_unshuffle.io.table.relabel import IdCells
 
 ANNOTATIONS, WORLDLINES, METADATA = "annotations.h5", "worldlines.h5", "metadata.json"

@@ -1,5 +1,7 @@
 """Voxel size, frame interval, grey scale and channel names, from ImageJ and OME metadata."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,8 +9,8 @@ from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
-from tifffile import TiffFile, TiffPageSeries
 
+from napari_unshuffle.deferred import tifffile
 from napari_unshuffle.movies.formats.stack import Calibration, Stack
 
 SECONDS = {"s": 1, "sec": 1, "second": 1, "ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3}
@@ -20,7 +22,7 @@ SIGNED = (-32768.0, 1.0)
 LAST_POLYNOMIAL = 3
 
 
-def imagej_calibration(tiff: TiffFile, series: TiffPageSeries) -> Calibration:
+def imagej_calibration(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> Calibration:
     """`fps` is ignored: it is the speed of playback, not of the recording."""
     metadata = tiff.imagej_metadata or (tiff.shaped_metadata or [{}])[0]
     interval = in_seconds(metadata.get("finterval"), metadata.get("tunit", "s"))
@@ -33,7 +35,7 @@ def imagej_calibration(tiff: TiffFile, series: TiffPageSeries) -> Calibration:
     return Calibration((depth or 1.0, y, x), unit, interval)
 
 
-def imagej_grey_scale(tiff: TiffFile) -> tuple[tuple[float, ...], list[str]]:
+def imagej_grey_scale(tiff: tifffile.TiffFile) -> tuple[tuple[float, ...], list[str]]:
     """Return the polynomial that ImageJ applies before it measures, and notes for the user."""
     metadata = tiff.imagej_metadata or {}
     if "c0" not in metadata or "cf" not in metadata:

@@ -1,11 +1,13 @@
 """ScanImage's header: the frame rate, and the channels and planes that take turns."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from tifffile import TiffFile, matlabstr2py, read_scanimage_metadata
 
+from napari_unshuffle.deferred import tifffile
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.movies.formats.calibration import positive
 from napari_unshuffle.movies.formats.stack import Stack, Turns
@@ -13,12 +15,14 @@ from napari_unshuffle.movies.formats.stack import Stack, Turns
 Header = dict[str, str]
 
 
-def read_header(tiff: TiffFile) -> Header:
+def read_header(tiff: tifffile.TiffFile) -> Header:
     """Return the settings by their names after ``SI.``; nothing for another program's file."""
     if not tiff.pages or tiff.is_ome or tiff.is_imagej or not tiff.pages.first.is_scanimage:
         return {}
     try:
-        header = {k: str(v) for k, v in read_scanimage_metadata(tiff.filehandle)[0].items()}
+        header = {
+            k: str(v) for k, v in tifffile.read_scanimage_metadata(tiff.filehandle)[0].items()
+        }
     except ValueError:  # no block of its own before 2016, nor in a copy
         text = f"{tiff.pages.first.software}\n{tiff.pages.first.description}"
         header = dict(line.partition("=")[::2] for line in text.splitlines())
@@ -30,7 +34,7 @@ def described(pages: Stack, header: Header) -> Stack:
     """Say what a row of pages holds. Channels change fastest, then repeats, then planes."""
 
     def setting(name: str, default: Any = None) -> Any:
-        return matlabstr2py(header[name].replace(",", " ")) if name in header else default
+        return tifffile.matlabstr2py(header[name].replace(",", " ")) if name in header else default
 
     def number(*names: str) -> float | None:
         return next(filter(None, (positive(setting(name)) for name in names)), None)

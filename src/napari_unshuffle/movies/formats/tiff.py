@@ -1,5 +1,7 @@
 """TIFF, ImageJ hyperstacks, OME-TIFF and ScanImage's files."""
 
+from __future__ import annotations
+
 import logging
 import math
 import struct
@@ -12,8 +14,8 @@ from threading import Lock
 from typing import Any
 
 import numpy as np
-from tifffile import TiffFile, TiffPageSeries
 
+from napari_unshuffle.deferred import tifffile
 from napari_unshuffle.errors import Ambiguous, InputError
 from napari_unshuffle.io.failures import reading
 from napari_unshuffle.movies.formats import scanimage
@@ -56,7 +58,7 @@ def is_tiff(path: Path) -> bool:
 
 def has_many_pages(path: Path) -> bool:
     """Whether it has more than a picture with its channels and previews. Quick on any file."""
-    with reading_tiff(path), TiffFile(path) as tiff:
+    with reading_tiff(path), tifffile.TiffFile(path) as tiff:
         try:
             return tiff.pages[2 * MAX_CHANNELS] is not None
         except IndexError:
@@ -73,7 +75,7 @@ def open_tiff(path: Path, series: str | int | None = None, *, alone: bool = Fals
         if path.stat().st_size < SCANIMAGE_CHAIN_BYTES:
             ignored.append("is_scanimage")  # tifffile's guess can miss the last page
         flags: dict[str, Any] = dict.fromkeys(ignored, False)
-        tiff = on_failure.enter_context(TiffFile(path, **flags))
+        tiff = on_failure.enter_context(tifffile.TiffFile(path, **flags))
         header = scanimage.read_header(tiff)
         is_outgrown = _has_outgrown_imagej(tiff)
         number, parts = (0, [_pages(tiff)]) if header or is_outgrown else _chosen(tiff, series)
@@ -89,7 +91,11 @@ def open_tiff(path: Path, series: str | int | None = None, *, alone: bool = Fals
 
 
 def _described(
-    path: Path, tiff: TiffFile, number: int, parts: Sequence[TiffPageSeries], planes: "_Planes"
+    path: Path,
+    tiff: tifffile.TiffFile,
+    number: int,
+    parts: Sequence[tifffile.TiffPageSeries],
+    planes: _Planes,
 ) -> Stack:
     if parts[0].kind == "ome" and tiff.ome_metadata:
         calibration, names = ome_calibration(tiff.ome_metadata, number)
@@ -133,7 +139,7 @@ class _Planes:
     Equal series lie along a first axis of their own. Those that differ in length are joined.
     """
 
-    def __init__(self, path: Path, parts: Sequence[TiffPageSeries]):
+    def __init__(self, path: Path, parts: Sequence[tifffile.TiffPageSeries]):
         self._path, self._parts, self._lock = path, parts, Lock()
         first = max(parts, key=lambda part: part.size)
         axes, shape = first.axes, first.shape
@@ -164,7 +170,7 @@ class _Planes:
             return pixels.reshape(*self.shape, -1)[..., within]
         return pixels.reshape(-1, *self.shape)[within]
 
-    def _read_page(self, series: TiffPageSeries, page: int) -> np.ndarray:
+    def _read_page(self, series: tifffile.TiffPageSeries, page: int) -> np.ndarray:
         if series.dataoffset is not None and series.parent is not None:
             # Faster than by pages, and the only way into ImageJ's files of over 4 GB.
             size, tiff = series.keyframe.size, series.parent
@@ -181,14 +187,14 @@ class _Planes:
             return stored.asarray()
 
 
-def _pages(tiff: TiffFile) -> TiffPageSeries:
+def _pages(tiff: tifffile.TiffFile) -> tifffile.TiffPageSeries:
     """All pages in a row, whatever a header says of their number."""
     tiff.pages.useframes = True
     first, pages = tiff.pages.first, tiff.pages[:]
-    return TiffPageSeries(pages, (len(pages), *first.shape), first.dtype, "I" + first.axes)
+    return tifffile.TiffPageSeries(pages, (len(pages), *first.shape), first.dtype, "I" + first.axes)
 
 
-def _has_outgrown_imagej(tiff: TiffFile) -> bool:
+def _has_outgrown_imagej(tiff: tifffile.TiffFile) -> bool:
     """ImageJ's header is on the first page, and does not count the pages appended later."""
     if not tiff.is_imagej or tiff.is_ome or tiff.is_micromanager:
         return False
@@ -196,7 +202,9 @@ def _has_outgrown_imagej(tiff: TiffFile) -> bool:
     return 1 < n_counted < len(tiff.pages) and tiff.pages[-1].shape == first.shape
 
 
-def _chosen(tiff: TiffFile, choice: str | int | None) -> tuple[int, list[TiffPageSeries]]:
+def _chosen(
+    tiff: tifffile.TiffFile, choice: str | int | None
+) -> tuple[int, list[tifffile.TiffPageSeries]]:
     """Return the series that make up the movie, and the index of the first."""
     found = tiff.series
     if not found:
@@ -234,7 +242,7 @@ def chosen_series(names: dict[int, str], choice: str | int | None, may_join: boo
     return numbers[str(choice)]
 
 
-def _are_blocks(found: Sequence[TiffPageSeries]) -> bool:
+def _are_blocks(found: Sequence[tifffile.TiffPageSeries]) -> bool:
     """Whether the series were appended in this order, and differ only in length."""
     longest = max(found, key=lambda each: each.size)
     return len(longest) > 1 and all(
@@ -245,7 +253,9 @@ def _are_blocks(found: Sequence[TiffPageSeries]) -> bool:
     )
 
 
-def _check_whole(tiff: TiffFile, parts: Sequence[TiffPageSeries], planes: _Planes) -> None:
+def _check_whole(
+    tiff: tifffile.TiffFile, parts: Sequence[tifffile.TiffPageSeries], planes: _Planes
+) -> None:
     """tifffile reads a truncated file as a shorter movie, without an error."""
     last, handle = parts[-1], tiff.filehandle
     if math.prod(planes.sizes) < (tiff.imagej_metadata or {}).get("images", 0):

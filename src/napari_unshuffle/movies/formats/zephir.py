@@ -1,14 +1,16 @@
 """ZephIR's ``annotations.h5``, and the ``data.h5`` movie that they belong to."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pandas as pd
 
+from napari_unshuffle.deferred import h5py
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.failures import reading
 from napari_unshuffle.io.limits import check_bytes, check_shape

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy
 
 from napari_unshuffle.solver.periodic.events import (
     RIDGE,
@@ -90,5 +90,7 @@ def estimate_half_life(trace: np.ndarray, known: np.ndarray, n_events: int | Non
     coarse = min([0.0, *octaves], key=criterion)
     if coarse == 0:
         return 0.0
-    fine = minimize_scalar(criterion, bounds=(coarse / 2, coarse * 2), method="bounded")
+    fine = scipy.optimize.minimize_scalar(
+        criterion, bounds=(coarse / 2, coarse * 2), method="bounded"
+    )
     return float(min(coarse, fine.x, key=criterion))

@@ -1,7 +1,7 @@
 """MM regression (Yohai 1987): a high-breakdown S-estimate, then an efficient M-estimate."""
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 # Tukey's bisquare: the cut-offs for a 50% breakdown point and for 95% Gaussian efficiency.
 BREAKDOWN, S_CUTOFF, M_CUTOFF = 0.5, 1.547, 4.685
@@ -107,5 +107,9 @@ def _nonnegative_fit(
     n_bound = matrix.shape[1] - n_free
     # The ridge rows keep the problem well posed when two events coincide.
     rest = np.vstack([rest, np.sqrt(ROUNDING) * np.eye(n_bound, n_bound + 1)])
-    bound = nnls(rest[:, :-1], rest[:, -1], maxiter=MAX_STEPS * n_bound)[0] if n_bound else []
+    bound = (
+        scipy.optimize.nnls(rest[:, :-1], rest[:, -1], maxiter=MAX_STEPS * n_bound)[0]
+        if n_bound
+        else []
+    )
     return np.concatenate([explained[:, -1] - explained[:, :-1] @ bound, bound])

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 from scipy.special import expit, logit
 
 from napari_unshuffle.compiled import inner, kernel
@@ -47,7 +47,7 @@ def learn_dynamics(total: np.ndarray, n_events: int | None, half_life: float | N
     def cost(shift: np.ndarray) -> float:
         return np.sum((shift / _LEEWAY) ** 2) / 2 - _log_likelihood(total, dynamics_at(shift))
 
-    best = minimize(
+    best = scipy.optimize.minimize(
         cost, np.zeros(len(guess)), method="L-BFGS-B", bounds=[(-6, 6)] * len(guess), tol=1e-6
     )
     return dynamics_at(best.x)
