@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from napari_unshuffle.tissue.motion import backwards, carry_across, estimate_motion
+from napari_unshuffle.tissue.motion import backwards, carry_across, estimate_motion, fit_steps
 from napari_unshuffle.tissue.spots import Spots, links_of
 
 N_NEURONS, N_FRAMES = 120, 40
@@ -48,3 +48,15 @@ def test_backwards_undoes_forwards():
     there = motion.warp[spots.frame == 10, 0]
     back = backwards(spots, places, motion).warp[spots.frame == 11, 0]
     np.testing.assert_allclose(back, -there, atol=0.01)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1.0, 1e3])
+@pytest.mark.parametrize(("n_spots", "n_axes"), [(9, 2), (700, 2), (203, 3)])
+def test_an_affine_motion_is_found_in_any_unit(n_spots, n_axes, unit):
+    rng = np.random.default_rng(0)
+    places, slope = rng.uniform(0, 100, (n_spots, n_axes)), rng.normal(0, 0.02, (n_axes, n_axes))
+    steps = 3 + places @ slope
+    spots = Spots.where(np.ones((n_spots, 1), bool))
+    warp = fit_steps(spots, unit * places, unit * steps).warp
+    assert np.median(np.abs(warp[:, 0] / unit - steps)) < 0.02
+    np.testing.assert_allclose(np.median(warp[:, 1:], axis=0), slope, atol=0.003)

@@ -49,12 +49,11 @@ def absorb(
     spots = scene.spots
     first, stop = spots.starts[frame], spots.starts[frame + 1]
     goes_to, n_chains = np.full(len(chains.notes), NONE), stop - first
-    for old in range(len(chains.notes)):
+    for old, is_kept in enumerate(remembered(scene, chains, frame, onward)):
         tip = chains.notes[old, TIP]
-        patience = min(_PATIENCE * chains.notes[old, LENGTH], scene.horizon)
         if first <= onward[tip] < stop:
             goes_to[old] = onward[tip] - first
-        elif onward[tip] != NONE or abs(frame - spots.frame[tip]) <= patience:
+        elif is_kept:
             goes_to[old] = n_chains
             n_chains += 1
     notes, beliefs = room.notes[:n_chains], room.beliefs[:n_chains]
@@ -63,6 +62,17 @@ def absorb(
     _carry_over(chains, goes_to, notes, beliefs)
     _take_in(scene, frame, notes, beliefs, evidence)
     return Chains(notes, beliefs)
+
+
+@kernel
+def remembered(scene: Scene, chains: Chains, frame: int, onward: np.ndarray) -> np.ndarray:
+    """Whether each chain outlasts `frame`: it is linked on, or is a loose end of not long ago."""
+    is_kept = np.empty(len(chains.notes), np.bool_)
+    for chain in range(len(is_kept)):
+        tip, length = chains.notes[chain, TIP], chains.notes[chain, LENGTH]
+        patience = min(_PATIENCE * length, scene.horizon)
+        is_kept[chain] = onward[tip] != NONE or abs(frame - scene.spots.frame[tip]) <= patience
+    return is_kept
 
 
 @inner

@@ -4,8 +4,6 @@ A sweep changes one frame at a time, and cannot undo an error whose two ends hol
 A group is as many chains of the one linking as share their spots with as many of the other.
 """
 
-from copy import copy
-
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -41,8 +39,7 @@ def fuse_with_tracker(pages: Pages, links: np.ndarray, workers: Workers) -> np.n
     spots, tracked = pages.scene.spots, links_of(pages.scene.spots.track)
     group, models = _groups(tracked, links), pages.scene.models.copy()
     models[:, DEGREES] = np.minimum(models[:, DEGREES], _SCEPTICAL_DEGREES)
-    pages = copy(pages)
-    pages.scene = pages.scene._replace(models=models)
+    pages = pages.for_scene(pages.scene._replace(models=models))
     evidence = _lead(pages, links, tracked, workers)
     is_kept, is_first = np.bincount(group) > _WIDESPREAD * len(group), True
     while True:

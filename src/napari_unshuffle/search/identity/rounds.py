@@ -15,10 +15,13 @@ from napari_unshuffle.search.identity.sweep import (
 )
 from napari_unshuffle.search.identity.trail import Pages
 from napari_unshuffle.search.workers import Workers
-from napari_unshuffle.tissue.spots import links_of
+from napari_unshuffle.tissue.spots import Spots, links_of
 
 # The first round of each kind learns from links that the second has already made much better.
 _ROUNDS_OF_A_KIND = 2
+# In the time that a track lasts, each neuron leaves a loose end. Without places to tell them apart,
+# one is kept for this many such times. With fewer, its rivals are forgotten and it wins wrongly.
+_LIFETIMES = 2
 
 
 class Linkings(NamedTuple):
@@ -37,14 +40,17 @@ def link_by_all_cues(learner: SceneLearner, workers: Workers) -> Linkings:
         learner.learn(links, workers, shared=number >= _ROUNDS_OF_A_KIND)
         return learn_habits(spots, links, as_tracked=number == 0)
 
-    def cut_and_mend(habits: Habits, links: np.ndarray) -> np.ndarray:
+    def cut_and_mend(pages: Pages, habits: Habits, links: np.ndarray) -> np.ndarray:
         return sweep_from_both_ends(pages, (_eager_to_cut(habits), habits), links, workers).links
 
+    # Most breaks are brief. Once those are joined, the loose ends are few enough to keep.
+    hasty = pages.for_scene(scene._replace(horizon=_lifetime(spots)))
     for number in range(_ROUNDS_OF_A_KIND):
-        links = cut_and_mend(learn(number, links)._replace(same_track=0.0, same_home=0.0), links)
+        habits = learn(number, links)._replace(same_track=0.0, same_home=0.0)
+        links = cut_and_mend(pages if number else hasty, habits, links)
     for number in range(_ROUNDS_OF_A_KIND, 2 * _ROUNDS_OF_A_KIND):
         habits = learn(number, links)
-        links = fuse(pages, habits, links, cut_and_mend(habits, links), workers)
+        links = fuse(pages, habits, links, cut_and_mend(pages, habits, links), workers)
 
     same_home = learn(2 * _ROUNDS_OF_A_KIND, links).same_home
     links = fuse_with_tracker(pages, links, workers)
@@ -66,9 +72,15 @@ def link_loose_ends(learner: SceneLearner, workers: Workers) -> Linkings:
     scene, links = learner.scene, links_of(learner.scene.spots.track)
     for _ in range(_ROUNDS_OF_A_KIND):
         learner.learn(links, workers, shared=True)
-    pages, habits = Pages(scene, workers.check), tracker_is_right(scene.spots)
+    pages = Pages(scene._replace(horizon=_LIFETIMES * _lifetime(scene.spots)), workers.check)
+    habits = tracker_is_right(scene.spots)
     linking = sweep_from_both_ends(pages, (habits, habits), links, workers, with_margins=True)
     return Linkings(linking, linking)
+
+
+def _lifetime(spots: Spots) -> int:
+    """The mean number of spots in a track."""
+    return len(spots.track) // int(spots.track.max() + 1)
 
 
 def _eager_to_cut(habits: Habits) -> Habits:

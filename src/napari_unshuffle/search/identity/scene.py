@@ -16,9 +16,6 @@ from napari_unshuffle.tissue.spots import Spots, chains_of
 
 _MOST_FITTED = 15_000  # samples; more would not sharpen a dozen settings
 _LONGEST_FITTED = 1000  # frames of one neuron, so that in a long recording they are still of many
-# In the time that a track lasts, each neuron leaves a loose end. Without places to tell them apart,
-# one is kept for this many such times. With fewer, its rivals are forgotten and it wins wrongly.
-_LIFETIMES = 2
 
 
 class Scene(NamedTuple):
@@ -59,7 +56,7 @@ class SceneLearner:
             where,
             np.zeros((2, n_spots, 1 + where.shape[1], where.shape[1]), np.float32),
             np.zeros((2, n_spots, n_cues), np.float32),
-            spots.n_frames if places else int(_LIFETIMES * n_spots // (spots.track.max() + 1)),
+            spots.n_frames,
         )
 
     def learn(self, links: np.ndarray, workers: Workers, *, shared: bool) -> None:

@@ -7,13 +7,14 @@ the top of each page is kept, and the rest is computed again when it is wanted.
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from copy import copy
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_unshuffle.compiled import inner, kernel
-from napari_unshuffle.search.identity.chains import Chains, absorb, advance, room_for
+from napari_unshuffle.search.identity.chains import Chains, absorb, advance, remembered, room_for
 from napari_unshuffle.search.identity.scene import Scene
 
 _SMALLEST_PAGE = 2**13  # chains, each a kilobyte or two
@@ -42,6 +43,12 @@ class Pages:
         n_spots, per_frame = len(scene.spots.frame), np.diff(scene.spots.starts).max()
         self._size = max(_SMALLEST_PAGE, math.isqrt(n_spots * per_frame))
         self._blank: list[Chains] = []
+
+    def for_scene(self, scene: Scene) -> "Pages":
+        """The same stock of pages, for a variant of the scene."""
+        pages = copy(self)
+        pages.scene = scene
+        return pages
 
     def start(self, chains: Chains, frame: int, direction: int) -> Page:
         """Return a page with the `chains` that enter `frame` at its top."""
@@ -96,12 +103,18 @@ class Trail:
     def retrace(self, links: np.ndarray) -> Iterator[tuple[range, Page]]:
         """Yield each page once, with its frames, both from last to first."""
         self._full.append((self._frames_of_page(), self._page))
+        if self._tops:
+            self._keep_only_tops()
         while self._full:
             frames, page = self._full.pop()
             yield frames[::-1], page
             self._pages.give_back(page)
         while self._tops:
             frames, chains = self._tops.pop()
+            # A link that was later undone may have kept a chain here that the page before forgets.
+            onward, before = links[int(frames.step < 0)], frames.start - frames.step
+            is_kept = remembered(self._pages.scene, chains, before, onward)
+            chains = Chains(chains.notes[is_kept], chains.beliefs[is_kept])
             yield from Trail(self._pages, chains, frames).follow(links).retrace(links)
 
     def _frames_of_page(self) -> range:
@@ -111,13 +124,16 @@ class Trail:
         self._full.append((self._frames_of_page(), self._page))
         chains = entering(self._page, self._frame)
         self._page = self._pages.start(chains, self._frame, self._frames.step)
-        n_bytes = (len(self._full) - 1) * self._page.room.beliefs.nbytes
+        n_bytes = len(self._full) * self._page.room.beliefs.nbytes
         if self._tops or n_bytes > _MOST_HELD or not self._is_kept:
-            for frames, page in self._full:
-                if self._is_kept:
-                    self._tops.append((frames, _copy(entering(page, page.first))))
-                self._pages.give_back(page)
-            self._full.clear()
+            self._keep_only_tops()
+
+    def _keep_only_tops(self) -> None:
+        for frames, page in self._full:
+            if self._is_kept:
+                self._tops.append((frames, _copy(entering(page, page.first))))
+            self._pages.give_back(page)
+        self._full.clear()
 
 
 def _copy(chains: Chains) -> Chains:
