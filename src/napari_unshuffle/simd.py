@@ -18,12 +18,12 @@ _INDEX = ir.IntType(32)
 _FREE_ORDER = ("reassoc", "contract")
 
 
-def _instruction(definition: Callable[..., Any]) -> Callable[..., Any]:
+def instruction(definition: Callable[..., Any]) -> Callable[..., Any]:
     """Kernels call the result without the definition's first argument."""
     return intrinsic(prefer_literal=True)(definition)
 
 
-@_instruction
+@instruction
 def combine(typing: Any, out: Any, a: Any, x: Any, b: Any, y: Any) -> Any:
     """``out[:] = a * x + b * y``. All but `out` may be rows or floats, and `out` may be any."""
 
@@ -38,7 +38,7 @@ def combine(typing: Any, out: Any, a: Any, x: Any, b: Any, y: Any) -> Any:
     return types.void(*map(_checked, (out, a, x, b, y))), generate
 
 
-@_instruction
+@instruction
 def copy(typing: Any, out: Any, x: Any) -> Any:
     """``out[:] = x``, for a row or a float."""
 
@@ -52,7 +52,7 @@ def copy(typing: Any, out: Any, x: Any) -> Any:
     return types.void(_checked(out), _checked(x)), generate
 
 
-@_instruction
+@instruction
 def dot(typing: Any, x: Any, y: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         rows = (_load(context, builder, *pair) for pair in zip(signature.args, values, strict=True))
@@ -65,7 +65,7 @@ def dot(typing: Any, x: Any, y: Any) -> Any:
     return types.float64(_checked(x), _checked(y)), generate
 
 
-@_instruction
+@instruction
 def scratch(typing: Any, n_rows: Any) -> Any:
     """A constant number of rows on the stack. They must not outlive the function that asks."""
     matrix = types.Array(types.float64, 2, "C")

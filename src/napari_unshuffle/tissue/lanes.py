@@ -11,7 +11,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from napari_unshuffle.simd import instruction
 
 N_LANES = 8
 _VECTOR, _INDEX = ir.VectorType(ir.FloatType(), N_LANES), ir.IntType(32)
@@ -57,31 +59,31 @@ def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
     return lower
 
 
-def _define_operator(symbol: Callable[..., Any], instruction: str) -> None:
+def _define_operator(symbol: Callable[..., Any], name: str) -> None:
     def emit(builder: Any, a: Any, b: Any) -> Any:
-        return getattr(builder, instruction)(a, b, flags=("contract",))
+        return getattr(builder, name)(a, b, flags=("contract",))
 
     type_callable(symbol)(lambda _: lambda a, b: _LANES if _LANES in (a, b) else None)
     for kinds in ((_LANES, _LANES), (_LANES, types.Number), (types.Number, _LANES)):
         lower_builtin(symbol, *kinds)(_lowering(emit))
 
 
-for _instruction, _symbols in _OPERATORS.items():
+for _name, _symbols in _OPERATORS.items():
     for _symbol in _symbols:
-        _define_operator(_symbol, _instruction)
+        _define_operator(_symbol, _name)
 
 
-@intrinsic
+@instruction
 def lanes(typing: Any, number: Any) -> Any:
     return _LANES(number), _lowering(lambda _, vector: vector)
 
 
-@intrinsic
+@instruction
 def load(typing: Any, row: Any) -> Any:
     return _LANES(_ROW), _lowering(lambda builder, address: builder.load(address, align=4))
 
 
-@intrinsic
+@instruction
 def store(typing: Any, row: Any, x: Any) -> Any:
     def emit(builder: Any, address: Any, vector: Any) -> Any:
         builder.store(vector, address, align=4)
@@ -90,7 +92,7 @@ def store(typing: Any, row: Any, x: Any) -> Any:
     return _LANES(_ROW, x), _lowering(emit)
 
 
-@intrinsic
+@instruction
 def at_most(typing: Any, x: Any, y: Any) -> Any:
     """1 in the lanes where `x` is at most `y`, and 0 in the others."""
 
@@ -101,7 +103,7 @@ def at_most(typing: Any, x: Any, y: Any) -> Any:
     return _LANES(x, y), _lowering(emit)
 
 
-@intrinsic
+@instruction
 def any_at_most(typing: Any, x: Any, y: Any) -> Any:
     def emit(builder: Any, a: Any, b: Any) -> Any:
         flags = builder.bitcast(builder.fcmp_ordered("<=", a, b), ir.IntType(N_LANES))
@@ -110,7 +112,7 @@ def any_at_most(typing: Any, x: Any, y: Any) -> Any:
     return types.boolean(x, y), _lowering(emit)
 
 
-@intrinsic
+@instruction
 def root(typing: Any, x: Any) -> Any:
     def emit(builder: Any, vector: Any) -> Any:
         kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{N_LANES}f32"

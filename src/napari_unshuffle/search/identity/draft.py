@@ -36,11 +36,12 @@ def new_draft(
     with_margins: bool,
 ) -> Draft:
     """A draft that writes to these arrays, which are those of a `Linking`."""
-    (onward, back), margins = links[::direction], link_margin[::direction]
+    (onward, back), (of_onward, of_back) = links[::direction], link_margin[::direction]
     likeness = np.full(0 if scene.places.shape[1] else len(onward), np.nan, np.float32)
     compared = np.zeros((_REMEMBERED * np.diff(scene.spots.starts).max() + 1, 3))
     future_of = np.zeros(len(onward), np.int32)
-    return Draft(onward, back, *margins, spot_margin, future_of, likeness, compared, with_margins)
+    margins = of_onward, of_back, spot_margin
+    return Draft(onward, back, *margins, future_of, likeness, compared, with_margins)
 
 
 @inner
