@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from napari_unshuffle.compiled import inner, kernel
+from napari_unshuffle.neuron.quads import WIDTH, load, quad, store, total
 
 _CELLS = 256
 _KNEE = 4.0  # The table is fine within this many noise scales, and ever coarser beyond.
@@ -26,14 +27,14 @@ _COMPONENTS = np.exp(-0.5 * ((_GRID - _MEANS) / _WIDTHS) ** 2) / (_WIDTHS * np.s
 
 
 @inner
-def _place(error: float) -> float:
+def place_in_table(error: float) -> float:
     return (error / (_KNEE + abs(error)) + 1.0) * (0.5 * _CELLS - 1e-9)
 
 
 @inner
 def density_at(tables: np.ndarray, first: int, error: float) -> float:
     """Look up an error, in units of the noise scale, in the table that starts at `first`."""
-    place = _place(error)
+    place = place_in_table(error)
     cell = np.int32(place)
     index = np.uint32(first + cell)
     low = tables[index]
@@ -47,28 +48,38 @@ def fit_density(errors: np.ndarray, prior: np.ndarray, prior_weight: float) -> n
     n_errors = 1
     for error in errors:
         if not math.isnan(error):
-            counts[int(_place(error) + 0.5)] += 1.0
+            counts[int(place_in_table(error) + 0.5)] += 1.0
             n_errors += 1
-    n_components = len(_COMPONENTS)
+    # Only the cells that hold an error bear on the weights.
+    n_components, n_cells = len(_COMPONENTS), 0
+    components = np.empty((TABLE_SIZE, n_components))
+    for cell in range(TABLE_SIZE):
+        for k in range(n_components):
+            components[n_cells, k] = _COMPONENTS[k, cell]
+        counts[n_cells] = counts[cell]
+        n_cells += counts[cell] > 0
     weights = np.full(n_components, 1.0 / n_components)
-    table = np.empty(TABLE_SIZE)
-    for step in range(_EM_STEPS + 1):
-        table[:] = 0.0
-        for k in range(n_components):
-            for cell in range(TABLE_SIZE):
-                table[cell] += weights[k] * _COMPONENTS[k, cell]
-        if step == _EM_STEPS:
-            break
+    for _ in range(_EM_STEPS):
+        _reweigh(weights.reshape(-1, WIDTH), components.reshape(-1, WIDTH), counts[:n_cells])
+    table = np.zeros(TABLE_SIZE)
+    for k in range(n_components):
         for cell in range(TABLE_SIZE):
-            table[cell] = counts[cell] / table[cell]
-        for k in range(n_components):
-            share = 0.0
-            for cell in range(TABLE_SIZE):
-                share += table[cell] * _COMPONENTS[k, cell]
-            weights[k] = weights[k] * share + _PSEUDO_COUNT
-        total = weights.sum()
-        for k in range(n_components):
-            weights[k] /= total
+            table[cell] += weights[k] * _COMPONENTS[k, cell]
     for cell in range(TABLE_SIZE):
         table[cell] += (prior[cell] - table[cell]) * prior_weight / (n_errors + prior_weight)
     return table
+
+
+@inner
+def _reweigh(weights: np.ndarray, components: np.ndarray, counts: np.ndarray) -> None:
+    """One step of expectation and maximisation. The sixteen components take four quads."""
+    a, b, c, d = load(weights, 0), load(weights, 1), load(weights, 2), load(weights, 3)
+    of_a = of_b = of_c = of_d = quad(_PSEUDO_COUNT, _PSEUDO_COUNT, _PSEUDO_COUNT, _PSEUDO_COUNT)
+    for cell in range(len(counts)):
+        in_a, in_b = a * load(components, 4 * cell), b * load(components, 4 * cell + 1)
+        in_c, in_d = c * load(components, 4 * cell + 2), d * load(components, 4 * cell + 3)
+        share = counts[cell] / total((in_a + in_b) + (in_c + in_d))
+        of_a, of_b = of_a + share * in_a, of_b + share * in_b
+        of_c, of_d = of_c + share * in_c, of_d + share * in_d
+    for k, part in enumerate((of_a, of_b, of_c, of_d)):
+        store(weights, k, part / total(of_a + of_b + of_c + of_d))

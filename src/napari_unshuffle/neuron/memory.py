@@ -1,14 +1,15 @@
 """What a neuron's model remembers of its past, and what it predicts from that.
 
 Fitting and decoding both step through a trace with these functions, so they cannot disagree.
+The decoder gives them quads for floats, and a model with a quad for each parameter.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_unshuffle.compiled import inner
+from napari_unshuffle.neuron.quads import anywhere, like, load, where
 
 # Three exact samples hold a rise and a decay. Two running means, each about six times longer
 # than the step before, average out the noise and follow the drift.
@@ -22,16 +23,6 @@ N_LEVEL_TERMS, N_SCALE_TERMS = 11, 7
 # The rest of a model's parameter vector, after the two sets of coefficients.
 N_PARAMETERS = N_LEVEL_TERMS + N_SCALE_TERMS + 8
 LOWEST, FLOOR, STEP, SPREAD, START, NOISE, VANISH, RETURN = range(N_PARAMETERS - 8, N_PARAMETERS)
-
-# Values in a flat array: the array, the place of the first, and the distance between them.
-# The decoder interleaves many models and memories, so as to step them all in one instruction.
-Slot = tuple[np.ndarray, int, int]
-
-
-@inner
-def read(slot: Slot, index: int) -> float:
-    values, first, stride = slot
-    return values[first + index * stride]
 
 
 class Memory(NamedTuple):
@@ -53,9 +44,9 @@ _LONG_AGO = 1e6
 
 
 @inner
-def blank(model: Slot) -> Memory:
+def blank(model: np.ndarray) -> Memory:
     """The memory before the first frame, which is like the end of a long gap."""
-    level, noise = read(model, START), read(model, NOISE)
+    level, noise = load(model, START), load(model, NOISE)
     return Memory(level, level, level, level, level, level, noise, noise, noise, _LONG_AGO)
 
 
@@ -65,7 +56,7 @@ def level_terms(m: Memory, step: float) -> tuple[float, ...]:
     knee = m.baseline + 2 * step
     median = max(min(m.last, m.second), min(max(m.last, m.second), m.third))
     return (
-        1.0,
+        like(knee, 1.0),
         m.last,
         m.second,
         m.third,
@@ -83,57 +74,79 @@ def level_terms(m: Memory, step: float) -> tuple[float, ...]:
 def scale_terms(m: Memory, level: float, lowest: float, unrest: float) -> tuple[float, ...]:
     """Regressors for the size of the next error: it grows with the level and with recent errors."""
     height, activity = max(level - lowest, 0.0), max(level - m.baseline, 0.0)
-    return (1.0, height, activity, m.last_error, m.fast_error, m.slow_error, unrest)
+    return (
+        like(level, 1.0),
+        height,
+        activity,
+        m.last_error,
+        m.fast_error,
+        m.slow_error,
+        like(level, unrest),
+    )
 
 
 @inner
-def predict(m: Memory, model: Slot, offset: float, unrest: float) -> tuple[float, float]:
+def predict(m: Memory, model: np.ndarray, offset: float, unrest: float) -> tuple[float, float]:
     """Return the expected next sample and the scale of its error."""
     level = offset
-    terms = level_terms(m, read(model, STEP))
+    terms = level_terms(m, load(model, STEP))
     for k in range(N_LEVEL_TERMS):
-        level += read(model, k) * terms[k]
-    scale = read(model, FLOOR)
-    terms_of_scale = scale_terms(m, level, read(model, LOWEST), unrest)
+        level += load(model, k) * terms[k]
+    scale = load(model, FLOOR)
+    terms_of_scale = scale_terms(m, level, load(model, LOWEST), unrest)
     for k in range(N_SCALE_TERMS):
-        scale += read(model, N_LEVEL_TERMS + k) * terms_of_scale[k]
+        scale += load(model, N_LEVEL_TERMS + k) * terms_of_scale[k]
     # In a gap the trace wanders unseen, at most over its whole range.
-    wander = min(read(model, STEP) * max(m.gap, 1.0), read(model, SPREAD))
-    return level, scale + wander * (m.gap != 0.0)
+    wander = min(load(model, STEP) * max(m.gap, 1.0), load(model, SPREAD))
+    return level, scale + where(m.gap != 0.0, wander, 0.0)
 
 
 @inner
 def advance(m: Memory, sample: float, level: float) -> Memory:
     """Take in `sample`, which was expected at `level`."""
-    if math.isnan(sample):
-        return Memory(*m[:-1], max(m.gap, 0.0) + 1.0)
     fast_mean = m.fast_mean + _FAST * (sample - m.fast_mean)
     slow_mean = m.slow_mean + _SLOW * (sample - m.slow_mean)
-    pace = _SINKING if fast_mean < m.baseline else _RISING
-    baseline = m.baseline + pace * (fast_mean - m.baseline)
-    if m.gap > 0.0:
-        fast_mean += min(m.gap * _FAST, 1.0) * (sample - fast_mean)
-        slow_mean += min(m.gap * _SLOW, 1.0) * (sample - slow_mean)
-        errors = m.last_error, m.fast_error, m.slow_error
-        return Memory(sample, sample, sample, fast_mean, slow_mean, baseline, *errors, 1.0 - _LAGS)
-    error = abs(sample - level) if m.gap == 0.0 else m.fast_error
-    return Memory(
+    pace = where(fast_mean < m.baseline, _SINKING, _RISING)
+    is_stale, missing = m.gap != 0.0, sample != sample
+    error = where(is_stale, m.fast_error, abs(sample - level))
+    new = Memory(
         sample,
         m.last,
         m.second,
         fast_mean,
         slow_mean,
-        baseline,
+        m.baseline + pace * (fast_mean - m.baseline),
         error,
         m.fast_error + _FAST * (error - m.fast_error),
         m.slow_error + _SLOW * (error - m.slow_error),
         min(m.gap + 1.0, 0.0),
     )
+    return _at_gaps(m, new, sample) if anywhere(missing | (m.gap > 0.0)) else new
 
 
 @inner
-def presence(m: Memory, model: Slot, missing: bool) -> float:
+def _at_gaps(m: Memory, new: Memory, sample: float) -> Memory:
+    """A missing sample changes nothing but the count. The first after a gap starts afresh."""
+    missing, was_away, away = sample != sample, m.gap > 0.0, max(m.gap, 0.0)
+    fast_mean = new.fast_mean + min(away * _FAST, 1.0) * (sample - new.fast_mean)
+    slow_mean = new.slow_mean + min(away * _SLOW, 1.0) * (sample - new.slow_mean)
+    return Memory(
+        where(missing, m.last, sample),
+        where(missing, m.second, where(was_away, sample, new.second)),
+        where(missing, m.third, where(was_away, sample, new.third)),
+        where(missing, m.fast_mean, fast_mean),
+        where(missing, m.slow_mean, slow_mean),
+        where(missing, m.baseline, new.baseline),
+        where(missing | was_away, m.last_error, new.last_error),
+        where(missing | was_away, m.fast_error, new.fast_error),
+        where(missing | was_away, m.slow_error, new.slow_error),
+        where(missing, away + 1.0, where(was_away, 1.0 - _LAGS, new.gap)),
+    )
+
+
+@inner
+def presence(m: Memory, model: np.ndarray, missing: bool) -> float:
     """The probability that the next sample is missing, or present: gaps come in runs."""
-    stays_away, vanishes = 1.0 - read(model, RETURN), read(model, VANISH)
-    absence = stays_away if m.gap > 0.0 else vanishes
-    return absence if missing else 1.0 - absence
+    stays_away, vanishes = 1.0 - load(model, RETURN), load(model, VANISH)
+    absence = where(m.gap > 0.0, stays_away, vanishes)
+    return where(missing, absence, 1.0 - absence)

@@ -85,7 +85,7 @@ def regress(
 def _own_terms(
     trace: np.ndarray, parameters: np.ndarray, out: np.ndarray, usable: np.ndarray
 ) -> None:
-    memory = mem.blank((parameters, 0, 1))
+    memory = mem.blank(parameters)
     for t in range(len(trace)):
         terms = mem.level_terms(memory, parameters[mem.STEP])
         for k in range(_OWN):
@@ -103,7 +103,7 @@ def _scale_terms(
     parameters: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    memory = mem.blank((parameters, 0, 1))
+    memory = mem.blank(parameters)
     for t in range(len(trace)):
         terms = mem.scale_terms(memory, level[t], parameters[mem.LOWEST], unrest[t])
         for k in range(_SCALES):

@@ -157,11 +157,11 @@ def _predict(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     n_frames = len(trace)
     level, scale, log_likelihood = np.empty(n_frames), np.empty(n_frames), np.empty(n_frames)
-    memory = mem.blank((parameters, 0, 1))
+    memory = mem.blank(parameters)
     for t in range(n_frames):
-        level[t], scale[t] = mem.predict(memory, (parameters, 0, 1), offset[t], unrest[t])
+        level[t], scale[t] = mem.predict(memory, parameters, offset[t], unrest[t])
         missing = math.isnan(trace[t])
-        likelihood = mem.presence(memory, (parameters, 0, 1), missing)
+        likelihood = mem.presence(memory, parameters, missing)
         if not missing:
             likelihood *= density_at(density, 0, (trace[t] - level[t]) / scale[t]) / scale[t]
         log_likelihood[t] = math.log(likelihood)

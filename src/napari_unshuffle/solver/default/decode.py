@@ -13,9 +13,21 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_unshuffle.compiled import inner, kernel
+from napari_unshuffle.neuron.quads import (
+    WIDTH,
+    Quad,
+    evens,
+    lane,
+    load,
+    odds,
+    odds_then_evens,
+    quad,
+    store,
+    where,
+)
 from napari_unshuffle.neuron.trace_model import TraceModel
 from napari_unshuffle.solver.default import lanes
-from napari_unshuffle.solver.default.lanes import STATES
+from napari_unshuffle.solver.default.lanes import GROUPS, STATES
 
 # In a state, bit 0: this frame is swapped; bit 1: the last one was; bit 2: the slow chain is on.
 _STAY, _FAST, _SLOW = range(3)  # the moves from a state: which chain switches
@@ -112,49 +124,116 @@ def _forward(
 ) -> tuple[float, np.ndarray]:
     """Return the log-likelihood, and the probability that flows along each move at each frame."""
     n_frames = channels.shape[2]
-    flow = np.empty((n_frames, 3 * STATES))
-    belief, parent = np.zeros(STATES), np.zeros(STATES, np.uint32)
-    fits, blend = np.empty(2 * STATES), np.empty(STATES)
-    belief[3] = start / (start + stop)
-    belief[0] = 1.0 - belief[3]
-    if lasting > 0.0:
-        belief[7] = belief[0] = belief[0] / 2
+    n_groups = GROUPS if lasting > 0.0 else GROUPS // 2  # the others have the slow chain on
+    flow = np.zeros((n_frames, 3 * STATES))
+    belief, weights = np.zeros((GROUPS, WIDTH)), np.empty((2 * GROUPS, WIDTH))
+    moves = np.zeros((3 * GROUPS, WIDTH))
+    on = start / (start + stop)
+    off = (1.0 - on) / 2 if lasting > 0.0 else 1.0 - on
+    store(belief, 0, quad(off, 0.0, off, 0.0))
+    store(belief, 1, quad(0.0, on, 0.0, on))
+    store(belief, 3, quad(0.0, off, 0.0, off))
 
-    log_likelihood = 0.0
+    log_likelihood, product = 0.0, 1.0
     for t in range(n_frames):
-        for state in range(STATES):
-            possible = lasting > 0.0 or not state & 4
-            fits[state] = fits[STATES + state] = (belief[state] + _TINY) * possible
-        lanes.weigh(workspace, density, channels, offsets, unrest[t], t, fits)
-        total = 0.0
-        for state in range(STATES):
-            same = fits[STATES * (state & 1) + state]
-            switched = fits[STATES * (1 - (state & 1)) + state]
-            fast = (stop if _is_fast(state) else start) * nearness[t]
-            switching = stop * jump[t] if _is_fast(state) else starting[t]
-            slow = 0.0 if _is_fast(state) else lasting * nearness[t]
-            flow[t, _STAY * STATES + state] = same * (1.0 - fast - slow)
-            flow[t, _FAST * STATES + state] = switched * nearness[t] * switching
-            flow[t, _SLOW * STATES + state] = switched * slow * jump[t]
-        for state in range(STATES):
-            arriving, strongest, best = 1e-300, -1.0, 0
-            for way in range(_n_ways(state)):
-                source, move = _way_in(state, way)
-                weight = flow[t, move * STATES + source]
-                arriving += weight
-                best = source if weight > strongest else best
-                strongest = max(strongest, weight)
-            belief[state], parent[state] = arriving, best
-            # The best source's twin differs only in a flag that the state is about to forget.
-            move = _SLOW if (best ^ state) & 4 else _way_in(state, 0)[1]
-            twin = flow[t, move * STATES + (best ^ 2)]
-            blend[state] = twin / (twin + strongest + 1e-300)
-            total += arriving
-        for state in range(STATES):
-            belief[state] /= total
-        log_likelihood += math.log(total)
-        lanes.advance(workspace, channels, t, parent, blend)
-    return log_likelihood, flow
+        for group in range(n_groups):
+            same, switched = _weigh(workspace, density, channels, offsets, unrest[t], t, group)
+            prior = load(belief, group) + _TINY
+            same, switched = same * prior, switched * (prior * nearness[t])
+            is_fast = (quad(0.0, 1.0, 0.0, 1.0) if group < 2 else quad(1.0, 0.0, 1.0, 0.0)) > 0.0
+            leaving = where(is_fast, stop, start + lasting) * nearness[t]
+            for move, amount in (
+                (_STAY, same * (1.0 - leaving)),
+                (_FAST, switched * where(is_fast, stop * jump[t], starting[t])),
+                (_SLOW, switched * where(is_fast, 0.0, lasting * jump[t])),
+            ):
+                store(moves, move * GROUPS + group, amount)
+                flow[t, move * STATES + 2 * group] = lane(amount, 0)
+                flow[t, move * STATES + 2 * group + 1] = lane(amount, 1)
+        likelihood = _arrive(moves, n_groups, weights, belief)
+        _hand_on(workspace, channels, t, n_groups, moves, weights)
+        # A logarithm at every frame would cost as much as a model.
+        if _TINY < likelihood * product < 1 / _TINY:
+            product *= likelihood
+        else:
+            log_likelihood, product = log_likelihood + math.log(product) + math.log(likelihood), 1.0
+    return log_likelihood + math.log(product), flow
+
+
+@inner
+def _samples(channels: np.ndarray, channel: int, t: int) -> Quad:
+    first, second = channels[channel, 0, t], channels[channel, 1, t]
+    return quad(first, second, second, first)
+
+
+@inner
+def _weigh(
+    workspace: np.ndarray,
+    density: np.ndarray,
+    channels: np.ndarray,
+    offsets: np.ndarray,
+    unrest: float,
+    t: int,
+    group: int,
+) -> tuple[Quad, Quad]:
+    same = switched = quad(1.0, 1.0, 1.0, 1.0)
+    for channel in range(len(workspace)):
+        first, second = offsets[channel, 0, t], offsets[channel, 1, t]
+        samples, offset = _samples(channels, channel, t), quad(first, first, second, second)
+        fits = lanes.weigh(workspace[channel], density[channel], group, samples, offset, unrest)
+        same, switched = same * fits[0], switched * fits[1]
+    return same, switched
+
+
+@inner
+def _across(moves: np.ndarray, source: int) -> Quad:
+    """What leaves a group by a switch of the slow chain, in the lanes where it arrives."""
+    amount = load(moves, _SLOW * GROUPS + source)
+    return odds_then_evens(amount, amount)
+
+
+@inner
+def _arrive(moves: np.ndarray, n_groups: int, weights: np.ndarray, belief: np.ndarray) -> float:
+    """Sort the moves by where they end, as `_way_in` does. Return the frame's likelihood."""
+    for source in range(n_groups):
+        stay, fast = load(moves, _STAY * GROUPS + source), load(moves, _FAST * GROUPS + source)
+        first = 2 * (source & 2) + (source & 1)
+        store(weights, first, evens(stay, fast))
+        store(weights, first + 2, odds(fast, stay))
+    in_all = quad(0.0, 0.0, 0.0, 0.0)
+    for group in range(n_groups):
+        arriving = load(weights, 2 * group) + load(weights, 2 * group + 1) + 1e-300
+        if group == 1 or group == 2:
+            source = ~group & 2
+            arriving += _across(moves, source) + _across(moves, source + 1)
+        store(belief, group, arriving)
+        in_all += arriving
+    likelihood = lane(in_all, 0) + lane(in_all, 1)
+    for group in range(n_groups):
+        store(belief, group, load(belief, group) * (1.0 / likelihood))
+    return likelihood
+
+
+@inner
+def _hand_on(
+    workspace: np.ndarray,
+    channels: np.ndarray,
+    t: int,
+    n_groups: int,
+    moves: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """Give each state its sources' memory, and the samples of frame `t` as its flag has them."""
+    for channel in range(len(workspace)):
+        rows = workspace[channel]
+        for group in range(0, n_groups, 2):
+            lanes.inherit(rows, group, weights)
+        for group in range(1, n_groups - 1):
+            source = ~group & 2
+            first, second = _across(moves, source), _across(moves, source + 1)
+            lanes.inherit_across(rows, group, source, first, second, weights)
+        for group in range(n_groups):
+            lanes.advance(rows, group, _samples(channels, channel, t))
 
 
 @kernel

@@ -1,119 +1,142 @@
-"""Step two neurons' models in all of the decoder's states at once.
+"""Step two neurons' models in all of the decoder's states.
 
-Each neuron in each state is a lane. One flat row of the workspace per channel holds every
-quantity for all lanes side by side, at places known when compiling, which lets the processor
-work on several lanes with each instruction.
+States 2k and 2k + 1, which differ in whether the latest frame is swapped, form group k. A quad
+holds a quantity for one group: the first neuron in both states, then the second in both. What
+belongs to a state and to no neuron is held twice.
 """
-
-import math
 
 import numpy as np
 
 from napari_unshuffle.compiled import inner, kernel
 from napari_unshuffle.neuron import memory as mem
-from napari_unshuffle.neuron.density import TABLE_SIZE, density_at
+from napari_unshuffle.neuron.density import TABLE_SIZE, place_in_table
+from napari_unshuffle.neuron.quads import (
+    WIDTH,
+    Quad,
+    anywhere,
+    evens,
+    inner_halves,
+    interpolate,
+    load,
+    odds,
+    odds_then_evens,
+    quad,
+    store,
+    where,
+)
 
-STATES = 8
-_LANES = 2 * STATES
+STATES, GROUPS = 8, 4
 
-_MEMORY = mem.N_PARAMETERS * _LANES
-_LEVEL = _MEMORY + mem.N_MEMORY * _LANES
-_INHERITED = _LEVEL + _LANES  # a copy of the memory and the level, from each lane's parent
-_KEPT = _INHERITED + (mem.N_MEMORY + 1) * _LANES
-_EXCHANGED = _KEPT + _LANES
+# A channel's rows: the parameters, each group's memory and level, and what each inherits of them.
+_LEVEL, _PER_GROUP = mem.N_MEMORY, mem.N_MEMORY + 1
+_MEMORY = mem.N_PARAMETERS
+_INHERITED = _MEMORY + GROUPS * _PER_GROUP
+_N_ROWS = _INHERITED + GROUPS * _PER_GROUP
 _GAP = mem.Memory._fields.index("gap")  # a count, which cannot be blended
-_WIDTH = _EXCHANGED + _LANES
 
 
 @inner
-def _load(row: np.ndarray, first: int) -> mem.Memory:
+def _recall(rows: np.ndarray, first: int) -> mem.Memory:
     return mem.Memory(
-        row[first + 0 * _LANES],
-        row[first + 1 * _LANES],
-        row[first + 2 * _LANES],
-        row[first + 3 * _LANES],
-        row[first + 4 * _LANES],
-        row[first + 5 * _LANES],
-        row[first + 6 * _LANES],
-        row[first + 7 * _LANES],
-        row[first + 8 * _LANES],
-        row[first + 9 * _LANES],
+        load(rows, first),
+        load(rows, first + 1),
+        load(rows, first + 2),
+        load(rows, first + 3),
+        load(rows, first + 4),
+        load(rows, first + 5),
+        load(rows, first + 6),
+        load(rows, first + 7),
+        load(rows, first + 8),
+        load(rows, first + 9),
     )
-
-
-@inner
-def _save(row: np.ndarray, lane: int, memory: mem.Memory) -> None:
-    for k in range(mem.N_MEMORY):
-        row[_MEMORY + k * _LANES + lane] = memory[k]
 
 
 @kernel
 def prepare(parameters: np.ndarray) -> np.ndarray:
     """Return the workspace before the first frame, for (channels, 2, parameters)."""
-    workspace = np.zeros((len(parameters), _WIDTH))
+    workspace = np.zeros((len(parameters), _N_ROWS, WIDTH))
     for channel in range(len(parameters)):
-        row = workspace[channel]
-        for lane in range(_LANES):
+        for place in range(WIDTH):
+            model = parameters[channel, place // 2]
             for k in range(mem.N_PARAMETERS):
-                row[k * _LANES + lane] = parameters[channel, lane // STATES, k]
-            _save(row, lane, mem.blank((row, lane, _LANES)))
+                workspace[channel, k, place] = model[k]
+            for k, value in enumerate(mem.blank(model)):
+                for group in range(GROUPS):
+                    workspace[channel, _MEMORY + group * _PER_GROUP + k, place] = value
     return workspace
 
 
 @inner
-def weigh(
-    workspace: np.ndarray,
-    density: np.ndarray,
-    channels: np.ndarray,
-    offsets: np.ndarray,
-    unrest: float,
-    t: int,
-    fits: np.ndarray,
-) -> None:
-    """Multiply `fits` by the likelihood of frame `t` in each state: as it is, then exchanged."""
-    for channel in range(len(workspace)):
-        row, tables = workspace[channel], density[channel]
-        first, second = channels[channel, 0, t], channels[channel, 1, t]
-        first_offset, second_offset = offsets[channel, 0, t], offsets[channel, 1, t]
-        for lane in range(_LANES):
-            memory, model = _load(row, _MEMORY + lane), (row, lane, _LANES)
-            offset = first_offset if lane < STATES else second_offset
-            row[_LEVEL + lane], scale = mem.predict(memory, model, offset, unrest)
-            own, other = (first, second) if lane < STATES else (second, first)
-            row[_KEPT + lane] = mem.presence(memory, model, math.isnan(own))
-            row[_EXCHANGED + lane] = mem.presence(memory, model, math.isnan(other))
-            row[_INHERITED + lane] = 1.0 / scale
-        for neuron in range(2):
-            for place in range(2):
-                sample = second if neuron ^ place else first
-                if math.isnan(sample):
-                    continue
-                for lane in range(neuron * STATES, (neuron + 1) * STATES):
-                    sharpness = row[_INHERITED + lane]
-                    error = (sample - row[_LEVEL + lane]) * sharpness
-                    fit = density_at(tables, neuron * TABLE_SIZE, error) * sharpness
-                    row[_KEPT + place * _LANES + lane] *= fit
-        for state in range(STATES):
-            fits[state] *= row[_KEPT + state] * row[_KEPT + STATES + state]
-            fits[STATES + state] *= row[_EXCHANGED + state] * row[_EXCHANGED + STATES + state]
+def _fit(
+    model: np.ndarray, tables: np.ndarray, m: mem.Memory, sample: Quad, level: Quad, sharpness: Quad
+) -> Quad:
+    missing = sample != sample
+    place = place_in_table(where(missing, 0.0, (sample - level) * sharpness))
+    density = interpolate(tables, place + quad(0.0, 0.0, TABLE_SIZE, TABLE_SIZE))
+    fit = mem.presence(m, model, missing) * where(missing, 1.0, density * sharpness)
+    return fit * inner_halves(fit, fit)
 
 
 @inner
-def advance(
-    workspace: np.ndarray, channels: np.ndarray, t: int, parent: np.ndarray, blend: np.ndarray
+def weigh(
+    rows: np.ndarray, tables: np.ndarray, group: int, samples: Quad, offset: Quad, unrest: float
+) -> tuple[Quad, Quad]:
+    """One channel's likelihood in a group's states: if the flag stays, and if it switches."""
+    first = _MEMORY + group * _PER_GROUP
+    memory = _recall(rows, first)
+    level, scale = mem.predict(memory, rows, offset, unrest)
+    store(rows, first + _LEVEL, level)
+    sharpness, switched = 1.0 / scale, odds_then_evens(samples, samples)
+    return (
+        _fit(rows, tables, memory, samples, level, sharpness),
+        _fit(rows, tables, memory, switched, level, sharpness),
+    )
+
+
+@inner
+def _shares(first: Quad, second: Quad) -> tuple[Quad, Quad]:
+    """The second's share in a blend of two sources, and in a choice between them."""
+    return second / (first + second + 1e-300), where(second > first, 1.0, 0.0)
+
+
+@inner
+def inherit(rows: np.ndarray, group: int, weights: np.ndarray) -> None:
+    """Blend the memory of an even `group` and the next, for the states that follow in these two.
+
+    `weights` has two rows for each group: what flows into it from the even one, and from the odd.
+    """
+    source, target = _MEMORY + group * _PER_GROUP, _INHERITED + group * _PER_GROUP
+    to_even = _shares(load(weights, 2 * group), load(weights, 2 * group + 1))
+    to_odd = _shares(load(weights, 2 * group + 2), load(weights, 2 * group + 3))
+    for k in range(_PER_GROUP):
+        first = load(rows, source + k)
+        rise = load(rows, source + _PER_GROUP + k) - first
+        even, odd = (to_even[1], to_odd[1]) if k == _GAP else (to_even[0], to_odd[0])
+        store(rows, target + k, evens(first, first) + even * evens(rise, rise))
+        store(rows, target + _PER_GROUP + k, odds(first, first) + odd * odds(rise, rise))
+
+
+@inner
+def inherit_across(
+    rows: np.ndarray, group: int, source: int, first: Quad, second: Quad, weights: np.ndarray
 ) -> None:
-    """Give each state its parents' memory, and the samples of frame `t` as its flag has them."""
-    for channel in range(len(workspace)):
-        row = workspace[channel]
-        first, second = channels[channel, 0, t], channels[channel, 1, t]
-        for state in range(STATES):
-            source = parent[state] & (STATES - 1)
-            share = blend[state]
-            for place in range(0, (mem.N_MEMORY + 1) * _LANES, STATES):
-                best, twin = row[_MEMORY + place + source], row[_MEMORY + place + (source ^ 2)]
-                mixed = best + share * (twin - best)
-                row[_INHERITED + place + state] = best if place // _LANES == _GAP else mixed
-        for lane in range(_LANES):
-            sample = second if (lane ^ lane >> 3) & 1 else first
-            level = row[_INHERITED + mem.N_MEMORY * _LANES + lane]
-            _save(row, lane, mem.advance(_load(row, _INHERITED + lane), sample, level))
+    """Where more flows in by a switch of the slow chain, take the memory from there instead."""
+    is_more = max(first, second) > max(load(weights, 2 * group), load(weights, 2 * group + 1))
+    if anywhere(is_more):
+        (blend, choice), taken = _shares(first, second), where(is_more, 1.0, 0.0)
+        source, target = _MEMORY + source * _PER_GROUP, _INHERITED + group * _PER_GROUP
+        for k in range(_PER_GROUP):
+            one, other = load(rows, source + k), load(rows, source + _PER_GROUP + k)
+            one, other = odds_then_evens(one, one), odds_then_evens(other, other)
+            mixed = one + (choice if k == _GAP else blend) * (other - one)
+            # Not `where`, which becomes a masked store: that is slow on AMD's processors.
+            store(rows, target + k, taken * mixed + (1.0 - taken) * load(rows, target + k))
+
+
+@inner
+def advance(rows: np.ndarray, group: int, samples: Quad) -> None:
+    """Let a group's inherited memory take in the samples."""
+    first = _INHERITED + group * _PER_GROUP
+    memory = mem.advance(_recall(rows, first), samples, load(rows, first + _LEVEL))
+    for k in range(mem.N_MEMORY):
+        store(rows, _MEMORY + group * _PER_GROUP + k, memory[k])
