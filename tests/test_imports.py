@@ -11,7 +11,7 @@ PACKAGE = Path(__file__).parents[1] / "src" / "napari_unshuffle"
 # A part may import itself and those on earlier lines.
 LEVELS = [
     {"errors", "progress", "compiled", "simd", "colours"},
-    {"recording"},
+    {"recording", "line_fit"},
     {"neuron_table", "units"},
     {"correction"},
     {"neuron"},

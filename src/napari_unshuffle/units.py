@@ -25,9 +25,6 @@ _SAME_GAIN, _SAME_OFFSET = 1e-5, 1e-8  # rounding, and no conversion
 _REMEMBERED_FITS = 2**14  # more than a recording has pairs of tracks
 _LONGEST_PASSAGE = 3  # frames; over a longer gap a neuron's level is anyone's guess
 _MOST_TRIED = 24  # passages through which lines are tried
-_DEGREES = 3.0  # of Student's t: a passage can fall on a transient
-_REWEIGHINGS = 5  # the start is already a line through the passages
-_GAIN_SPREAD = 1.0  # of its logarithm: neurons' brightness differs by a factor of a few
 
 
 class Normalisation(NamedTuple):
@@ -60,13 +57,12 @@ class LineFit(NamedTuple):
 
 def normalisation_of(traces: np.ndarray) -> Normalisation | None:
     """Tell from (rows, frames) whether each row may have been normalised on its own."""
-    rows = [row[np.isfinite(row)].astype(float) for row in traces]
-    rows = [row for row in rows if len(row) >= _FEWEST_SAMPLES and row.min() < row.max()]
+    rows = [row for row in traces if _varies(row[np.isfinite(row)])]
     rows = rows[:: max(len(rows) // _MOST_INSPECTED, 1)]
     if len(rows) < 2:
         return None
-    levels = np.array([[*np.quantile(row, _LANDMARKS), row.mean()] for row in rows])
-    spreads, highest = np.array([(row.std(), row.max()) for row in rows]).T
+    summaries = np.array([_summary(row[np.isfinite(row)].astype(float)) for row in rows])
+    levels, spreads, highest = summaries[:, :-2], summaries[:, -2], summaries[:, -1]
     spread, scatter = np.median(spreads), _scatter(levels)
     if scatter.min() > _ALIKE * spread:
         return None
@@ -80,13 +76,28 @@ def normalisation_of(traces: np.ndarray) -> Normalisation | None:
     return Normalisation(None) if scatter.min() < _EQUAL * spread else None
 
 
+def _varies(values: np.ndarray) -> bool:
+    return len(values) >= _FEWEST_SAMPLES and values.min() < values.max()
+
+
+def _summary(values: np.ndarray) -> list[float]:
+    """The levels that may be a baseline, then the spread and the highest value."""
+    ordered = np.sort(values)
+    places = np.multiply(_LANDMARKS, len(values) - 1)
+    quantiles = np.interp(places, np.arange(len(values)), ordered)
+    return [*quantiles, values.mean(), values.std(), ordered[-1]]
+
+
 def _scatter(values: np.ndarray) -> np.ndarray:
     return np.quantile(np.abs(values - np.median(values, axis=0)), 0.75, axis=0)
 
 
 def usual_step(trace: np.ndarray) -> float:
-    steps = np.abs(np.diff(trace[np.isfinite(trace)].astype(float)))
-    return float(np.median(steps[steps > 0])) if steps.any() else 1.0
+    """The median of the steps that are not zero."""
+    values = trace[np.isfinite(trace)].astype(float)
+    steps = np.abs(values[1:] - values[:-1])
+    steps = np.sort(steps[steps > 0])
+    return float(steps[len(steps) // 2] + steps[(len(steps) - 1) // 2]) / 2 if len(steps) else 1.0
 
 
 def fit_line(
@@ -96,60 +107,15 @@ def fit_line(
 
     `steps` are the two rows' usual steps. The simplest of the three that the levels allow is taken.
     """
-    fits, levels = [LineFit(Line(), 0.0)], _Levels(source, target, steps)
     if len(source) < 2:
-        return fits[0]
-    some = np.argsort(source, kind="stable")[:: -(-len(source) // _MOST_TRIED)]
-    x, y = source[some], target[some]
-    with np.errstate(all="ignore"):
-        if zero is not None:
-            gains = (y - zero) / (x - zero)
-            fits += levels.refine(gains, zero * (1 - gains), zero)
-        i, j = np.triu_indices(len(x), 1)
-        gains = (y[i] - y[j]) / (x[i] - x[j])
-        fits += levels.refine(gains, y[i] - gains * x[i], None)
-    return min(fits, key=lambda fit: levels.misfit(*fit.line) + fit.freedom)
+        return LineFit(SAME_UNITS, 0.0)
+    # Only now, so that a result can be read without loading the compiler.
+    from napari_unshuffle.line_fit import simplest_line
 
-
-class _Levels(NamedTuple):
-    """The same levels in two rows' units. A gain and an offset may be columns of several."""
-
-    source: np.ndarray
-    target: np.ndarray
-    steps: tuple[float, float]
-
-    def noise(self, gain: float | np.ndarray) -> np.ndarray:
-        return np.sqrt(2 * gain * self.steps[0] * self.steps[1])
-
-    def squares(self, gain: float | np.ndarray, offset: float | np.ndarray) -> np.ndarray:
-        return ((self.target - gain * self.source - offset) / self.noise(gain)) ** 2 / _DEGREES
-
-    def misfit(self, gain: float | np.ndarray, offset: float | np.ndarray) -> np.ndarray:
-        return (_DEGREES + 1) / 2 * np.log1p(self.squares(gain, offset)).sum(axis=-1)
-
-    def refine(self, gains: np.ndarray, offsets: np.ndarray, zero: float | None) -> list[LineFit]:
-        """Fit robustly from the best of these lines. The list is empty if no rising line fits."""
-        rises = np.isfinite(gains) & (gains > 0)
-        if not rises.any():
-            return []
-        x, y, gains, offsets = self.source, self.target, gains[rises], offsets[rises]
-        best = np.argmin(self.misfit(gains[:, None], offsets[:, None]) + _surprise(gains))
-        gain, offset = gains[best], offsets[best]
-        for _ in range(_REWEIGHINGS):
-            weights = 1 / (1 + self.squares(gain, offset))
-            pivot = np.average([x, y], axis=1, weights=weights) if zero is None else (zero, zero)
-            lever = np.sqrt(weights @ (y - pivot[1]) ** 2)
-            gain = lever / np.sqrt(weights @ (x - pivot[0]) ** 2)
-            offset = pivot[1] - gain * pivot[0]
-        freedom = np.log1p(_GAIN_SPREAD * lever / self.noise(gain)) + _surprise(gain)
-        if zero is None:
-            freedom += np.log1p(np.ptp(y) * np.sqrt(weights.sum()) / self.noise(gain))
-        fit = LineFit(Line(float(gain), float(offset)), float(freedom))
-        return [fit] if np.isfinite(self.misfit(gain, offset) + freedom) else []
-
-
-def _surprise(gain: np.ndarray) -> np.ndarray:
-    return (np.log(gain) / _GAIN_SPREAD) ** 2 / 2
+    levels = np.array(source, float), np.array(target, float), 2.0 * steps[0] * steps[1]
+    tried = np.argsort(source, kind="stable")[:: -(-len(source) // _MOST_TRIED)].copy()
+    gain, offset, freedom = simplest_line(levels, tried, np.nan if zero is None else float(zero))
+    return LineFit(Line(gain, offset), freedom)
 
 
 class _Row(NamedTuple):

@@ -23,6 +23,10 @@ N_LEVEL_TERMS, N_SCALE_TERMS = 11, 7
 # The rest of a model's parameter vector, after the two sets of coefficients.
 N_PARAMETERS = N_LEVEL_TERMS + N_SCALE_TERMS + 8
 LOWEST, FLOOR, STEP, SPREAD, START, NOISE, VANISH, RETURN = range(N_PARAMETERS - 8, N_PARAMETERS)
+_LEVELS = slice(1, 8)  # the coefficients of levels, as opposed to differences between them
+_PLACES = np.array([LOWEST, START])
+# Besides the landmarks, the coefficients of the scale's two terms that have no units.
+_IN_UNITS = np.r_[N_LEVEL_TERMS, N_LEVEL_TERMS + N_SCALE_TERMS - 1, LOWEST:VANISH]
 
 
 class Memory(NamedTuple):
@@ -83,6 +87,13 @@ def scale_terms(m: Memory, level: float, lowest: float, unrest: float) -> tuple[
         m.slow_error,
         like(level, unrest),
     )
+
+
+def convert(model: np.ndarray, gain: float, offset: float) -> None:
+    """Change a model in place, to predict ``gain * trace + offset`` from the terms above."""
+    model[0] = gain * model[0] + offset * (1 - model[_LEVELS].sum())
+    model[_IN_UNITS] *= gain
+    model[_PLACES] += offset
 
 
 @inner

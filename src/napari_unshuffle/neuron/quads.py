@@ -49,9 +49,7 @@ def _spread(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 
 
 def _define(function: Any, result: _Lanes, generate: Callable[[Any, Any, Any], Any]) -> None:
-    type_callable(function)(
-        lambda _: lambda a, b: result if _Lanes in (type(a), type(b)) else None  # fmt: skip
-    )
+    type_callable(function)(lambda _: lambda a, b: result if _Lanes in (type(a), type(b)) else None)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(signature.args, values, strict=True)

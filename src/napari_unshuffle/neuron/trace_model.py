@@ -1,6 +1,7 @@
 """One neuron's model, fitted by robust regression: each sample predicted from those before it."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -59,10 +60,10 @@ class TraceModel(NamedTuple):
 class Prediction(NamedTuple):
     level: np.ndarray
     scale: np.ndarray
-    log_likelihood: np.ndarray
+    likelihood: np.ndarray
 
 
-def centre_and_spread(traces: np.ndarray) -> tuple[float, float]:
+def centre_and_spread(traces: Iterable[np.ndarray]) -> tuple[float, float]:
     """Of the usual trace."""
     centres, spreads = [], []
     for trace in traces:  # row by row, as a whole brain leaves no room for copies
@@ -72,15 +73,26 @@ def centre_and_spread(traces: np.ndarray) -> tuple[float, float]:
     return float(np.median(centres or 0.0)), float(np.median([s for s in spreads if s] or 1.0))
 
 
-def standardised(traces: np.ndarray, dtype: type = np.float64) -> np.ndarray:
-    """Return traces in the models' units: one offset and one scale for all, so swaps stay swaps."""
-    centre, spread = centre_and_spread(traces)
-    result: np.ndarray = np.empty(traces.shape, dtype)
-    for row, trace in enumerate(traces):
-        values = np.where(np.isfinite(trace), (trace.astype(float) - centre) / spread, np.nan)
+def standardised(
+    traces: np.ndarray, dtype: type = np.float64, rows: np.ndarray | None = None
+) -> np.ndarray:
+    """Return `rows` in the models' units: one offset and one scale for all, so swaps stay swaps."""
+    chosen = list(traces) if rows is None else [traces[row] for row in rows]
+    centre, spread = centre_and_spread(chosen)
+    result: np.ndarray = np.full((len(chosen), traces.shape[1]), np.nan, dtype)
+    for trace, out in zip(chosen, result, strict=True):
+        known = np.isfinite(trace)
+        values = (trace[known].astype(float) - centre) / spread
         # Rounding makes the last bits independent of the input's units; clipping tames fill values.
-        result[row] = values.clip(-1e6, 1e6).astype(np.float32)
+        out[known] = values.clip(-1e6, 1e6).astype(np.float32)
     return result
+
+
+def in_other_units(model: TraceModel, gain: float, offset: float) -> TraceModel:
+    """The same model, for ``gain * trace + offset``."""
+    parameters = model.parameters.copy()
+    mem.convert(parameters, gain, offset)
+    return TraceModel(parameters, model.density, gain * model.offset)
 
 
 def fit_trace(trace: np.ndarray, surroundings: Surroundings, prior: Prior = NO_PRIOR) -> TraceModel:
@@ -106,6 +118,11 @@ def learn_prior(trace: np.ndarray, surroundings: Surroundings) -> tuple[TraceMod
 def predict_trace(model: TraceModel, trace: np.ndarray, unrest: np.ndarray) -> Prediction:
     """Run the model along `trace`."""
     return Prediction(*_predict(*model, trace, unrest))
+
+
+def log_likelihood_of_gap(model: TraceModel, n_frames: int) -> float:
+    """That a neuron that is away stays away for so many frames more."""
+    return n_frames * math.log1p(-model.parameters[mem.RETURN])
 
 
 def _fit(
@@ -156,7 +173,7 @@ def _predict(
     unrest: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     n_frames = len(trace)
-    level, scale, log_likelihood = np.empty(n_frames), np.empty(n_frames), np.empty(n_frames)
+    level, scale, likelihoods = np.empty(n_frames), np.empty(n_frames), np.empty(n_frames)
     memory = mem.blank(parameters)
     for t in range(n_frames):
         level[t], scale[t] = mem.predict(memory, parameters, offset[t], unrest[t])
@@ -164,6 +181,6 @@ def _predict(
         likelihood = mem.presence(memory, parameters, missing)
         if not missing:
             likelihood *= density_at(density, 0, (trace[t] - level[t]) / scale[t]) / scale[t]
-        log_likelihood[t] = math.log(likelihood)
+        likelihoods[t] = likelihood
         memory = mem.advance(memory, trace[t], level[t])
-    return level, scale, log_likelihood
+    return level, scale, likelihoods

@@ -19,6 +19,8 @@ def measure_traits(
         values[:, : n_blocks * length].reshape(len(values), n_blocks, length)
         for values in (*channels, errors, noise)
     )
+    known = np.isnan(activity).mean(axis=-1) < 0.5
+    activity = activity[known]
     low, middle, high = quantiles(activity, 0.15, 0.5, 0.95)
     steps, strides = (np.abs(activity[..., k:] - activity[..., :-k]) for k in (1, 4))
     quiet_step = mean_of_known(np.minimum(steps, 2 * mean_of_known(steps)[..., None])) + 1e-6
@@ -27,11 +29,12 @@ def measure_traits(
         np.log(quiet_step),
         np.log((mean_of_known(strides) + 1e-6) / quiet_step),  # how slow the dynamics are
         (high - middle) / (high - low + 1e-6),  # how active the neuron is
-        *_couplings(errors, noise, loadings),
-        *(quantiles(other, 0.5)[0] for other in others),
+        *_couplings(errors, noise, loadings)[:, known],
+        *(quantiles(other[known], 0.5)[0] for other in others),
     ]
-    known = np.isnan(activity).mean(axis=-1) < 0.5
-    return np.where(known, traits, np.nan).swapaxes(0, 1).astype(float, order="C")
+    values = np.full((len(known), len(traits), n_blocks), np.nan)
+    values.swapaxes(0, 1)[:, known] = traits
+    return values
 
 
 def whitening(values: np.ndarray) -> np.ndarray:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from napari_unshuffle.neuron.trace_model import centre_and_spread, standardised
-from napari_unshuffle.neuron.traits import quantiles
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.units import Normalisation, normalisation_of
 
@@ -13,11 +12,14 @@ _MOSTLY = 0.99
 
 def prepare_channels(recording: Recording, rows: np.ndarray) -> list[np.ndarray]:
     """Return the activity first, each channel in the models' units and free of those after it."""
-    channels = [recording.traces[rows]]
+    channels = [recording.traces]
     for values in (recording.reference, recording.sizes):
         # Values that never change, like the sizes of fixed regions, took no part in a swap.
         if values is not None and (np.fmax.reduce(values, 1) > np.fmin.reduce(values, 1)).any():
-            channels.append(values[rows])
+            channels.append(values)
+    if len(channels) == 1:
+        return [standardised(recording.traces, np.float32, rows)]
+    channels = [values[rows] for values in channels]
     for later in reversed(range(1, len(channels))):
         for earlier in range(later):
             channels[earlier] = _without_shared_noise(channels[earlier], channels[later])
@@ -29,7 +31,7 @@ def prepare_normalisation(recording: Recording, rows: np.ndarray) -> Normalisati
     found = normalisation_of(recording.traces)
     if found is None or found.zero is None:
         return found
-    centre, spread = centre_and_spread(recording.traces[rows])
+    centre, spread = centre_and_spread(recording.traces[row] for row in rows)
     return Normalisation((found.zero - centre) / spread)
 
 
@@ -37,13 +39,17 @@ def prepare_positions(recording: Recording, rows: np.ndarray) -> np.ndarray | No
     """Return (rows, frames, axes), NaN where unknown; with one frame if no neuron ever moves."""
     if recording.positions is None:
         return None
-    positions = recording.positions[rows].astype(np.float32)
-    positions[~np.isfinite(positions).all(axis=-1)] = np.nan
-    if positions.ndim == 2:
-        return positions[:, None]
+    given = recording.positions if recording.positions.ndim == 3 else recording.positions[:, None]
+    positions = np.empty((len(rows), *given.shape[1:]), np.float32)
+    places, moves = np.full((len(rows), 1, given.shape[2]), np.nan, np.float32), False
+    for row, path, place in zip(rows, positions, places, strict=True):
+        path[:] = given[row]
+        is_known = np.logical_and.reduce([np.isfinite(axis) for axis in path.T])
+        path[~is_known] = np.nan
+        place[:] = path[is_known.argmax()]
+        moves = moves or bool((path[is_known] != place).any())
     # Fixed regions have the same place in every frame, whichever neuron is in them.
-    lowest, highest = np.fmin.reduce(positions, axis=1), np.fmax.reduce(positions, axis=1)
-    return positions if (highest > lowest).any() else lowest[:, None]
+    return positions if moves else places
 
 
 def _without_shared_noise(values: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -64,7 +70,12 @@ def _without_shared_noise(values: np.ndarray, other: np.ndarray) -> np.ndarray:
         slopes = (own * np.sign(others)).sum(axis=1) / np.abs(others).sum(axis=1)
         slopes = slopes[np.isfinite(slopes)]
         power = np.median(slopes).clip(-1, 1) if len(slopes) else 0.0
-        factor = np.where(other > 0, other, np.nan) ** power
-    # Where `other` is missing, the neuron's usual value of it stands in.
-    usual = np.nan_to_num(quantiles(factor, 0.5)[0], nan=1.0)[:, None]
-    return values / np.where(np.isfinite(factor), factor, usual)
+    result = np.empty(values.shape)
+    for trace, shared, out in zip(values, other, result, strict=True):
+        with np.errstate(all="ignore"):
+            factor = np.where(shared > 0, shared, np.nan) ** power
+        # Where `other` is missing, the neuron's usual value of it stands in.
+        known = np.sort(factor[~np.isnan(factor)])
+        usual = known[len(known) // 2] if len(known) else 1.0
+        out[:] = trace / np.where(np.isfinite(factor), factor, usual)
+    return result

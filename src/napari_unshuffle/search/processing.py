@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from napari_unshuffle.units import usual_step
+
 _MOST_ROWS, _MOST_FRAMES = 200, 5000  # processing is done to all alike
 _WINDOW = 24  # steps: short enough to fit between transients and between gaps
 _ANGLES = 2 * np.pi * np.arange(1, _WINDOW // 2) / _WINDOW  # its frequencies, in radians per frame
@@ -90,7 +92,8 @@ def processing_of(traces: np.ndarray, rows: np.ndarray) -> Processing | None:
     is_falling = np.sum(steps < 0) > _MOSTLY_FALLING * np.sum(np.abs(steps) > 0)
     if is_falling and _lacks_noise_floor(traces):
         return DENOISED
-    filled = {kind: filled_samples(traces, kind) for kind in GAP_FILLING}
+    tolerance = _tolerances(traces)
+    filled = {kind: _filled(traces, kind, tolerance) for kind in GAP_FILLING}
     filling = max(filled, key=lambda kind: filled[kind].sum())
     # Filled stretches have no noise either, so the filter is looked for between them.
     if _lacks_noise_floor(np.where(filled[filling], np.nan, traces)):
@@ -108,8 +111,11 @@ def filled_samples(traces: np.ndarray, filling: Processing) -> np.ndarray:
     order tells how often chance passes it.
     """
     traces = np.where(np.isfinite(traces), traces, np.nan).astype(float)
+    return _filled(traces, filling, _tolerances(traces))
+
+
+def _filled(traces: np.ndarray, filling: Processing, tolerance: np.ndarray) -> np.ndarray:
     before, here, after = traces[:, :-2], traces[:, 1:-1], traces[:, 2:]
-    tolerance = np.array([[_rounding(trace)] for trace in traces])
     moves = after != here
     if filling == HELD:
         lowest, highest = (f.reduce(traces, axis=1)[:, None] for f in (np.fmin, np.fmax))
@@ -131,14 +137,19 @@ def _first_frames(trace: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(part), part, np.nan)
 
 
+def _tolerances(traces: np.ndarray) -> np.ndarray:
+    return np.array([[_rounding(trace)] for trace in traces])
+
+
 def _rounding(trace: np.ndarray) -> float:
     """How far from straight a line can be as this trace is stored; 0 if too coarse to tell."""
     values = trace[~np.isnan(trace)]
     steps = np.abs(np.diff(values))
     if not steps.any():
         return 0.0
-    digit = np.diff(np.unique(values)).min()
-    if np.median(steps[steps > 0]) < _FEWEST_DIGITS * digit:
+    spacings = np.diff(np.sort(values))
+    digit = spacings[spacings > 0].min()
+    if usual_step(values) < _FEWEST_DIGITS * digit:
         return 0.0
     # Half a digit more than one, as decimals are not exact in binary.
     return float(max(_STRAIGHT * steps.mean(), 1.5 * digit))
@@ -170,7 +181,7 @@ def _quiet_spectra(traces: np.ndarray) -> np.ndarray:
     windows = sliding_window_view(np.diff(traces), _WINDOW, axis=1)[:, :: _WINDOW // 2]
     spectra = np.fft.rfft(windows * np.hanning(_WINDOW + 2)[1:-1])[..., 1:-1]
     quiet = []
-    for power in np.abs(spectra / np.sin(_ANGLES / 2)) ** 2:
+    for power in (spectra.real**2 + spectra.imag**2) / np.sin(_ANGLES / 2) ** 2:
         levels = np.log(power[(power > 0).all(axis=1)])  # which leaves out windows with a gap
         order = np.argsort(levels[:, _SLOW].mean(axis=1))
         quiet.append(levels[order[: round(_QUIET_SHARE * len(order))]])

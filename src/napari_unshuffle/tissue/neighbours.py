@@ -6,8 +6,9 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.spatial import KDTree
 
+from napari_unshuffle.neuron.medians import median_in_place
 from napari_unshuffle.solver.default.decode import CLEAR_LEAP, Guide
-from napari_unshuffle.tissue.affine import CROWD
+from napari_unshuffle.tissue.leaps import Map, find_leaps
 
 Pair = tuple[int, int]  # two rows, the lower first
 
@@ -15,6 +16,7 @@ _NEAREST = 12  # as many spheres as can touch one
 _SAMPLED_FRAMES = 100  # tissue deforms slowly, so neighbourhoods need no look at every frame
 # A tracker can err at any distance, only far less often.
 _FAR = 0.01
+_CLOSEST = 0.02  # of the frames: those in which two neurons are as near as they come
 _DEGREES = 4.0  # of the Student's t that describes steps
 
 
@@ -38,27 +40,30 @@ class Neighbours(NamedTuple):
     def of(self, row: int) -> np.ndarray:
         return self.rows[self.first[row] : self.stop[row]]
 
+    def of_either(self, a: int, b: int) -> np.ndarray:
+        is_shared = self.first[a] == self.first[b] and self.stop[a] == self.stop[b]
+        return (
+            self.of(a)
+            if is_shared
+            else np.array(sorted({*self.of(a).tolist(), *self.of(b).tolist()}))
+        )
+
     @property
     def n_pairs(self) -> float:
         return max(float(np.sum(self.stop - self.first - 1)) / 2, 1.0)
 
 
 class Layout:
-    """Where the neurons are: (neurons, frames or 1, axes), NaN where unknown."""
+    """Where the neurons are: (neurons, frames or 1, axes), NaN on all axes where unknown."""
 
-    def __init__(self, positions: np.ndarray) -> None:
+    def __init__(self, positions: np.ndarray, spread: Map) -> None:
         self.positions = positions
         n_neurons, n_frames = positions.shape[:2]
-        pairs, spacings = [np.tile(np.arange(n_neurons), (2, 1))], []
-        for frame in np.unique(np.linspace(0, n_frames - 1, _SAMPLED_FRAMES).astype(int)):
-            rows = self._placed(frame)
-            if len(rows) > 1:
-                points = positions[rows, frame]
-                distance, nearest = KDTree(points).query(points, min(_NEAREST + 1, len(rows)))
-                pairs.append(np.stack([np.repeat(rows, nearest.shape[1]), rows[nearest.ravel()]]))
-                spacings.append(np.median(distance[:, 1]))
-        self.spacing = float(np.median(spacings)) if spacings else 0.0
-        self.leaps, self._unrest = self._follow()
+        frames = np.unique(np.linspace(0, n_frames - 1, _SAMPLED_FRAMES).astype(int))
+        found = [each for each in spread(self._nearest, frames) if each]
+        pairs = [np.tile(np.arange(n_neurons), (2, 1)), *(pairs for pairs, _ in found)]
+        self.spacing = float(np.median([spacing for _, spacing in found])) if found else 0.0
+        self.leaps, self._unrest = find_leaps(positions, self.spacing, spread)
         # A neuron that is never placed could be anywhere.
         lost = np.setdiff1d(np.arange(n_neurons), np.concatenate([p[0] for p in pairs[1:]] or [[]]))
         pairs += [np.stack([np.full(n_neurons, row), np.arange(n_neurons)]) for row in lost]
@@ -75,53 +80,47 @@ class Layout:
 
     def guide(self, rows: list[int], n_frames: int) -> Guide:
         """Say when two neurons could have been confused."""
-        apart = np.subtract(*self.positions[rows], dtype=float)  # whatever moves both cancels
-        known = np.flatnonzero(np.isfinite(apart).all(axis=1))
         guide = Guide.unknown(n_frames)
+        if self.positions.shape[1] == 1:
+            return guide
+        apart = np.subtract(*self.positions[rows], dtype=float)  # whatever moves both cancels
+        is_unknown = np.isnan(apart[:, 0])
+        known, unknown = np.flatnonzero(~is_unknown), np.flatnonzero(is_unknown)
         if len(known) < 3:
             return guide
-        before, after = apart[known[:-1]], apart[known[1:]]
-        straight, crossed = (np.linalg.norm(after + sign * before, axis=1) for sign in (-1, 1))
-        distance = np.minimum(*np.linalg.norm([before, after], axis=2))
+        apart, later = apart[known], known[1:]
+        straight, crossed = (_lengths(apart[1:] + sign * apart[:-1]) for sign in (-1, 1))
+        distance = _lengths(apart)
+        distance = np.minimum(distance[1:], distance[:-1])
         step = np.minimum(straight, crossed).mean() + 1e-3 * distance.mean() + 1e-12
-        reach = max(self.spacing, np.quantile(distance, 0.02), step)
-        guide.nearness[known[1:]] = np.maximum(1 / (1 + (distance / (2 * reach)) ** 4), _FAR)
+        closest = np.interp(_CLOSEST * (len(later) - 1), np.arange(len(later)), np.sort(distance))
+        reach = max(self.spacing, closest, step)
+        guide.nearness[later] = _nearness(distance / (2 * reach))
         # Where one is missing, its place shows whose the other sample is, unless they are close.
-        unknown = np.setdiff1d(np.arange(n_frames), known)
-        likely_distance = np.interp(unknown, known[1:], distance)
-        guide.nearness[unknown] = np.maximum(1 / (1 + (2 * likely_distance / reach) ** 4), _FAR)
-        spread = (
-            _DEGREES * step**2 / apart.shape[1] * (np.diff(known) * self._unrest[known[1:]]) ** 2
-        )
-        odds = ((spread + straight**2) / (spread + crossed**2)) ** ((_DEGREES + apart.shape[1]) / 2)
+        guide.nearness[unknown] = _nearness(2 * np.interp(unknown, later, distance) / reach)
+        n_axes = apart.shape[1]
+        spread = _DEGREES * step**2 / n_axes * ((later - known[:-1]) * self._unrest[later]) ** 2
+        odds = ((spread + straight**2) / (spread + crossed**2)) ** ((_DEGREES + n_axes) / 2)
         # Trackers choose smooth paths, so a smooth path is no evidence against a swap.
-        guide.jump[known[1:]] = np.maximum(odds, 1.0)
+        guide.jump[later] = np.maximum(odds, 1.0)
         if odds.max() > CLEAR_LEAP:  # Swaps show as leaps here, so undoing one must not make one.
-            guide.nearness[known[1:]] *= np.minimum(odds, 1.0)
+            guide.nearness[later] *= np.minimum(odds, 1.0)
         return guide
 
-    def _placed(self, frame: int) -> np.ndarray:
-        return np.flatnonzero(np.isfinite(self.positions[:, frame]).all(axis=1))
+    def _nearest(self, frame: int) -> tuple[np.ndarray, float] | None:
+        """Return each neuron beside each of its nearest, as (2, pairs), and their spacing."""
+        rows = np.flatnonzero(~np.isnan(self.positions[:, frame, 0]))
+        if len(rows) < 2:
+            return None
+        points = self.positions[rows, frame]
+        distance, nearest = KDTree(points).query(points, min(_NEAREST + 1, len(rows)))
+        pairs = np.array([np.repeat(rows, nearest.shape[1]), rows[nearest.ravel()]])
+        return pairs, median_in_place(distance[:, 1].copy(), len(rows))
 
-    def _follow(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the pairs that leap onto each other's paths, and each frame's unrest.
 
-        Unrest is how many times the usual the whole tissue moved, as when the animal turns.
-        """
-        leaps, typical = [np.empty((0, 2), np.int64)], np.zeros(self.positions.shape[1])
-        for frame in range(1, self.positions.shape[1]):
-            rows = np.intersect1d(self._placed(frame - 1), self._placed(frame), assume_unique=True)
-            if len(rows) < 2:
-                continue
-            before, after = self.positions[rows, frame - 1], self.positions[rows, frame]
-            after = after - np.median(after - before, axis=0)
-            steps = np.linalg.norm(after - before, axis=1)
-            typical[frame] = np.median(steps) if len(rows) >= CROWD else 0.0
-            moved = np.flatnonzero(steps > max(self.spacing / 2, 2 * typical[frame]))
-            if len(moved) > 1:
-                source = KDTree(before[moved]).query(after[moved])[1]
-                own = np.arange(len(moved))
-                mutual = (source[source] == own) & (source > own)
-                leaps.append(rows[moved[np.stack([own[mutual], source[mutual]], axis=1)]])
-        usual = max(np.median(typical), 1e-3 * self.spacing, 1e-12)
-        return np.unique(np.vstack(leaps), axis=0), np.maximum(typical / usual, 1.0)
+def _lengths(vectors: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+
+
+def _nearness(distance: np.ndarray) -> np.ndarray:
+    return np.maximum(1 / (1 + (distance**2) ** 2), _FAR)

@@ -1,22 +1,21 @@
 """The stage as a whole: corrected traces in, the probability that each sample is a stray out."""
 
 import numpy as np
-from scipy.special import expit, logsumexp, softmax
+from scipy.special import expit
 
-from napari_unshuffle.compiled import kernel
 from napari_unshuffle.correction import APPLIED, Correction, Stray, runs
 from napari_unshuffle.neuron.trace_model import standardised
 from napari_unshuffle.search.confidence import CURVES, DOUBTFUL_AT_BEST, WORTH_SUGGESTING
 from napari_unshuffle.search.strays.edges import sharpness_of
+from napari_unshuffle.search.strays.posterior import weigh_stretches
 from napari_unshuffle.search.strays.stretches import stretches_of
-from napari_unshuffle.search.workers import Workers
+from napari_unshuffle.search.workers import Workers, chunks
 from napari_unshuffle.units import usual_step
 
-_COUNTS = np.array([1.0, 4.0, 16.0])  # of the strays in a track that has any; each is as likely
-_ONE_SIDED = 0.9  # of a track's strays: it goes back to one place, which is brighter or darker
 _FEWEST_WITNESSES, _WITNESS_SHARE = 3, 0.02  # so many do not jump in one frame by chance
 _CALM = 2.0  # standard errors
 _COMMOTION = 2.0  # times the usual unrest: a stretch between two such frames is the crowd's
+_FRAMES_AT_ONCE = 128  # so that no copy of the whole recording is made
 _ROUNDS = 5  # in which tracks with strays make others likelier
 
 
@@ -30,9 +29,10 @@ def find_strays(
     if len(rows) < 2:
         return []
     workers.report(0.0, "Looking for strays")
-    chances = stray_probabilities(standardised(so_far.cleaned[rows], np.float32), workers)
+    chances = stray_probabilities(standardised(so_far.cleaned, np.float32, rows), workers)
     strays, at_best = [], DOUBTFUL_AT_BEST if is_followed else 1.0
-    for row, chance in zip(rows.tolist(), chances, strict=True):
+    for index in np.flatnonzero(chances.max(axis=1) > 0.5):
+        row, chance = rows[index], chances[index]
         for first, last in runs(chance > 0.5).tolist():
             frames = first + np.flatnonzero(np.isfinite(so_far.cleaned[row, first : last + 1]))
             tracks = so_far.assignment[row, frames]
@@ -48,28 +48,31 @@ def find_strays(
 def stray_probabilities(traces: np.ndarray, workers: Workers) -> np.ndarray:
     """`traces` is (neurons, frames) in single precision, and so is the result."""
     n_neurons, n_frames = traces.shape
-    sharpness = np.array(workers.map(sharpness_of, traces))
-    unrest = _unrest(sharpness)
+    sharpness, spans = np.zeros(traces.shape, np.float32), np.empty((n_neurons, 2), np.int64)
+
+    def measure(rows: np.ndarray) -> None:
+        for row in rows:
+            missing = np.isnan(traces[row])
+            spans[row] = first, stop = missing.argmin(), n_frames - missing[::-1].argmin()
+            sharpness[row, first:stop] = sharpness_of(traces[row, first:stop])
+
+    workers.map(measure, chunks(n_neurons))
+    unrest = _unrest(sharpness, workers)
     sharpness /= unrest
     is_shared = np.concatenate([[True], unrest[1:] > _COMMOTION, [True]])
-    chances, everyone = np.empty_like(sharpness), np.arange(n_neurons)
+    chances = sharpness  # A row's sharpness is needed only until its chances are known.
 
     def weigh(row: int) -> float:
-        found = stretches_of(traces, row, sharpness[row], usual_step(traces[row]), everyone)
-        spans, evidence = np.hsplit(np.reshape(found, (-1, 3)), [2])
-        is_own = ~is_shared[spans.astype(int)].all(axis=1)
-        spans, evidence = spans[is_own].astype(int), evidence[is_own, 0]
-        is_hump = np.subtract(*np.append(sharpness[row], 0)[spans.T]) > 0
-        each = [
-            _posterior(spans, evidence + np.log(2 * share * count / n_frames), n_frames)
-            for count in _COUNTS
-            for share in (np.where(is_hump == side, _ONE_SIDED, 1 - _ONE_SIDED) for side in (0, 1))
-        ]
-        scores = np.array([score for score, _ in each]) - np.repeat(_COUNTS, 2)
-        chances[row] = softmax(scores) @ np.array([chance for _, chance in each])
-        return logsumexp(scores) - np.log(len(each))
+        step = usual_step(traces[row, slice(*spans[row])])
+        found = np.array(stretches_of(traces, spans, row, sharpness[row], step)).reshape(-1, 3)
+        stretches = found[:, :2].astype(int)
+        is_own = ~is_shared[stretches].all(axis=1)
+        stretches, evidence = stretches[is_own], found[is_own, 2]
+        is_hump = np.subtract(*np.append(sharpness[row], 0)[stretches.T]) > 0
+        return weigh_stretches(stretches, evidence, is_hump, chances[row])
 
-    evidence, has_any = np.array(workers.map(weigh, range(n_neurons))), np.zeros(n_neurons)
+    parts = workers.map(lambda rows: [weigh(row) for row in rows], chunks(n_neurons))
+    evidence, has_any = np.concatenate(parts), np.zeros(n_neurons)
     for _ in range(_ROUNDS):
         # About one track strays in a recording, or as many as have been found.
         has_any = expit(evidence + np.log((1 + has_any.sum() - has_any) / n_neurons))
@@ -77,31 +80,14 @@ def stray_probabilities(traces: np.ndarray, workers: Workers) -> np.ndarray:
     return chances
 
 
-def _unrest(sharpness: np.ndarray) -> np.ndarray:
+def _unrest(sharpness: np.ndarray, workers: Workers) -> np.ndarray:
     """Per frame, 1 or more: a flash, a stimulus or a seam makes many traces jump at once."""
     rank = min(_FEWEST_WITNESSES + int(_WITNESS_SHARE * len(sharpness)), len(sharpness))
-    of_crowd = np.partition(np.abs(sharpness), -rank, axis=0)[-rank]
+
+    def among_rows(first: int) -> np.ndarray:
+        sizes = np.abs(sharpness[:, first : first + _FRAMES_AT_ONCE].T, order="C")
+        return np.sort(sizes)[:, -rank].copy()
+
+    firsts = range(0, sharpness.shape[1], _FRAMES_AT_ONCE)
+    of_crowd = np.concatenate(workers.map(among_rows, firsts))
     return np.maximum(of_crowd / max(np.quantile(of_crowd, 0.9), _CALM), 1)
-
-
-@kernel
-def _posterior(spans: np.ndarray, odds: np.ndarray, n_frames: int) -> tuple[float, np.ndarray]:
-    """Sum over all sets of stretches that do not touch: their log odds, and each frame's chance."""
-    before, after = np.full(n_frames + 2, -np.inf), np.zeros(n_frames + 2)
-    before[0], index = 0.0, 0
-    for t in range(n_frames + 1):
-        before[t + 1] = np.logaddexp(before[t + 1], before[t])
-        while index < len(spans) and spans[index, 0] == t:
-            free = spans[index, 1] + 1
-            before[free], index = np.logaddexp(before[free], before[t] + odds[index]), index + 1
-    change = np.zeros(n_frames + 1)
-    for t in range(n_frames, -1, -1):
-        after[t] = after[t + 1]
-        while index and spans[index - 1, 0] == t:
-            index -= 1
-            onward = odds[index] + after[spans[index, 1] + 1]
-            after[t] = np.logaddexp(after[t], onward)
-            chance = np.exp(before[t] + onward - before[-1])
-            change[t] += chance
-            change[spans[index, 1]] -= chance
-    return before[-1], np.cumsum(change)[:-1]

@@ -1,6 +1,7 @@
 """Turn the search's findings into episodes, with a confidence for each and for every sample."""
 
 from collections.abc import Callable, Iterator
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from napari_unshuffle.search.swaps.ledger import Finding
 from napari_unshuffle.solver.fit import exchange
 from napari_unshuffle.tissue.neighbours import Pair
 
+_MOST_CURVES = 2  # for short swaps and for lasting ones
+
 
 class Scale(NamedTuple):
     curve: Callable[[int], Curve]  # for an episode of so many frames
@@ -22,6 +25,25 @@ def list_episodes(
     traces: np.ndarray, sure: list[Finding], doubtful: list[Finding], scale: Scale
 ) -> tuple[list[Episode], np.ndarray, dict[Pair, np.ndarray]]:
     """Return the episodes in order, the confidence per sample, and each pair's probabilities."""
+    # Only the rows that a finding names are worked on, and they keep their order.
+    rows = sorted({row for finding in sure + doubtful for row in finding.pair})
+    place, certainty = (
+        {row: index for index, row in enumerate(rows)},
+        np.ones(traces.shape, np.float32),
+    )
+    sure, doubtful = (
+        [f._replace(pair=(place[f.pair[0]], place[f.pair[1]])) for f in findings]
+        for findings in (sure, doubtful)
+    )
+    values = np.where(np.isfinite(traces[rows]), traces[rows], np.float32(np.nan))
+    episodes, certainty[rows], probabilities = _among(values, sure, doubtful, scale)
+    episodes = [e._replace(a=rows[e.a], b=rows[e.b]) for e in episodes]
+    return episodes, certainty, {(rows[a], rows[b]): p for (a, b), p in probabilities.items()}
+
+
+def _among(
+    traces: np.ndarray, sure: list[Finding], doubtful: list[Finding], scale: Scale
+) -> tuple[list[Episode], np.ndarray, dict[Pair, np.ndarray]]:
     n_neurons, n_frames = traces.shape
     source = np.repeat(np.arange(n_neurons, dtype=np.int32)[:, None], n_frames, axis=1)
     certainty = np.ones(traces.shape, np.float32)
@@ -45,9 +67,15 @@ def list_episodes(
         if found:
             probabilities[pair] = np.maximum(probabilities.get(pair, 0), probability)
         episodes += found
+
+    @lru_cache(_MOST_CURVES)  # a pair's episodes come together
+    def chances(pair: Pair, curve: Curve) -> np.ndarray:
+        return curve.of_probability(probabilities[pair])
+
     for a, b, first, last, _, status in episodes:
-        right = scale.curve(last + 1 - first).of_probability(probabilities[a, b][first : last + 1])
-        certainty[[a, b], first : last + 1] = right if status == APPLIED else 1 - right
+        frames = slice(first, last + 1)
+        right = chances((a, b), scale.curve(last + 1 - first))[frames]
+        certainty[a, frames] = certainty[b, frames] = right if status == APPLIED else 1 - right
     return episodes, certainty, probabilities
 
 
@@ -108,8 +136,8 @@ def _episodes(
         np.add.reduceat(x * swapped, spans[:, 0])
         for x in (weights, weights * probability, ~missing.all(axis=0))
     )
-    means = (sure / total)[seen > 0].tolist()
-    for (first, last), mean in zip(spans[seen > 0].tolist(), means, strict=True):
-        confidence = float(scale.curve(last + 1 - first).of_probability(mean))
+    confidences = cache(lambda curve: curve.of_probability((sure / total)[seen > 0]).tolist())
+    for index, (first, last) in enumerate(spans[seen > 0].tolist()):
+        confidence = confidences(scale.curve(last + 1 - first))[index]
         status = APPLIED if confidence >= scale.min_confidence else SUGGESTED
         yield Episode(*pair, first, last, confidence, status)

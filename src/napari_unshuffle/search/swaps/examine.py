@@ -1,20 +1,22 @@
 """Put one suspect pair to the solver, with all that the recording knows about it."""
 
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from napari_unshuffle.neuron.trace_model import Surroundings, TraceModel, fit_trace
+from napari_unshuffle.neuron.trace_model import Surroundings, TraceModel, in_other_units
 from napari_unshuffle.search.confidence import SURE
 from napari_unshuffle.search.swaps.ledger import Finding
 from napari_unshuffle.search.swaps.opposed import likely_switches, sharpened
 from napari_unshuffle.search.swaps.population import Population
 from napari_unshuffle.search.swaps.rotations import Ends
+from napari_unshuffle.search.swaps.spans import padded
 from napari_unshuffle.search.swaps.suspects import Cues, chance_factor
 from napari_unshuffle.search.swaps.traits import Traits
 from napari_unshuffle.solver.default import alternate
 from napari_unshuffle.solver.default.alternate import Solution, Start
-from napari_unshuffle.solver.default.decode import Guide
+from napari_unshuffle.solver.default.decode import Decoding, Guide
 from napari_unshuffle.solver.default.problem import Problem
 from napari_unshuffle.solver.default.verdict import Verdict, judge
 from napari_unshuffle.tissue.neighbours import Layout, Neighbours, Pair
@@ -26,6 +28,7 @@ _LEAST_FOR_TRAITS_ALONE = 20.0
 _FEW_FRAMES = 600  # fewer hold too few events for models that are fitted to a guess to escape it
 _MOST_REFITS = 2  # of the conversion between two rows
 _BATCH = 32  # pairs examined side by side; fixed, so that the thread count changes nothing
+_UNFITTED = LineFit(SAME_UNITS, 0.0)
 
 
 class Lead(NamedTuple):
@@ -35,9 +38,10 @@ class Lead(NamedTuple):
     strength: float = 0.0
     guess: np.ndarray | None = None  # flags, from breaks in the traces
     window: slice | None = None  # frames, from the traits
-    units: LineFit = LineFit(SAME_UNITS, 0.0)  # from the second row's to the first's
+    units: LineFit = _UNFITTED  # from the second row's to the first's
 
 
+_Solved = tuple[Problem, Solution, LineFit]
 About = TypeVar("About", Lead, Finding)
 
 
@@ -52,37 +56,43 @@ class Examiner(NamedTuple):
 
     def glance(self, pair: Pair, cues: Cues) -> Lead | None:
         """Take one assignment step with the models at hand, to see whether more is worth while."""
-        leads = [self._glance(Lead(pair, window=cues.window), cues.crossing)]
+        population, frames = self.population, self.population.span(list(pair))
+        problem = self._problem(pair, frames, Surroundings.unknown(frames.stop - frames.start))
+        unswapped = sum(population.log_likelihood(row, problem.n_frames) for row in pair)
+        conversions = {SAME_UNITS: _UNFITTED}
         if self.normalisation:
-            guesses = (self._fit_units(pair, at) for at in likely_switches(self.population, pair))
-            leads += [
-                self._glance(Lead(pair, window=cues.window, units=units), cues.opposed)
-                for units in dict.fromkeys(guesses)
-                if units.line != SAME_UNITS
-            ]
+            for units in self._fit_units(pair, *likely_switches(population, pair, frames)):
+                conversions.setdefault(units.line, units)
+        leads = []
+        for line, units in conversions.items():
+            decoding = self._decode(pair, problem, line)
+            # A density is thinner by as much as its units are stretched.
+            n_samples = np.count_nonzero(~np.isnan(problem.channels[0, 1]))
+            evidence = decoding.log_likelihood - unswapped + n_samples * np.log(line.gain)
+            # Models that have absorbed a swap can rate its undoing low; clear breaks still count.
+            breaks = cues.crossing if line == SAME_UNITS else cues.opposed
+            evidence = max(evidence / chance_factor(population.n_frames), breaks / 3)
+            guess = None
+            if evidence > _LEAST_GLANCE:
+                guess = padded(decoding.probability > 0.5, frames, population.n_frames)
+            leads.append(Lead(pair, evidence - units.freedom, guess, cues.window, units))
         lead = max(leads, key=lambda lead: lead.strength)
         if lead.guess is None and cues.window is None:
             return None
         return lead._replace(strength=lead.strength + cues.identity)
 
-    def _glance(self, lead: Lead, breaks: float) -> Lead:
-        alone = Surroundings.unknown(self.population.n_frames)
-        problem, models = self._problem(lead.pair, alone, lead.units.line), self._models(lead.pair)
-        if lead.units.line != SAME_UNITS:
-            models[1] = fit_trace(problem.channels[0, 1], alone)
-        start = Start(models, alternate.rare_swaps(problem.n_frames))
-        decoding = alternate.assign(problem, start).decoding
-        evidence = decoding.log_likelihood - problem.likelihoods(models, problem.none).sum()
-        # Models that have absorbed a swap can rate its undoing low; clear breaks count regardless.
-        evidence = max(evidence / chance_factor(problem.n_frames), breaks / 3)
-        guess = decoding.probability > 0.5 if evidence > _LEAST_GLANCE else None
-        return lead._replace(strength=evidence - lead.units.freedom, guess=guess)
+    def _decode(self, pair: Pair, problem: Problem, line: Line) -> Decoding:
+        models = self._models(pair, problem.n_frames)
+        if line != SAME_UNITS:
+            problem, models[1] = _converted(problem, line), in_other_units(models[1], *line)
+        start = Start(models, alternate.rare_swaps(self.population.n_frames))
+        return alternate.assign(problem, start).decoding
 
     def lead_from(self, finding: Finding, guess: np.ndarray | None) -> Lead:
         """To look again at a finding that is not in force."""
         if guess is None or finding.line == SAME_UNITS:
             return Lead(finding.pair, guess=guess)
-        units = self._fit_units(finding.pair, np.flatnonzero(np.diff(guess)) + 1)
+        (units,) = self._fit_units(finding.pair, np.flatnonzero(np.diff(guess)) + 1)
         return Lead(finding.pair, guess=guess, units=units)
 
     def examine(self, lead: Lead) -> tuple[Verdict, Line] | None:
@@ -92,22 +102,23 @@ class Examiner(NamedTuple):
             # The units may hide the two ends, which in turn give the conversion.
             window = sharpened(self.population, lead.pair, lead.window)
             ends = np.setdiff1d([window.start, window.stop], [self.population.n_frames])
-            units = self._fit_units(lead.pair, ends)
+            (units,) = self._fit_units(lead.pair, ends)
             if units.line not in (SAME_UNITS, lead.units.line):
                 rival = self._examine(Lead(lead.pair, window=window, units=units))
                 return max(judged, rival, key=_confidence)
         return judged
 
     def _examine(self, lead: Lead) -> tuple[Verdict, Line] | None:
-        rows, units = list(lead.pair), lead.units
-        around = self.population.around(rows, np.union1d(*map(self.neighbours.of, rows)))
-        problem, starts = self._problem(lead.pair, around, units.line).with_sum(), []
+        rows, units, n_frames = list(lead.pair), lead.units, self.population.n_frames
+        frames, nearby = self.population.span(rows), self.neighbours.of_either(*rows)
+        given = self._problem(lead.pair, frames, self.population.around(rows, nearby, frames))
+        problem, starts = _converted(given, units.line).with_sum(), []
         if lead.window:
-            within = problem.none.copy()
+            within = np.zeros(n_frames, bool)
             within[lead.window] = True
-            starts.append(alternate.start_from(problem, within))
+            starts.append(alternate.start_from(problem, within[frames]))
         if lead.guess is not None:
-            starts.append(alternate.start_from(problem, lead.guess))
+            starts.append(alternate.start_from(problem, lead.guess[frames]))
             if problem.n_frames < _FEW_FRAMES:
                 starts.append(alternate.start_from_sum(problem))
         trials = [alternate.assign(problem, start) for start in starts]
@@ -115,57 +126,73 @@ class Examiner(NamedTuple):
             return None
         solution = alternate.solve(problem, trials)
         if self.normalisation:
-            problem, solution, units = self._refit_units(lead.pair, problem, solution, units)
-        identity = self.traits.test(rows) if self.traits else None
-        odds = self.prior_odds * np.exp(-units.freedom)
-        return judge(problem, solution, odds, identity), units.line
+            problem, solution, units = self._refit_units(
+                lead.pair, frames, given, (problem, solution, units)
+            )
+        identity = self.traits.test(rows, frames) if self.traits else None
+        # A pair that is there for part of the recording has that part of the chances to be swapped.
+        odds = self.prior_odds * np.exp(-units.freedom) * (problem.n_frames / n_frames)
+        verdict = judge(problem, solution, odds, identity)
+        swapped, probability = (padded(values, frames, n_frames) for values in verdict[:2])
+        return Verdict(swapped, probability, verdict.confidence), units.line
 
-    def _refit_units(
-        self, pair: Pair, problem: Problem, solution: Solution, units: LineFit
-    ) -> tuple[Problem, Solution, LineFit]:
+    def _refit_units(self, pair: Pair, frames: slice, given: Problem, solved: _Solved) -> _Solved:
         """Alternate between the conversion and the assignment, for as long as that helps."""
+        problem, solution, units = solved
         for _ in range(_MOST_REFITS):
             swapped = solution.decoding.probability > 0.5
-            refitted = self._fit_units(pair, np.flatnonzero(np.diff(swapped)) + 1)
+            (refitted,) = self._fit_units(pair, frames.start + np.flatnonzero(np.diff(swapped)) + 1)
             if refitted.line == units.line:
                 break
-            other = self._problem(pair, problem.surroundings, refitted.line).with_sum()
+            other = _converted(given, refitted.line).with_sum()
             trial = alternate.assign(other, alternate.start_from(other, swapped))
-            solved = alternate.solve(other, [trial])
-            gain = alternate.evidence(other, solved) - alternate.evidence(problem, solution)
+            rival = alternate.solve(other, [trial])
+            gain = alternate.evidence(other, rival) - alternate.evidence(problem, solution)
             if gain < refitted.freedom - units.freedom:
                 break
-            problem, solution, units = other, solved, refitted
+            problem, solution, units = other, rival, refitted
         return problem, solution, units
 
-    def _fit_units(self, pair: Pair, switches: np.ndarray) -> LineFit:
-        """At a switch, each row goes on from where the other one was."""
+    def _fit_units(self, pair: Pair, *switches: np.ndarray) -> list[LineFit]:
+        """For each set of switches. At one, each row goes on from where the other was."""
         assert self.normalisation is not None
-        first, second = self.population.samples(list(pair))[0]
-        source = np.concatenate([second[switches - 1], second[switches]])
-        target = np.concatenate([first[switches], first[switches - 1]])
-        known, steps = ~np.isnan(source + target), (usual_step(second), usual_step(first))
-        return fit_line(source[known], target[known], steps, self.normalisation.zero)
+        first, second = self.population.channels[0].traces[list(pair)]
+        steps, fits = (usual_step(second), usual_step(first)), []
+        for frames in switches:
+            source = np.concatenate([second[frames - 1], second[frames]])
+            target = np.concatenate([first[frames], first[frames - 1]])
+            known = ~np.isnan(source + target)
+            fits.append(fit_line(source[known], target[known], steps, self.normalisation.zero))
+        return fits
 
     def loss_by_exchange(self, pair: Pair, frames: np.ndarray) -> np.ndarray:
         """The log-likelihood that each of `frames` loses if the pair is exchanged in them."""
-        problem = self._problem(pair, Surroundings.unknown(self.population.n_frames))
-        flags, models = np.isin(np.arange(problem.n_frames), frames), self._models(pair)
+        n_frames = self.population.n_frames
+        unknown = Surroundings.unknown(n_frames), Guide.unknown(n_frames)
+        problem = Problem(self.population.samples(list(pair)), *unknown)
+        flags, models = problem.none, self._models(pair, n_frames)
+        flags[frames] = True
         kept, exchanged = (problem.likelihoods(models, each) for each in (problem.none, flags))
         return (kept - exchanged)[frames]
 
-    def _models(self, pair: Pair) -> list[TraceModel]:
-        return [channel.models[row] for channel in self.population.channels for row in pair]
+    def _models(self, pair: Pair, n_frames: int) -> list[TraceModel]:
+        models = [channel.models[row] for channel in self.population.channels for row in pair]
+        return [model._replace(offset=model.offset[:n_frames]) for model in models]
 
-    def _problem(self, pair: Pair, around: Surroundings, line: Line = SAME_UNITS) -> Problem:
+    def _problem(self, pair: Pair, frames: slice, around: Surroundings) -> Problem:
         rows, n_frames = list(pair), self.population.n_frames
         guide = self.layout.guide(rows, n_frames) if self.layout else Guide.unknown(n_frames)
-        guide = guide._replace(nearness=guide.nearness * self.population.calm)
         # Even odds: the swap that starts or stops there may be part of a rotation.
-        guide.jump[self.ends.beside(pair)] = n_frames
-        samples = self.population.samples(rows)
-        samples[0, 1] = line(samples[0, 1])
-        return Problem(samples, around, guide)
+        guide.jump[self.ends.beside(pair)] = frames.stop - frames.start
+        guide = Guide(guide.nearness[frames] * self.population.calm[frames], guide.jump[frames])
+        return Problem(self.population.samples(rows, frames), around, guide)
+
+
+def _converted(problem: Problem, line: Line) -> Problem:
+    """With the second row's activity in the first's units."""
+    channels = problem.channels.copy()
+    channels[0, 1] = line(channels[0, 1])
+    return replace(problem, channels=channels)
 
 
 def _confidence(judged: tuple[Verdict, Line] | None) -> float:

@@ -1,14 +1,19 @@
 """The sign of a swap that no gain or offset hides: two rows jump at once, opposite ways."""
 
+import math
+
 import numpy as np
 
+from napari_unshuffle.compiled import kernel
 from napari_unshuffle.search.swaps.population import Population
+from napari_unshuffle.search.swaps.spans import coexisting, overlaps
 from napari_unshuffle.search.workers import Workers, chunks
 from napari_unshuffle.tissue.neighbours import Neighbours, Pair
 
 _JUMP = 2.5  # noise scales; a smaller error is common
 _TAIL_POWER = 3.0  # by which larger errors become rarer
 _LEAST_EVIDENCE = 2.0  # nats; screening only saves time
+_LEAST_CALM = 0.01  # in a frame with less, the jump is the crowd's
 _N_PARTNERS = 3
 _SPANS = (1, 2, 4)  # frames; the shortest places a step, and the longest sees it through noise
 _REACH, _LEAST_REACH = 1 / 24, 25  # of the frames, and in frames: a block of the traits
@@ -18,18 +23,24 @@ def opposed_pairs(
     population: Population, neighbours: Neighbours, workers: Workers
 ) -> list[tuple[int, int, float]]:
     """Return each neuron with the partners whose jumps best oppose its own, and the evidence."""
-    jumps = _jumps(population, slice(None))
-    up, down = np.maximum(jumps, 0), np.maximum(-jumps, 0)
-    mean_up, mean_down = up.mean(axis=1), down.mean(axis=1)
+    spans, jumps = population.spans, np.zeros(population.errors.shape, np.float32)
+    rates = np.zeros((population.n_neurons, 2))  # up and down, per frame
+
+    def measure(chunk: np.ndarray) -> None:
+        for row in chunk:
+            frames = slice(*spans[row])
+            jumps[row, frames] = own = _jumps(population, row, frames)
+            rates[row] = own[own > 0].sum() / len(own), -own[own < 0].sum() / len(own)
+
+    workers.map(measure, chunks(population.n_neurons))
 
     def screen(chunk: np.ndarray) -> list[tuple[int, int, float]]:
         pairs = []
         for a in chunk:
-            rows, frames = neighbours.of(a), np.flatnonzero(jumps[a])
+            rows, frames = coexisting(spans, a, neighbours.of(a)), np.flatnonzero(jumps[a] != 0)
             rows = rows[rows != a]
-            scores = np.maximum(-jumps[np.ix_(rows, frames)] * jumps[a, frames], 0).sum(axis=1)
-            by_chance = mean_up[a] * mean_down[rows] + mean_down[a] * mean_up[rows]
-            scores -= population.n_frames * by_chance
+            by_chance = overlaps(spans, a, rows) * (rates[rows] @ rates[a, ::-1])
+            scores = _opposition(jumps, a, rows, frames) - by_chance
             best = np.argsort(-scores)[:_N_PARTNERS]
             pairs += [(a, rows[i], scores[i]) for i in best if scores[i] > _LEAST_EVIDENCE]
         return pairs
@@ -37,11 +48,20 @@ def opposed_pairs(
     return [pair for pairs in workers.map(screen, chunks(population.n_neurons)) for pair in pairs]
 
 
-def likely_switches(population: Population, pair: Pair) -> list[np.ndarray]:
+@kernel
+def _opposition(jumps: np.ndarray, a: int, others: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    scores = np.zeros(len(others))
+    for index, b in enumerate(others):
+        for t in frames:
+            scores[index] += max(-jumps[a, t] * jumps[b, t], 0.0)
+    return scores
+
+
+def likely_switches(population: Population, pair: Pair, span: slice) -> list[np.ndarray]:
     """Sets of frames at which a pair may switch: all its opposed jumps, and the clearest few."""
-    first, second = _jumps(population, list(pair))
-    frames = np.flatnonzero(first * second < 0)
-    frames = frames[np.argsort((first * second)[frames], kind="stable")]
+    both = _jumps(population, pair[0], span) * _jumps(population, pair[1], span)
+    frames = np.flatnonzero(both < 0)
+    frames = span.start + frames[np.argsort(both[frames], kind="stable")]
     return [frames, frames[:2], frames[:1]]
 
 
@@ -61,13 +81,23 @@ def sharpened(population: Population, pair: Pair, window: slice) -> slice:
     return slice(*ends) if ends[0] < ends[1] else window
 
 
-def _jumps(population: Population, rows: slice | list[int]) -> np.ndarray:
-    """Return (rows, frames): the root of each step's surprise in nats, with its sign; or 0."""
-    channel = population.channels[0]
-    traces = channel.traces[rows]
-    errors = np.nan_to_num((traces - channel.level[rows]) / channel.scale[rows])
-    # After a jump the model errs for a while, though the trace has stopped.
-    steps = np.nan_to_num(np.diff(traces, prepend=np.float32(np.nan)) / channel.scale[rows])
-    sizes = np.minimum(np.abs(errors), steps * np.sign(errors))
-    surprise = (sizes > _JUMP) * (1 + _TAIL_POWER * np.log(np.maximum(sizes / _JUMP, 1)))
-    return np.sign(errors) * np.sqrt(surprise * (population.calm > 0.01))
+def _jumps(population: Population, row: int, frames: slice) -> np.ndarray:
+    channel, at = population.channels[0], (row, frames)
+    expected = channel.level[at], channel.scale[at]
+    return _signed_surprises(channel.traces[at], *expected, population.calm[frames])
+
+
+@kernel
+def _signed_surprises(
+    trace: np.ndarray, level: np.ndarray, scale: np.ndarray, calm: np.ndarray
+) -> np.ndarray:
+    """The root of each step's surprise in nats, with its sign; or 0."""
+    jumps = np.zeros(len(trace), np.float32)
+    for t in range(1, len(trace)):
+        error, bar = trace[t] - level[t], _JUMP * scale[t]
+        # After a jump the model errs for a while, though the trace has stopped.
+        step = (trace[t] - trace[t - 1]) * math.copysign(1.0, error)
+        if abs(error) > bar and step > bar and calm[t] > _LEAST_CALM:
+            surprise = 1 + _TAIL_POWER * math.log(min(abs(error), step) / bar)
+            jumps[t] = math.copysign(math.sqrt(surprise), error)
+    return jumps

@@ -6,8 +6,16 @@ import numpy as np
 from scipy.sparse.linalg import svds
 
 from napari_unshuffle.compiled import kernel
-from napari_unshuffle.neuron.trace_model import Surroundings, TraceModel, fit_trace, predict_trace
-from napari_unshuffle.search.workers import Workers
+from napari_unshuffle.neuron.medians import median_in_place
+from napari_unshuffle.neuron.trace_model import (
+    Surroundings,
+    TraceModel,
+    fit_trace,
+    log_likelihood_of_gap,
+    predict_trace,
+)
+from napari_unshuffle.search.swaps.spans import span_of
+from napari_unshuffle.search.workers import Workers, chunks
 from napari_unshuffle.tissue.affine import CROWD
 
 # More than these added almost nothing to the likelihood of real recordings.
@@ -29,13 +37,15 @@ class Channel:
         self.traces = traces
         self.models: dict[int, TraceModel] = {}
         self.level, self.scale = np.zeros((2, *traces.shape), np.float32)
-        self._alone = Surroundings.unknown(traces.shape[1])
+        self.log_likelihood = np.zeros(len(traces))  # of each row's span
+        self._zeros = np.zeros(traces.shape[1])
 
-    def refit(self, row: int) -> None:
-        trace = self.traces[row].astype(float)
-        model = fit_trace(trace, self._alone)
-        self.models[row] = model._replace(offset=self._alone.unrest)  # all zeros: share them
-        self.level[row], self.scale[row], _ = predict_trace(model, trace, self._alone.unrest)
+    def refit(self, row: int, frames: slice) -> None:
+        trace, zeros = self.traces[row, frames].astype(float), self._zeros[frames]
+        model = fit_trace(trace, Surroundings(np.empty((0, len(trace))), zeros))
+        self.models[row] = model._replace(offset=self._zeros)  # shared by all
+        self.level[row, frames], self.scale[row, frames], fits = predict_trace(model, trace, zeros)
+        self.log_likelihood[row] = np.log(fits).sum()
 
 
 class Population:
@@ -45,10 +55,11 @@ class Population:
         self.channels = [Channel(traces) for traces in channels]
         self.n_neurons, self.n_frames = channels[0].shape
         self.errors, self._activity = np.zeros((2, *channels[0].shape), np.float32)
+        self.spans = np.zeros((self.n_neurons, 2), np.int64)  # first and stop
 
     def refit(self, rows: list[int], workers: Workers) -> None:
         """Bring everything up to date after the traces in `rows` have changed."""
-        workers.map(self._refit_row, rows)
+        workers.map(self._refit_rows, ([rows[i] for i in some] for some in chunks(len(rows))))
         noise, level = workers.map(
             lambda job: _components(*job),
             [(self.errors, _N_NOISE_COMPONENTS), (self._activity, _N_LEVEL_COMPONENTS)],
@@ -58,41 +69,81 @@ class Population:
         self._total_error = sum(np.abs(errors) for errors in self.errors)
         self.calm = _calm(self.channels[0])
 
-    def _refit_row(self, row: int) -> None:
-        for channel in self.channels:
-            channel.refit(row)
-        first = self.channels[0]
-        self.errors[row] = scaled_errors(first.traces[row], first.level[row], first.scale[row])
-        self._activity[row] = _z_scored(first.traces[row])
+    def _refit_rows(self, rows: list[int]) -> None:
+        activity = self.channels[0]
+        for row in rows:
+            before = slice(*self.spans[row])
+            self.errors[row, before] = self._activity[row, before] = 0.0
+            frames = self.span([row])
+            self.spans[row] = frames.start, frames.stop
+            for channel in self.channels:
+                channel.refit(row, frames)
+            at = row, frames
+            trace = activity.traces[at]
+            self.errors[at] = scaled_errors(trace, activity.level[at], activity.scale[at])
+            self._activity[at] = _z_scored(trace)
 
-    def samples(self, pair: list[int]) -> np.ndarray:
+    def span(self, rows: list[int]) -> slice:
+        """Of some rows together, as their traces are now."""
+        return span_of(np.concatenate([channel.traces[rows] for channel in self.channels]))
+
+    def samples(self, pair: list[int], frames: slice = slice(None)) -> np.ndarray:
         """Return (channels, 2, frames)."""
-        return np.array([channel.traces[pair] for channel in self.channels], float)
+        return np.array([channel.traces[pair, frames] for channel in self.channels], float)
 
-    def noise_without(self, pair: list[int]) -> np.ndarray:
-        return self.noise_components - self.noise_loadings[pair].T @ self.errors[pair]
-
-    def around(self, pair: list[int], nearby: np.ndarray) -> Surroundings:
-        """Return what the other neurons were doing; the most alike of `nearby` count singly."""
-        if self.n_neurons == 2:
-            return Surroundings.unknown(self.n_frames)
-        companions = self._companions(pair, np.setdiff1d(nearby, pair))
-        regressors = [
-            self.noise_without(pair),
-            self._level_components - self._level_loadings[pair].T @ self._activity[pair],
-            self.errors[companions],
-            self._activity[companions],
-        ]
-        unrest = (self._total_error - np.abs(self.errors[pair]).sum(axis=0)) / (self.n_neurons - 2)
-        return Surroundings(
-            np.vstack(regressors, dtype=float)[: self.n_frames // _FRAMES_PER_REGRESSOR],
-            np.maximum(unrest - np.median(unrest), 0.0, dtype=float),
+    def log_likelihood(self, row: int, n_frames: int) -> float:
+        """Of a row as it was last fitted, over so many frames that include its span."""
+        n_beyond = n_frames - int(self.spans[row, 1] - self.spans[row, 0])
+        return sum(
+            channel.log_likelihood[row] + log_likelihood_of_gap(channel.models[row], n_beyond)
+            for channel in self.channels
         )
 
-    def _companions(self, pair: list[int], others: np.ndarray) -> np.ndarray:
-        likeness = self.errors[pair] @ self.errors[others].T / np.sqrt(self.n_frames)
-        best = np.argsort(-likeness, axis=1)[:, :_N_COMPANIONS]
-        return others[np.unique(best[np.take_along_axis(likeness, best, 1) > _SURE_CORRELATION])]
+    def noise_without(self, pair: list[int], frames: slice = slice(None)) -> np.ndarray:
+        own = self.noise_loadings[pair].T @ self.errors[pair, frames]
+        return self.noise_components[:, frames] - own
+
+    def around(self, pair: list[int], nearby: np.ndarray, frames: slice) -> Surroundings:
+        """Return what the other neurons were doing; the most alike of `nearby` count singly."""
+        n_frames = frames.stop - frames.start
+        if self.n_neurons == 2:
+            return Surroundings.unknown(n_frames)
+        companions = self._companions(pair, nearby[(nearby != pair[0]) & (nearby != pair[1])])
+        own_level = self._level_loadings[pair].T @ self._activity[pair, frames]
+        regressors = [
+            self.noise_without(pair, frames),
+            self._level_components[:, frames] - own_level,
+            self.errors[companions, frames],
+            self._activity[companions, frames],
+        ]
+        own_error = np.abs(self.errors[pair, frames]).sum(axis=0)
+        unrest = (self._total_error[frames] - own_error) / (self.n_neurons - 2)
+        usual = np.float32(median_in_place(unrest.astype(float), n_frames))
+        return Surroundings(
+            np.concatenate(regressors, dtype=float)[: n_frames // _FRAMES_PER_REGRESSOR],
+            np.maximum(unrest - usual, 0.0, dtype=float),
+        )
+
+    def _companions(self, pair: list[int], others: np.ndarray) -> list[int]:
+        found = set[int]()
+        for row in pair:
+            alike = likeness(self.errors, self.spans, row, others)
+            best = np.argsort(-alike)[:_N_COMPANIONS]
+            found.update(others[best[alike[best] > _SURE_CORRELATION]].tolist())
+        return sorted(found)
+
+
+@kernel
+def likeness(errors: np.ndarray, spans: np.ndarray, row: int, others: np.ndarray) -> np.ndarray:
+    """The correlation of a row's errors with each of the others', in standard errors."""
+    scores = np.zeros(len(others))
+    for index, other in enumerate(others):
+        first, stop = max(spans[row, 0], spans[other, 0]), min(spans[row, 1], spans[other, 1])
+        total = np.float32(0.0)
+        for t in range(stop - first):
+            total += errors[row, np.uint64(first + t)] * errors[other, np.uint64(first + t)]
+        scores[index] = total / math.sqrt(max(stop - first, 1))
+    return scores
 
 
 def _calm(channel: Channel) -> np.ndarray:

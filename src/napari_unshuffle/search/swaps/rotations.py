@@ -24,6 +24,8 @@ class Ends:
     def __init__(self, sure: list[Finding]) -> None:
         self._by_row: dict[int, list[tuple[Pair, int]]] = {}
         for pair, swapped, _, _ in sure:
+            if np.count_nonzero(swapped) <= LONGEST_BURST:
+                continue
             spans = runs(swapped) + np.array([0, 1])
             for frame in spans[np.diff(spans)[:, 0] > LONGEST_BURST].ravel().tolist():
                 for row in pair if 0 < frame < len(swapped) else ():
@@ -49,17 +51,28 @@ def reweigh(
 def _destinations(finding: Finding, later: list[Finding]) -> Iterator[tuple[Pair, np.ndarray]]:
     """Yield each other pair of rows where a finding's doubtful samples end up, and the frames."""
     # Only single flips: a frame inside a run would be vouched for by the rest of that run.
-    padded, doubt = np.pad(finding.swapped, 1), np.abs(finding.swapped - finding.probability)
-    frames = np.flatnonzero((doubt > _LEAST_DOUBT) & ~padded[2:] & ~padded[:-2])
-    rows, reached = np.repeat([finding.pair], len(frames), axis=0), set(finding.pair)
+    is_doubtful = np.abs(finding.swapped - finding.probability) > _LEAST_DOUBT
+    is_doubtful[1:] &= ~finding.swapped[:-1]
+    is_doubtful[:-1] &= ~finding.swapped[1:]
+    places, reached = {finding.pair: np.flatnonzero(is_doubtful)}, set(finding.pair)
     for (a, b), swapped, _, line in later:
         if a in reached or b in reached:
-            if {line, finding.line} != {SAME_UNITS}:
+            if line != SAME_UNITS or finding.line != SAME_UNITS:
                 return  # The rows where the samples end up have no known conversion.
             reached |= {a, b}
-            moves = swapped[frames, None] & ((rows == a) | (rows == b))
-            rows[moves] = a + b - rows[moves]
-    rows.sort(axis=1)
-    for a, b in np.unique(rows, axis=0).tolist():
-        if {a, b} != set(finding.pair):
-            yield (a, b), frames[(rows == (a, b)).all(axis=1)]
+            _move(places, (a, b), swapped)
+    for pair, frames in sorted(places.items()):
+        if pair != finding.pair and len(frames):
+            yield pair, frames
+
+
+def _move(places: dict[Pair, np.ndarray], pair: Pair, swapped: np.ndarray) -> None:
+    """Follow an exchange. `places` holds the frames in which the samples are in each two rows."""
+    (a, b), moved = pair, []
+    for rows, frames in places.items():
+        if (a in rows) != (b in rows) and (moves := swapped[frames]).any():
+            low, high = sorted(a + b - row if row in pair else row for row in rows)
+            moved.append(((low, high), frames[moves]))
+            places[rows] = frames[~moves]
+    for rows, frames in moved:
+        places[rows] = np.union1d(places.get(rows, frames), frames)

@@ -37,7 +37,7 @@ class Search:
     ) -> None:
         self._normalisation = normalisation
         self._population, self._workers, self._share = Population(channels), workers, 0.0
-        self._layout = None if positions is None else Layout(positions)
+        self._layout = None if positions is None else Layout(positions, workers.map)
         self._neighbours = (
             self._layout.neighbours if self._layout else Neighbours.everyone(len(channels[0]))
         )

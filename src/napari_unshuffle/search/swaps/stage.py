@@ -43,7 +43,7 @@ def find_swaps(
     If positions have followed the neurons, a swap that is left contradicts them.
     """
     sure, doubtful = _search(recording, rows, pair, workers) if len(rows) > 1 else ([], [])
-    traces = np.where(np.isfinite(recording.traces), recording.traces, np.float32(np.nan))
+    traces = recording.traces
     if method == "published":
         sure, doubtful = _published(traces, sure, workers), []
 
@@ -64,6 +64,7 @@ def _search(
 ) -> Findings:
     positions = prepare_positions(recording, rows)
     normalisation = prepare_normalisation(recording, rows)
+    workers.check()
     search = Search(prepare_channels(recording, rows), positions, normalisation, workers)
     found = search.ask(*np.flatnonzero(np.isin(rows, pair)).tolist()) if pair else search.run()
     return Findings(*([_in_input_rows(f, rows) for f in findings] for findings in found))
@@ -76,7 +77,7 @@ def _in_input_rows(finding: Finding, rows: np.ndarray) -> Finding:
 
 def _published(traces: np.ndarray, found: list[Finding], workers: Workers) -> list[Finding]:
     """Solve each pair that the search found again, with the paper's algorithm alone."""
-    traces, findings = traces.astype(float), []
+    traces, findings = np.where(np.isfinite(traces), traces.astype(float), np.nan), []
     pairs = list(dict.fromkeys(finding.pair for finding in found))
     for pair in pairs:
         rows = list(pair)

@@ -8,7 +8,8 @@ import numpy as np
 from napari_unshuffle.compiled import kernel
 from napari_unshuffle.neuron.density import TABLE_SIZE, density_at
 from napari_unshuffle.search.swaps.opposed import opposed_pairs
-from napari_unshuffle.search.swaps.population import Channel, Population
+from napari_unshuffle.search.swaps.population import Channel, Population, likeness
+from napari_unshuffle.search.swaps.spans import coexisting
 from napari_unshuffle.search.swaps.traits import Traits
 from napari_unshuffle.search.workers import Workers, chunks
 from napari_unshuffle.tissue.neighbours import Neighbours, Pair
@@ -51,9 +52,9 @@ def find_suspects(
         return suspects.setdefault((int(min(a, b)), int(max(a, b))), Cues())
 
     for channel in population.channels:
-        for a, b, score in _crossing_pairs(channel, neighbours, changed, workers):
+        for a, b, score in _crossing_pairs(channel, population.spans, neighbours, changed, workers):
             suspect(a, b).crossing = max(suspect(a, b).crossing, score)
-    for a, b in _mirrored_pairs(population.errors, neighbours, workers):
+    for a, b in _mirrored_pairs(population, neighbours, workers):
         suspect(a, b)
     for a, b, score in opposed_pairs(population, neighbours, workers) if in_own_units else ():
         suspect(a, b).opposed = score
@@ -65,17 +66,19 @@ def find_suspects(
     return suspects
 
 
-def _mirrored_pairs(errors: np.ndarray, neighbours: Neighbours, workers: Workers) -> list[Pair]:
+def _mirrored_pairs(population: Population, neighbours: Neighbours, workers: Workers) -> list[Pair]:
     """Pairs in which one's errors are the other's, negated: the mark of frequent swaps."""
+    errors, spans = population.errors, population.spans
     n_neurons, n_frames = errors.shape
     partner, score = np.zeros(n_neurons, int), np.zeros(n_neurons)
+    is_dense = len(neighbours.rows) == n_neurons and (spans == (0, n_frames)).all()
 
     def screen(chunk: np.ndarray) -> None:
-        among_all = errors[chunk] @ errors.T if len(neighbours.rows) == n_neurons else None
+        among_all = errors[chunk] @ errors.T / np.sqrt(n_frames) if is_dense else None
         for index, a in enumerate(chunk):
-            rows = neighbours.of(a)
-            likeness = errors[rows] @ errors[a] if among_all is None else among_all[index]
-            partner[a], score[a] = rows[likeness.argmin()], -likeness.min() / np.sqrt(n_frames)
+            rows = coexisting(spans, a, neighbours.of(a))
+            alike = likeness(errors, spans, a, rows) if among_all is None else among_all[index]
+            partner[a], score[a] = rows[alike.argmin()], -alike.min()
 
     workers.map(screen, chunks(n_neurons))
     mutual = partner[partner] == np.arange(n_neurons)
@@ -83,7 +86,11 @@ def _mirrored_pairs(errors: np.ndarray, neighbours: Neighbours, workers: Workers
 
 
 def _crossing_pairs(
-    channel: Channel, neighbours: Neighbours, changed: list[int], workers: Workers
+    channel: Channel,
+    spans: np.ndarray,
+    neighbours: Neighbours,
+    changed: list[int],
+    workers: Workers,
 ) -> list[tuple[int, int, float]]:
     """Pairs in which each neuron's surprising samples are what the other one expected."""
     n_neurons = len(channel.traces)
@@ -94,11 +101,11 @@ def _crossing_pairs(
     def screen(chunk: np.ndarray) -> list[tuple[int, int, float]]:
         pairs = []
         for a in chunk:
-            rows = neighbours.of(a)
+            rows = coexisting(spans, a, neighbours.of(a))
             rows = rows if is_new[a] else rows[is_new[rows]]
             if len(rows):
                 scores = _crossing_scores(
-                    channel.traces, channel.level, channel.scale, tables, a, rows, least_odds
+                    channel.traces, channel.level, channel.scale, tables, spans, a, rows, least_odds
                 )
                 best = np.argsort(-scores)[:_N_PARTNERS]
                 pairs += [(a, rows[i], scores[i]) for i in best if scores[i] > _LEAST_CROSSING]
@@ -113,13 +120,14 @@ def _crossing_scores(
     level: np.ndarray,
     scale: np.ndarray,
     tables: np.ndarray,
+    spans: np.ndarray,
     a: int,
     others: np.ndarray,
     least_odds: float,
 ) -> np.ndarray:
     n_frames, n_surprises = samples.shape[1], 0
     frames, bars = np.empty(n_frames, np.uint32), np.empty(n_frames)
-    for t in range(1, n_frames):
+    for t in range(max(spans[a, 0], 1), spans[a, 1]):
         if not math.isnan(samples[a, t]):
             own = density_at(tables, a * TABLE_SIZE, (samples[a, t] - level[a, t]) / scale[a, t])
             frames[n_surprises], bars[n_surprises] = t, least_odds * own
@@ -128,6 +136,8 @@ def _crossing_scores(
     for index, b in enumerate(others):
         for surprise in range(n_surprises):
             t = frames[surprise]
+            if not spans[b, 0] <= t < spans[b, 1]:
+                continue
             sharpness, table = 1.0 / scale[b, t], b * TABLE_SIZE
             if math.isnan(samples[b, t]):  # The sample may have been swapped with a gap.
                 moved = density_at(tables, table, (samples[a, t] - level[b, t]) * sharpness)

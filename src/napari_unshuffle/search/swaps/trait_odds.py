@@ -3,6 +3,7 @@
 import numpy as np
 
 from napari_unshuffle.compiled import inner, kernel
+from napari_unshuffle.search.swaps.spans import coexist
 
 DEGREES, MEDIAN_SIZE = 4.0, 0.74  # changes follow Student's t; its median absolute value
 TO_NATS = (DEGREES + 1) / 2
@@ -35,6 +36,7 @@ def best_partners(
     chosen: np.ndarray,
     shared: np.ndarray,
     size: np.ndarray,
+    spans: np.ndarray,
     rows: np.ndarray,
     first: np.ndarray,
     stop: np.ndarray,
@@ -51,6 +53,8 @@ def best_partners(
         before, last = windows[window, 0] - 1, windows[window, 1] - 1
         for row in range(n_neurons):
             changed[row] = False
+            if not 0 < counts[last, row, 0] - counts[before, row, 0] < counts[-1, row, 0]:
+                continue  # A block that lacks the first trait lacks them all.
             for k in range(n_traits):
                 total = totals[last, row, k] - totals[before, row, k]
                 count = float(counts[last, row, k] - counts[before, row, k])
@@ -61,7 +65,9 @@ def best_partners(
         for a in range(n_neurons):
             for index in range(first[a], stop[a] if changed[a] else 0):
                 b = rows[index]
-                here = exchange_odds(within, beyond, a, b) if b > a and changed[b] else 0.0
+                if b <= a or not changed[b] or not coexist(spans, a, b):
+                    continue
+                here = exchange_odds(within, beyond, a, b)
                 for one, other in ((a, b), (b, a)):
                     if here > odds[one]:
                         partner[one], odds[one], where[one] = other, here, window

@@ -12,6 +12,7 @@ import numpy as np
 from napari_unshuffle.neuron.trace_model import Surroundings, fit_trace, predict_trace
 from napari_unshuffle.neuron.traits import measure_traits, quantiles, whitening
 from napari_unshuffle.search.swaps.population import Population, scaled_errors
+from napari_unshuffle.search.swaps.spans import padded
 from napari_unshuffle.search.swaps.trait_odds import (
     MEDIAN_SIZE,
     TO_NATS,
@@ -71,7 +72,9 @@ class Traits:
         np.cumsum(np.nan_to_num(totals, copy=False), axis=0, out=totals)
 
         def scan_some(some: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            return best_partners(totals, counts, windows, some, *usual, *neighbours)
+            return best_partners(
+                totals, counts, windows, some, *usual, self._population.spans, *neighbours
+            )
 
         found = workers.map(scan_some, chunks(len(windows)))
         partner, odds, window = (np.array(part) for part in zip(*found, strict=True))
@@ -81,18 +84,26 @@ class Traits:
         )
         return partner[best], TO_NATS * np.log(odds[best]), frames[window[best]]
 
-    def test(self, pair: list[int]) -> IdentityTest:
-        return partial(self._test, pair)
+    def test(self, pair: list[int], frames: slice) -> IdentityTest:
+        return partial(self._test, pair, frames)
 
-    def _test(self, pair: list[int], channels: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    def _test(
+        self, pair: list[int], frames: slice, channels: np.ndarray, masks: np.ndarray
+    ) -> np.ndarray:
         alone = Surroundings.unknown(channels.shape[2])
         errors = [
             scaled_errors(x, *predict_trace(fit_trace(x, alone), x, alone.unrest)[:2])
             for x in channels[0]
         ]
-        noise = self._population.noise_without(pair)
+        noise, n_frames = self._population.noise_without(pair), self._population.n_frames
+        whole, masks = (
+            list(padded(channels, frames, n_frames, np.nan)),
+            padded(masks, frames, n_frames),
+        )
         no_part = np.zeros((2, len(noise)))
-        values = measure_traits(list(channels), np.array(errors), noise, no_part, self._n_blocks)
+        values = measure_traits(
+            whole, padded(np.array(errors), frames, n_frames), noise, no_part, self._n_blocks
+        )
         values = self._whitening @ values
 
         share = (

@@ -1,6 +1,7 @@
 """Shuffled regression: alternate between fitting the two neurons and assigning the samples."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -49,11 +50,15 @@ def start_from_sum(problem: Problem) -> Start:
 
 def assign(problem: Problem, start: Start, seed: int = 0) -> Solution:
     """Take one assignment step."""
-    dice = np.random.default_rng(seed).random(problem.n_frames)
-    unrest = problem.surroundings.unrest
+    dice, unrest = _dice(seed, problem.n_frames), problem.surroundings.unrest
     return Solution(
         *start, decode(problem.channels, start.models, unrest, start.rates, problem.guide, dice)
     )
+
+
+@lru_cache(TRIAL_STEPS + _MAX_STEPS + 1)  # every seed in use
+def _dice(seed: int, n_frames: int) -> np.ndarray:
+    return np.random.default_rng(seed).random(n_frames)
 
 
 def solve(problem: Problem, trials: Iterable[Solution]) -> Solution:

@@ -26,6 +26,7 @@ class Problem:
     # Longer runs are left to the slow chain, or the fast one would explain drift with them.
     longest_mean_burst: float = 30.0
     _fits: dict[bytes, list[TraceModel]] = field(default_factory=dict, init=False)
+    _likelihoods: dict[bytes, float] = field(default_factory=dict, init=False)
 
     @property
     def n_frames(self) -> int:
@@ -73,15 +74,17 @@ class Problem:
     def likelihoods(self, models: list[TraceModel], swapped: np.ndarray) -> np.ndarray:
         """Return the log-likelihood of each frame under one assignment."""
         traces = self.exchanged(swapped).reshape(len(models), -1)
-        each = [
-            predict_trace(model, trace, self.surroundings.unrest).log_likelihood
-            for model, trace in zip(models, traces, strict=True)
-        ]
-        return np.sum(each, axis=0)
+        total = np.zeros(self.n_frames)
+        for model, trace in zip(models, traces, strict=True):
+            total += np.log(predict_trace(model, trace, self.surroundings.unrest).likelihood)
+        return total
 
     def best_likelihood(self, swapped: np.ndarray) -> float:
         """Of one assignment, under models fitted to it."""
-        return self.likelihoods(self.fit(swapped), swapped).sum()
+        key = np.packbits(swapped).tobytes()
+        if key not in self._likelihoods:
+            self._likelihoods[key] = self.likelihoods(self.fit(swapped), swapped).sum()
+        return self._likelihoods[key]
 
     def _around(self, channel: int) -> Surroundings:
         return self.surroundings if channel == 0 else self.surroundings.bare()
