@@ -52,6 +52,12 @@ def stretches_of(
             first = ends[index] + (side - 1) * _SIDE
             level = _level(trace[max(first, 0) : first + _SIDE], step, scratch)
             sides[index, side, 0], sides[index, side, 1] = level
+    others, n_others = np.empty(len(spans), np.int64), 0
+    for other in range(len(spans)):
+        others[n_others] = other
+        n_others += (
+            (other != row) & (spans[other, 0] < spans[row, 1]) & (spans[row, 0] < spans[other, 1])
+        )
     found = [(0, 0, 0.0)][:0]
     for index in range(n_ends):
         for later in range(index + 1, n_ends + 1):
@@ -68,7 +74,9 @@ def stretches_of(
                 by_chance = _chance_of_shape(trace, first, stop, entry, leave, levels)
             # A copy needs no shape, only an end at which it is this row that left its neuron.
             if by_chance < 1 or max(abs(entry), abs(leave)) > _GLARING:
-                of_copying = _of_copying(traces, spans, row, first, stop, scratch)
+                of_copying = _of_copying(
+                    traces, spans, row, others[:n_others], first, stop, scratch
+                )
                 evidence = -math.log(by_chance * _POWER * _RANGE_OF_STRAYS) + of_copying
                 if by_chance < 1 or evidence > 0:
                     found.append((first, stop, evidence))
@@ -164,7 +172,13 @@ def _is_unusual(trace: np.ndarray, first: int, stop: int, side: float, limit: fl
 
 @kernel
 def _of_copying(
-    traces: np.ndarray, spans: np.ndarray, row: int, first: int, stop: int, scratch: np.ndarray
+    traces: np.ndarray,
+    spans: np.ndarray,
+    row: int,
+    others: np.ndarray,
+    first: int,
+    stop: int,
+    scratch: np.ndarray,
 ) -> float:
     """Two regions on one neuron agree more closely than either does with its own last sample."""
     trace, odds, n_steps = traces[row], 1.0, 0
@@ -172,7 +186,9 @@ def _of_copying(
         scratch[n_steps] = trace[t] - trace[t - 1]
         n_steps += not math.isnan(scratch[n_steps])
     apart = _SHARED_ANYWAY * _median_and_spread(scratch, n_steps)[1] ** 2
-    for other in range(len(traces) if apart > 0 else 0):
+    if not apart > 0:
+        return 0.0
+    for other in others:
         squares, count = 0.0, 0
         for t in range(max(first, spans[other, 0]), min(stop, spans[other, 1])):
             squared = (trace[t] - traces[other, t]) ** 2
@@ -180,7 +196,7 @@ def _of_copying(
                 squares, count = squares + squared, count + 1
             if squares >= apart * (stop - first):
                 break
-        if other != row and count >= SHORTEST and squares < apart * count:
+        if count >= SHORTEST and squares < apart * count:
             usual = (
                 _SHARED_ANYWAY * _spread_beside(trace, traces[other], first, stop, scratch) ** 2 / 2
             )

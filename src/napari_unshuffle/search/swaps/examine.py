@@ -177,7 +177,7 @@ class Examiner(NamedTuple):
 
     def _models(self, pair: Pair, n_frames: int) -> list[TraceModel]:
         models = [channel.models[row] for channel in self.population.channels for row in pair]
-        return [model._replace(offset=model.offset[:n_frames]) for model in models]
+        return [TraceModel(*model[:2], model.offset[:n_frames]) for model in models]
 
     def _problem(self, pair: Pair, frames: slice, around: Surroundings) -> Problem:
         rows, n_frames = list(pair), self.population.n_frames

@@ -22,7 +22,7 @@ _REACH, _LEAST_REACH = 1 / 24, 25  # of the frames, and in frames: a block of th
 def opposed_pairs(
     population: Population, neighbours: Neighbours, workers: Workers
 ) -> list[tuple[int, int, float]]:
-    """Return each neuron with the partners whose jumps best oppose its own, and the evidence."""
+    """Return each neuron, its partners by how well their jumps oppose its own, and the evidence."""
     spans, jumps = population.spans, np.zeros(population.errors.shape, np.float32)
     rates = np.zeros((population.n_neurons, 2))  # up and down, per frame
 
@@ -46,6 +46,12 @@ def opposed_pairs(
         return pairs
 
     return [pair for pairs in workers.map(screen, chunks(population.n_neurons)) for pair in pairs]
+
+
+def well_matched(opposed: list[tuple[int, int, float]]) -> list[Pair]:
+    """Those that are one neuron's best, or among the best of both. A swap shows in both alike."""
+    named, best = {(a, b) for a, b, _ in opposed}, {a: b for a, b, _ in reversed(opposed)}
+    return [(a, b) for a, b, _ in opposed if best[a] == b or (b, a) in named]
 
 
 @kernel

@@ -125,6 +125,7 @@ class Search:
             changed,
             self._workers,
             in_own_units=bool(self._normalisation),
+            prior_odds=examiner.prior_odds,
         )
         for a, b in self._layout.leaps.tolist() if self._layout else ():
             suspects.setdefault((a, b), Cues())

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_unshuffle.compiled import kernel
 from napari_unshuffle.neuron.density import TABLE_SIZE, density_at
-from napari_unshuffle.search.swaps.opposed import opposed_pairs
+from napari_unshuffle.search.swaps.opposed import opposed_pairs, well_matched
 from napari_unshuffle.search.swaps.population import Channel, Population, likeness
 from napari_unshuffle.search.swaps.spans import coexisting
 from napari_unshuffle.search.swaps.traits import Traits
@@ -20,6 +20,7 @@ _LEAST_MIRRORING = 5.0  # standard errors
 _SURPRISING = 0.02  # the density of an error of about 2.5 noise scales
 _WORTH_NOTING = 50.0  # the odds that an exchange must reach in one frame to count
 _USUAL_FRAMES = 3000  # the length of the real recordings on which these bars were checked
+_LEAST_USUAL_ODDS = 1 / 20_000  # that a pair of theirs is swapped: one among 200 neurons
 _N_PARTNERS = 2  # per neuron and round; further partners show once these are undone
 
 
@@ -44,6 +45,7 @@ def find_suspects(
     workers: Workers,
     *,
     in_own_units: bool,
+    prior_odds: float,
 ) -> dict[Pair, Cues]:
     """Return the pairs that show a sign of a swap; breaks are sought only for `changed` rows."""
     suspects: dict[Pair, Cues] = {}
@@ -56,13 +58,19 @@ def find_suspects(
             suspect(a, b).crossing = max(suspect(a, b).crossing, score)
     for a, b in _mirrored_pairs(population, neighbours, workers):
         suspect(a, b)
-    for a, b, score in opposed_pairs(population, neighbours, workers) if in_own_units else ():
-        suspect(a, b).opposed = score
+    opposed = opposed_pairs(population, neighbours, workers) if in_own_units else []
+    for a, b in well_matched(opposed):
+        suspect(a, b)
     if traits:
         partner, evidence, window = traits.scan(neighbours, workers)
-        for a in np.flatnonzero(evidence > _LEAST_IDENTITY).tolist():
+        # This evidence is added to the prior in the end, so its bar rises as the prior falls.
+        bar = _LEAST_IDENTITY + max(math.log(_LEAST_USUAL_ODDS / prior_odds), 0.0)
+        for a in np.flatnonzero(evidence > bar).tolist():
             cues = suspect(a, partner[a])
             cues.identity, cues.window = evidence[a], slice(*window[a])
+    for a, b, score in opposed:
+        if (min(a, b), max(a, b)) in suspects:
+            suspect(a, b).opposed = score
     return suspects
 
 
@@ -141,9 +149,8 @@ def _crossing_scores(
             sharpness, table = 1.0 / scale[b, t], b * TABLE_SIZE
             if math.isnan(samples[b, t]):  # The sample may have been swapped with a gap.
                 moved = density_at(tables, table, (samples[a, t] - level[b, t]) * sharpness)
-                scores[index] += math.log(
-                    max(moved * sharpness * scale[a, t] / bars[surprise], 1.0)
-                )
+                if moved * sharpness * scale[a, t] > bars[surprise]:
+                    scores[index] += math.log(moved * sharpness * scale[a, t] / bars[surprise])
                 continue
             kept = bars[surprise] * density_at(
                 tables, table, (samples[b, t] - level[b, t]) * sharpness

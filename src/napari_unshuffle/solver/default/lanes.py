@@ -123,14 +123,13 @@ def inherit_across(
     """Where more flows in by a switch of the slow chain, take the memory from there instead."""
     is_more = max(first, second) > max(load(weights, 2 * group), load(weights, 2 * group + 1))
     if anywhere(is_more):
-        (blend, choice), taken = _shares(first, second), where(is_more, 1.0, 0.0)
+        blend, choice = _shares(first, second)
         source, target = _MEMORY + source * _PER_GROUP, _INHERITED + group * _PER_GROUP
         for k in range(_PER_GROUP):
             one, other = load(rows, source + k), load(rows, source + _PER_GROUP + k)
             one, other = odds_then_evens(one, one), odds_then_evens(other, other)
             mixed = one + (choice if k == _GAP else blend) * (other - one)
-            # Not `where`, which becomes a masked store: that is slow on AMD's processors.
-            store(rows, target + k, taken * mixed + (1.0 - taken) * load(rows, target + k))
+            store(rows, target + k, where(is_more, mixed, load(rows, target + k)))
 
 
 @inner

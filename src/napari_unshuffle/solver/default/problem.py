@@ -25,7 +25,8 @@ class Problem:
     of_sum: Sequence[tuple[TraceModel, Prior]] = ()  # per channel, once `with_sum` has run
     # Longer runs are left to the slow chain, or the fast one would explain drift with them.
     longest_mean_burst: float = 30.0
-    _fits: dict[bytes, list[TraceModel]] = field(default_factory=dict, init=False)
+    # By channel and samples. Variants of a problem, such as its decoy, share traces and so fits.
+    _fits: dict[tuple[int, bytes], TraceModel] = field(default_factory=dict)
     _likelihoods: dict[bytes, float] = field(default_factory=dict, init=False)
 
     @property
@@ -42,7 +43,7 @@ class Problem:
         of_sum = [
             learn_prior(_mean_of(pair), self._around(c)) for c, pair in enumerate(self.channels)
         ]
-        return replace(self, of_sum=of_sum)
+        return replace(self, of_sum=of_sum, _fits={})
 
     def during(self, frames: slice) -> "Problem":
         """A stretch, to run fitted models on."""
@@ -62,14 +63,8 @@ class Problem:
 
     def fit(self, swapped: np.ndarray) -> list[TraceModel]:
         """Fit each trace of each channel, with the flagged frames exchanged."""
-        key = np.packbits(swapped).tobytes()
-        if key not in self._fits:
-            self._fits[key] = [
-                fit_trace(trace, self._around(channel), self.of_sum[channel][1])
-                for channel, pair in enumerate(self.exchanged(swapped))
-                for trace in pair
-            ]
-        return self._fits[key]
+        pairs = enumerate(self.exchanged(swapped))
+        return [self._fit_trace(channel, trace) for channel, pair in pairs for trace in pair]
 
     def likelihoods(self, models: list[TraceModel], swapped: np.ndarray) -> np.ndarray:
         """Return the log-likelihood of each frame under one assignment."""
@@ -85,6 +80,12 @@ class Problem:
         if key not in self._likelihoods:
             self._likelihoods[key] = self.likelihoods(self.fit(swapped), swapped).sum()
         return self._likelihoods[key]
+
+    def _fit_trace(self, channel: int, trace: np.ndarray) -> TraceModel:
+        key = channel, trace.tobytes()
+        if key not in self._fits:
+            self._fits[key] = fit_trace(trace, self._around(channel), self.of_sum[channel][1])
+        return self._fits[key]
 
     def _around(self, channel: int) -> Surroundings:
         return self.surroundings if channel == 0 else self.surroundings.bare()
