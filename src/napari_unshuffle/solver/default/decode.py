@@ -127,7 +127,7 @@ def _forward(
     n_groups = GROUPS if lasting > 0.0 else GROUPS // 2  # the others have the slow chain on
     flow = np.zeros((n_frames, 3 * STATES))
     belief, weights = np.zeros((GROUPS, WIDTH)), np.empty((2 * GROUPS, WIDTH))
-    moves = np.zeros((3 * GROUPS, WIDTH))
+    fits, moves = np.zeros((2 * GROUPS, WIDTH)), np.zeros((3 * GROUPS, WIDTH))
     on = start / (start + stop)
     off = (1.0 - on) / 2 if lasting > 0.0 else 1.0 - on
     store(belief, 0, quad(off, 0.0, off, 0.0))
@@ -137,9 +137,16 @@ def _forward(
     log_likelihood, product = 0.0, 1.0
     for t in range(n_frames):
         for group in range(n_groups):
-            same, switched = _weigh(workspace, density, channels, offsets, unrest[t], t, group)
             prior = load(belief, group) + _TINY
-            same, switched = same * prior, switched * (prior * nearness[t])
+            store(fits, 2 * group, prior)
+            store(fits, 2 * group + 1, prior * nearness[t])
+        for channel in range(len(workspace)):
+            first, second = offsets[channel, 0, t], offsets[channel, 1, t]
+            samples, offset = _samples(channels, channel, t), quad(first, first, second, second)
+            rows, tables = workspace[channel], density[channel]
+            lanes.weigh(rows, tables, n_groups, samples, offset, unrest[t], fits)
+        for group in range(n_groups):
+            same, switched = load(fits, 2 * group), load(fits, 2 * group + 1)
             is_fast = (quad(0.0, 1.0, 0.0, 1.0) if group < 2 else quad(1.0, 0.0, 1.0, 0.0)) > 0.0
             leaving = where(is_fast, stop, start + lasting) * nearness[t]
             for move, amount in (
@@ -164,25 +171,6 @@ def _forward(
 def _samples(channels: np.ndarray, channel: int, t: int) -> Quad:
     first, second = channels[channel, 0, t], channels[channel, 1, t]
     return quad(first, second, second, first)
-
-
-@inner
-def _weigh(
-    workspace: np.ndarray,
-    density: np.ndarray,
-    channels: np.ndarray,
-    offsets: np.ndarray,
-    unrest: float,
-    t: int,
-    group: int,
-) -> tuple[Quad, Quad]:
-    same = switched = quad(1.0, 1.0, 1.0, 1.0)
-    for channel in range(len(workspace)):
-        first, second = offsets[channel, 0, t], offsets[channel, 1, t]
-        samples, offset = _samples(channels, channel, t), quad(first, first, second, second)
-        fits = lanes.weigh(workspace[channel], density[channel], group, samples, offset, unrest)
-        same, switched = same * fits[0], switched * fits[1]
-    return same, switched
 
 
 @inner

@@ -31,7 +31,9 @@ STATES, GROUPS = 8, 4
 _LEVEL, _PER_GROUP = mem.N_MEMORY, mem.N_MEMORY + 1
 _MEMORY = mem.N_PARAMETERS
 _INHERITED = _MEMORY + GROUPS * _PER_GROUP
-_N_ROWS = _INHERITED + GROUPS * _PER_GROUP
+_SCALES = _INHERITED + GROUPS * _PER_GROUP  # then room for a frame's scales and errors
+_PLACES = _SCALES + GROUPS
+_N_ROWS = _PLACES + 2 * GROUPS
 _GAP = mem.Memory._fields.index("gap")  # a count, which cannot be blended
 
 
@@ -67,30 +69,39 @@ def prepare(parameters: np.ndarray) -> np.ndarray:
 
 
 @inner
-def _fit(
-    model: np.ndarray, tables: np.ndarray, m: mem.Memory, sample: Quad, level: Quad, sharpness: Quad
-) -> Quad:
-    missing = sample != sample
-    place = place_in_table(where(missing, 0.0, (sample - level) * sharpness))
-    density = interpolate(tables, place + quad(0.0, 0.0, TABLE_SIZE, TABLE_SIZE))
-    fit = mem.presence(m, model, missing) * where(missing, 1.0, density * sharpness)
-    return fit * inner_halves(fit, fit)
-
-
-@inner
 def weigh(
-    rows: np.ndarray, tables: np.ndarray, group: int, samples: Quad, offset: Quad, unrest: float
-) -> tuple[Quad, Quad]:
-    """One channel's likelihood in a group's states: if the flag stays, and if it switches."""
-    first = _MEMORY + group * _PER_GROUP
-    memory = _recall(rows, first)
-    level, scale = mem.predict(memory, rows, offset, unrest)
-    store(rows, first + _LEVEL, level)
-    sharpness, switched = 1.0 / scale, odds_then_evens(samples, samples)
-    return (
-        _fit(rows, tables, memory, samples, level, sharpness),
-        _fit(rows, tables, memory, switched, level, sharpness),
-    )
+    rows: np.ndarray,
+    tables: np.ndarray,
+    n_groups: int,
+    samples: Quad,
+    offset: Quad,
+    unrest: float,
+    fits: np.ndarray,
+) -> None:
+    """Multiply each group's two `fits` by a channel's likelihood: as flagged, then switched.
+
+    The loops are short so that the processor can overlap one group's work with the next's.
+    """
+    for group in range(n_groups):
+        first = _MEMORY + group * _PER_GROUP
+        level, scale = mem.predict(_recall(rows, first), rows, offset, unrest)
+        store(rows, first + _LEVEL, level)
+        store(rows, _SCALES + group, scale)
+    switched = odds_then_evens(samples, samples)
+    for group in range(n_groups):
+        level = load(rows, _MEMORY + group * _PER_GROUP + _LEVEL)
+        sharpness = 1.0 / load(rows, _SCALES + group)
+        store(rows, _SCALES + group, sharpness)
+        for way, sample in enumerate((samples, switched)):
+            place = place_in_table(where(sample != sample, 0.0, (sample - level) * sharpness))
+            store(rows, _PLACES + 2 * group + way, place + quad(0.0, 0.0, TABLE_SIZE, TABLE_SIZE))
+    for group in range(n_groups):
+        memory = _recall(rows, _MEMORY + group * _PER_GROUP)
+        for way, sample in enumerate((samples, switched)):
+            index, missing = 2 * group + way, sample != sample
+            density = interpolate(tables, load(rows, _PLACES + index)) * load(rows, _SCALES + group)
+            fit = mem.presence(memory, rows, missing) * where(missing, 1.0, density)
+            store(fits, index, load(fits, index) * (fit * inner_halves(fit, fit)))
 
 
 @inner
