@@ -1,9 +1,12 @@
 """Strays that the signal alone shows, and things that only look like them."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
 from napari_unshuffle import unshuffle
+from napari_unshuffle.search.strays.posterior import weigh_stretches
 
 FRAMES = np.arange(800)
 AWAY = (FRAMES % 170 >= 100) & (FRAMES % 170 < 115) & (FRAMES < 700)
@@ -50,3 +53,34 @@ def test_what_neurons_and_microscopes_do_is_no_stray(calcium, event):
     else:
         traces[:, 400:500] = calcium(30, 100, seed=10)
     assert not unshuffle(traces).stray.any()
+
+
+def test_among_many_neurons_a_copy_is_sought_among_neighbours(calcium):
+    traces, frames = calcium(210, 300), np.arange(100, 130)
+    traces[3, frames] = traces[4, frames] + 300 + np.random.default_rng(0).normal(0, 0.3, 30)
+    traces[4] += 300
+    near = np.column_stack([np.arange(210.0), np.zeros(210)])
+    far = np.where(np.arange(210)[:, None] == 4, 500.0, near)
+    doubts = [unshuffle(traces, positions=places).confidence[3, 115] for places in (near, far)]
+    assert doubts[0] < min(doubts[1], 0.1)
+
+
+def test_the_chances_of_stretches_agree_with_trying_every_set():
+    stretches = np.array([[0, 4], [2, 6], [2, 9], [4, 8], [7, 12], [10, 14]])
+    evidence, is_hump = np.array([1.0, 3, -1, 2, 0, 4]), np.array([1, 0, 0, 1, 0, 1], bool)
+    sets = np.array(list(product([0, 1], repeat=len(stretches))))
+    frames = np.arange(20)
+    covers, touches = (
+        (stretches[:, :1] <= frames) & (frames < stretches[:, 1:] + k) for k in (0, 1)
+    )
+    sets = sets[(sets @ touches).max(axis=1) <= 1]
+    weights = sum(
+        np.exp(sets @ (evidence + np.log(2 * shares * count / 20)) - count)
+        for count in (1, 4, 16)
+        for shares in (np.where(is_hump, 0.9, 0.1), np.where(is_hump, 0.1, 0.9))
+    )
+    chances = np.empty(20, np.float32)
+    assert weigh_stretches(stretches, evidence, is_hump, chances) == pytest.approx(
+        np.log(weights.sum() / 6)
+    )
+    np.testing.assert_allclose(chances, weights @ sets @ covers / weights.sum(), atol=1e-6)

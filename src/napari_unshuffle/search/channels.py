@@ -1,5 +1,7 @@
 """What the search is given: the activity, the channels that swap with it, and the positions."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from napari_unshuffle.neuron.trace_model import centre_and_spread, standardised
@@ -10,8 +12,13 @@ _MOST_SAMPLED = 100  # neurons; the link between two channels is a property of t
 _MOSTLY = 0.99
 
 
-def prepare_channels(recording: Recording, rows: np.ndarray) -> list[np.ndarray]:
-    """Return the activity first, each channel in the models' units and free of those after it."""
+def prepare_channels(
+    recording: Recording, rows: np.ndarray, check: Callable[[], None] = lambda: None
+) -> list[np.ndarray]:
+    """Return the activity first, each channel in the models' units and free of those after it.
+
+    `check` is called between steps, and may raise to cancel.
+    """
     channels = [recording.traces]
     for values in (recording.reference, recording.sizes):
         # Values that never change, like the sizes of fixed regions, took no part in a swap.
@@ -22,8 +29,12 @@ def prepare_channels(recording: Recording, rows: np.ndarray) -> list[np.ndarray]
     channels = [values[rows] for values in channels]
     for later in reversed(range(1, len(channels))):
         for earlier in range(later):
+            check()
             channels[earlier] = _without_shared_noise(channels[earlier], channels[later])
-    return [standardised(values, np.float32) for values in channels]
+    for index, values in enumerate(channels):
+        check()
+        channels[index] = standardised(values, np.float32)
+    return channels
 
 
 def prepare_normalisation(recording: Recording, rows: np.ndarray) -> Normalisation | None:

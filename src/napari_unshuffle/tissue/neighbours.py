@@ -37,6 +37,14 @@ class Neighbours(NamedTuple):
         stop = 2 * np.isin(np.arange(n_neurons), [a, b]).astype(np.int64)
         return Neighbours(np.array([a, b]), np.zeros_like(stop), stop)
 
+    @staticmethod
+    def of_pairs(pairs: np.ndarray, n_neurons: int) -> "Neighbours":
+        links = np.ones(pairs.shape[1], bool), tuple(pairs)
+        graph = coo_array(links, shape=(n_neurons, n_neurons)).tocsr()
+        graph = graph + graph.T
+        ends = graph.indptr.astype(np.int64)
+        return Neighbours(graph.indices.astype(np.int64), ends[:-1], ends[1:])
+
     def of(self, row: int) -> np.ndarray:
         return self.rows[self.first[row] : self.stop[row]]
 
@@ -58,20 +66,9 @@ class Layout:
 
     def __init__(self, positions: np.ndarray, spread: Map) -> None:
         self.positions = positions
-        n_neurons, n_frames = positions.shape[:2]
-        frames = np.unique(np.linspace(0, n_frames - 1, _SAMPLED_FRAMES).astype(int))
-        found = [each for each in spread(self._nearest, frames) if each]
-        pairs = [np.tile(np.arange(n_neurons), (2, 1)), *(pairs for pairs, _ in found)]
-        self.spacing = float(np.median([spacing for _, spacing in found])) if found else 0.0
+        pairs, self.spacing = near_pairs(positions[:, sampled_frames(positions.shape[1])], spread)
         self.leaps, self._unrest = find_leaps(positions, self.spacing, spread)
-        # A neuron that is never placed could be anywhere.
-        lost = np.setdiff1d(np.arange(n_neurons), np.concatenate([p[0] for p in pairs[1:]] or [[]]))
-        pairs += [np.stack([np.full(n_neurons, row), np.arange(n_neurons)]) for row in lost]
-        a, b = np.hstack([*pairs, self.leaps.T])
-        graph = coo_array((np.ones(len(a), bool), (a, b)), shape=(n_neurons, n_neurons)).tocsr()
-        graph = graph + graph.T
-        ends = graph.indptr.astype(np.int64)
-        self.neighbours = Neighbours(graph.indices.astype(np.int64), ends[:-1], ends[1:])
+        self.neighbours = Neighbours.of_pairs(np.hstack([pairs, self.leaps.T]), len(positions))
 
     @property
     def moving_axes(self) -> list[np.ndarray]:
@@ -107,15 +104,29 @@ class Layout:
             guide.nearness[later] *= np.minimum(odds, 1.0)
         return guide
 
-    def _nearest(self, frame: int) -> tuple[np.ndarray, float] | None:
-        """Return each neuron beside each of its nearest, as (2, pairs), and their spacing."""
-        rows = np.flatnonzero(~np.isnan(self.positions[:, frame, 0]))
-        if len(rows) < 2:
-            return None
-        points = self.positions[rows, frame]
-        distance, nearest = KDTree(points).query(points, min(_NEAREST + 1, len(rows)))
-        pairs = np.array([np.repeat(rows, nearest.shape[1]), rows[nearest.ravel()]])
-        return pairs, median_in_place(distance[:, 1].copy(), len(rows))
+
+def sampled_frames(n_frames: int) -> np.ndarray:
+    return np.unique(np.linspace(0, n_frames - 1, _SAMPLED_FRAMES).astype(int))
+
+
+def near_pairs(positions: np.ndarray, spread: Map) -> tuple[np.ndarray, float]:
+    """Return the (2, pairs) that are near in any of (neurons, frames, axes), and their spacing."""
+    everyone, found = np.arange(len(positions)), spread(_nearest, positions.swapaxes(0, 1))
+    pairs = [each[0] for each in found if each]
+    spacing = float(np.median([each[1] for each in found if each])) if pairs else 0.0
+    # A neuron that is never placed could be anywhere.
+    lost = np.setdiff1d(everyone, np.concatenate([p[0] for p in pairs] or [[]]))
+    pairs += [np.stack([np.full_like(everyone, row), everyone]) for row in lost]
+    return np.hstack([np.tile(everyone, (2, 1)), *pairs]), spacing
+
+
+def _nearest(places: np.ndarray) -> tuple[np.ndarray, float] | None:
+    rows = np.flatnonzero(np.isfinite(places).all(axis=1))
+    if len(rows) < 2:
+        return None
+    distance, nearest = KDTree(places[rows]).query(places[rows], min(_NEAREST + 1, len(rows)))
+    pairs = np.array([np.repeat(rows, nearest.shape[1]), rows[nearest.ravel()]])
+    return pairs, median_in_place(distance[:, 1].copy(), len(rows))
 
 
 def _lengths(vectors: np.ndarray) -> np.ndarray:

@@ -10,12 +10,14 @@ from napari_unshuffle.search.strays.edges import sharpness_of
 from napari_unshuffle.search.strays.posterior import weigh_stretches
 from napari_unshuffle.search.strays.stretches import stretches_of
 from napari_unshuffle.search.workers import Workers, chunks
+from napari_unshuffle.tissue.neighbours import Neighbours, near_pairs, sampled_frames
 from napari_unshuffle.units import usual_step
 
 _FEWEST_WITNESSES, _WITNESS_SHARE = 3, 0.02  # so many do not jump in one frame by chance
 _CALM = 2.0  # standard errors
 _COMMOTION = 2.0  # times the usual unrest: a stretch between two such frames is the crowd's
 _FRAMES_AT_ONCE = 128  # so that no copy of the whole recording is made
+_FEW_ROWS = 200  # comparing them all is quicker than finding their neighbours
 _ROUNDS = 5  # in which tracks with strays make others likelier
 
 
@@ -29,9 +31,12 @@ def find_strays(
     if len(rows) < 2:
         return []
     workers.report(0.0, "Looking for strays")
-    chances = stray_probabilities(standardised(so_far.cleaned, np.float32, rows), workers)
+    neighbours = _neighbours(so_far, rows, workers)
+    traces = standardised(so_far.cleaned, np.float32, rows)
+    chances = stray_probabilities(traces, neighbours, workers)
     strays, at_best = [], DOUBTFUL_AT_BEST if is_followed else 1.0
     for index in np.flatnonzero(chances.max(axis=1) > 0.5):
+        workers.check()
         row, chance = rows[index], chances[index]
         for first, last in runs(chance > 0.5).tolist():
             frames = first + np.flatnonzero(np.isfinite(so_far.cleaned[row, first : last + 1]))
@@ -45,7 +50,18 @@ def find_strays(
     return [stray for stray in strays if stray.confidence > WORTH_SUGGESTING]
 
 
-def stray_probabilities(traces: np.ndarray, workers: Workers) -> np.ndarray:
+def _neighbours(so_far: Correction, rows: np.ndarray, workers: Workers) -> Neighbours:
+    """The rows whose neuron each of `rows` could stray onto."""
+    positions = so_far.recording.positions
+    if positions is None or len(rows) <= _FEW_ROWS:
+        return Neighbours.everyone(len(rows))
+    frames = sampled_frames(so_far.recording.n_frames)
+    tracks = so_far.assignment[np.ix_(rows, frames)]
+    places = positions[tracks, frames] if positions.ndim == 3 else positions[tracks]
+    return Neighbours.of_pairs(near_pairs(places, workers.map)[0], len(rows))
+
+
+def stray_probabilities(traces: np.ndarray, neighbours: Neighbours, workers: Workers) -> np.ndarray:
     """`traces` is (neurons, frames) in single precision, and so is the result."""
     n_neurons, n_frames = traces.shape
     sharpness, spans = np.zeros(traces.shape, np.float32), np.empty((n_neurons, 2), np.int64)
@@ -63,8 +79,10 @@ def stray_probabilities(traces: np.ndarray, workers: Workers) -> np.ndarray:
     chances = sharpness  # A row's sharpness is needed only until its chances are known.
 
     def weigh(row: int) -> float:
+        workers.check()
         step = usual_step(traces[row, slice(*spans[row])])
-        found = np.array(stretches_of(traces, spans, row, sharpness[row], step)).reshape(-1, 3)
+        listed = stretches_of(traces, spans, row, sharpness[row], step, neighbours.of(row))
+        found = np.array(listed).reshape(-1, 3)
         stretches = found[:, :2].astype(int)
         is_own = ~is_shared[stretches].all(axis=1)
         stretches, evidence = stretches[is_own], found[is_own, 2]

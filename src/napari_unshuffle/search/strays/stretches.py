@@ -31,12 +31,18 @@ _Levels = tuple[tuple[float, float], ...]
 
 @kernel
 def stretches_of(
-    traces: np.ndarray, spans: np.ndarray, row: int, sharpness: np.ndarray, step: float
+    traces: np.ndarray,
+    spans: np.ndarray,
+    row: int,
+    sharpness: np.ndarray,
+    step: float,
+    nearby: np.ndarray,
 ) -> list[tuple[int, int, float]]:
     """Return each one's first frame, the frame after its last, and its log likelihood ratio.
 
     They come in the order of their first frames. `step` is the row's usual one, and `spans` holds
-    each row's first frame with a sample and the frame after its last.
+    each row's first frame with a sample and the frame after its last. A stretch may be a copy of
+    one of the rows `nearby`.
     """
     trace, n_frames = traces[row], traces.shape[1]
     # The ends of the recording stand in for a jump that is not seen.
@@ -52,8 +58,8 @@ def stretches_of(
             first = ends[index] + (side - 1) * _SIDE
             level = _level(trace[max(first, 0) : first + _SIDE], step, scratch)
             sides[index, side, 0], sides[index, side, 1] = level
-    others, n_others = np.empty(len(spans), np.int64), 0
-    for other in range(len(spans)):
+    others, n_others = np.empty(len(nearby), np.int64), 0
+    for other in nearby:
         others[n_others] = other
         n_others += (
             (other != row) & (spans[other, 0] < spans[row, 1]) & (spans[row, 0] < spans[other, 1])

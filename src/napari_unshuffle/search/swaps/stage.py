@@ -65,7 +65,8 @@ def _search(
     positions = prepare_positions(recording, rows)
     normalisation = prepare_normalisation(recording, rows)
     workers.check()
-    search = Search(prepare_channels(recording, rows), positions, normalisation, workers)
+    channels = prepare_channels(recording, rows, workers.check)
+    search = Search(channels, positions, normalisation, workers)
     found = search.ask(*np.flatnonzero(np.isin(rows, pair)).tolist()) if pair else search.run()
     return Findings(*([_in_input_rows(f, rows) for f in findings] for findings in found))
 
