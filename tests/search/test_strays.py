@@ -56,13 +56,15 @@ def test_what_neurons_and_microscopes_do_is_no_stray(calcium, event):
 
 
 def test_among_many_neurons_a_copy_is_sought_among_neighbours(calcium):
-    traces, frames = calcium(210, 300), np.arange(100, 130)
-    traces[3, frames] = traces[4, frames] + 300 + np.random.default_rng(0).normal(0, 0.3, 30)
-    traces[4] += 300
+    traces, frames, rng = calcium(210, 300), np.arange(100, 130), np.random.default_rng(0)
+    # Both jumps are rises, so only the agreement with the other row gives the stretch away.
+    traces[3] = np.where(np.arange(300) < 115, 100, 900) + rng.normal(0, 3, 300)
+    traces[4] = 500 + rng.normal(0, 3, 300)
+    traces[3, frames] = traces[4, frames] + rng.normal(0, 0.3, 30)
     near = np.column_stack([np.arange(210.0), np.zeros(210)])
     far = np.where(np.arange(210)[:, None] == 4, 500.0, near)
-    doubts = [unshuffle(traces, positions=places).confidence[3, 115] for places in (near, far)]
-    assert doubts[0] < min(doubts[1], 0.1)
+    assert unshuffle(traces, positions=near).confidence[3, frames].max() < 0.5
+    assert unshuffle(traces, positions=far).confidence[3, frames].min() > 0.5
 
 
 def test_the_chances_of_stretches_agree_with_trying_every_set():

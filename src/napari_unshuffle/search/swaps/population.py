@@ -66,7 +66,9 @@ class Population:
         )
         self.noise_loadings, self.noise_components = noise
         self._level_loadings, self._level_components = level
-        self._total_error = sum(np.abs(errors) for errors in self.errors)
+        self._total_error = np.zeros(self.n_frames, np.float32)
+        for errors, (first, stop) in zip(self.errors, self.spans, strict=True):
+            self._total_error[first:stop] += np.abs(errors[first:stop])
         self.calm = _calm(self.channels[0])
 
     def _refit_rows(self, rows: list[int]) -> None:
