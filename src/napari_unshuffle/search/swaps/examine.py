@@ -26,6 +26,8 @@ from napari_unshuffle.units import SAME_UNITS, Line, LineFit, Normalisation, fit
 _LEAST_GLANCE = 5.0
 _LEAST_FOR_TRAITS_ALONE = 20.0
 _FEW_FRAMES = 600  # fewer hold too few events for models that are fitted to a guess to escape it
+# The nearness where one row has long ended or is yet to begin: a tracker cannot confuse it there.
+_BEYOND_A_ROW = 1e-40
 _MOST_REFITS = 2  # of the conversion between two rows
 _BATCH = 32  # pairs examined side by side; fixed, so that the thread count changes nothing
 _UNFITTED = LineFit(SAME_UNITS, 0.0)
@@ -184,6 +186,9 @@ class Examiner(NamedTuple):
         guide = self.layout.guide(rows, n_frames) if self.layout else Guide.unknown(n_frames)
         # Even odds: the swap that starts or stops there may be part of a rotation.
         guide.jump[self.ends.beside(pair)] = frames.stop - frames.start
+        for row in rows:
+            own = self.population.span([row])
+            guide.nearness[: own.start] = guide.nearness[own.stop :] = _BEYOND_A_ROW
         guide = Guide(guide.nearness[frames] * self.population.calm[frames], guide.jump[frames])
         return Problem(self.population.samples(rows, frames), around, guide)
 
