@@ -16,7 +16,7 @@ from napari_unshuffle.search.swaps.suspects import Cues, chance_factor
 from napari_unshuffle.search.swaps.traits import Traits
 from napari_unshuffle.solver.default import alternate
 from napari_unshuffle.solver.default.alternate import Solution, Start
-from napari_unshuffle.solver.default.decode import Decoding, Guide
+from napari_unshuffle.solver.default.decode import Guide, log_likelihood_of
 from napari_unshuffle.solver.default.problem import Problem
 from napari_unshuffle.solver.default.verdict import Verdict, judge
 from napari_unshuffle.tissue.neighbours import Layout, Neighbours, Pair
@@ -61,34 +61,36 @@ class Examiner(NamedTuple):
         population, frames = self.population, self.population.span(list(pair))
         problem = self._problem(pair, frames, Surroundings.unknown(frames.stop - frames.start))
         unswapped = sum(population.log_likelihood(row, problem.n_frames) for row in pair)
-        conversions = {SAME_UNITS: _UNFITTED}
-        if self.normalisation:
-            for units in self._fit_units(pair, *likely_switches(population, pair, frames)):
-                conversions.setdefault(units.line, units)
-        leads = []
-        for line, units in conversions.items():
-            decoding = self._decode(pair, problem, line)
+        n_samples = np.count_nonzero(~np.isnan(problem.channels[0, 1]))
+        rates, looks = alternate.rare_swaps(population.n_frames), []
+        for units in self._conversions(pair, cues, frames):
+            converted, models = (
+                _converted(problem, units.line),
+                self._models(pair, problem.n_frames),
+            )
+            if units.line != SAME_UNITS:
+                models[1] = in_other_units(models[1], *units.line)
+            unrest = problem.surroundings.unrest
+            evidence = log_likelihood_of(converted.channels, models, unrest, rates, problem.guide)
             # A density is thinner by as much as its units are stretched.
-            n_samples = np.count_nonzero(~np.isnan(problem.channels[0, 1]))
-            evidence = decoding.log_likelihood - unswapped + n_samples * np.log(line.gain)
+            evidence -= unswapped - n_samples * np.log(units.line.gain)
             # Models that have absorbed a swap can rate its undoing low; clear breaks still count.
-            breaks = cues.crossing if line == SAME_UNITS else cues.opposed
+            breaks = cues.crossing if units.line == SAME_UNITS else cues.opposed
             evidence = max(evidence / chance_factor(population.n_frames), breaks / 3)
-            guess = None
-            if evidence > _LEAST_GLANCE:
-                guess = padded(decoding.probability > 0.5, frames, population.n_frames)
-            leads.append(Lead(pair, evidence - units.freedom, guess, cues.window, units))
-        lead = max(leads, key=lambda lead: lead.strength)
-        if lead.guess is None and cues.window is None:
-            return None
-        return lead._replace(strength=lead.strength + cues.identity)
+            looks.append((evidence, units, converted, Start(models, rates)))
+        evidence, units, converted, start = max(looks, key=lambda look: look[0] - look[1].freedom)
+        lead = Lead(pair, evidence - units.freedom + cues.identity, None, cues.window, units)
+        if evidence > _LEAST_GLANCE:
+            guess = alternate.assign(converted, start).decoding.probability > 0.5
+            return lead._replace(guess=padded(guess, frames, population.n_frames))
+        return lead if cues.window else None
 
-    def _decode(self, pair: Pair, problem: Problem, line: Line) -> Decoding:
-        models = self._models(pair, problem.n_frames)
-        if line != SAME_UNITS:
-            problem, models[1] = _converted(problem, line), in_other_units(models[1], *line)
-        start = Start(models, alternate.rare_swaps(self.population.n_frames))
-        return alternate.assign(problem, start).decoding
+    def _conversions(self, pair: Pair, cues: Cues, frames: slice) -> list[LineFit]:
+        """Those worth a glance. Traces that only seem to cross do so in the units they have."""
+        if not self.normalisation or (cues.crossing and not cues.opposed and not cues.window):
+            return [_UNFITTED]
+        fits = self._fit_units(pair, *likely_switches(self.population, pair, frames))
+        return list(dict.fromkeys([_UNFITTED, *fits]))
 
     def lead_from(self, finding: Finding, guess: np.ndarray | None) -> Lead:
         """To look again at a finding that is not in force."""
@@ -195,6 +197,8 @@ class Examiner(NamedTuple):
 
 def _converted(problem: Problem, line: Line) -> Problem:
     """With the second row's activity in the first's units."""
+    if line == SAME_UNITS:
+        return problem
     channels = problem.channels.copy()
     channels[0, 1] = line(channels[0, 1])
     return replace(problem, channels=channels)

@@ -33,7 +33,6 @@ def best_partners(
     totals: np.ndarray,
     counts: np.ndarray,
     windows: np.ndarray,
-    chosen: np.ndarray,
     shared: np.ndarray,
     size: np.ndarray,
     spans: np.ndarray,
@@ -41,7 +40,7 @@ def best_partners(
     first: np.ndarray,
     stop: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each neuron's best partner in any chosen window, their odds, and that window.
+    """Return each neuron's best partner in any of the windows, their odds, and that window.
 
     `totals` and `counts` are (blocks, neurons, traits), and run over the known values.
     """
@@ -49,7 +48,7 @@ def best_partners(
     partner, odds = np.zeros(n_neurons, np.int64), np.ones(n_neurons)
     where, changed = np.zeros(n_neurons, np.int64), np.zeros(n_neurons, np.bool_)
     within, beyond = np.empty((n_neurons, n_traits)), np.empty((n_neurons, n_traits))
-    for window in chosen:
+    for window in range(len(windows)):
         before, last = windows[window, 0] - 1, windows[window, 1] - 1
         for row in range(n_neurons):
             changed[row] = False

@@ -65,16 +65,17 @@ class Traits:
             np.arange(self._n_blocks),
         )
         within = (windows[:, :1] <= blocks) & (blocks < windows[:, 1:])
-        usual = self._usual_change(within, ~within)
         # Running totals give any window's mean, so no windows × neurons × traits array is needed.
         totals = np.moveaxis(self._values, 2, 0).copy()
         counts = np.cumsum(~np.isnan(totals), axis=0, dtype=np.uint8)
         np.cumsum(np.nan_to_num(totals, copy=False), axis=0, out=totals)
 
         def scan_some(some: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            return best_partners(
-                totals, counts, windows, some, *usual, self._population.spans, *neighbours
+            usual, spans = self._usual_change(within[some], ~within[some]), self._population.spans
+            partner, odds, window = best_partners(
+                totals, counts, windows[some], *usual, spans, *neighbours
             )
+            return partner, odds, some[window]
 
         found = workers.map(scan_some, chunks(len(windows)))
         partner, odds, window = (np.array(part) for part in zip(*found, strict=True))
@@ -137,7 +138,10 @@ def _means(values: np.ndarray, blocks: np.ndarray) -> np.ndarray:
     flat = values.reshape(-1, values.shape[2]).T
     missing, blocks = np.isnan(flat), blocks.astype(float)
     with np.errstate(invalid="ignore"):
-        means = blocks @ np.where(missing, 0.0, flat) / (blocks @ (1.0 - missing))
+        if missing.any():
+            means = blocks @ np.where(missing, 0.0, flat) / (blocks @ (1.0 - missing))
+        else:
+            means = blocks / blocks.sum(axis=1, keepdims=True) @ flat
     return means.reshape(len(blocks), *values.shape[:2])
 
 

@@ -71,12 +71,39 @@ def decode(
     dice: np.ndarray,
 ) -> Decoding:
     """Decode `channels` (channels × 2 × frames) with one model for each of their traces."""
+    starting = _starting(rates, guide)
+    log_likelihood, flow = _filter(channels, models, unrest, rates, guide, starting)
+    return Decoding(log_likelihood, *_backward(flow, guide.nearness, rates.start / starting, dice))
+
+
+def log_likelihood_of(
+    channels: np.ndarray,
+    models: Sequence[TraceModel],
+    unrest: np.ndarray,
+    rates: Rates,
+    guide: Guide,
+) -> float:
+    """As `decode` gives it, without the rest."""
+    return _filter(channels, models, unrest, rates, guide, _starting(rates, guide))[0]
+
+
+def _starting(rates: Rates, guide: Guide) -> np.ndarray:
+    # Swaps that show as leaps have a rate of their own, or they would be taken to imply others.
+    leap_rate = (1 + np.count_nonzero(guide.jump > CLEAR_LEAP)) / (2 * len(guide.jump))
+    return rates.start + leap_rate * (guide.jump - 1)
+
+
+def _filter(
+    channels: np.ndarray,
+    models: Sequence[TraceModel],
+    unrest: np.ndarray,
+    rates: Rates,
+    guide: Guide,
+    starting: np.ndarray,
+) -> tuple[float, np.ndarray]:
     parameters, density, offsets = (np.array(part) for part in zip(*models, strict=True))
     by_channel = len(channels), 2, -1
-    # Swaps that show as leaps have a rate of their own, or they would be taken to imply others.
-    leap_rate = (1 + np.count_nonzero(guide.jump > CLEAR_LEAP)) / (2 * len(dice))
-    starting = rates.start + leap_rate * (guide.jump - 1)
-    log_likelihood, flow = _forward(
+    return _forward(
         np.ascontiguousarray(channels),
         lanes.prepare(parameters.reshape(by_channel)),
         density.reshape(len(channels), -1),
@@ -86,7 +113,6 @@ def decode(
         *guide,
         starting,
     )
-    return Decoding(log_likelihood, *_backward(flow, guide.nearness, rates.start / starting, dice))
 
 
 @inner
