@@ -79,7 +79,6 @@ def stray_probabilities(traces: np.ndarray, neighbours: Neighbours, workers: Wor
     chances = sharpness  # A row's sharpness is needed only until its chances are known.
 
     def weigh(row: int) -> float:
-        workers.check()
         step = usual_step(traces[row, slice(*spans[row])])
         listed = stretches_of(traces, spans, row, sharpness[row], step, neighbours.of(row))
         found = np.array(listed).reshape(-1, 3)
@@ -89,8 +88,7 @@ def stray_probabilities(traces: np.ndarray, neighbours: Neighbours, workers: Wor
         is_hump = np.subtract(*np.append(sharpness[row], 0)[stretches.T]) > 0
         return weigh_stretches(stretches, evidence, is_hump, chances[row])
 
-    parts = workers.map(lambda rows: [weigh(row) for row in rows], chunks(n_neurons))
-    evidence, has_any = np.concatenate(parts), np.zeros(n_neurons)
+    evidence, has_any = np.array(workers.map(weigh, range(n_neurons))), np.zeros(n_neurons)
     for _ in range(_ROUNDS):
         # About one track strays in a recording, or as many as have been found.
         has_any = expit(evidence + np.log((1 + has_any.sum() - has_any) / n_neurons))

@@ -15,7 +15,7 @@ from napari_unshuffle.neuron.trace_model import (
     predict_trace,
 )
 from napari_unshuffle.search.swaps.spans import span_of
-from napari_unshuffle.search.workers import Workers, chunks
+from napari_unshuffle.search.workers import Workers
 from napari_unshuffle.tissue.affine import CROWD
 
 # More than these added almost nothing to the likelihood of real recordings.
@@ -59,7 +59,7 @@ class Population:
 
     def refit(self, rows: list[int], workers: Workers) -> None:
         """Bring everything up to date after the traces in `rows` have changed."""
-        workers.map(self._refit_rows, ([rows[i] for i in some] for some in chunks(len(rows))))
+        workers.map(self._refit_row, rows)
         noise, level = workers.map(
             lambda job: _components(*job),
             [(self.errors, _N_NOISE_COMPONENTS), (self._activity, _N_LEVEL_COMPONENTS)],
@@ -71,19 +71,15 @@ class Population:
             self._total_error[first:stop] += np.abs(errors[first:stop])
         self.calm = _calm(self.channels[0])
 
-    def _refit_rows(self, rows: list[int]) -> None:
-        activity = self.channels[0]
-        for row in rows:
-            before = slice(*self.spans[row])
-            self.errors[row, before] = self._activity[row, before] = 0.0
-            frames = self.span([row])
-            self.spans[row] = frames.start, frames.stop
-            for channel in self.channels:
-                channel.refit(row, frames)
-            at = row, frames
-            trace = activity.traces[at]
-            self.errors[at] = scaled_errors(trace, activity.level[at], activity.scale[at])
-            self._activity[at] = _z_scored(trace)
+    def _refit_row(self, row: int) -> None:
+        before, frames = slice(*self.spans[row]), self.span([row])
+        self.errors[row, before] = self._activity[row, before] = 0.0
+        self.spans[row] = frames.start, frames.stop
+        for channel in self.channels:
+            channel.refit(row, frames)
+        activity, at = self.channels[0], (row, frames)
+        self.errors[at] = scaled_errors(activity.traces[at], activity.level[at], activity.scale[at])
+        self._activity[at] = _z_scored(activity.traces[at])
 
     def span(self, rows: list[int]) -> slice:
         """Of some rows together, as their traces are now."""
