@@ -3,6 +3,7 @@
 import numpy as np
 
 from napari_unshuffle.compiled import inner, kernel
+from napari_unshuffle.search.swaps.spans import coexist
 
 DEGREES, MEDIAN_SIZE = 4.0, 0.74  # changes follow Student's t; its median absolute value
 TO_NATS = (DEGREES + 1) / 2
@@ -32,14 +33,14 @@ def best_partners(
     totals: np.ndarray,
     counts: np.ndarray,
     windows: np.ndarray,
-    chosen: np.ndarray,
     shared: np.ndarray,
     size: np.ndarray,
+    spans: np.ndarray,
     rows: np.ndarray,
     first: np.ndarray,
     stop: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each neuron's best partner in any chosen window, their odds, and that window.
+    """Return each neuron's best partner in any of the windows, their odds, and that window.
 
     `totals` and `counts` are (blocks, neurons, traits), and run over the known values.
     """
@@ -47,10 +48,12 @@ def best_partners(
     partner, odds = np.zeros(n_neurons, np.int64), np.ones(n_neurons)
     where, changed = np.zeros(n_neurons, np.int64), np.zeros(n_neurons, np.bool_)
     within, beyond = np.empty((n_neurons, n_traits)), np.empty((n_neurons, n_traits))
-    for window in chosen:
+    for window in range(len(windows)):
         before, last = windows[window, 0] - 1, windows[window, 1] - 1
         for row in range(n_neurons):
             changed[row] = False
+            if not 0 < counts[last, row, 0] - counts[before, row, 0] < counts[-1, row, 0]:
+                continue  # A block that lacks the first trait lacks them all.
             for k in range(n_traits):
                 total = totals[last, row, k] - totals[before, row, k]
                 count = float(counts[last, row, k] - counts[before, row, k])
@@ -61,7 +64,9 @@ def best_partners(
         for a in range(n_neurons):
             for index in range(first[a], stop[a] if changed[a] else 0):
                 b = rows[index]
-                here = exchange_odds(within, beyond, a, b) if b > a and changed[b] else 0.0
+                if b <= a or not changed[b] or not coexist(spans, a, b):
+                    continue
+                here = exchange_odds(within, beyond, a, b)
                 for one, other in ((a, b), (b, a)):
                     if here > odds[one]:
                         partner[one], odds[one], where[one] = other, here, window

@@ -12,6 +12,7 @@ import numpy as np
 from napari_unshuffle.neuron.trace_model import Surroundings, fit_trace, predict_trace
 from napari_unshuffle.neuron.traits import measure_traits, quantiles, whitening
 from napari_unshuffle.search.swaps.population import Population, scaled_errors
+from napari_unshuffle.search.swaps.spans import padded
 from napari_unshuffle.search.swaps.trait_odds import (
     MEDIAN_SIZE,
     TO_NATS,
@@ -64,14 +65,17 @@ class Traits:
             np.arange(self._n_blocks),
         )
         within = (windows[:, :1] <= blocks) & (blocks < windows[:, 1:])
-        usual = self._usual_change(within, ~within)
         # Running totals give any window's mean, so no windows × neurons × traits array is needed.
         totals = np.moveaxis(self._values, 2, 0).copy()
         counts = np.cumsum(~np.isnan(totals), axis=0, dtype=np.uint8)
         np.cumsum(np.nan_to_num(totals, copy=False), axis=0, out=totals)
 
         def scan_some(some: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            return best_partners(totals, counts, windows, some, *usual, *neighbours)
+            usual, spans = self._usual_change(within[some], ~within[some]), self._population.spans
+            partner, odds, window = best_partners(
+                totals, counts, windows[some], *usual, spans, *neighbours
+            )
+            return partner, odds, some[window]
 
         found = workers.map(scan_some, chunks(len(windows)))
         partner, odds, window = (np.array(part) for part in zip(*found, strict=True))
@@ -81,18 +85,26 @@ class Traits:
         )
         return partner[best], TO_NATS * np.log(odds[best]), frames[window[best]]
 
-    def test(self, pair: list[int]) -> IdentityTest:
-        return partial(self._test, pair)
+    def test(self, pair: list[int], frames: slice) -> IdentityTest:
+        return partial(self._test, pair, frames)
 
-    def _test(self, pair: list[int], channels: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    def _test(
+        self, pair: list[int], frames: slice, channels: np.ndarray, masks: np.ndarray
+    ) -> np.ndarray:
         alone = Surroundings.unknown(channels.shape[2])
         errors = [
             scaled_errors(x, *predict_trace(fit_trace(x, alone), x, alone.unrest)[:2])
             for x in channels[0]
         ]
-        noise = self._population.noise_without(pair)
+        noise, n_frames = self._population.noise_without(pair), self._population.n_frames
+        whole, masks = (
+            list(padded(channels, frames, n_frames, np.nan)),
+            padded(masks, frames, n_frames),
+        )
         no_part = np.zeros((2, len(noise)))
-        values = measure_traits(list(channels), np.array(errors), noise, no_part, self._n_blocks)
+        values = measure_traits(
+            whole, padded(np.array(errors), frames, n_frames), noise, no_part, self._n_blocks
+        )
         values = self._whitening @ values
 
         share = (
@@ -126,7 +138,10 @@ def _means(values: np.ndarray, blocks: np.ndarray) -> np.ndarray:
     flat = values.reshape(-1, values.shape[2]).T
     missing, blocks = np.isnan(flat), blocks.astype(float)
     with np.errstate(invalid="ignore"):
-        means = blocks @ np.where(missing, 0.0, flat) / (blocks @ (1.0 - missing))
+        if missing.any():
+            means = blocks @ np.where(missing, 0.0, flat) / (blocks @ (1.0 - missing))
+        else:
+            means = blocks / blocks.sum(axis=1, keepdims=True) @ flat
     return means.reshape(len(blocks), *values.shape[:2])
 
 
