@@ -11,8 +11,12 @@ PACKAGE = Path(__file__).parents[1] / "src" / "napari_unshuffle"
 # A part may import itself and those on earlier lines.
 LEVELS = [
     {"errors", "progress", "compiled", "simd", "colours"},
-    {"recording"},
-    {"neuron_table", "units"},
+    {"memory"},
+    {"compact"},
+    {"runs"},
+    {"recording", "units"},
+    {"placement"},
+    {"neuron_table"},
     {"correction"},
     {"neuron"},
     {"solver"},

@@ -1,7 +1,7 @@
 """What goes out: the mistakes that were found, and the traces with the sure ones put right."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
@@ -9,10 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from napari_unshuffle.compact import Sparse, changed, on_demand, stored
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.neuron_table import neuron_table
-from napari_unshuffle.recording import Recording
-from napari_unshuffle.units import Line, conversions, normalisation_of
+from napari_unshuffle.placement import Placement
+from napari_unshuffle.recording import Recording, per_sample
+from napari_unshuffle.runs import Runs
+from napari_unshuffle.units import Line
 
 APPLIED, SUGGESTED, REJECTED = "applied", "suggested", "rejected"
 SOLVER, PERSON = "solver", "person"
@@ -100,6 +103,7 @@ class SpotCheck(NamedTuple):
         )
 
 
+@on_demand("confidence")
 @dataclass(frozen=True, eq=False)
 class Correction:
     """The result of `unshuffle`.
@@ -144,33 +148,33 @@ class Correction:
     spot_check: SpotCheck | None = None
 
     @cached_property
+    def placement(self) -> Placement:
+        """For the package's own use: what the arrays below are made from."""
+        episodes = [episode for episode in self.episodes if episode.status == APPLIED]
+        strays = [stray for stray in self.stray_runs if stray.status == APPLIED]
+        return Placement(stored(self.recording, "traces"), episodes, strays)
+
+    @cached_property
     def assignment(self) -> np.ndarray:
         """(neurons, frames): ``corrected[n, t] == traces[assignment[n, t], t]``."""
-        applied = (episode for episode in self.episodes if episode.status == APPLIED)
-        return compose(applied, self.recording.n_neurons, self.recording.n_frames)
+        return self.placement.assignment.dense()
 
     @cached_property
     def corrected(self) -> np.ndarray:
         """(neurons, frames), in the input's dtype."""
-        return np.take_along_axis(self.recording.traces, self.assignment, axis=0)
+        if isinstance(traces := self.placement.traces, Sparse):
+            return self.placement.corrected.dense()
+        return np.take_along_axis(traces, self.assignment, axis=0)  # each NaN keeps its bits too
 
     @cached_property
     def stray(self) -> np.ndarray:
         """(neurons, frames), in the rows of `corrected`: the sample is not this neuron's."""
-        as_tracked = np.zeros(self.recording.traces.shape, bool)
-        for track, first, last, _, status in self.stray_runs:
-            as_tracked[track, first : last + 1] |= status == APPLIED
-        as_tracked &= ~np.isnan(self.recording.traces)
-        return np.take_along_axis(as_tracked, self.assignment, axis=0)
+        return self.placement.stray.dense()
 
     @cached_property
     def cleaned(self) -> np.ndarray:
         """(neurons, frames), floating point: `corrected`, converted, with NaN for each stray."""
-        cleaned = np.where(self.stray, np.float32(np.nan), self.corrected)
-        for (row, track), line in self.lines.items():
-            frames = self.assignment[row] == track
-            cleaned[row, frames] = line(cleaned[row, frames])
-        return cleaned
+        return self.placement.cleaned.dense()
 
     @cached_property
     def conversions(self) -> pd.DataFrame:
@@ -182,15 +186,12 @@ class Correction:
     @cached_property
     def lines(self) -> dict[tuple[int, int], Line]:
         """`conversions` by (row, track)."""
-        traces = self.recording.traces
-        return conversions(traces, self.assignment, normalisation_of(traces))
+        return self.placement.lines
 
     @cached_property
     def neurons(self) -> pd.DataFrame:
         """One line per neuron, indexed by its row: its tracks, its shares, its weakest link."""
-        return neuron_table(
-            self.recording, self.assignment, self.cleaned, self.stray, self.confidence
-        )
+        return neuron_table(self.recording, self.placement, stored(self, "confidence"))
 
     @cached_property
     def strays(self) -> pd.DataFrame:
@@ -207,6 +208,13 @@ class Correction:
         if self.decided_by:
             table["decided_by"] = list(self.decided_by)
         return table.assign(kind=pd.Series([e.kind for e in self.episodes], dtype=str))
+
+
+def with_arrays(correction: Correction, **known: Any) -> Correction:
+    """Return a copy whose properties of these names are as given, and are not worked out."""
+    copy = changed(correction)
+    vars(copy).update(known)
+    return copy
 
 
 def _table(rows: Sequence[tuple[Any, ...]], columns: Mapping[str, type]) -> pd.DataFrame:
@@ -235,10 +243,15 @@ def is_moved(assignment: np.ndarray) -> np.ndarray:
 
 
 def converted(
-    traces: np.ndarray, sources: np.ndarray, row: int, lines: Mapping[tuple[int, int], Line]
+    traces: np.ndarray | Sparse,
+    sources: np.ndarray,
+    row: int,
+    lines: Mapping[tuple[int, int], Line],
 ) -> np.ndarray:
     """Return the trace that takes each frame from the track in `sources`, in the units of `row`."""
-    trace = traces[sources, np.arange(len(sources))].astype(np.result_type(traces, np.float32))
+    trace = traces[sources, np.arange(len(sources))].astype(
+        np.result_type(traces.dtype, np.float32)
+    )
     if lines:
         for track in np.unique(sources).tolist():
             if (row, track) in lines:
@@ -247,19 +260,17 @@ def converted(
     return trace
 
 
-def reassigned(recording: Recording, assignment: np.ndarray) -> Recording:
+def reassigned(recording: Recording, assignment: np.ndarray | Runs) -> Recording:
     """Move the samples, and all that was measured with them, as an assignment says."""
 
-    def moved(values: np.ndarray | None) -> Any:
-        return None if values is None else values[assignment, np.arange(recording.n_frames)]
+    def moved(name: str) -> np.ndarray | Sparse:
+        if isinstance(assignment, Runs):
+            return assignment.move(Sparse.of(stored(recording, name)))
+        return getattr(recording, name)[assignment, np.arange(recording.n_frames)]
 
-    positions = recording.positions
-    return replace(
+    return changed(
         recording,
-        traces=moved(recording.traces),
-        reference=moved(recording.reference),
-        sizes=moved(recording.sizes),
-        positions=moved(positions) if positions is not None and positions.ndim == 3 else positions,
+        **{name: moved(name) for name in per_sample(recording)},
         tracker_table=None,  # its IDs no longer fit
         tracker_file=None,
         earlier=None,

@@ -4,12 +4,14 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_unshuffle.compact import Compact, Sparse, on_demand, stored
 from napari_unshuffle.errors import InputError
+from napari_unshuffle.runs import Runs
 
 
 class TrackerTable(Protocol):
@@ -18,7 +20,7 @@ class TrackerTable(Protocol):
     @property
     def suffix(self) -> str: ...
 
-    def relabelled(self, assignment: np.ndarray) -> bytes:
+    def relabelled(self, assignment: np.ndarray | Runs) -> bytes:
         """Return the file with each row under the ID of the neuron that it was assigned to.
 
         In `assignment`, -1 stands for a stray: its row of the file is kept, with no ID.
@@ -34,11 +36,11 @@ class TrackerFile(Protocol):
         """Among the results. That of a folder ends in a slash."""
         ...
 
-    def write(self, path: Path, assignment: np.ndarray) -> None:
+    def write(self, path: Path, assignment: np.ndarray | Runs) -> None:
         """In `assignment`, -1 stands for a stray."""
         ...
 
-    def notes(self, assignment: np.ndarray) -> list[str]:
+    def notes(self, assignment: np.ndarray | Runs) -> list[str]:
         """Say what becomes of strays, and of anything else that the format cannot hold."""
         ...
 
@@ -52,12 +54,16 @@ class EarlierReading(NamedTuple):
 
     numbered: Sequence[str]
     names: Sequence[str] = ()
-    rows: np.ndarray | None = None
+    rows: np.ndarray | Sparse | None = None
 
 
+@on_demand("traces", "positions", "reference", "sizes")
 @dataclass(frozen=True, eq=False)
 class Recording:
     """The traces of one recording.
+
+    One that was read from a tracker's table holds only its samples, and makes each array of
+    (neurons, frames) when that is first asked for.
 
     Attributes
     ----------
@@ -108,20 +114,22 @@ class Recording:
     earlier: EarlierReading | None = None
 
     def __post_init__(self) -> None:
-        traces = as_numbers(self.traces, "traces")
+        traces = _held(stored(self, "traces"), "traces")
         if traces.ndim != 2:
             raise InputError(
                 f"The traces have shape {traces.shape}. Give a 2D array of neurons × frames."
             )
-        per_sample = [traces.shape]
+        like_traces = [traces.shape]
         places = [(*lead, axes) for lead in (traces.shape, traces.shape[:1]) for axes in (2, 3)]
         checked = {
             "traces": traces,
             "names": _checked_names(self.names, len(traces)),
             "frame_rate": _checked_frame_rate(self.frame_rate),
-            "positions": _checked_companion(self.positions, "positions", places),
-            "reference": _checked_companion(self.reference, "reference values", per_sample),
-            "sizes": _checked_companion(self.sizes, "sizes", per_sample),
+            "positions": _checked_companion(stored(self, "positions"), "positions", places),
+            "reference": _checked_companion(
+                stored(self, "reference"), "reference values", like_traces
+            ),
+            "sizes": _checked_companion(stored(self, "sizes"), "sizes", like_traces),
             "notes": tuple(self.notes),
             "times": _checked_companion(self.times, "times", [traces.shape[1:]]),
             "accepted": _checked_flags(self.accepted, len(traces)),
@@ -134,11 +142,26 @@ class Recording:
 
     @property
     def n_neurons(self) -> int:
-        return self.traces.shape[0]
+        return stored(self, "traces").shape[0]
 
     @property
     def n_frames(self) -> int:
-        return self.traces.shape[1]
+        return stored(self, "traces").shape[1]
+
+
+def has_paths(recording: Recording) -> bool:
+    """Whether there is a position for each frame."""
+    return (positions := stored(recording, "positions")) is not None and positions.ndim == 3
+
+
+def per_sample(recording: Recording) -> dict[str, Any]:
+    """The fields that have a value for each sample, as they are held."""
+    names = ["traces", "reference", "sizes", *["positions"] * has_paths(recording)]
+    return {name: values for name in names if (values := stored(recording, name)) is not None}
+
+
+def _held(values: Any, what: str) -> Any:
+    return values if isinstance(values, Compact) else as_numbers(values, what)
 
 
 def as_numbers(values: ArrayLike, what: str) -> np.ndarray:
@@ -196,7 +219,7 @@ def _checked_companion(
 ) -> np.ndarray | None:
     if values is None:
         return None
-    array = as_numbers(values, what)
+    array = _held(values, what)
     if array.shape not in shapes:
         raise InputError(
             f"The {what} have shape {array.shape}, which does not fit the traces. "

@@ -6,12 +6,11 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 from tqdm import tqdm
 
 from napari_unshuffle.correction import SUGGESTED, Correction
 from napari_unshuffle.progress import Progress, silent
-from napari_unshuffle.review.summary import describe, samples_moved, tally
+from napari_unshuffle.review.summary import describe, tally
 
 
 @contextmanager
@@ -42,8 +41,8 @@ def summary(correction: Correction, paths: Sequence[Path]) -> str:
     # The recording's own notes were shown when it was read.
     lines = [note for note in correction.notes if note not in correction.recording.notes]
     lines.append(describe(correction))
-    if n_moved := samples_moved(correction).sum():
-        n_samples = np.sum(~np.isnan(correction.corrected))
+    if n_moved := correction.placement.n_moved.sum():
+        n_samples = len(correction.placement.corrected.keys)
         lines.append(f"Moved {n_moved:,} of {n_samples:,} samples to another trace.")
     if any(tally(correction, SUGGESTED)):
         lines.append(f"What was not applied is listed as '{SUGGESTED}' in swaps.csv or strays.csv.")

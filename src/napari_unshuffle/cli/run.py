@@ -8,6 +8,7 @@ from napari_unshuffle import unshuffle
 from napari_unshuffle.cli.inputs import Source
 from napari_unshuffle.cli.load import load
 from napari_unshuffle.cli.report import Console, summary
+from napari_unshuffle.compact import stored
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.io.atomic import check_free
 from napari_unshuffle.io.geff import GEFF_NAME
@@ -16,6 +17,7 @@ from napari_unshuffle.io.write import (
     CONVERSIONS_FILE,
     OUTPUT_FORMATS,
     check_destination,
+    long_notes,
     result_names,
     tracker_notes,
     write_correction,
@@ -24,8 +26,8 @@ from napari_unshuffle.io.write import (
 from napari_unshuffle.movies.corrected.ctc import CtcOut
 from napari_unshuffle.movies.corrected.tracking import LabelsOut, TracksOut
 from napari_unshuffle.movies.corrected.zephir import SavedAnnotations
+from napari_unshuffle.placement import normalisation_in
 from napari_unshuffle.report import write_report
-from napari_unshuffle.units import normalisation_of
 
 REPORT_FILE = "report.html"
 TRACKING_FILES = (LabelsOut.name, TracksOut.name)
@@ -60,7 +62,7 @@ def run(
         check_free(out, TRACKING_FILES, inputs=source.given)
     recording, extracted = load(source, console)
     check_destination(recording, out, overwrite=overwrite, formats=formats, dff=dff)
-    if normalisation_of(recording.traces) is not None:
+    if normalisation_in(stored(recording, "traces")) is not None:
         check_free(out, [CONVERSIONS_FILE], inputs=recording.sources, overwrite=overwrite)
     if extracted:
         check_free(out, extracted.tracking_names, inputs=recording.sources, overwrite=overwrite)
@@ -86,11 +88,12 @@ def run(
         paths.append(write_report(correction, report, footage=extracted, progress=progress))
     console.say(summary(correction, paths))
     notes = extracted.tracking_notes(correction) if extracted else []
-    for note in (*notes, *tracker_notes(correction, formats)):
+    for note in (*long_notes(correction, dff=dff), *notes, *tracker_notes(correction, formats)):
         console.say(note)
 
+    in_any_form = result_names(None, OUTPUT_FORMATS, dff=True)
     possible = dict.fromkeys(
-        [*result_names(recording, OUTPUT_FORMATS, dff=True), *_OF_OTHER_INPUTS]
+        [*in_any_form, *result_names(recording, OUTPUT_FORMATS, dff=True), *_OF_OTHER_INPUTS]
     )
     if stale := [name for name in possible if (out / name).exists() and out / name not in paths]:
         console.say(f"Left from an earlier run, and not updated: {', '.join(stale)}.")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_unshuffle.compact import stored
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.read import read_as_chosen
@@ -46,7 +47,7 @@ def preview_table(file: TableFile) -> Preview | None:
             outcome = f"Read {len(np.unique(tracks[:, 0]))} tracks ({len(tracks)} points)."
         else:
             recording = read_as_chosen(file.path, choices)
-            outcome, traces = " ".join(recording.notes), recording.traces[:SHOWN_TRACES]
+            outcome, traces = " ".join(recording.notes), stored(recording, "traces")[:SHOWN_TRACES]
     except InputError as error:
         outcome = error
     if choices.shown is None:

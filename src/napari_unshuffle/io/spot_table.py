@@ -1,12 +1,12 @@
 """A tracker's file of linked spots, read as the table of spots that it would export."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from napari_unshuffle.compact import changed
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.csv import text_recording
 from napari_unshuffle.io.table.relabel import IdCells, TextTable
@@ -37,7 +37,7 @@ class SpotTable(NamedTuple):
         recording, file = text_recording(self.csv(), ".csv", choices), None
         if self.original and isinstance(table := recording.tracker_table, TextTable):
             file = self.original(table.ids._replace(lines=self.spots(table.ids.lines)))
-        return replace(recording, notes=[*recording.notes, *self.notes], tracker_file=file)
+        return changed(recording, notes=[*recording.notes, *self.notes], tracker_file=file)
 
 
 def one_line(text: str) -> str:

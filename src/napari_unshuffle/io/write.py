@@ -1,22 +1,28 @@
 """Write a correction to a folder, or traces to one file."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
+from napari_unshuffle.compact import Sparse, changed, stored
 from napari_unshuffle.correction import Correction, reassigned
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.atomic import atomic_files, atomic_write, check_free
 from napari_unshuffle.io.export.arrays import write_hdf5, write_mat, write_npz
-from napari_unshuffle.io.export.cleaned import cleaned_assignment, cleaned_recording
+from napari_unshuffle.io.export.cleaned import cleaned_recording, cleaned_runs
 from napari_unshuffle.io.export.dff import check_baselines, delta_f_over_f
 from napari_unshuffle.io.export.nwb import check_nwb, write_nwb
-from napari_unshuffle.io.export.table import FRAME_COLUMN, write_csv, write_table
+from napari_unshuffle.io.export.table import (
+    FRAME_COLUMN,
+    is_long,
+    write_csv,
+    write_long,
+    write_table,
+)
 from napari_unshuffle.io.geff import GEFF_NAME, new_geff
+from napari_unshuffle.placement import neuron_rows
 from napari_unshuffle.recording import Recording, TrackerFile
 
 WRITERS: dict[str, Callable[[Recording, Path], None]] = {
@@ -53,7 +59,8 @@ def write_correction(
     annotations always come back corrected, in their own format.
 
     A cell of ``assignment.csv`` is the 0-based index of the input neuron that the sample came
-    from. All files are complete before any takes its name.
+    from. Traces that would make a huge and mostly empty file are written only as CSV, with a row
+    per sample. All files are complete before any takes its name.
 
     Returns
     -------
@@ -71,22 +78,26 @@ def write_correction(
     check_destination(recording, folder, overwrite=overwrite, formats=formats, dff=dff)
     names = written_names(correction, formats, dff)
     if _of_traces(formats) == ["csv"]:  # which holds no more, so the rest need not be moved
-        bare = replace(recording, positions=None, reference=None, sizes=None)
+        bare = changed(recording, positions=None, reference=None, sizes=None)
     else:
         bare = recording
-    corrected = reassigned(bare, correction.assignment)
-    cleaned = cleaned_recording(correction, corrected)
-    relative = delta_f_over_f(replace(corrected, traces=correction.cleaned)) if dff else None
-    files = _tracker_files(recording, formats, correction.cleaned)
+    placed, long = correction.placement, _long_stems(recording, correction)
+    corrected = reassigned(bare, placed.assignment)
+    results = {"corrected": corrected, "cleaned": cleaned_recording(correction, corrected)}
+    if dff:
+        results["dff"] = delta_f_over_f(changed(corrected, traces=placed.cleaned))
+    files = _tracker_files(recording, formats, placed.cleaned)
     with atomic_files(folder, names, inputs=recording.sources, overwrite=overwrite) as scratch:
-        for suffix in _of_traces(formats):
-            WRITERS[suffix](corrected, scratch / f"corrected.{suffix}")
-            WRITERS[suffix](cleaned, scratch / f"cleaned.{suffix}")
-            if relative and suffix == "nwb":
-                write_nwb(relative, scratch / "dff.nwb", is_dff=True)
-            elif relative:
-                WRITERS[suffix](relative, scratch / f"dff.{suffix}")
-        write_csv(Recording(correction.assignment, recording.names), scratch / "assignment.csv")
+        for stem, traces in results.items():
+            for suffix in _suffixes(stem, formats, long):
+                path = scratch / f"{stem}.{suffix}"
+                if stem in long:
+                    write_long(traces, path)
+                elif path.name == "dff.nwb":
+                    write_nwb(traces, path, is_dff=True)
+                else:
+                    WRITERS[suffix](traces, path)
+        _write_assignment(correction, scratch / "assignment.csv", as_long="corrected" in long)
         write_table(correction.swaps, scratch / "swaps.csv")
         write_table(correction.neurons, scratch / "neurons.csv")
         write_table(correction.strays, scratch / "strays.csv")
@@ -94,9 +105,9 @@ def write_correction(
             write_table(correction.conversions, scratch / CONVERSIONS_FILE)
         if table := recording.tracker_table:
             path = scratch / f"{TRACKER_TABLE}{table.suffix}"
-            path.write_bytes(table.relabelled(cleaned_assignment(correction)))
+            path.write_bytes(table.relabelled(cleaned_runs(correction)))
         for file in files:
-            file.write(scratch / file.name, cleaned_assignment(correction))
+            file.write(scratch / file.name, cleaned_runs(correction))
     if overwrite and not correction.lines:
         _remove_conversions(correction, folder / CONVERSIONS_FILE)
     # Programs unpack this list and index it from both ends, so it cannot grow.
@@ -120,10 +131,16 @@ def result_names(
     recording: Recording | None, formats: Sequence[str] = ("csv",), dff: bool = False
 ) -> list[str]:
     """Return the files that any correction of a recording gives; for None, whatever the input."""
+    return _names(recording, formats, dff, _long_stems(recording) if recording else ())
+
+
+def _names(
+    recording: Recording | None, formats: Sequence[str], dff: bool, long: Collection[str]
+) -> list[str]:
     table = recording and recording.tracker_table
 
     def traces(stem: str) -> list[str]:
-        return [f"{stem}.{suffix}" for suffix in _of_traces(formats)]
+        return [f"{stem}.{suffix}" for suffix in _suffixes(stem, formats, long)]
 
     return [
         *traces("cleaned"),
@@ -142,14 +159,28 @@ def written_names(
     correction: Correction, formats: Sequence[str] = ("csv",), dff: bool = False
 ) -> list[str]:
     """Return the names of the files that `write_correction` makes."""
-    names = result_names(correction.recording, formats, dff)
+    recording = correction.recording
+    names = _names(recording, formats, dff, _long_stems(recording, correction))
     return [*names, CONVERSIONS_FILE] if correction.lines else names
+
+
+def long_notes(correction: Correction, *, dff: bool = False) -> list[str]:
+    """Say which files `write_correction` gives a row per sample, and why."""
+    recording = correction.recording
+    if not (long := _long_stems(recording, correction)):
+        return []
+    names = [f"{stem}.csv" for stem in (*long, "assignment") if dff or stem != "dff"]
+    return [
+        f"{recording.n_neurons:,} tracks × {recording.n_frames:,} frames would make huge and "
+        "mostly empty files, so these have a row per sample, and no other format: "
+        f"{', '.join(names)}."
+    ]
 
 
 def tracker_notes(correction: Correction, formats: Sequence[str] = ("csv",)) -> list[str]:
     """Say how the correction shows in the tracker's files that `write_correction` makes."""
-    recording, assignment, notes = correction.recording, cleaned_assignment(correction), []
-    if correction.stray.any() and (table := recording.tracker_table):
+    recording, assignment, notes = correction.recording, cleaned_runs(correction), []
+    if len(correction.placement.stray.keys) and (table := recording.tracker_table):
         notes.append(f"In {TRACKER_TABLE}{table.suffix}, a stray has no track ID.")
     notes += [
         note for file in _tracker_files(recording, formats) for note in file.notes(assignment)
@@ -180,12 +211,35 @@ def check_destination(
     check_free(folder, names, inputs=recording.sources, overwrite=overwrite)
 
 
+def _long_stems(recording: Recording, correction: Correction | None = None) -> list[str]:
+    """The traces that get a row per sample. Of the cleaned ones only a correction can tell."""
+    if not is_long(traces := stored(recording, "traces")):
+        return []
+    cleaned = correction.placement.cleaned if correction else None
+    in_pieces = cleaned is not None and is_long(cleaned, len(neuron_rows(traces, cleaned)))
+    return [*["cleaned"] * in_pieces, "corrected", "dff"]
+
+
+def _suffixes(stem: str, formats: Sequence[str], long: Collection[str]) -> list[str]:
+    return ["csv"] if stem in long else _of_traces(formats)
+
+
+def _write_assignment(correction: Correction, path: Path, *, as_long: bool) -> None:
+    placed, names = correction.placement, correction.recording.names
+    sources: Any = placed.assignment
+    if as_long:
+        sources = placed.corrected.holding(sources.at(placed.corrected.keys))
+        write_long(Recording(sources, names), path, "source")
+    else:
+        write_csv(Recording(sources, names), path)
+
+
 def _of_traces(formats: Sequence[str]) -> list[str]:
     return [suffix for suffix in dict.fromkeys(formats) if suffix != GEFF]
 
 
 def _tracker_files(
-    recording: Recording, formats: Sequence[str], cleaned: np.ndarray | None = None
+    recording: Recording, formats: Sequence[str], cleaned: Sparse | None = None
 ) -> list[TrackerFile]:
     """The input in its own format, and GEFF if that is asked for and is not the same."""
     own = [recording.tracker_file] if recording.tracker_file else []

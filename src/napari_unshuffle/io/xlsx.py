@@ -20,6 +20,7 @@ from napari_unshuffle.io.table.layout import Row, Table, find_table
 from napari_unshuffle.io.table.read import table_recording
 from napari_unshuffle.io.table.relabel import IdCells
 from napari_unshuffle.recording import Recording
+from napari_unshuffle.runs import Runs
 
 # A sheet with no more numbers than this in its first rows holds notes or settings, not traces.
 MIN_NUMBERS, SNIFFED_ROWS = 3, 200
@@ -34,7 +35,7 @@ class Workbook:
     ids: IdCells
     suffix = ".xlsx"
 
-    def relabelled(self, assignment: np.ndarray) -> bytes:
+    def relabelled(self, assignment: np.ndarray | Runs) -> bytes:
         book, stream = _editable(self.data), io.BytesIO()
         sheet = book[self.sheet]
 

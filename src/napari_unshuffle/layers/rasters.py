@@ -11,10 +11,12 @@ from napari.layers import Image
 from napari.utils.color import ColorArray
 from napari.utils.colormaps import Colormap, CyclicLabelColormap, ensure_colormap
 
+from napari_unshuffle.compact import Compact, stored
 from napari_unshuffle.correction import Correction, is_moved
 from napari_unshuffle.layers.geometry import layer_affine
 from napari_unshuffle.layers.roles import RECORDING_KEY
 from napari_unshuffle.recording import Recording
+from napari_unshuffle.review.ledger import check_room_to_review
 
 # The data, the keyword arguments and the type of a layer, as napari plugins pass them.
 LayerData = tuple[Any, dict[str, Any], str]
@@ -50,6 +52,8 @@ class Result(Protocol):
 
 def recording_layer(recording: Recording, name: str) -> LayerData:
     """Show opened traces, one unit per frame, above the origin and so clear of any movie."""
+    if isinstance(stored(recording, "traces"), Compact):  # a small file can stand for huge arrays
+        check_room_to_review(recording)
     width, height = recording.n_frames, _height(recording.n_neurons, recording.n_frames)
     where = _fill(recording.traces.shape, -height - GAP * width, -0.5, height, width)
     options = {"name": name, "metadata": {RECORDING_KEY: recording}, **where}

@@ -18,6 +18,7 @@ from napari_unshuffle.progress import Progress, part_of
 from napari_unshuffle.review.autosave import Kept
 from napari_unshuffle.review.carry import reopened
 from napari_unshuffle.review.file import read_review
+from napari_unshuffle.review.ledger import check_room_to_review
 from napari_unshuffle.review.outcome import reviewed
 from napari_unshuffle.review.session import Start, with_earlier_work
 from napari_unshuffle.tissue.flow import Flow
@@ -53,6 +54,7 @@ def correct_source(
     """Measure and correct, with `settings` passed to `unshuffle`."""
     share = MEASURED if source.time_axis else 0
     recording = source.read(part_of(progress, 0, share))
+    check_room_to_review(recording)
     footage = None if is_confirmed else footage_of(recording)
     if footage:
         misfit = footage.misfit_warning(part_of(progress, share, share))
@@ -82,6 +84,7 @@ def reopen_review(
 ) -> Outcome | Doubt:
     """Measure, and take a saved review in place of a run."""
     recording = source.read(part_of(progress, 0, MEASURED if is_confirmed else SEARCHED))
+    check_room_to_review(recording)
     if is_confirmed:
         searching = part_of(progress, MEASURED, SEARCHED)
         start = Start(*reopened(path, recording, changed_data=True, progress=searching))

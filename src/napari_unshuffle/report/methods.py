@@ -5,10 +5,11 @@ from importlib.metadata import version
 
 import numpy as np
 
+from napari_unshuffle.compact import n_known, stored
 from napari_unshuffle.correction import APPLIED, PERSON, Correction, SpotCheck
 from napari_unshuffle.review.conversions import gains_text
 from napari_unshuffle.review.spot_check import share_text
-from napari_unshuffle.review.summary import counted, samples_moved, tally
+from napari_unshuffle.review.summary import counted, tally
 
 CITATION = (
     "Koka, Tsakiris, Muma and Béjar Haro (2024). Shuffled Multi-Channel Sparse Signal Recovery. "
@@ -24,7 +25,9 @@ def methods_paragraph(correction: Correction) -> str:
 def _how(correction: Correction) -> Iterator[str]:
     settings = correction.settings
     how = "applies" if settings.get("method") == "published" else "builds on"
-    places = "" if correction.recording.positions is None else " and the neurons' positions"
+    places = (
+        "" if stored(correction.recording, "positions") is None else " and the neurons' positions"
+    )
     yield (
         f"Tracking errors were sought in the calcium traces{places} with "
         f"napari-unshuffle {version('napari-unshuffle')}, which {how} shuffled sparse signal "
@@ -52,8 +55,8 @@ def _how(correction: Correction) -> Iterator[str]:
 
 
 def _what(correction: Correction) -> Iterator[str]:
-    applied, moved = tally(correction, APPLIED), samples_moved(correction)
-    n_samples = int(np.sum(~np.isnan(correction.corrected)))
+    applied, placed = tally(correction, APPLIED), correction.placement
+    moved, n_samples = placed.n_moved, len(placed.corrected.keys)
 
     def share(number: int) -> str:
         return f"{number:,} of {n_samples:,} samples ({number / max(n_samples, 1):.2%})"
@@ -66,7 +69,7 @@ def _what(correction: Correction) -> Iterator[str]:
     yield f"{' and '.join(steps).capitalize()} moved {share(moved.sum())} to another trace."
     if applied.stray_samples:
         yield f"As strays from their neuron, {share(applied.stray_samples)} were removed."
-    if dropped := np.sum(correction.stray.any(axis=1) & np.isnan(correction.cleaned).all(axis=1)):
+    if dropped := np.sum((placed.stray.counts > 0) & (n_known(placed.cleaned, 1) == 0)):
         yield f"These include all of {counted(int(dropped), 'trace')}."
     yield (
         f"The {counted(correction.recording.n_neurons, 'track')} gave "

@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from html import escape
 
+import numpy as np
 import pandas as pd
 
-from napari_unshuffle.correction import APPLIED, Correction
+from napari_unshuffle.correction import APPLIED, Correction, with_arrays
 from napari_unshuffle.neuron_table import TRACK_SEPARATOR
 from napari_unshuffle.progress import Progress
+from napari_unshuffle.recording import Recording
 from napari_unshuffle.report.figure import draw_neuron
 from napari_unshuffle.report.markup import image, table
 from napari_unshuffle.review.summary import tally
@@ -30,8 +32,23 @@ def neurons_part(correction: Correction, progress: Progress) -> Iterator[str]:
     for done, row in enumerate(changed.index[:MOST_FIGURES]):
         progress(done / MOST_FIGURES, "Drawing the report")
         name = correction.recording.names[row]
-        figure = image(draw_neuron(correction, row), f"{name}, cleaned")
+        figure = image(draw_neuron(_alone(correction, row), 0), f"{name}, cleaned")
         yield f"<section><h3>{escape(name)}</h3>{figure}</section>"
+
+
+def _alone(correction: Correction, row: int) -> Correction:
+    """One neuron as the only row of a correction, over just the tracks that it is made from."""
+    placed = correction.placement
+    tracks, sources = np.unique(placed.assignment[row], return_inverse=True)
+    recording = Recording(placed.traces[tracks], frame_rate=correction.recording.frame_rate)
+    lines = {(0, i): line for i, t in enumerate(tracks) if (line := placed.lines.get((row, t)))}
+    return with_arrays(
+        Correction(recording, [], np.empty(0)),
+        assignment=sources[None],
+        cleaned=placed.cleaned[[row]],
+        stray=placed.stray[[row]],
+        lines=lines,
+    )
 
 
 def _cells(line: pd.Series) -> list[object]:

@@ -6,8 +6,10 @@ from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
 
+from napari_unshuffle.compact import stored
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.io.atomic import atomic_write
+from napari_unshuffle.io.write import long_notes
 from napari_unshuffle.movies import Extracted
 from napari_unshuffle.progress import Progress, part_of, silent
 from napari_unshuffle.report.closeups import closeups_part
@@ -48,7 +50,9 @@ def write_report(
 def _parts(correction: Correction, footage: Extracted | None, progress: Progress) -> Iterator[str]:
     yield _HEAD
     yield f"<h2>What changed</h2><p>{escape(describe(correction))}</p>"
-    for note in dict.fromkeys([*correction.notes, *correction.recording.notes]):
+    for note in dict.fromkeys(
+        [*correction.notes, *correction.recording.notes, *long_notes(correction)]
+    ):
         yield f"<p>Note: {escape(note)}</p>"
     yield f"<h2>Methods</h2><p>{escape(methods_paragraph(correction))}</p><p>{CITATION}</p>"
     yield "<h2>Settings</h2>" + table(["Setting", "Value"], list(_settings(correction)))
@@ -70,5 +74,5 @@ def _settings(correction: Correction) -> Iterator[tuple[str, object]]:
     yield "version", version("napari-unshuffle")
     yield from correction.settings.items()
     yield "frames per second", f"{recording.frame_rate:g}" if recording.frame_rate else "unknown"
-    yield "positions", "none" if recording.positions is None else "given"
-    yield "reference channel", "none" if recording.reference is None else "given"
+    yield "positions", "none" if stored(recording, "positions") is None else "given"
+    yield "reference channel", "none" if stored(recording, "reference") is None else "given"

@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from html import escape
 from typing import NamedTuple
 
 import numpy as np
 
+from napari_unshuffle.compact import changed
 from napari_unshuffle.correction import (
     APPLIED,
     JOIN,
@@ -58,7 +58,7 @@ def pairs_part(correction: Correction, progress: Progress) -> Iterator[str]:
     # Joins are left out of each comparison, as they would fill or empty a row around the swap.
     early = [e for e in episodes[:first_join] if e.status == APPLIED]
     tracked, unjoined, joined = (
-        replace(correction, episodes=made)
+        changed(correction, episodes=made)
         for made in ([], early, early + [episodes[i] for i in joins])
     )
     stages = {False: (tracked, unjoined), True: (joined, correction)}
@@ -84,8 +84,8 @@ def _pairs(correction: Correction, first_join: int) -> list[_Pair]:
 
 
 def _traces(stage: Correction, rows: list[int]) -> np.ndarray:
-    traces = stage.recording.traces
-    return np.array([converted(traces, stage.assignment[row], row, stage.lines) for row in rows])
+    traces, assignment = stage.placement.traces, stage.placement.assignment
+    return np.array([converted(traces, assignment[row], row, stage.lines) for row in rows])
 
 
 def _conversions(stage: Correction, rows: list[int]) -> str:

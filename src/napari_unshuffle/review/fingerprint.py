@@ -31,8 +31,9 @@ def as_read_earlier(recording: Recording, n_frames: int) -> Recording | None:
     if earlier is None or earlier.rows is None or earlier.rows.shape != recording.traces.shape:
         return None
     traces = np.full((len(earlier.names), recording.n_frames), np.nan)
-    rows, frames = np.nonzero(earlier.rows >= 0)
-    traces[earlier.rows[rows, frames], frames] = recording.traces[rows, frames]
+    were = earlier.rows[:]
+    rows, frames = np.nonzero(were >= 0)
+    traces[were[rows, frames], frames] = recording.traces[rows, frames]
     # A table's last frames may have had only rows that were left out.
     return Recording(traces[:, : max(frames.max() + 1, n_frames)], earlier.names)
 

@@ -6,10 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_unshuffle.compact import WITHOUT_ARRAYS, Compact
 from napari_unshuffle.correction import APPLIED, STRAY, Correction, compose, converted
+from napari_unshuffle.memory import check_memory
+from napari_unshuffle.recording import Recording, per_sample
 from napari_unshuffle.review.edits import Plan
 from napari_unshuffle.review.entry import KINDS, Case, Entry, exchange_rows, in_turn, is_on
 from napari_unshuffle.units import Converter, Line, normalisation_of
+
+# Bytes per track and frame: the assignment, strays and cleaned traces of the ledger and of the
+# correction, the confidence, and the ledger's working copies.
+_PER_CELL = 48
+
+
+def check_room_to_review(recording: Recording) -> None:
+    """A review holds every array in full, however short the tracks."""
+    unmade = sum(x.nbytes for x in per_sample(recording).values() if isinstance(x, Compact))
+    n_tracks, n_frames = recording.n_neurons, recording.n_frames
+    work = f"Showing and reviewing {n_tracks:,} tracks × {n_frames:,} frames"
+    check_memory(unmade + _PER_CELL * n_tracks * n_frames, work, WITHOUT_ARRAYS)
 
 
 class Change(NamedTuple):
@@ -37,6 +52,7 @@ class Ledger:
     """
 
     def __init__(self, run: Correction, entries: Iterable[Entry]):
+        check_room_to_review(run.recording)
         self.run = run
         self._keys = count()
         self.entries = {next(self._keys): entry for entry in entries}

@@ -18,7 +18,7 @@ from napari_unshuffle.review import by_hand, edits
 from napari_unshuffle.review.carry import carried, reopened, with_spot_check
 from napari_unshuffle.review.entry import KINDS, Entry, entries_in, in_turn
 from napari_unshuffle.review.file import write_review
-from napari_unshuffle.review.ledger import Ledger
+from napari_unshuffle.review.ledger import Ledger, check_room_to_review
 from napari_unshuffle.review.mixups import rejected_with_dependents
 from napari_unshuffle.review.outcome import as_correction, reviewed
 from napari_unshuffle.review.spot_check import SAMPLE_SIZE, draw
@@ -48,6 +48,7 @@ class Review:
         With `changed_data`, another measurement of the same movie is corrected afresh with the
         saved settings, and the decisions are carried over as in `update`.
         """
+        check_room_to_review(recording)
         run, entries = reopened(Path(path).expanduser(), recording, changed_data=changed_data)
         review = cls(run)
         review._ledger = Ledger(run, entries)

@@ -1,10 +1,10 @@
 """A review as the widget holds it: with its ledger in view, kept on disk, and taken up again."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, cast
 
+from napari_unshuffle.compact import changed
 from napari_unshuffle.correction import STRAY, Correction, Episode
 from napari_unshuffle.progress import Progress, silent
 from napari_unshuffle.recording import Recording
@@ -112,15 +112,7 @@ class Session(Review):
         ledger, entries = self.ledger, self.ledger.entries.values()
         episodes = cast("list[Episode]", [entry for entry in entries if entry.kind != STRAY])
         strays = [entry.stray for entry in entries if entry.kind == STRAY]
-        correction = replace(ledger.run, episodes=episodes, stray_runs=strays)
-        # These are its cached properties.
-        vars(correction).update(
-            assignment=ledger.assignment,
-            stray=ledger.stray,
-            cleaned=ledger.cleaned,
-            lines=ledger.lines,
-        )
-        return describe(correction)
+        return describe(changed(ledger.run, episodes=episodes, stray_runs=strays), ledger)
 
     def add_answer(self, answer: Correction) -> list[int]:
         """Add what the solver found in the corrected traces, where the pair has no swap yet."""

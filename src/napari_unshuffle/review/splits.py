@@ -2,19 +2,21 @@
 
 import numpy as np
 
+from napari_unshuffle.compact import stored
 from napari_unshuffle.correction import APPLIED, JOIN, SPLIT, Correction
+from napari_unshuffle.runs import Runs
 
 
-def crowded_sentences(correction: Correction) -> list[str]:
+def crowded_sentences(correction: Correction, assignment: np.ndarray | Runs) -> list[str]:
     """Warn of each row that got a split's piece although, without its join, it is not free."""
     unjoined = {
         r for e in correction.episodes if e.kind == JOIN and e.status != APPLIED for r in e[:2]
     }
     splits = {e[:2] for e in correction.episodes if e.kind == SPLIT and e.status == APPLIED}
-    traces, names = correction.recording.traces, correction.recording.names
+    traces, names = stored(correction.recording, "traces"), correction.recording.names
 
     def holds(row: int, track: int) -> bool:
-        return bool(np.isfinite(traces[track, correction.assignment[row] == track]).any())
+        return bool(np.isfinite(traces[track][assignment[row] == track]).any())
 
     return [
         f"{names[row]} now holds two neurons: accept its join, or reject the split of "

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_unshuffle.compact import Sparse, n_known, stored
 from napari_unshuffle.correction import (
     APPLIED,
     JOIN,
@@ -15,8 +16,9 @@ from napari_unshuffle.correction import (
     Correction,
     is_moved,
 )
-from napari_unshuffle.neuron_table import neuron_rows
+from napari_unshuffle.placement import neuron_rows, stray_cells
 from napari_unshuffle.review.conversions import conversion_sentences
+from napari_unshuffle.review.ledger import Ledger
 from napari_unshuffle.review.splits import crowded_sentences
 from napari_unshuffle.search.processing import GAP_FILLING, processing_noted
 
@@ -47,26 +49,20 @@ def tally(correction: Correction, status: str) -> Tally:
 
 def _stray_samples(correction: Correction, status: str) -> int:
     strays = [stray for stray in correction.stray_runs if stray.status == status]
-    places = {track: place for place, track in enumerate({stray.track for stray in strays})}
-    traces = correction.recording.traces[list(places)]
-    marked = np.zeros(traces.shape, bool)
-    for stray in strays:
-        marked[places[stray.track], stray.first : stray.last + 1] = True
-    return int(np.sum(~np.isnan(traces[marked])))
+    return len(stray_cells(stored(correction.recording, "traces"), strays))
 
 
-def samples_moved(correction: Correction) -> np.ndarray:
-    """Return how many samples each row has from other rows. The gaps that they left are none."""
-    return np.sum(is_moved(correction.assignment) & ~np.isnan(correction.corrected), axis=1)
+def describe(correction: Correction, ledger: Ledger | None = None) -> str:
+    """Say what was corrected, what was not, and what was switched off.
 
-
-def describe(correction: Correction) -> str:
-    """Say what was corrected, what was not, and what was switched off."""
+    A `ledger` of the same corrections spares working out where the samples are.
+    """
+    placed = ledger or correction.placement
     applied, suggested, rejected = (tally(correction, s) for s in (APPLIED, SUGGESTED, REJECTED))
     recording = correction.recording
     tracks = counted(recording.n_neurons, "track")
     where = f"{tracks} × {counted(recording.n_frames, 'frame')}"
-    n_neurons = len(neuron_rows(recording.traces, correction.cleaned))
+    n_neurons = len(neuron_rows(stored(recording, "traces"), placed.cleaned))
     processing = processing_noted(correction.notes)
     if n_neurons < recording.n_neurons:
         sentences = [f"{tracks} are {counted(n_neurons, 'neuron')}: {applied}."]
@@ -89,14 +85,14 @@ def describe(correction: Correction) -> str:
     for setting, action in (("join", "joining"), ("blank", "blanking")):
         if not correction.settings.get(setting, True):
             sentences.append(f"Automatic {action} was off.")
-    sentences += conversion_sentences(correction.lines.values()) + crowded_sentences(correction)
-    return " ".join([*sentences, *_unjoined(correction.cleaned)])
+    sentences += conversion_sentences(placed.lines.values())
+    sentences += crowded_sentences(correction, placed.assignment)
+    return " ".join([*sentences, *_unjoined(placed.cleaned)])
 
 
-def _unjoined(cleaned: np.ndarray) -> list[str]:
+def _unjoined(cleaned: np.ndarray | Sparse) -> list[str]:
     """Pieces that could not be joined must not pass for so many neurons."""
-    present = ~np.isnan(cleaned)
-    n_traces, at_once = present.any(axis=1).sum(), present.sum(axis=0).max(initial=0)
+    n_traces, at_once = np.count_nonzero(n_known(cleaned, 1)), n_known(cleaned, 0).max(initial=0)
     if at_once >= _LEAST_SHARE_AT_ONCE * n_traces:
         return []
     return [

@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from napari_unshuffle.compact import Sparse, stored
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.solver.fit import MIN_FRAMES
@@ -34,19 +35,19 @@ def usable_rows(
     """
     left_out: dict[str, list[int]] = {}
     by_content: dict[bytes, list[int]] = {}
-    n_infinite, rows = 0, []
-    for row, trace in enumerate(recording.traces):
-        finite = np.isfinite(trace)
-        n_infinite += np.isinf(trace).sum()
-        if finite.sum() < fewest_frames:
+    samples, rows = Sparse.of(stored(recording, "traces")), []
+    n_infinite, samples = np.isinf(samples.values).sum(), samples.finite()
+    traces, frames = samples.by_row(), samples.holding(samples.frames).by_row()
+    for row, trace in enumerate(traces):
+        if len(trace) < fewest_frames:
             if row not in emptied:
                 left_out.setdefault(f"fewer than {MIN_FRAMES} frames have a value", []).append(row)
-        elif finite.sum() < MIN_FRAMES:  # so few can be constant, or like another, by chance
+        elif len(trace) < MIN_FRAMES:  # so few can be constant, or like another, by chance
             rows.append(row)
-        elif trace[finite].min() == trace[finite].max():
+        elif trace.min() == trace.max():
             left_out.setdefault("the trace is constant", []).append(row)
         else:
-            content = np.where(finite, trace, np.nan).tobytes()
+            content = trace.tobytes() + frames[row].tobytes()
             by_content.setdefault(hashlib.sha256(content).digest(), []).append(row)
     for copies in by_content.values():
         if len(copies) > 1:
@@ -57,15 +58,15 @@ def usable_rows(
     rows += [copies[0] for copies in by_content.values() if len(copies) == 1]
     if n_infinite:
         notes.append(f"Infinite values ({n_infinite}) were treated as missing, and kept.")
-    return np.array(sorted(rows, key=lambda row: _shape_of(recording.traces[row])), int), notes
+    rows.sort(key=lambda row: _shape_of(traces[row].astype(float), frames[row][0]))
+    return np.array(rows, int), notes
 
 
-def _shape_of(trace: np.ndarray) -> tuple[float, ...]:
+def _shape_of(values: np.ndarray, first_frame: int) -> tuple[float, ...]:
     """A sort key that neither the order of the neurons nor their units can change."""
-    values = trace[np.isfinite(trace)].astype(float)
-    above = np.flatnonzero(values > np.sort(values)[len(values) // 2])
-    ranks = float(above.sum()), float(values.argmax()), float(np.isfinite(trace).argmax())
-    return *ranks, values.mean(), *values[:MIN_FRAMES]
+    above = (values > np.sort(values)[len(values) // 2]).nonzero()[0]
+    ranks = int(above.sum()), int(values.argmax()), int(first_frame)
+    return *ranks, values.sum() / len(values), *values[:MIN_FRAMES].tolist()
 
 
 def _named(recording: Recording, rows: list[int]) -> str:

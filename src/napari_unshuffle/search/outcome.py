@@ -5,19 +5,20 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from napari_unshuffle.compact import Compact, Sparse
 from napari_unshuffle.correction import (
     APPLIED,
     JOIN,
     Correction,
     Episode,
     Stray,
-    compose,
     status_of,
 )
 from napari_unshuffle.recording import Recording
+from napari_unshuffle.runs import Board, composed
 from napari_unshuffle.search.curves import Curves
 from napari_unshuffle.search.identity.stage import Identities
-from napari_unshuffle.search.swaps.stage import Swaps
+from napari_unshuffle.search.parts import SignalSwaps
 
 Found = TypeVar("Found", Episode, Stray)
 
@@ -25,7 +26,7 @@ Found = TypeVar("Found", Episode, Stray)
 def as_correction(
     recording: Recording,
     identities: Identities,
-    swaps: Swaps,
+    swaps: SignalSwaps,
     notes: Sequence[str],
     settings: Mapping[str, Any],
     by_signal: Sequence[Stray] = (),
@@ -35,47 +36,80 @@ def as_correction(
     def judged(found: Sequence[Found]) -> list[Found]:
         return [f._replace(status=status_of(f.kind, f.confidence, settings)) for f in found]
 
-    shape, confidence = recording.traces.shape, swaps.confidence.copy()
+    shape = recording.n_neurons, recording.n_frames
     sure, suggested, strays = (
         judged(identities.sure),
         judged(identities.suggested),
         judged(identities.strays),
     )
     solved = judged(_no_surer_than(swaps.episodes, sure, shape))
-    if identities.confidence is not None:
-        applied = [*sure, *(episode for episode in solved if episode.status == APPLIED)]
-        confidence = confidence * np.take_along_axis(
-            identities.confidence, compose(applied, *shape), axis=0
-        )
+    applied = [*sure, *(episode for episode in solved if episode.status == APPLIED)]
+    late = Board(shape)
     for episode in [e for e in sure if e.status != APPLIED] + suggested:
         a, b, first, last, chance, status = episode
-        frames = slice(first, last + 1)
         if status == APPLIED:
-            confidence[[a, b], frames] = np.minimum(confidence[[b, a], frames], chance)
-        elif episode.kind != JOIN:  # Pieces that are not joined are still their rows' neurons.
-            confidence[[a, b], frames] = np.minimum(confidence[[a, b], frames], 1 - chance)
-    strays += judged(by_signal)
-    rows = sorted({row for pair in swaps.probability for row in pair})
-    fitted = Curves(recording, sure + solved, rows)
-    found = sure + solved + suggested, confidence, swaps.probability, fitted
-    correction = Correction(recording, *found, notes, settings, stray_runs=strays)
+            late.exchange(a, b, first, last)
+        # Pieces that are not joined are still their rows' neurons.
+        for row in (a, b) if status == APPLIED or episode.kind != JOIN else ():
+            late.limit(row, first, last, chance if status == APPLIED else 1 - chance)
+    on_neuron = Board(shape)
     for track, first, last, chance, _ in by_signal:
-        frames = slice(first, last + 1)
-        here = np.where(correction.assignment[:, frames] == track, 1 - chance, 1)
-        confidence[:, frames] = np.minimum(confidence[:, frames], here)
-    return correction
+        on_neuron.limit(track, first, last, 1 - chance)
+    episodes = sure + solved + suggested
+    confidence: Any = _Confidence(
+        swaps.confidence, identities.confidence, applied, late, on_neuron, episodes
+    )
+    rows = sorted({row for pair in swaps.probability for row in pair})
+    found = episodes, confidence, swaps.probability, Curves(recording, sure + solved, rows)
+    return Correction(recording, *found, notes, settings, stray_runs=strays + judged(by_signal))
+
+
+class _Confidence(Compact):
+    """Each stage's confidence, looked up in the rows that the stage saw.
+
+    `of_links` and `on_neuron` are as tracked. `of_swaps` is as `searched` leaves the rows. `late`
+    has what became of those rows since, and `episodes` lead from the tracks to the result.
+    """
+
+    def __init__(
+        self,
+        of_swaps: Sparse,
+        of_links: Sparse | None,
+        searched: Sequence[Episode],
+        late: Board,
+        on_neuron: Board,
+        episodes: Sequence[Episode],
+    ) -> None:
+        self.shape, self.dtype = of_swaps.shape, of_swaps.dtype
+        self._of_swaps, self._of_links = of_swaps, of_links
+        self._searched = composed(() if of_links is None else searched, self.shape)
+        self._since, self._ceilings = late.assignment(), late.ceilings()
+        self._on_neuron = on_neuron.ceilings()
+        has_strays = (self._on_neuron < 1).any()
+        made = [episode for episode in episodes if episode.status == APPLIED]
+        self._result = composed(made, self.shape) if has_strays else None
+
+    def _at(self, keys: np.ndarray) -> np.ndarray:
+        searched = self._since.origins(keys)
+        confidence = self._of_swaps.at(searched)
+        if self._of_links is not None:
+            confidence *= self._of_links.at(self._searched.origins(searched))
+        if self._result is not None:
+            confidence = np.minimum(confidence, self._on_neuron.at(self._result.origins(keys)))
+        return np.minimum(confidence, self._ceilings.at(keys))
 
 
 def _no_surer_than(
     episodes: Sequence[Episode], earlier: Sequence[Episode], shape: tuple[int, ...]
 ) -> Sequence[Episode]:
     """Cap each confidence by those that it builds on, so that no bar applies it without them."""
-    if not earlier:
+    if not (earlier and episodes):
         return episodes
-    cap = np.ones(shape)
+    caps = Board(shape)
     for a, b, first, last, confidence, _ in earlier:
-        cap[[a, b], first : last + 1] = np.minimum(cap[[a, b], first : last + 1], confidence)
+        for row in (a, b):
+            caps.limit(row, first, last, confidence)
     return [
-        e._replace(confidence=min(e.confidence, float(cap[[e.a, e.b], e.first : e.last + 1].min())))
+        e._replace(confidence=min(e.confidence, *(caps.lowest(r, e.first, e.last) for r in e[:2])))
         for e in episodes
     ]

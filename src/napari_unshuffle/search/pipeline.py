@@ -1,7 +1,6 @@
 """`unshuffle`: a whole recording in, its correction out. `_correct` is the list of stages."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -9,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_unshuffle.compact import changed, stored
 from napari_unshuffle.correction import DEFAULT_MIN_CONFIDENCE, Correction, checked_confidence
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.progress import Progress, silent
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.search.capacity import check_capacity
-from napari_unshuffle.search.identity.stage import Identities, find_identities
+from napari_unshuffle.search.identity.stage import SHARE_OF_JOB, Identities, find_identities
 from napari_unshuffle.search.inspection import check_size, usable_rows
 from napari_unshuffle.search.outcome import as_correction
+from napari_unshuffle.search.parts import strays_by_signal, swaps_by_signal
 from napari_unshuffle.search.processing import processing_warnings
-from napari_unshuffle.search.strays.stage import find_strays
-from napari_unshuffle.search.swaps.stage import find_swaps
 from napari_unshuffle.search.workers import Workers, default_threads, run_job
 
 METHODS = ("sssr", "published")
@@ -76,7 +75,7 @@ def unshuffle(
     }
     given = {name: value for name, value in given.items() if value is not None}
     if isinstance(traces, Recording):
-        recording = replace(traces, **given) if given else traces
+        recording = changed(traces, **given) if given else traces
     else:
         recording = Recording(traces, **given)  # type: ignore[arg-type]
     if method not in METHODS:
@@ -104,18 +103,18 @@ def _correct(recording: Recording, settings: Mapping[str, Any], workers: Workers
             f"Fewer than two neurons have a usable trace. {' '.join(notes)} "
             "Check that these are the raw traces, as neurons × frames."
         )
-    notes += processing_warnings(neurons.traces, rows)
+    notes += processing_warnings(stored(neurons, "traces"), rows)
 
     # 3. The swaps that only the signal shows, by SSSR, pair by pair.
-    workers.begin_stage(until=_SHARE_BEFORE_STRAYS)
-    method, bar = settings["method"], settings["min_confidence"]
-    swaps = find_swaps(neurons, rows, method, bar, workers, is_followed=identities.by_paths)
+    method, bar, is_followed = settings["method"], settings["min_confidence"], identities.by_paths
+    shares = SHARE_OF_JOB, _SHARE_BEFORE_STRAYS
+    swaps = swaps_by_signal(neurons, rows, method, bar, workers, shares, is_followed=is_followed)
+    notes += swaps.notes
     del neurons  # as large as the input
 
     # 4. The strays that only the signal shows, in the traces as the default settings leave them.
-    workers.begin_stage(until=1.0)
-    so_far = as_correction(recording, identities, swaps, [], {})
-    strays = find_strays(so_far, rows, workers, is_followed=identities.by_paths)
+    so_far, shares = as_correction(recording, identities, swaps, [], {}), (shares[1], 1.0)
+    strays = strays_by_signal(so_far, rows, workers, shares, is_followed=is_followed)
 
     # 5. What is applied, and what is only suggested.
     correction = as_correction(recording, identities, swaps, notes, settings, strays)
@@ -140,8 +139,7 @@ def unshuffle_pair(
         )
 
     def solve(workers: Workers) -> Correction:
-        workers.begin_stage(until=1.0)
-        swaps = find_swaps(recording, rows, "sssr", min_confidence, workers, [a, b])
+        swaps = swaps_by_signal(recording, rows, "sssr", min_confidence, workers, (0, 1), [a, b])
         settings = {"method": "sssr", "min_confidence": min_confidence}
         return as_correction(recording, Identities(), swaps, notes, settings)
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from napari_unshuffle.correction import APPLIED, SUGGESTED, Correction
-from napari_unshuffle.review.summary import describe, samples_moved, tally
+from napari_unshuffle.review.summary import describe, tally
 
 SWAPS_ONLY = (
     "Made by a version that corrected only swaps, so it has no cleaned.csv. "
@@ -43,7 +43,7 @@ def findings_of(correction: Correction) -> Findings:
         frames=recording.n_frames,
         swaps_applied=applied.swaps,
         swaps_suggested=suggested.swaps,
-        samples_moved=int(samples_moved(correction).sum()),
+        samples_moved=int(correction.placement.n_moved.sum()),
         notes=list(dict.fromkeys([*recording.notes, *correction.notes])),
         neurons_cleaned=len(correction.neurons),
         joins_applied=applied.joins,

@@ -24,6 +24,7 @@ from napari_unshuffle.io.table.read import table_recording
 from napari_unshuffle.io.table.relabel import IdCells
 from napari_unshuffle.io.table.roles import is_identity
 from napari_unshuffle.recording import Recording
+from napari_unshuffle.runs import Runs
 
 # Each column's heading, which has a text for each row of the header, and its values.
 Columns = list[tuple[tuple[str, ...], np.ndarray]]
@@ -217,7 +218,7 @@ class _AsCsv:
     ids: IdCells
     suffix = ".csv"
 
-    def relabelled(self, assignment: np.ndarray) -> bytes:
+    def relabelled(self, assignment: np.ndarray | Runs) -> bytes:
         columns = self.table.columns
         old, first = [column.cells[:] for column in columns], columns[0].lines[0]
         cells = [list(own) for own in old]

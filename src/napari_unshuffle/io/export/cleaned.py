@@ -1,13 +1,14 @@
 """A correction without its strays, in the forms in which it is written."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from napari_unshuffle.compact import Sparse, changed, stored
 from napari_unshuffle.correction import Correction, reassigned
-from napari_unshuffle.neuron_table import neuron_rows
-from napari_unshuffle.recording import Recording
+from napari_unshuffle.placement import neuron_rows
+from napari_unshuffle.recording import Recording, per_sample
+from napari_unshuffle.runs import Runs
 
 
 def cleaned_recording(correction: Correction, whole: Recording | None = None) -> Recording:
@@ -15,31 +16,23 @@ def cleaned_recording(correction: Correction, whole: Recording | None = None) ->
 
     `whole` is the recording as reassigned, if that is at hand.
     """
-    whole = whole or reassigned(correction.recording, correction.assignment)
-    rows = neuron_rows(correction.recording.traces, correction.cleaned)
-    stray = correction.stray[rows]
-    is_moving = whole.positions is not None and whole.positions.ndim == 3
+    placed = correction.placement
+    whole = whole or reassigned(correction.recording, placed.assignment)
+    rows = neuron_rows(placed.traces, placed.cleaned)
+    has_strays = placed.stray.counts[rows].any()
+    kept: dict[str, Any] = {"traces": placed.cleaned.take(rows)}
+    for name in per_sample(whole).keys() - kept.keys():
+        values = Sparse.of(stored(whole, name))
+        kept[name] = (placed.without_strays(values) if has_strays else values).take(rows)
+    for name in {"positions", "accepted"} - kept.keys():
+        kept[name] = None if (fixed := stored(whole, name)) is None else fixed[rows]
+    return changed(whole, names=[whole.names[row] for row in rows], **kept)
 
-    def kept(values: np.ndarray | None, is_per_frame: bool = True) -> Any:
-        if values is None:
-            return None
-        values = values[rows]
-        if is_per_frame and stray.any():
-            values = values.astype(np.result_type(values.dtype, np.float32))
-            values[stray] = np.nan
-        return values
 
-    return replace(
-        whole,
-        traces=correction.cleaned[rows],
-        names=[whole.names[row] for row in rows],
-        positions=kept(whole.positions, is_per_frame=is_moving),
-        reference=kept(whole.reference),
-        sizes=kept(whole.sizes),
-        accepted=kept(whole.accepted, is_per_frame=False),
-    )
+def cleaned_runs(correction: Correction) -> Runs:
+    """Return the assignment with -1 in place of each stray, so that no neuron takes it."""
+    return correction.placement.assignment.without(correction.placement.stray.keys)
 
 
 def cleaned_assignment(correction: Correction) -> np.ndarray:
-    """Return the assignment with -1 in place of each stray, so that no neuron takes it."""
-    return np.where(correction.stray, -1, correction.assignment)
+    return cleaned_runs(correction).dense()

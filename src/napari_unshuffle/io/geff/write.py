@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from napari_unshuffle.compact import Sparse, stored
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.geff.store import require_geff
 from napari_unshuffle.io.links import NONE, Relinked, cut_notes, lineages, relinked, touched_spots
 from napari_unshuffle.io.table.relabel import IdCells
-from napari_unshuffle.recording import Recording
+from napari_unshuffle.recording import Recording, has_paths
+from napari_unshuffle.runs import Runs
 
 NAME = "corrected_tracks.geff/"
 LABEL = "track_label"  # the node property with the neuron's name
@@ -45,11 +47,11 @@ class SavedGraph:
     ids: IdCells
     name = NAME
 
-    def notes(self, assignment: np.ndarray) -> list[str]:
+    def notes(self, assignment: np.ndarray | Runs) -> list[str]:
         notes = cut_notes(NAME, self._relinked(assignment)[1].n_cut)
         return [_STRAYS, *notes] if (assignment < 0).any() else notes
 
-    def write(self, path: Path, assignment: np.ndarray) -> None:
+    def write(self, path: Path, assignment: np.ndarray | Runs) -> None:
         from geff.core_io import write_arrays
 
         graph, (new, corrected) = self.graph, self._relinked(assignment)
@@ -74,7 +76,7 @@ class SavedGraph:
             path, graph["node_ids"], nodes, ends, edges, metadata, zarr_format=self.zarr_format
         )
 
-    def _relinked(self, assignment: np.ndarray) -> tuple[np.ndarray, Relinked]:
+    def _relinked(self, assignment: np.ndarray | Runs) -> tuple[np.ndarray, Relinked]:
         new = self.ids.corrected(self.tracked, assignment)
         return new, relinked(self.links, self.frames, self.tracked, new)
 
@@ -109,34 +111,38 @@ class SavedGraph:
 @dataclass(frozen=True, eq=False)
 class _NewGraph:
     recording: Recording
-    cleaned: np.ndarray | None
+    cleaned: Sparse | None
     name = NAME
 
-    def notes(self, assignment: np.ndarray) -> list[str]:
+    def notes(self, assignment: np.ndarray | Runs) -> list[str]:
         return [_STRAYS] if (assignment < 0).any() else []
 
-    def write(self, path: Path, assignment: np.ndarray) -> None:
+    def write(self, path: Path, assignment: np.ndarray | Runs) -> None:
         from geff import GeffMetadata
         from geff.core_io import write_arrays
 
-        recording, positions = self.recording, self.recording.positions
-        assert positions is not None and self.cleaned is not None
-        tracks, frames = np.nonzero(np.isfinite(positions).all(axis=2))
+        recording, positions = self.recording, Sparse.of(stored(self.recording, "positions"))
+        assert self.cleaned is not None
+        positions = positions.where(np.isfinite(positions.values).all(axis=1))
+        tracks, frames = positions.rows, positions.frames
         rows = IdCells(0, tracks, tracks, frames).owners(assignment)
         is_stray, numbers = rows == NONE, _track_numbers(recording)
         order = np.lexsort((frames, rows))
         links = np.column_stack([order[:-1], order[1:]])
         links = links[(np.diff(rows[order]) == 0) & ~is_stray[order[1:]]]
-        measured, letters = recording.traces[tracks, frames], "zyx"[-positions.shape[2] :]
+        measured, letters = (
+            stored(recording, "traces")[tracks, frames],
+            "zyx"[-positions.shape[2] :],
+        )
         values = {
             "t": frames,
-            **dict(zip(letters, positions[tracks, frames].T, strict=True)),
+            **dict(zip(letters, positions.values.T, strict=True)),
             "track_id": np.where(is_stray, numbers.max() + np.cumsum(is_stray), numbers[rows]),
             LABEL: np.where(is_stray, "", np.array(recording.names)[rows]),
             "intensity": np.where(is_stray, measured, self.cleaned[rows, frames]),
         }
-        for name, each in (("reference", recording.reference), ("size", recording.sizes)):
-            if each is not None:
+        for name, field in (("reference", "reference"), ("size", "sizes")):
+            if (each := stored(recording, field)) is not None:
                 values[name] = each[tracks, frames]
         time: dict[str, Any] = {"name": "t", "type": "time", "unit": "frame"}
         if recording.frame_rate:
@@ -155,9 +161,9 @@ class _NewGraph:
         write_arrays(path, ids, nodes, ids[links], {}, metadata)
 
 
-def new_geff(recording: Recording, cleaned: np.ndarray | None = None) -> _NewGraph:
+def new_geff(recording: Recording, cleaned: Sparse | None = None) -> _NewGraph:
     """Return what writes a recording's tracks, or raise why it cannot. Writing needs `cleaned`."""
-    if recording.positions is None or recording.positions.ndim != 3:
+    if not has_paths(recording):
         raise InputError(
             "GEFF holds tracks, and this recording has no position for each frame. Leave that "
             "format out, or give the tracker's own file."

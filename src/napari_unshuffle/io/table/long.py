@@ -10,7 +10,7 @@ from napari_unshuffle.errors import InputError
 from napari_unshuffle.io import naming
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.table import clock
-from napari_unshuffle.io.table.cells import Column, Role, listed
+from napari_unshuffle.io.table.cells import Column, Role, listed, to_numbers
 from napari_unshuffle.io.table.layout import Table
 from napari_unshuffle.io.table.relabel import IdCells
 from napari_unshuffle.io.table.roles import NO_INTENSITY, Roles
@@ -46,14 +46,21 @@ def long_recording(
             f"Its frames start at {spots.first_frame} and step by {spots.frame_step}; "
             "the results count them from 0."
         )
-    axes = [spots.matrix(table.columns[place]) for place in spatial_axes(table, roles, spots)]
+    cells = spots.cell_rows()
+
+    def placed(*sources: Column) -> Any:
+        """As neurons × frames; several columns are the axes of a position."""
+        values = [to_numbers(column, spots.decimal)[cells.values] for column in sources]
+        return cells.holding(np.column_stack(values) if len(values) > 1 else values[0])
+
+    axes = [table.columns[place] for place in spatial_axes(table, roles, spots)]
     timing = _timing(table, roles, spots, notes)
     return Recording(
-        spots.matrix(columns[chosen]),
+        placed(columns[chosen]),
         names=spots.neuron_names,
-        positions=np.stack(axes, axis=-1) if axes else None,
-        reference=spots.matrix(columns[reference]) if reference else None,
-        sizes=None if roles.size is None else spots.matrix(table.columns[roles.size]),
+        positions=placed(*axes) if axes else None,
+        reference=placed(columns[reference]) if reference else None,
+        sizes=None if roles.size is None else placed(table.columns[roles.size]),
         notes=notes,
         origin=f"column {chosen} by {identity.name}",
         tracker_table=original(spots.cells) if original and roles.has_ids else None,
@@ -149,7 +156,8 @@ def _timing(table: Table, roles: Roles, spots: Spots, notes: list[str]) -> dict[
     if roles.time is None:
         return {}
     column = table.columns[roles.time]
-    times = np.fmin.reduce(spots.matrix(column), axis=0)
+    times = np.full(spots.frames.max() + 1, np.nan)
+    np.fmin.at(times, spots.frames, spots.values(column))
     # TrackMate gives the unit in a row of its own, as "(sec)".
     units = [cells[roles.time] for cells in table.captions if len(cells) > roles.time]
     unit = next((cell for cell in units if clock.seconds_per_unit(cell)), None)

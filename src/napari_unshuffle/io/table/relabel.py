@@ -1,14 +1,19 @@
 """Give a tracker's text table back, byte for byte but for the IDs that were corrected."""
 
 import re
+from codecs import BOM_UTF8
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_unshuffle.io.table.cells import guarded
-from napari_unshuffle.io.table.text import LINE_END
+from napari_unshuffle.runs import NOBODY, Runs
+
+# What a cell gets: the same column's cell on another line, a new ID, or for a stray None.
+Source = int | str | None
+_LINES_AT_ONCE = 100_000  # each takes some Python objects
 
 
 class IdCells(NamedTuple):
@@ -25,34 +30,46 @@ class IdCells(NamedTuple):
     label: int | None = None
     branches: Mapping[int, str] | None = None
 
-    def owners(self, assignment: np.ndarray) -> np.ndarray:
+    def owners(self, assignment: np.ndarray | Runs) -> np.ndarray:
         """Return the neuron that takes each row, or -1 for a stray, as `assignment` has it."""
-        n_neurons, n_frames = assignment.shape
-        takers = np.full((n_neurons + 1, n_frames), -1)  # the spare last row catches each -1
-        takers[assignment, np.arange(n_frames)] = np.arange(n_neurons)[:, None]
-        return takers[self.neurons, self.frames]
+        return Runs.of(assignment).takers(self.neurons, self.frames)
 
-    def corrected(self, tracked: np.ndarray, assignment: np.ndarray) -> np.ndarray:
+    def corrected(self, tracked: np.ndarray, assignment: np.ndarray | Runs) -> np.ndarray:
         """Return the new IDs, with -1 for a stray, if `lines` are places in `tracked`."""
         ids, corrected = np.full(len(assignment) + 1, -1), tracked.astype(np.int64)
         ids[self.neurons] = corrected[self.lines]
         corrected[self.lines] = ids[self.owners(assignment)]
         return corrected
 
-    def changes(self, assignment: np.ndarray) -> Iterator[tuple[int, int, int | str | None]]:
-        """Yield the line and column of each cell that changes, in order, and what it gets.
+    @property
+    def places(self) -> list[int]:
+        return sorted(place for place in (self.place, self.label) if place is not None)
 
-        That is the same column's cell on another line, a new ID, or for a stray None.
+    def changes(self, assignment: np.ndarray | Runs) -> Iterator[tuple[int, int, Source]]:
+        """Yield the line and column of each cell that changes, in order, and what it gets."""
+        lines, owners, sources = self.changed_lines(assignment)
+        columns = list(zip(self.places, sources, strict=True))
+        for line, owner in zip(lines.tolist(), owners.tolist(), strict=True):
+            yield from ((line, place, own[owner]) for place, own in columns)
+
+    def changed_lines(
+        self, assignment: np.ndarray | Runs
+    ) -> tuple[np.ndarray, np.ndarray, list[dict[int, Source]]]:
+        """Return the lines that change, in order, and the neuron that takes each.
+
+        For each of `places`, a mapping says what a neuron's cells get there.
         """
         owners, branches = self.owners(assignment), self.branches or {}
-        example = {-1: None, **dict(zip(self.neurons.tolist(), self.lines.tolist(), strict=True))}
-        places = sorted(place for place in (self.place, self.label) if place is not None)
-        for row in np.flatnonzero((owners != self.neurons) | np.isin(self.lines, list(branches))):
-            if owners[row] in example:  # else every row of that track was left out
-                line, model = int(self.lines[row]), example[owners[row]]
-                for place in places:
-                    is_new = place == self.place and model in branches
-                    yield line, place, branches[model] if model and is_new else model
+        examples = np.zeros(len(assignment), np.int64)
+        np.maximum.at(examples, self.neurons, self.lines)
+        is_new = (owners != self.neurons) | np.isin(self.lines, list(branches))
+        is_new &= (owners == NOBODY) | (examples[owners] > 0)  # else all its rows were left out
+        owners = owners[is_new]
+        takers = np.flatnonzero(np.bincount(owners[owners != NOBODY]))
+        models = dict(zip(takers.tolist(), examples[takers].tolist(), strict=True))
+        ids = {neuron: branches.get(line, line) for neuron, line in models.items()}
+        sources = [{NOBODY: None, **(ids if p == self.place else models)} for p in self.places]
+        return self.lines[is_new], owners, sources
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,34 +80,66 @@ class TextTable:
     delimiter: str
     ids: IdCells
 
-    def relabelled(self, assignment: np.ndarray) -> bytes:
+    def relabelled(self, assignment: np.ndarray | Runs) -> bytes:
+        is_wide = self.encoding != "utf-8"
         # Bytes that are not UTF-8 must come back too.
-        text = self.data.decode(self.encoding, errors="surrogateescape")
-        starts = [len(text) - len(text.lstrip("\ufeff"))]
-        starts += [match.end() for match in LINE_END.finditer(text)]
-        mark = re.escape(self.delimiter)
+        data = (
+            self.data.decode(self.encoding, "surrogateescape").encode("utf-8", "surrogatepass")
+            if is_wide
+            else self.data
+        )
+        data = b"".join(self._pieces(data, assignment))
+        return (
+            data.decode("utf-8", "surrogatepass").encode(self.encoding, "surrogateescape")
+            if is_wide
+            else data
+        )
+
+    def _pieces(self, data: bytes, assignment: np.ndarray | Runs) -> Iterator[bytes]:
+        starts, mark = _line_starts(data), re.escape(self.delimiter)
         cell = rf'(?:"(?:[^"]|"")*")?[^{mark}\r\n]*'
-        finders = {
-            place: re.compile(rf"(?: *{cell}{mark}){{{place}}} *({cell})")
-            for place in (self.ids.place, self.ids.label or 0)
-        }
+        finders = [
+            re.compile(rf"(?: *{cell}{mark}){{{place}}} *({cell})".encode()).match
+            for place in self.ids.places
+        ]
 
-        def span(line: int, place: int) -> tuple[int, int]:
-            match = finders[place].match(text, starts[line - 1])
-            assert match, "the reader found this cell"
-            return match.span(1)
-
-        def content(source: int | str | None, place: int) -> str:
+        def content(source: Source, find: Any) -> bytes:
             if source is None:  # between spaces, a cell cannot be empty
-                return "NaN" if self.delimiter == " " else ""
+                return b"NaN" if self.delimiter == " " else b""
             if isinstance(source, int):
-                return text[slice(*span(source, place))]
+                return find(data, starts[source - 1])[1]
             name = guarded(source).replace('"', '""')
-            return f'"{name}"' if '"' in name or self.delimiter in name else name
+            name = f'"{name}"' if '"' in name or self.delimiter in name else name
+            return name.encode(errors="surrogateescape")
 
-        pieces, done = [], 0
-        for line, place, source in self.ids.changes(assignment):
-            start, end = span(line, place)
-            pieces += [text[done:start], content(source, place)]
-            done = end
-        return "".join([*pieces, text[done:]]).encode(self.encoding, errors="surrogateescape")
+        lines, owners, sources = self.ids.changed_lines(assignment)
+        columns: list[tuple[Any, dict[int, bytes]]] = [
+            (find, {neuron: content(source, find) for neuron, source in own.items()})
+            for find, own in zip(finders, sources, strict=True)
+        ]
+        done = 0
+        for some in (slice(i, i + _LINES_AT_ONCE) for i in range(0, len(lines), _LINES_AT_ONCE)):
+            pieces = []
+            for line, owner in zip(
+                starts[lines[some] - 1].tolist(), owners[some].tolist(), strict=True
+            ):
+                for find, contents in columns:
+                    start, end = find(data, line).span(1)
+                    pieces += data[done:start], contents[owner]
+                    done = end
+            yield b"".join(pieces)
+        yield data[done:]
+
+
+def _line_starts(data: bytes) -> np.ndarray:
+    """After any byte order marks, and after each `LINE_END`."""
+    codes = np.frombuffer(data, np.uint8)
+    feeds, returns = (np.flatnonzero(codes == ord(mark)) for mark in "\n\r")
+    second, third = (codes.take(returns + ahead, mode="clip") for ahead in (1, 2))
+    is_before_feed = (second == ord("\n")) | ((second == ord("\r")) & (third == ord("\n")))
+    first = 0
+    while data.startswith(BOM_UTF8, first):
+        first += len(BOM_UTF8)
+    return np.sort(
+        np.concatenate([[first], feeds + 1, returns[~is_before_feed] + 1]), kind="stable"
+    )

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from napari_unshuffle.compact import Sparse
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.limits import check_shape
 from napari_unshuffle.io.table import clock
 from napari_unshuffle.io.table.branches import branch_names, branch_numbers
 from napari_unshuffle.io.table.cells import (
@@ -63,13 +63,16 @@ class Spots(NamedTuple):
     def values(self, column: Column) -> np.ndarray:
         return to_numbers(column, self.decimal)[self.rows]
 
-    def matrix(self, column: Column) -> np.ndarray:
-        """Return the column as neurons × frames, with NaN where there is no row."""
-        shape = (len(self.names), self.frames.max() + 1)
-        check_shape(shape)
-        matrix = np.full(shape, np.nan)
-        matrix[self.neurons, self.frames] = self.values(column)
-        return matrix
+    def cell_rows(self) -> Sparse:
+        """Return neurons × frames: the row of the table that each sample is on."""
+        return _placed(len(self.names), self.neurons, self.frames, self.rows)
+
+
+def _placed(n_neurons: int, neurons: np.ndarray, frames: np.ndarray, values: np.ndarray) -> Sparse:
+    shape = n_neurons, int(frames.max()) + 1
+    keys = neurons.astype(np.int64) * shape[1] + frames
+    order = np.argsort(keys, kind="stable")
+    return Sparse(shape, keys[order], values[order], -1)
 
 
 def find_spots(table: Table, roles: Roles) -> Spots:
@@ -104,7 +107,9 @@ def find_spots(table: Table, roles: Roles) -> Spots:
     if twice.any() and roles.axes:
         places = np.column_stack([to_numbers(table.columns[p], decimal)[rows] for p in roles.axes])
     # Two spots of a track in one frame are its branches, if their places tell them apart.
-    is_lost = twice & (_repeated(neurons, frames, *places.T) | ~np.isfinite(places).all(axis=1))
+    is_lost = twice.copy()
+    is_lost[twice] = _repeated(neurons[twice], frames[twice], *places[twice].T)
+    is_lost |= twice & ~np.isfinite(places).all(axis=1)
     starts = pd.Series(frames).groupby(neurons).transform("min").to_numpy()
     is_doubled = is_lost.any() or (twice & (frames == starts)).any()  # as two animals would be
     if 2 * twice.sum() > len(rows) and is_doubled:
@@ -121,19 +126,20 @@ def find_spots(table: Table, roles: Roles) -> Spots:
     rows, tracked, frames, places, twice = (
         each[~is_lost] for each in (rows, neurons, frames, places, twice)
     )
-    neurons, parts = _cut_at_branches(names, tracked, frames, places)
+    neurons, parts = _cut_at_branches(
+        names, tracked, frames, places, _repeated(tracked, frames) if twice.any() else twice
+    )
     ids, earlier = [*names, *parts], None
     label = next((p for p, c in enumerate(table.columns) if c.name.upper() == "TRACK_LABEL"), None)
     label = None if label == roles.identity else label
     given = [""] * len(ids) if label is None else _given(table.columns[label], rows, neurons, ids)
     if parts:
         notes.append(f"Tracks were cut where they branch; the new parts are {listed(parts)}.")
-        check_shape(shape := (len(ids), frames.max() + 1))
-        earlier = EarlierReading(ids, names, np.full(shape, -1, np.int32))
-        np.asarray(earlier.rows)[neurons[~twice], frames[~twice]] = tracked[~twice]
+        were = np.where(twice, -1, tracked).astype(np.int32)
+        earlier = EarlierReading(ids, names, _placed(len(ids), neurons, frames, were))
     elif any(given):
         earlier = EarlierReading(ids)
-    lines = np.asarray(identity.lines)[rows]
+    lines = _line_numbers(identity)[rows]
     branches = {int(lines[row]): ids[neurons[row]] for row in np.flatnonzero(neurons != tracked)}
     cells = IdCells(roles.identity, lines, neurons, frames, label, branches)
     return Spots(ids, rows, neurons, frames, first, step, decimal, notes, given, cells, earlier)
@@ -154,17 +160,27 @@ def is_uncalibrated(column: Column, frame_rate: float | None, spots: Spots) -> b
     return is_one and column.name.upper().startswith("POSITION_T")
 
 
+def _line_numbers(column: Column) -> np.ndarray:
+    lines = column.lines
+    return (
+        np.arange(lines.start, lines.stop, lines.step)
+        if isinstance(lines, range)
+        else np.array(lines)
+    )
+
+
 def _repeated(*keys: np.ndarray) -> np.ndarray:
     return pd.DataFrame(dict(enumerate(keys))).duplicated(keep=False).to_numpy()
 
 
 def _cut_at_branches(
-    names: list[str], tracked: np.ndarray, frames: np.ndarray, places: np.ndarray
+    names: list[str], tracked: np.ndarray, frames: np.ndarray, places: np.ndarray, twice: np.ndarray
 ) -> tuple[np.ndarray, list[str]]:
     """Return each row's neuron, and the names of the new ones, which follow those in `names`."""
     neurons, mothers = tracked.copy(), list[int]()
-    for track in np.unique(tracked[_repeated(tracked, frames)]).tolist():
-        rows = np.flatnonzero(tracked == track)
+    branching = np.flatnonzero(np.isin(tracked, tracked[twice]))
+    for track, own in sorted(pd.Series(branching).groupby(tracked[branching]).indices.items()):
+        rows = branching[own]
         parts = branch_numbers(frames[rows], np.nan_to_num(places[rows]))
         neurons[rows] = np.where(parts, len(names) + len(mothers) + parts - 1, track)
         mothers += [track] * parts.max()

@@ -11,6 +11,7 @@ from defusedxml.ElementTree import fromstring
 from napari_unshuffle.io.links import NONE, Relinked, cut_notes, lineages, relinked, touched_spots
 from napari_unshuffle.io.table.relabel import IdCells
 from napari_unshuffle.io.trackmate.features import SPOT_FEATURES, link_features, track_features
+from napari_unshuffle.runs import Runs
 
 NAME = "corrected_trackmate.xml"
 _NEW_LINK_COST = "-1.0"  # as TrackMate gives a link that is made by hand
@@ -27,13 +28,13 @@ class SavedModel:
     ids: IdCells
     name = NAME
 
-    def notes(self, assignment: np.ndarray) -> list[str]:
+    def notes(self, assignment: np.ndarray | Runs) -> list[str]:
         notes = cut_notes(NAME, self._relinked(assignment)[1].n_cut)
         return [f"In {NAME}, a stray is a spot in no track."] * (
             assignment < 0
         ).any().item() + notes
 
-    def write(self, path: Path, assignment: np.ndarray) -> None:
+    def write(self, path: Path, assignment: np.ndarray | Runs) -> None:
         new, corrected = self._relinked(assignment)
         is_touched = touched_spots(self.links, corrected, len(new)) | (new != self.tracked)
         if not is_touched.any():
@@ -43,7 +44,7 @@ class SavedModel:
         _replace_tracks(root, self.links, corrected, new, is_touched)
         _save(root, path)
 
-    def _relinked(self, assignment: np.ndarray) -> tuple[np.ndarray, Relinked]:
+    def _relinked(self, assignment: np.ndarray | Runs) -> tuple[np.ndarray, Relinked]:
         new = self.ids.corrected(self.tracked, assignment)
         return new, relinked(self.links, self.frames, self.tracked, new)
 
@@ -56,10 +57,10 @@ class ExportedTracks:
     ids: IdCells
     name = NAME
 
-    def notes(self, assignment: np.ndarray) -> list[str]:
+    def notes(self, assignment: np.ndarray | Runs) -> list[str]:
         return [f"In {NAME}, strays are left out."] if (assignment < 0).any() else []
 
-    def write(self, path: Path, assignment: np.ndarray) -> None:
+    def write(self, path: Path, assignment: np.ndarray | Runs) -> None:
         root = fromstring(self.data)
         particles = list(root.iter("particle"))
         tracked = [(n, spot) for n, each in enumerate(particles) for spot in each.iter("detection")]

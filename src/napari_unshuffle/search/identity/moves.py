@@ -42,23 +42,26 @@ def list_moves(spots: Spots, neurons: Neurons, row: np.ndarray, *, join: bool) -
         row = _unjoined(spots, neurons.neuron, row, is_main)
         kind[:] = _SWAP
 
-    order = np.argsort(neurons.piece * (row.max() + 2) + row, kind="stable")
-    breaks = (np.diff(neurons.piece[order]) != 0) | (np.diff(row[order]) != 0)
-    pieces = sorted(
-        np.split(order, np.flatnonzero(breaks) + 1), key=lambda own: (kind[own[0]], own[0])
-    )
     board, episodes, strays = _Board(spots, row), list[Episode](), list[Stray]()
-    for own in pieces:
-        track, frames, confidence = int(spots.track[own[0]]), spots.frame[own], sureness[own].min()
-        if row[own[0]] == NONE:
-            status = status_of(STRAY, confidence, {})
-            strays.append(Stray(track, int(frames[0]), int(frames[-1]), float(confidence), status))
+    for own in sorted(
+        _misplaced(spots, neurons.piece, row), key=lambda own: (kind[own[0]], own[0])
+    ):
+        confidence, goal = float(sureness[own].min()), int(row[own[0]])
+        if goal == NONE:
+            span, status = spots.frame[own[[0, -1]]].tolist(), status_of(STRAY, confidence, {})
+            strays.append(Stray(int(spots.track[own[0]]), span[0], span[1], confidence, status))
         else:
-            episodes += board.move(
-                track, frames, int(row[own[0]]), confidence, _KINDS[kind[own[0]]]
-            )
+            episodes += board.move(own, goal, confidence, _KINDS[kind[own[0]]])
     of_samples = np.where(row == spots.track, 1.0, sureness) * expit(neurons.spot_margin)
     return Moves(episodes, strays, np.where(row == NONE, 1 - sureness, of_samples), row)
+
+
+def _misplaced(spots: Spots, piece: np.ndarray, row: np.ndarray) -> list[np.ndarray]:
+    """The spots of each piece that are bound for one row, other than their own."""
+    leaving = np.flatnonzero(row != spots.track)
+    group = piece[leaving].astype(np.int64) * (int(row.max()) + 2) + row[leaving]
+    order = np.argsort(group, kind="stable")
+    return np.split(leaving[order], np.flatnonzero(np.diff(group[order])) + 1) if len(order) else []
 
 
 def _weakest_on_the_way(spots: Spots, neurons: Neurons, row: np.ndarray) -> np.ndarray:
@@ -94,41 +97,60 @@ def _unjoined(spots: Spots, neuron: np.ndarray, row: np.ndarray, is_main: np.nda
 
 
 class _Board:
-    """The samples as the exchanges so far have left them. All arrays are (rows, frames)."""
+    """The spots as the exchanges so far have left them.
+
+    A row has cells only from the first to the last frame in which it holds or awaits a spot.
+    """
 
     def __init__(self, spots: Spots, row: np.ndarray) -> None:
-        shape = max(spots.track.max(), row.max()) + 1, spots.n_frames
-        self._bound_for = np.full(shape, _EMPTY, np.int32)
-        self._bound_for[spots.track, spots.frame] = row
-        self._track = np.repeat(np.arange(shape[0], dtype=np.int32)[:, None], shape[1], axis=1)
-        self._row = self._track.copy()  # by track
-        self._rests_on: dict[int, np.ndarray] = {}  # by track: the confidence of where it now is
+        n_rows, frame = max(spots.track.max(), row.max()) + 1, spots.frame
+        first, last = np.full(n_rows, spots.n_frames, frame.dtype), np.zeros(n_rows, frame.dtype)
+        for rows in (spots.track, np.where(row == NONE, spots.track, row)):
+            np.minimum.at(first, rows, frame)
+            np.maximum.at(last, rows, frame)
+        lengths = np.maximum(last + 1 - first, 0)
+        self._frame_zero = np.cumsum(lengths, dtype=np.int64) - lengths - first
+        # The spot `NONE` of an empty cell finds the spare last entry of each array below.
+        self._spot = np.full(lengths.sum(dtype=np.int64), NONE, np.int32)
+        self._spot[self._frame_zero[spots.track] + frame] = np.arange(len(row))
+        self._frame, self._bound_for = frame, np.append(row, _EMPTY)
+        self._row = np.append(spots.track, NONE)
+        self._rests_on = np.ones(len(row) + 1)  # the confidence of where each now is
 
     def move(
-        self, track: int, frames: np.ndarray, row: int, confidence: float, kind: type[Episode]
+        self, own: np.ndarray, row: int, confidence: float, kind: type[Episode]
     ) -> Iterator[Episode]:
-        """Bring a track's samples in `frames` to `row`, and disturb none that is in its place."""
-        while len(frames := frames[self._row[track, frames] != row]):
-            source, span = int(self._row[track, frames[0]]), slice(frames[0], frames[-1] + 1)
-            ours, theirs = self._bound_for[[source, row], span]
-            is_ours = np.zeros(len(ours), bool)
-            is_ours[frames - span.start] = True
-            # Across the track's gaps, samples that must move anyway go with their neighbours.
-            is_free = (ours != NONE) & (ours != source) & (theirs != NONE) & (theirs != row)
-            can_go = np.where(is_ours, self._row[track, span] == source, is_free)
-            going = frames[frames < span.start + np.append(can_go, False).argmin()]
-            first, last = int(going[0]), int(going[-1])
-            if track in self._rests_on:
-                confidence = min(confidence, self._rests_on[track][going].min())
-            self._exchange([source, row], slice(first, last + 1), confidence)
-            yield kind(min(source, row), max(source, row), first, last, float(confidence), APPLIED)
+        """Bring some spots of a track to `row`, and disturb none that is in its place."""
+        while len(own := own[self._row[own] != row]):
+            source = int(self._row[own[0]])
+            going = self._at_once(own, source, row)
+            first, last = int(self._frame[going[0]]), int(self._frame[going[-1]])
+            confidence = min(confidence, float(self._rests_on[going].min()))
+            ours, theirs = self._cells(source, first, last), self._cells(row, first, last)
+            ours[:], theirs[:] = theirs, ours.copy()
+            for place, moved in ((source, ours), (row, theirs)):
+                self._row[moved] = place
+                self._rests_on[moved] = np.minimum(self._rests_on[moved], confidence)
+            yield kind(min(source, row), max(source, row), first, last, confidence, APPLIED)
 
-    def _exchange(self, rows: list[int], span: slice, confidence: float) -> None:
-        for values in (self._bound_for, self._track):
-            values[rows, span] = values[rows[::-1], span]
-        for row in rows:
-            tracks = self._track[row, span]
-            self._row[tracks, np.arange(span.start, span.stop)] = row
-            for track in np.unique(tracks).tolist():
-                rests = self._rests_on.setdefault(track, np.ones(self._row.shape[1]))[span]
-                np.minimum(rests, confidence, out=rests, where=tracks == track)
+    def _at_once(self, own: np.ndarray, source: int, row: int) -> np.ndarray:
+        """The first of these spots, as many as one exchange can move."""
+        own = own[: _n_leading(self._row[own] == source)]
+        frames = self._frame[own]
+        first, last = frames[0], frames[-1]
+        if last - first < len(own):
+            return own
+        ours, theirs = (self._bound_for[self._cells(each, first, last)] for each in (source, row))
+        # Across the track's gaps, samples that must move anyway go with their neighbours.
+        can_go = (ours != NONE) & (ours != source) & (theirs != NONE) & (theirs != row)
+        can_go[frames - first] = True
+        return own[frames < first + _n_leading(can_go)]
+
+    def _cells(self, row: int, first: int, last: int) -> np.ndarray:
+        zero = self._frame_zero[row]
+        return self._spot[zero + first : zero + last + 1]
+
+
+def _n_leading(flags: np.ndarray) -> int:
+    first_false = int(flags.argmin())
+    return len(flags) if flags[first_false] else first_false

@@ -42,12 +42,21 @@ def settle(spots: Spots, linkings: Linkings) -> Neurons:
 
 def doubt_strays(spots: Spots, neurons: Neurons, likeliest: Linking, row: np.ndarray) -> Neurons:
     """A piece that is likeliest its own row's neuron lost its place only by a doubt elsewhere."""
-    chain, is_placed = chains_of(likeliest.links[0]), row != NONE
-    n_chains = chain.max() + 1
-    is_home = np.isin(spots.track * n_chains + chain, (row * n_chains + chain)[is_placed])
-    is_home &= ~np.isin(
-        spots.track * spots.n_frames + spots.frame, (row * spots.n_frames + spots.frame)[is_placed]
-    )
+    is_placed = row != NONE
+    if is_placed.all():
+        return neurons
+    chain, strays = chains_of(likeliest.links[0]), np.flatnonzero(~is_placed)
+    hosts = np.flatnonzero(np.isin(row, spots.track[strays]))  # placed in a stray's track's row
+
+    def is_shared(label: np.ndarray) -> np.ndarray:
+        """For each stray: whether its track's row holds a spot with the same label."""
+        n_labels = np.int64(label.max()) + 1
+        held = np.sort(np.append(row[hosts] * n_labels + label[hosts], NONE))
+        wanted = spots.track[strays] * n_labels + label[strays]
+        return held[np.searchsorted(held, wanted, "right") - 1] == wanted
+
+    is_home = np.zeros(len(row), bool)
+    is_home[strays] = is_shared(chain) & ~is_shared(spots.frame)
     mostly = 2 * np.bincount(neurons.piece, is_home) > np.bincount(neurons.piece)
     margin = np.where(mostly[neurons.piece] & ~is_placed, 0.0, neurons.leaving_margin)
     return neurons._replace(leaving_margin=margin)

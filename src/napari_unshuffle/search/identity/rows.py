@@ -1,17 +1,20 @@
 """Give each neuron a row: that of the track which holds most of it, or a free one, or none."""
 
 import numpy as np
-from scipy.sparse import coo_array, eye_array, hstack
-from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+from scipy.sparse import coo_array, csr_array, eye_array, hstack
+from scipy.sparse.csgraph import connected_components, min_weight_full_bipartite_matching
 
 from napari_unshuffle.search.identity.neurons import Neurons
 from napari_unshuffle.solver.fit import MIN_FRAMES
 from napari_unshuffle.tissue.spots import NONE, Spots, commonest, links_of
 
+# Neurons. The matching takes the square of its size, and cannot be cancelled meanwhile.
+_MATCHED_AT_ONCE = 2000
+
 
 def assign_rows(spots: Spots, neurons: Neurons, n_rows: int) -> np.ndarray:
     """Return each spot's row, or `NONE` for a stray. Rows beyond the tracks are empty ones."""
-    neuron, n_tracks = neurons.neuron, spots.track.max() + 1
+    neuron = neurons.neuron
     sizes = np.bincount(neuron)
     main, n_main = commonest(spots.track, neuron)
     # A neuron is worth a row if it was a track, or is long enough to be analysed and is more than
@@ -21,11 +24,8 @@ def assign_rows(spots: Spots, neurons: Neurons, n_rows: int) -> np.ndarray:
     worthy = np.flatnonzero(is_worthy)
 
     shared = coo_array((np.ones(len(neuron)), (neuron, spots.track))).tocsr()[worthy]
-    # A stand-in for each neuron, worth less than one sample, lets it go without a track.
-    choices = hstack([shared, eye_array(len(worthy)) / 2], format="csr")
-    matched, tracks = min_weight_full_bipartite_matching(choices, maximize=True)
     row = np.full(len(sizes), NONE)
-    row[worthy[matched]] = np.where(tracks < n_tracks, tracks, NONE)
+    row[worthy] = _best_tracks(shared)
 
     waiting = worthy[row[worthy] == NONE]
     waiting = waiting[np.argsort(-sizes[waiting], kind="stable")]
@@ -34,10 +34,28 @@ def assign_rows(spots: Spots, neurons: Neurons, n_rows: int) -> np.ndarray:
     return row[neuron]
 
 
+def _best_tracks(shared: csr_array) -> np.ndarray:
+    """Match the neurons to the tracks by the samples that they share; `NONE` for no track."""
+    (n_neurons, n_tracks), pairs = shared.shape, shared.tocoo()
+    graph = coo_array((pairs.data, (pairs.row, n_neurons + pairs.col)), (n_neurons + n_tracks,) * 2)
+    rivals = connected_components(graph, directed=False)[1][:n_neurons]
+    batch, best = (
+        np.cumsum(np.bincount(rivals))[rivals] // _MATCHED_AT_ONCE,
+        np.full(n_neurons, NONE),
+    )
+    for some in (np.flatnonzero(batch == each) for each in np.unique(batch)):
+        tracks = np.unique(shared[some].indices)
+        # A stand-in for each neuron, worth less than one sample, lets it go without a track.
+        choices = hstack([shared[some][:, tracks], eye_array(len(some)) / 2], format="csr")
+        matched, chosen = min_weight_full_bipartite_matching(choices, maximize=True)
+        best[some[matched]] = np.append(tracks, NONE)[np.minimum(chosen, len(tracks))]
+    return best
+
+
 def _is_visit(spots: Spots, neurons: Neurons) -> np.ndarray:
     """Whether each spot's track is on one and the same other neuron before and after it."""
     order = np.argsort(spots.track, kind="stable")
-    pairs = (spots.track * (neurons.neuron.max() + 1) + neurons.neuron)[order]
+    pairs = (spots.track.astype(np.int64) * (neurons.neuron.max() + 1) + neurons.neuron)[order]
     onward = links_of(pairs)[0]
     leaves = np.flatnonzero(onward > np.arange(len(order)) + 1)
     depth = np.bincount(leaves + 1, minlength=len(order)) - np.bincount(

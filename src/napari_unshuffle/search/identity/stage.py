@@ -1,15 +1,18 @@
 """The stage as a whole: tracks in; joins, swaps, splits and strays out."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.correction import APPLIED, Episode, Stray, compose, reassigned
-from napari_unshuffle.recording import Recording
-from napari_unshuffle.search.channels import prepare_channels
+from napari_unshuffle.compact import Sparse, changed, n_known, stored
+from napari_unshuffle.correction import APPLIED, Episode, Stray, reassigned
+from napari_unshuffle.placement import stretches
+from napari_unshuffle.recording import Recording, per_sample
+from napari_unshuffle.recording import has_paths as is_placed_per_frame
+from napari_unshuffle.runs import composed
 from napari_unshuffle.search.identity.cues import channel_cue, crowding, place_cue
+from napari_unshuffle.search.identity.measures import channels_at
 from napari_unshuffle.search.identity.moves import list_moves
 from napari_unshuffle.search.identity.neurons import doubt_strays, settle
 from napari_unshuffle.search.identity.rounds import Linkings, link_by_all_cues, link_loose_ends
@@ -20,7 +23,7 @@ from napari_unshuffle.search.inspection import usable_rows
 from napari_unshuffle.search.workers import Workers
 from napari_unshuffle.tissue.spots import NONE, Spots, links_of
 
-_SHARE_OF_JOB = 0.7
+SHARE_OF_JOB = 0.7
 
 
 class Identities(NamedTuple):
@@ -29,7 +32,7 @@ class Identities(NamedTuple):
     sure: Sequence[Episode] = ()
     suggested: Sequence[Episode] = ()  # in the rows as the sure ones leave them
     strays: Sequence[Stray] = ()
-    confidence: np.ndarray | None = None  # (tracks, frames), as tracked
+    confidence: Sparse | None = None  # as tracked
     by_paths: bool = False  # whether positions that move had a say
 
     def apply(self, recording: Recording) -> Recording:
@@ -37,72 +40,83 @@ class Identities(NamedTuple):
         strays = [stray for stray in self.strays if stray.status == APPLIED]
         if not (self.sure or strays):
             return recording
-        is_stray = np.zeros(recording.traces.shape, bool)
-        for track, first, last, _, _ in strays:
-            is_stray[track, first : last + 1] = True
-        assignment = compose(self.sure, recording.n_neurons, recording.n_frames)
-        neurons, blanked = reassigned(recording, assignment), {}
-        is_stray = np.take_along_axis(is_stray, assignment, axis=0)
-        for name in ("traces", "reference", "sizes", "positions"):
-            values = getattr(neurons, name)  # a copy of the input's
-            if values is not None and (name != "positions" or values.ndim == 3):
-                blanked[name] = values.astype(np.result_type(values, np.float32), copy=False)
-                blanked[name][is_stray] = np.nan
-        return replace(neurons, **blanked)
+        blanked = {
+            name: Sparse.of(values).blanked(*stretches(strays))
+            for name, values in per_sample(recording).items()
+        }
+        assignment = composed(self.sure, (recording.n_neurons, recording.n_frames))
+        return reassigned(changed(recording, **blanked), assignment)
 
     def emptied(self, recording: Recording, neurons: Recording) -> set[int]:
         """The rows that had samples in `recording`, and have none in what `apply` made of it."""
         if neurons is recording:
             return set()
-        before, after = (np.isfinite(r.traces).any(axis=1) for r in (recording, neurons))
+        before, after = (_samples_of(each).counts > 0 for each in (recording, neurons))
         return set(np.flatnonzero(before & ~after).tolist())
 
 
 def find_identities(recording: Recording, workers: Workers, *, join: bool) -> Identities:
     """With positions that move, every link is reconsidered; without, only loose ends are."""
-    has_paths = recording.positions is not None and recording.positions.ndim == 3
-    if not (has_paths or _has_loose_ends(recording.traces)):
+    samples = _samples_of(recording)
+    if not (is_placed_per_frame(recording) or _has_loose_ends(samples)):
         return Identities()
+    workers.check()
     rows = usable_rows(recording, fewest_frames=1)[0]
-    spots, places = _spots_of(recording, rows)
+    spots, places = _spots_of(recording, samples, rows)
     has_paths = places is not None and _any_moves(spots, places)
     if places is not None and has_paths:  # A track that is never placed cannot be followed.
-        rows = rows[np.unique(spots.track[~np.isnan(places[:, 0])])]
-        spots, places = _spots_of(recording, rows)
-    if len(rows) < 2 or not (has_paths or _has_loose_ends(recording.traces[rows])):
+        is_placed = np.bincount(spots.track, ~np.isnan(places[:, 0])) > 0
+        if not is_placed.all():
+            rows = rows[is_placed]
+            spots, places = _spots_of(recording, samples, rows)
+    if len(rows) < 2 or not (has_paths or _has_loose_ends(samples.take(rows))):
         return Identities()
 
-    workers.begin_stage(until=_SHARE_OF_JOB)
+    workers.begin_stage(until=SHARE_OF_JOB)
     workers.report(0.0, "Measuring the tissue's motion (the first run also compiles)")
-    at = spots.track, spots.frame
-    channels = [values[at].astype(float) for values in prepare_channels(recording, rows)]
+    channels = channels_at(recording, rows, samples.keys_of(spots.track, spots.frame))
     linkings = _link(spots, channels, places, has_paths, workers)
     if linkings is None:
         return Identities()
+    del channels, places
 
     workers.report(1.0, "Giving each neuron a row")
-    rows = np.concatenate([rows, np.flatnonzero(np.isnan(recording.traces).all(axis=1))])
+    rows = np.concatenate([rows, np.flatnonzero(n_known(stored(recording, "traces"), 1) == 0)])
     neurons = settle(spots, linkings)
+    workers.check()
     row = assign_rows(spots, neurons, len(rows))
     neurons = doubt_strays(spots, neurons, linkings.likeliest, row)
+    workers.check()
     moves = list_moves(spots, neurons, row, join=join)
+    workers.check()
     suggested = suggest_exchanges(spots, linkings.likeliest, moves.row, join=join)
     doubts = suggest_strays(spots, linkings.likeliest, moves.row)
-    confidence = np.ones(recording.traces.shape, np.float32)
-    confidence[rows[spots.track], spots.frame] = moves.confidence
+    keys = samples.keys_of(rows[spots.track], spots.frame)
+    order = np.argsort(keys)
+    confidence = Sparse(samples.shape, keys[order], moves.confidence[order].astype(np.float32), 1)
     strays = [stray._replace(track=int(rows[stray.track])) for stray in moves.strays + doubts]
     return Identities(
         _in_rows(moves.episodes, rows), _in_rows(suggested, rows), strays, confidence, has_paths
     )
 
 
-def _spots_of(recording: Recording, rows: np.ndarray) -> tuple[Spots, np.ndarray | None]:
+def _samples_of(recording: Recording) -> Sparse:
+    return Sparse.of(stored(recording, "traces")).finite()
+
+
+def _spots_of(
+    recording: Recording, samples: Sparse, rows: np.ndarray
+) -> tuple[Spots, np.ndarray | None]:
     """Return the samples of `rows`, and the (spots, axes) place of each, NaN where unknown."""
-    spots, positions = Spots.where(np.isfinite(recording.traces)[rows]), recording.positions
-    if positions is None:
+    own, n_frames = samples.take(rows), recording.n_frames
+    track, frame = own.rows, own.frames
+    order = np.argsort(frame.astype(np.min_scalar_type(n_frames)), kind="stable")  # a radix sort
+    counts = np.bincount(frame, minlength=n_frames)
+    starts, shot = np.append(0, np.cumsum(counts)), np.repeat(np.cumsum(counts > 0) - 1, counts)
+    spots = Spots(starts, frame[order], shot, track[order])
+    if (positions := stored(recording, "positions")) is None:
         return spots, None
-    at = (rows[spots.track], spots.frame)[: positions.ndim - 1]
-    places = positions[at].astype(float)
+    places = positions[(rows[track], frame)[: positions.ndim - 1]][order].astype(float, copy=False)
     places[~np.isfinite(places).all(axis=1)] = np.nan
     return spots, places
 
@@ -148,13 +162,12 @@ def _part_the_distant(spots: Spots, places: np.ndarray, links: np.ndarray) -> No
     links[1, links[0, before]], links[0, before] = NONE, NONE
 
 
-def _has_loose_ends(traces: np.ndarray) -> bool:
+def _has_loose_ends(samples: Sparse) -> bool:
     """Whether some track ends before another starts."""
-    present = np.isfinite(traces)
-    start, from_end = present.argmax(axis=1), present[:, ::-1].argmax(axis=1)
-    return bool(start.max(initial=0) + from_end.max(initial=0) >= traces.shape[1])
+    first, last = (ends[samples.counts > 0] for ends in samples.extents())
+    return bool(first.max(initial=0) > last.min(initial=samples.shape[1]))
 
 
 def _in_rows(episodes: list[Episode], rows: np.ndarray) -> list[Episode]:
-    pairs = (sorted(rows[[e.a, e.b]].tolist()) for e in episodes)
-    return [e._replace(a=a, b=b) for e, (a, b) in zip(episodes, pairs, strict=True)]
+    row = rows.tolist()
+    return [type(e)(*sorted((row[e.a], row[e.b])), *e[2:]) for e in episodes]

@@ -17,7 +17,7 @@ def suggest_exchanges(
     In that order any of them can be applied, as an earlier one takes along what a later one moved.
     """
     placed, margins = np.flatnonzero(row != NONE), margin_of_links(likeliest)
-    first, last = np.full(row.max() + 1, spots.n_frames), np.zeros(row.max() + 1, int)
+    first, last = (np.full(row.max() + 1, x, spots.frame.dtype) for x in (spots.n_frames, 0))
     np.minimum.at(first, row[placed], spots.frame[placed])
     np.maximum.at(last, row[placed], spots.frame[placed])
     chain = chains_of(likeliest.links[0])

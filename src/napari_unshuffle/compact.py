@@ -1,0 +1,247 @@
+"""Arrays of (rows, frames) whose cost follows the samples, however many short tracks hold them.
+
+A cell's *key* is ``row * n_frames + frame``, its place in the dense array.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import fields
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+
+from napari_unshuffle.memory import check_memory
+
+# Up to here a dense array is no burden: 120 MB as text, and about 3 GB to search.
+MOST_CELLS = 30_000_000
+WITHOUT_ARRAYS = "`unshuffle run` and `write_correction` need no such room: use one of them."
+_KEYS_AT_ONCE = 2**20  # which bounds the temporary arrays of a look-up
+
+Owner = TypeVar("Owner")
+
+
+class Compact(ABC):
+    """Indexed like an array: by rows, by rows and a slice of frames, or by pairs of both."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    @abstractmethod
+    def _at(self, keys: np.ndarray) -> np.ndarray: ...
+
+    def at(self, keys: np.ndarray) -> np.ndarray:
+        values = np.empty((len(keys), *self.shape[2:]), self.dtype)
+        for start in range(0, len(keys), _KEYS_AT_ONCE):
+            values[start : start + _KEYS_AT_ONCE] = self._at(keys[start : start + _KEYS_AT_ONCE])
+        return values
+
+    def keys_of(self, rows: Any, frames: Any) -> np.ndarray:
+        return np.asarray(rows, np.int64) * self.shape[1] + frames
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def nbytes(self) -> int:
+        """Of the dense array."""
+        return math.prod(self.shape) * self.dtype.itemsize
+
+    def dense(self) -> np.ndarray:
+        work = f"An array of {self.shape[0]:,} tracks × {self.shape[1]:,} frames"
+        check_memory(self.nbytes, work, WITHOUT_ARRAYS)
+        return self[:]
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __repr__(self) -> str:
+        return f"<{' × '.join(map(str, self.shape))} {self.dtype}, made on demand>"
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        rows, frames = index if isinstance(index, tuple) else (index, slice(None))
+        if not isinstance(frames, slice):
+            return self.at(self.keys_of(rows, frames))
+        rows = np.arange(len(self))[rows] if isinstance(rows, slice) else np.asarray(rows, int)
+        block = self._block(rows.ravel(), *frames.indices(self.shape[1])[:2])
+        return block if rows.ndim else block[0]
+
+    def _block(self, rows: np.ndarray, start: int, stop: int) -> np.ndarray:
+        block = np.empty((len(rows), stop - start), self.dtype)
+        step = max(_KEYS_AT_ONCE // max(stop - start, 1), 1)
+        for some in (slice(first, first + step) for first in range(0, len(rows), step)):
+            keys = self.keys_of(rows[some, None], np.arange(start, stop))
+            block[some] = self._at(keys.ravel()).reshape(keys.shape)
+        return block
+
+
+class Sparse(Compact):
+    """`values` at the ascending `keys`, and `fill` elsewhere. A value may itself be NaN."""
+
+    def __init__(
+        self, shape: tuple[int, ...], keys: np.ndarray, values: np.ndarray, fill: float = np.nan
+    ) -> None:
+        self.shape, self.dtype = (*map(int, shape[:2]), *values.shape[1:]), values.dtype
+        self.keys, self.values, self.fill = keys, values, fill
+
+    @staticmethod
+    def of(array: "np.ndarray | Sparse") -> "Sparse":
+        if isinstance(array, Sparse):
+            return array
+        values = array.reshape(math.prod(array.shape[:2]), *array.shape[2:])
+        is_missing = np.isnan(values)
+        keys = np.flatnonzero(~(is_missing if array.ndim == 2 else is_missing.all(axis=1)))
+        fill = np.nan if array.dtype.kind == "f" else 0  # whole numbers leave no cell out
+        return Sparse(array.shape, keys, values if len(keys) == len(values) else values[keys], fill)
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """(rows + 1,): where each row's values begin."""
+        return np.searchsorted(self.keys, self.keys_of(np.arange(len(self) + 1), 0))
+
+    @property
+    def counts(self) -> np.ndarray:
+        return np.diff(self.starts)
+
+    @property
+    def rows(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self)), self.counts)
+
+    @property
+    def frames(self) -> np.ndarray:
+        return self.keys % self.shape[1]
+
+    def by_row(self) -> list[np.ndarray]:
+        """Each row's values, without the gaps."""
+        return [self.values[start:stop] for start, stop in pairwise(self.starts.tolist())]
+
+    def extents(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's first and last frame; those of an empty row are (frames, -1)."""
+        first, last = np.full(len(self), self.shape[1]), np.full(len(self), -1)
+        held = np.flatnonzero(self.counts)
+        first[held] = self.keys[self.starts[held]] % self.shape[1]
+        last[held] = self.keys[self.starts[held + 1] - 1] % self.shape[1]
+        return first, last
+
+    def holding(self, values: np.ndarray, fill: float = np.nan) -> "Sparse":
+        """Other values in the same cells."""
+        return Sparse(self.shape, self.keys, values, fill)
+
+    def where(self, is_kept: np.ndarray) -> "Sparse":
+        if is_kept.all():
+            return self
+        return Sparse(self.shape, self.keys[is_kept], self.values[is_kept], self.fill)
+
+    def known(self) -> "Sparse":
+        return self.where(~np.isnan(self.values))
+
+    def finite(self) -> "Sparse":
+        return self.where(np.isfinite(self.values))
+
+    def places(self, rows: Any, start: Any, stop: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The places in `values` of all that lies in these stretches, and how many each has."""
+        low, high = (np.searchsorted(self.keys, self.keys_of(rows, end)) for end in (start, stop))
+        return ranges(low, high - low), high - low
+
+    def gathered(
+        self, n_rows: int, to_rows: np.ndarray, rows: np.ndarray, start: Any, stop: Any
+    ) -> "Sparse":
+        """Put these stretches into other rows. They must come in their new order."""
+        places, counts = self.places(rows, start, stop)
+        keys = self.keys[places]
+        keys += np.repeat(self.keys_of(to_rows - rows, 0), counts)
+        return Sparse((n_rows, self.shape[1]), keys, self.values[places], self.fill)
+
+    def take(self, rows: np.ndarray) -> "Sparse":
+        if np.array_equal(rows, np.arange(len(self))):
+            return self
+        return self.gathered(len(rows), np.arange(len(rows)), rows, 0, self.shape[1])
+
+    def blanked(self, rows: Any, start: Any, stop: Any) -> "Sparse":
+        """In floating point, with NaN in these stretches."""
+        values = self.values.astype(np.result_type(self.dtype, np.float32))
+        values[self.places(rows, start, stop)[0]] = np.nan
+        return self.holding(values)
+
+    def _at(self, keys: np.ndarray) -> np.ndarray:
+        if len(self.keys) == len(self) * self.shape[1]:
+            return self.values[keys]
+        if len(self.keys) == 0:
+            return np.full((len(keys), *self.shape[2:]), self.fill, self.dtype)
+        places = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
+        values = self.values[places]
+        values[self.keys[places] != keys] = self.fill
+        return values
+
+    def _block(self, rows: np.ndarray, start: int, stop: int) -> np.ndarray:
+        block = np.full((len(rows), stop - start, *self.shape[2:]), self.fill, self.dtype)
+        places, counts = self.places(rows, start, stop)
+        shifts = np.arange(len(rows)) * (stop - start) - self.keys_of(rows, start)
+        cells = block.reshape(len(rows) * (stop - start), *self.shape[2:])
+        cells[self.keys[places] + np.repeat(shifts, counts)] = self.values[places]
+        return block
+
+
+def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The ranges with these starts and lengths, end to end."""
+    numbers = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+    numbers += np.arange(len(numbers))
+    return numbers
+
+
+def n_known(values: np.ndarray | Sparse, axis: int) -> np.ndarray:
+    """Count the values that are not NaN, along an axis."""
+    if isinstance(values, np.ndarray):
+        return np.count_nonzero(~np.isnan(values), axis=axis)
+    known = values.known()
+    return known.counts if axis else np.bincount(known.frames, minlength=values.shape[1])
+
+
+class _OnDemand:
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __set__(self, owner: object, value: Any) -> None:
+        vars(owner)[self._name] = value
+
+    def __get__(self, owner: object, _: type) -> Any:
+        if owner is None:
+            return self
+        if isinstance(value := stored(owner, self._name), Compact):
+            # From now on the array is the truth, as whoever asked for it may change it.
+            value = vars(owner)[self._name] = value.dense()
+        return value
+
+
+def on_demand(*names: str) -> Callable[[type[Owner]], type[Owner]]:
+    """These fields of a dataclass may be given a `Compact`, and read as arrays."""
+
+    def decorated(cls: Any) -> Any:
+        for name in names:
+            setattr(cls, name, _OnDemand(name))
+        cls.__repr__ = _stored_repr
+        return cls
+
+    return decorated
+
+
+def stored(owner: object, name: str) -> Any:
+    """A field as it is held, compact or not."""
+    return vars(owner)[name]
+
+
+def changed(owner: Owner, **changes: Any) -> Owner:
+    """As `dataclasses.replace`, which would make every array."""
+    return type(owner)(**_stored_fields(owner) | changes)
+
+
+def _stored_repr(owner: object) -> str:
+    parts = (f"{name}={value!r}" for name, value in _stored_fields(owner).items())
+    return f"{type(owner).__name__}({', '.join(parts)})"
+
+
+def _stored_fields(owner: Any) -> dict[str, Any]:
+    return {field.name: stored(owner, field.name) for field in fields(owner)}

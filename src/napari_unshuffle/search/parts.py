@@ -1,0 +1,144 @@
+"""The searches of the signal take dense arrays. Give them only the rows and frames with samples."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_unshuffle.compact import MOST_CELLS, Sparse, stored
+from napari_unshuffle.correction import Correction, Episode, Stray, with_arrays
+from napari_unshuffle.recording import Recording, per_sample
+from napari_unshuffle.search.capacity import check_search
+from napari_unshuffle.search.strays.stage import find_strays
+from napari_unshuffle.search.swaps.stage import find_swaps
+from napari_unshuffle.search.workers import Workers
+from napari_unshuffle.solver.fit import MIN_FRAMES
+from napari_unshuffle.tissue.neighbours import Pair
+
+# Parts miss the swaps between them, so they must save at least this factor in memory.
+_CELLS_PER_SAMPLE = 3
+
+
+class Part(NamedTuple):
+    """Whole traces, so that no correction is cut off at a part's end."""
+
+    rows: np.ndarray
+    frames: slice
+
+
+class SignalSwaps(NamedTuple):
+    episodes: list[Episode]
+    confidence: Sparse  # with the episodes applied that reach the bar
+    probability: dict[Pair, np.ndarray]
+    notes: list[str]
+
+
+def swaps_by_signal(
+    recording: Recording,
+    rows: np.ndarray,
+    method: str,
+    bar: float,
+    workers: Workers,
+    shares: tuple[float, float],
+    pair: list[int] | None = None,
+    *,
+    is_followed: bool = False,
+) -> SignalSwaps:
+    """`find_swaps`, as the stage between these `shares` of the job."""
+    samples = Sparse.of(stored(recording, "traces")).finite()
+    long = np.flatnonzero(samples.counts >= MIN_FRAMES)
+    parts = [Part(long, slice(0, recording.n_frames))] if pair else _parts(samples, long)
+    del samples
+    episodes, probability = list[Episode](), {}
+    doubted, certainties = [np.empty(0, np.int64)], [np.empty(0, np.float32)]
+    for part in _in_stages(parts, workers, shares):
+        held, start = part.rows.tolist(), part.frames.start
+        own = np.searchsorted(part.rows, rows[np.isin(rows, part.rows)])
+        if len(own) < 2:
+            continue
+        check_search(recording, len(held), part.frames.stop - start)
+        asked = pair and [held.index(row) for row in pair]
+        found = find_swaps(
+            _excerpt(recording, part), own, method, bar, workers, asked, is_followed=is_followed
+        )
+        episodes += [
+            e._replace(a=held[e.a], b=held[e.b], first=e.first + start, last=e.last + start)
+            for e in found.episodes
+        ]
+        for (a, b), curve in found.probability.items():
+            ends = start, recording.n_frames - part.frames.stop
+            probability[held[a], held[b]] = np.pad(curve, ends)
+        at = np.nonzero(found.confidence != 1)
+        doubted.append(part.rows[at[0]] * recording.n_frames + start + at[1])
+        certainties.append(found.confidence[at])
+    keys, shape = np.concatenate(doubted), (recording.n_neurons, recording.n_frames)
+    order = np.argsort(keys, kind="stable")
+    confidence = Sparse(shape, keys[order], np.concatenate(certainties)[order], 1)
+    note = (
+        f"{len(long):,} traces, most of them short, were too many to search at once, and were "
+        f"searched in {len(parts)} groups by time. A swap between two groups could not be found."
+    )
+    return SignalSwaps(episodes, confidence, probability, [note] * (len(parts) > 1))
+
+
+def strays_by_signal(
+    so_far: Correction,
+    rows: np.ndarray,
+    workers: Workers,
+    shares: tuple[float, float],
+    *,
+    is_followed: bool,
+) -> list[Stray]:
+    """`find_strays`, as the stage between these `shares` of the job."""
+    placed, strays = so_far.placement, list[Stray]()
+    samples = placed.cleaned
+    confidence = samples.holding(stored(so_far, "confidence").at(samples.keys), 1)
+    for part in _in_stages(_parts(samples, rows), workers, shares):
+        at, start = (part.rows, part.frames), part.frames.start
+        cleaned = samples[at]
+        view = Correction(Recording(cleaned), [], confidence[at])
+        view = with_arrays(view, cleaned=cleaned, assignment=placed.assignment[at])
+        found = find_strays(view, np.arange(len(cleaned)), workers, is_followed=is_followed)
+        strays += [s._replace(first=s.first + start, last=s.last + start) for s in found]
+    return strays
+
+
+def _parts(samples: Sparse, rows: np.ndarray) -> list[Part]:
+    """All in one, unless that is huge and mostly empty. Then the rows are halved by their time."""
+    counts, (first, last) = samples.counts, samples.extents()
+
+    def divided(rows: np.ndarray, frames: slice) -> list[Part]:
+        allowed = max(MOST_CELLS, _CELLS_PER_SAMPLE * counts[rows].sum())
+        if len(rows) < 2 or len(rows) * (frames.stop - frames.start) <= allowed:
+            return [Part(rows, frames)]
+        rows = rows[counts[rows] > 0]
+        by_time = np.argsort(first[rows] + last[rows], kind="stable")
+        halves = (rows[np.sort(half)] for half in np.array_split(by_time, 2) if len(half))
+        return [
+            part
+            for half in halves
+            for part in divided(half, slice(int(first[half].min()), int(last[half].max()) + 1))
+        ]
+
+    return divided(rows, slice(0, samples.shape[1]))
+
+
+def _in_stages(parts: list[Part], workers: Workers, shares: tuple[float, float]) -> Iterator[Part]:
+    start, until = shares
+    for done, part in enumerate(parts, 1):
+        workers.check()
+        workers.begin_stage(until=until - (until - start) * (1 - done / len(parts)))
+        yield part
+
+
+def _excerpt(recording: Recording, part: Part) -> Recording:
+    is_whole = (len(part.rows), part.frames) == (recording.n_neurons, slice(0, recording.n_frames))
+    arrays = {}
+    for name, values in per_sample(recording).items():
+        if name == "positions" and isinstance(values, Sparse):  # all that the search keeps
+            values = values.holding(values.values.astype(np.float32))
+        arrays[name] = values[:] if is_whole else values[part.rows, part.frames]
+    if "positions" not in arrays and recording.positions is not None:
+        arrays["positions"] = recording.positions[part.rows]
+    names = [recording.names[row] for row in part.rows]
+    return Recording(**arrays, names=names, frame_rate=recording.frame_rate)
