@@ -7,7 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import fields
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -92,8 +92,8 @@ class Sparse(Compact):
         if isinstance(array, Sparse):
             return array
         values = array.reshape(math.prod(array.shape[:2]), *array.shape[2:])
-        is_missing = np.isnan(values)
-        keys = np.flatnonzero(~(is_missing if array.ndim == 2 else is_missing.all(axis=1)))
+        axes = values.T if array.ndim == 3 else [values]  # one by one, as `all` is slow on so few
+        keys = np.flatnonzero(~reduce(np.logical_and, map(np.isnan, axes)))
         fill = np.nan if array.dtype.kind == "f" else 0  # whole numbers leave no cell out
         return Sparse(array.shape, keys, values if len(keys) == len(values) else values[keys], fill)
 
@@ -146,25 +146,26 @@ class Sparse(Compact):
         low, high = (np.searchsorted(self.keys, self.keys_of(rows, end)) for end in (start, stop))
         return ranges(low, high - low), high - low
 
-    def gathered(
-        self, n_rows: int, to_rows: np.ndarray, rows: np.ndarray, start: Any, stop: Any
-    ) -> "Sparse":
-        """Put these stretches into other rows. They must come in their new order."""
-        places, counts = self.places(rows, start, stop)
-        keys = self.keys[places]
-        keys += np.repeat(self.keys_of(to_rows - rows, 0), counts)
-        return Sparse((n_rows, self.shape[1]), keys, self.values[places], self.fill)
+    def cropped(self, rows: np.ndarray, frames: slice) -> "Sparse":
+        shape = len(rows), frames.stop - frames.start
+        if shape == self.shape[:2] and np.array_equal(rows, np.arange(len(self))):
+            return self
+        places, counts = self.places(rows, frames.start, frames.stop)
+        shifts = np.arange(len(rows)) * shape[1] - self.keys_of(rows, frames.start)
+        keys = self.keys[places] + np.repeat(shifts, counts)
+        return Sparse(shape, keys, self.values[places], self.fill)
 
     def take(self, rows: np.ndarray) -> "Sparse":
-        if np.array_equal(rows, np.arange(len(self))):
-            return self
-        return self.gathered(len(rows), np.arange(len(rows)), rows, 0, self.shape[1])
+        return self.cropped(rows, slice(0, self.shape[1]))
 
     def blanked(self, rows: Any, start: Any, stop: Any) -> "Sparse":
         """In floating point, with NaN in these stretches."""
         values = self.values.astype(np.result_type(self.dtype, np.float32))
         values[self.places(rows, start, stop)[0]] = np.nan
         return self.holding(values)
+
+    def at(self, keys: np.ndarray) -> np.ndarray:
+        return self.values.copy() if np.array_equal(keys, self.keys) else super().at(keys)
 
     def _at(self, keys: np.ndarray) -> np.ndarray:
         if len(self.keys) == len(self) * self.shape[1]:
@@ -177,12 +178,10 @@ class Sparse(Compact):
         return values
 
     def _block(self, rows: np.ndarray, start: int, stop: int) -> np.ndarray:
-        block = np.full((len(rows), stop - start, *self.shape[2:]), self.fill, self.dtype)
-        places, counts = self.places(rows, start, stop)
-        shifts = np.arange(len(rows)) * (stop - start) - self.keys_of(rows, start)
-        cells = block.reshape(len(rows) * (stop - start), *self.shape[2:])
-        cells[self.keys[places] + np.repeat(shifts, counts)] = self.values[places]
-        return block
+        part = self.cropped(rows, slice(start, stop))
+        cells = np.full((len(rows) * (stop - start), *self.shape[2:]), self.fill, self.dtype)
+        cells[part.keys] = part.values
+        return cells.reshape(part.shape)
 
 
 def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_unshuffle.compact import Compact, Sparse
+from napari_unshuffle.compact import Compact, Sparse, ranges
 
 NOBODY = -1  # in an assignment: the row takes no sample there, as it is a stray
 _Run = tuple[int, int, float]  # its first frame, its track, and the ceiling on its confidence
@@ -46,7 +46,10 @@ class Runs(Compact):
         if self._is_identity:
             return samples
         rows, starts, stops = self.spans()
-        return samples.gathered(len(self), rows, self.values, starts, stops)
+        places, counts = samples.places(self.values, starts, stops)
+        keys = samples.keys[places]
+        keys += np.repeat(self.keys_of(rows - self.values, 0), counts)
+        return Sparse(self.shape, keys, samples.values[places], samples.fill)
 
     def takers(self, tracks: np.ndarray, frames: np.ndarray) -> np.ndarray:
         """The row that takes each of these samples, or `NOBODY`."""
@@ -69,14 +72,19 @@ class Runs(Compact):
         return np.array_equal(self.values, np.arange(len(self)))
 
     def _at(self, keys: np.ndarray) -> np.ndarray:
+        if len(self.keys) == len(self):
+            return self.values[keys // self.shape[1]]
         return self.values[np.searchsorted(self.keys, keys, "right") - 1]
 
     def _block(self, rows: np.ndarray, start: int, stop: int) -> np.ndarray:
-        if (start, stop) != (0, self.shape[1]) or not np.array_equal(rows, np.arange(len(self))):
-            return super()._block(rows, start, stop)
-        return np.repeat(self.values, np.diff(self.keys, append=len(self) * stop)).reshape(
-            self.shape
-        )
+        firsts, ends = self.keys_of(rows, start), self.keys_of(rows, stop)
+        low = np.searchsorted(self.keys, firsts, "right") - 1
+        counts = np.searchsorted(self.keys, ends) - low
+        runs = ranges(low, counts)
+        shifts = np.repeat(np.arange(len(rows)) * (stop - start) - firsts, counts)
+        begins = np.maximum(self.keys[runs], np.repeat(firsts, counts)) + shifts
+        lengths = np.diff(begins, append=len(rows) * (stop - start))
+        return np.repeat(self.values[runs], lengths).reshape(len(rows), stop - start)
 
 
 class Board:

@@ -71,7 +71,7 @@ def test_a_decision_fits_only_its_own_pair_again_and_no_raw_traces(
     normalised = Session(correction_of(dff.recording, *dff.swaps, (2, 3, 5, 20)))
     asked, fit_line = [], units.fit_line
     monkeypatch.setattr(units, "fit_line", lambda *given: asked.append(given) or fit_line(*given))
-    for module in ("review.ledger", "correction"):
+    for module in ("review.ledger", "placement"):
         monkeypatch.delattr(f"napari_unshuffle.{module}.normalisation_of")
     for session in (raw, normalised):
         session.reject(0)

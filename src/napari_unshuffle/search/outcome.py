@@ -1,6 +1,7 @@
 """Put the stages' findings together as one correction, under the user's settings."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from napari_unshuffle.correction import (
     status_of,
 )
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.runs import Board, composed
+from napari_unshuffle.runs import Board, Runs, composed
 from napari_unshuffle.search.curves import Curves
 from napari_unshuffle.search.identity.stage import Identities
 from napari_unshuffle.search.parts import SignalSwaps
@@ -34,7 +35,7 @@ def as_correction(
     """Each stage's episodes are in the rows as the sure ones before them have left them."""
 
     def judged(found: Sequence[Found]) -> list[Found]:
-        return [f._replace(status=status_of(f.kind, f.confidence, settings)) for f in found]
+        return [_with_status(f, status_of(f.kind, f.confidence, settings)) for f in found]
 
     shape = recording.n_neurons, recording.n_frames
     sure, suggested, strays = (
@@ -64,6 +65,10 @@ def as_correction(
     return Correction(recording, *found, notes, settings, stray_runs=strays + judged(by_signal))
 
 
+def _with_status(found: Found, status: str) -> Found:
+    return found if found.status == status else found._replace(status=status)
+
+
 class _Confidence(Compact):
     """Each stage's confidence, looked up in the rows that the stage saw.
 
@@ -82,19 +87,24 @@ class _Confidence(Compact):
     ) -> None:
         self.shape, self.dtype = of_swaps.shape, of_swaps.dtype
         self._of_swaps, self._of_links = of_swaps, of_links
-        self._searched = composed(() if of_links is None else searched, self.shape)
+        self._searched_episodes, self._episodes = searched, episodes
         self._since, self._ceilings = late.assignment(), late.ceilings()
         self._on_neuron = on_neuron.ceilings()
-        has_strays = (self._on_neuron < 1).any()
-        made = [episode for episode in episodes if episode.status == APPLIED]
-        self._result = composed(made, self.shape) if has_strays else None
+
+    @cached_property
+    def _searched(self) -> Runs:
+        return composed(self._searched_episodes, self.shape)
+
+    @cached_property
+    def _result(self) -> Runs:
+        return composed((e for e in self._episodes if e.status == APPLIED), self.shape)
 
     def _at(self, keys: np.ndarray) -> np.ndarray:
         searched = self._since.origins(keys)
         confidence = self._of_swaps.at(searched)
         if self._of_links is not None:
             confidence *= self._of_links.at(self._searched.origins(searched))
-        if self._result is not None:
+        if (self._on_neuron < 1).any():
             confidence = np.minimum(confidence, self._on_neuron.at(self._result.origins(keys)))
         return np.minimum(confidence, self._ceilings.at(keys))
 

@@ -135,9 +135,13 @@ def _excerpt(recording: Recording, part: Part) -> Recording:
     is_whole = (len(part.rows), part.frames) == (recording.n_neurons, slice(0, recording.n_frames))
     arrays = {}
     for name, values in per_sample(recording).items():
-        if name == "positions" and isinstance(values, Sparse):  # all that the search keeps
-            values = values.holding(values.values.astype(np.float32))
-        arrays[name] = values[:] if is_whole else values[part.rows, part.frames]
+        if isinstance(values, Sparse):
+            values = values.cropped(*part)
+            if name == "positions":  # the search keeps no more digits
+                values = values.holding(values.values.astype(np.float32))
+        elif not is_whole:
+            values = values[part.rows, part.frames]
+        arrays[name] = values
     if "positions" not in arrays and recording.positions is not None:
         arrays["positions"] = recording.positions[part.rows]
     names = [recording.names[row] for row in part.rows]

@@ -12,7 +12,6 @@ from napari_unshuffle.recording import Recording, per_sample
 from napari_unshuffle.recording import has_paths as is_placed_per_frame
 from napari_unshuffle.runs import composed
 from napari_unshuffle.search.identity.cues import channel_cue, crowding, place_cue
-from napari_unshuffle.search.identity.measures import channels_at
 from napari_unshuffle.search.identity.moves import list_moves
 from napari_unshuffle.search.identity.neurons import doubt_strays, settle
 from napari_unshuffle.search.identity.rounds import Linkings, link_by_all_cues, link_loose_ends
@@ -20,6 +19,7 @@ from napari_unshuffle.search.identity.rows import assign_rows
 from napari_unshuffle.search.identity.scene import SceneLearner
 from napari_unshuffle.search.identity.suggestions import suggest_exchanges, suggest_strays
 from napari_unshuffle.search.inspection import usable_rows
+from napari_unshuffle.search.measures import channels_of
 from napari_unshuffle.search.workers import Workers
 from napari_unshuffle.tissue.spots import NONE, Spots, links_of
 
@@ -62,19 +62,21 @@ def find_identities(recording: Recording, workers: Workers, *, join: bool) -> Id
         return Identities()
     workers.check()
     rows = usable_rows(recording, fewest_frames=1)[0]
-    spots, places = _spots_of(recording, samples, rows)
+    spots, places, order = _spots_of(recording, samples, rows)
     has_paths = places is not None and _any_moves(spots, places)
     if places is not None and has_paths:  # A track that is never placed cannot be followed.
         is_placed = np.bincount(spots.track, ~np.isnan(places[:, 0])) > 0
         if not is_placed.all():
             rows = rows[is_placed]
-            spots, places = _spots_of(recording, samples, rows)
+            spots, places, order = _spots_of(recording, samples, rows)
     if len(rows) < 2 or not (has_paths or _has_loose_ends(samples.take(rows))):
         return Identities()
 
     workers.begin_stage(until=SHARE_OF_JOB)
     workers.report(0.0, "Measuring the tissue's motion (the first run also compiles)")
-    channels = channels_at(recording, rows, samples.keys_of(spots.track, spots.frame))
+    cells = samples.take(rows).keys
+    channels = [values.at(cells)[order].astype(float) for values in channels_of(recording, rows)]
+    del cells, order
     linkings = _link(spots, channels, places, has_paths, workers)
     if linkings is None:
         return Identities()
@@ -106,8 +108,11 @@ def _samples_of(recording: Recording) -> Sparse:
 
 def _spots_of(
     recording: Recording, samples: Sparse, rows: np.ndarray
-) -> tuple[Spots, np.ndarray | None]:
-    """Return the samples of `rows`, and the (spots, axes) place of each, NaN where unknown."""
+) -> tuple[Spots, np.ndarray | None, np.ndarray]:
+    """Return the samples of `rows`, and the (spots, axes) place of each, NaN where unknown.
+
+    Last comes each spot's index among the samples when they are listed row by row.
+    """
     own, n_frames = samples.take(rows), recording.n_frames
     track, frame = own.rows, own.frames
     order = np.argsort(frame.astype(np.min_scalar_type(n_frames)), kind="stable")  # a radix sort
@@ -115,10 +120,10 @@ def _spots_of(
     starts, shot = np.append(0, np.cumsum(counts)), np.repeat(np.cumsum(counts > 0) - 1, counts)
     spots = Spots(starts, frame[order], shot, track[order])
     if (positions := stored(recording, "positions")) is None:
-        return spots, None
+        return spots, None, order
     places = positions[(rows[track], frame)[: positions.ndim - 1]][order].astype(float, copy=False)
     places[~np.isfinite(places).all(axis=1)] = np.nan
-    return spots, places
+    return spots, places, order
 
 
 def _any_moves(spots: Spots, places: np.ndarray) -> bool:

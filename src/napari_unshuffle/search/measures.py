@@ -1,4 +1,4 @@
-"""What was measured at each spot: `prepare_channels` for tracks too many for a dense array."""
+"""`prepare_channels` by samples, for tracks that are too many for a dense array."""
 
 from typing import Any
 
@@ -13,11 +13,8 @@ _MOSTLY = 0.99
 _WILDEST = 1e6  # spreads: clipping tames fill values
 
 
-def channels_at(recording: Recording, rows: np.ndarray, keys: np.ndarray) -> list[np.ndarray]:
-    """The activity first, each channel in the models' units and free of those after it.
-
-    `keys` are cells of the recording cut down to `rows`.
-    """
+def channels_of(recording: Recording, rows: np.ndarray) -> list[Sparse]:
+    """Return the activity first, each channel in the models' units and free of those after it."""
     channels = [Sparse.of(stored(recording, "traces")).take(rows)]
     for name in ("reference", "sizes"):
         # Values that never change, like the sizes of fixed regions, tell nothing.
@@ -27,7 +24,7 @@ def channels_at(recording: Recording, rows: np.ndarray, keys: np.ndarray) -> lis
     for later in reversed(range(1, len(channels))):
         for earlier in range(later):
             channels[earlier] = _without_shared_noise(channels[earlier], channels[later])
-    return [_standardised(values).at(keys).astype(float) for values in channels]
+    return [_standardised(values) for values in channels]
 
 
 def _changes(values: Sparse) -> bool:
