@@ -6,7 +6,7 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from napari_unshuffle.correction import APPLIED, Correction, with_arrays
+from napari_unshuffle.correction import APPLIED, Correction, converted, with_arrays
 from napari_unshuffle.neuron_table import TRACK_SEPARATOR
 from napari_unshuffle.progress import Progress
 from napari_unshuffle.recording import Recording
@@ -37,17 +37,15 @@ def neurons_part(correction: Correction, progress: Progress) -> Iterator[str]:
 
 
 def _alone(correction: Correction, row: int) -> Correction:
-    """One neuron as the only row of a correction, over just the tracks that it is made from."""
-    placed = correction.placement
-    tracks, sources = np.unique(placed.assignment[row], return_inverse=True)
-    recording = Recording(placed.traces[tracks], frame_rate=correction.recording.frame_rate)
-    lines = {(0, i): line for i, t in enumerate(tracks) if (line := placed.lines.get((row, t)))}
+    """One neuron as the only row of a correction, in which every track holds its whole trace."""
+    placed, sources = correction.placement, correction.placement.assignment[row]
+    whole = converted(placed.traces, sources, row, placed.lines)
+    tracks = np.broadcast_to(whole, placed.traces.shape)
     return with_arrays(
-        Correction(recording, [], np.empty(0)),
+        Correction(Recording(tracks, frame_rate=correction.recording.frame_rate), [], np.empty(0)),
         assignment=sources[None],
         cleaned=placed.cleaned[[row]],
         stray=placed.stray[[row]],
-        lines=lines,
     )
 
 

@@ -19,7 +19,7 @@ _CELLS_PER_ROW = 10
 def is_long(traces: np.ndarray | Sparse, n_rows: int | None = None) -> bool:
     """Whether a column for each row, or for `n_rows`, would make a huge and mostly empty file."""
     n_cells = (len(traces) if n_rows is None else n_rows) * traces.shape[1]
-    return n_cells > MOST_CELLS and n_cells > _CELLS_PER_ROW * n_known(traces, 1).sum()
+    return n_cells > MOST_CELLS and n_cells > _CELLS_PER_ROW * int(n_known(traces, 1).sum())
 
 
 def write_csv(recording: Recording, path: Path) -> None:
