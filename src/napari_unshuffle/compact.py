@@ -18,7 +18,7 @@ from napari_unshuffle.memory import check_memory
 # Up to here a dense array is no burden: 120 MB as text, and about 3 GB to search.
 MOST_CELLS = 30_000_000
 WITHOUT_ARRAYS = "`unshuffle run` and `write_correction` need no such room: use one of them."
-_KEYS_AT_ONCE = 2**20  # which bounds the temporary arrays of a look-up
+_KEYS_AT_ONCE = 2**18  # which bounds the temporary arrays of a look-up
 
 Owner = TypeVar("Owner")
 
@@ -71,8 +71,7 @@ class Compact(ABC):
 
     def _block(self, rows: np.ndarray, start: int, stop: int) -> np.ndarray:
         block = np.empty((len(rows), stop - start), self.dtype)
-        step = max(_KEYS_AT_ONCE // max(stop - start, 1), 1)
-        for some in (slice(first, first + step) for first in range(0, len(rows), step)):
+        for some in _batches(len(rows), stop - start):
             keys = self.keys_of(rows[some, None], np.arange(start, stop))
             block[some] = self._at(keys.ravel()).reshape(keys.shape)
         return block
@@ -178,10 +177,18 @@ class Sparse(Compact):
         return values
 
     def _block(self, rows: np.ndarray, start: int, stop: int) -> np.ndarray:
-        part = self.cropped(rows, slice(start, stop))
-        cells = np.full((len(rows) * (stop - start), *self.shape[2:]), self.fill, self.dtype)
-        cells[part.keys] = part.values
-        return cells.reshape(part.shape)
+        block = np.full((len(rows), stop - start, *self.shape[2:]), self.fill, self.dtype)
+        for some in _batches(len(rows), stop - start):
+            part = self.cropped(rows[some], slice(start, stop))
+            block[some].reshape(len(part) * (stop - start), *self.shape[2:])[part.keys] = (
+                part.values
+            )
+        return block
+
+
+def _batches(n_rows: int, n_frames: int) -> list[slice]:
+    step = max(_KEYS_AT_ONCE // max(n_frames, 1), 1)
+    return [slice(first, first + step) for first in range(0, n_rows, step)]
 
 
 def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:

@@ -36,11 +36,11 @@ class TrackerFile(Protocol):
         """Among the results. That of a folder ends in a slash."""
         ...
 
-    def write(self, path: Path, assignment: np.ndarray | Runs) -> None:
-        """In `assignment`, -1 stands for a stray."""
+    def write(self, path: Path, assignment: Any) -> None:
+        """In `assignment`, an array or `Runs`, -1 stands for a stray."""
         ...
 
-    def notes(self, assignment: np.ndarray | Runs) -> list[str]:
+    def notes(self, assignment: Any) -> list[str]:
         """Say what becomes of strays, and of anything else that the format cannot hold."""
         ...
 

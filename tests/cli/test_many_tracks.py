@@ -81,6 +81,13 @@ def test_the_long_form_reads_back(names, small_limit, tmp_path):
     assert_array_equal(back.traces, sources[rows])
 
 
+def test_linking_that_would_not_fit_is_refused_before_it_starts(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("napari_unshuffle.memory.memory_free", lambda: 12_000_000)
+    broken_table(100, n_neurons=400).to_csv(path := tmp_path / "spots.csv", index=False)
+    assert main(["run", str(path), "--out", str(tmp_path / "out")]) == 1
+    assert "through 40,000 spots needs about" in capsys.readouterr().err
+
+
 def test_a_large_file_that_is_full_keeps_its_columns(small_limit, calcium, tmp_path):
     traces = calcium(3, 100)
     write_correction(Correction(Recording(traces), [], np.ones(traces.shape)), tmp_path)

@@ -94,7 +94,7 @@ def test_unusable_neurons_are_left_out_with_a_note(calcium, swap):
         (np.eye(5, 100), {"frame_rate": 0}, "frames per second"),
         (np.eye(5, 100), {"positions": np.zeros((4, 2))}, "positions have shape"),
         (np.eye(5, 100), {"reference": np.zeros((5, 99))}, "reference values have shape"),
-        (np.broadcast_to(1.0, (100_000, 10**7)), {}, "needs about 2.* GB of memory"),
+        (np.broadcast_to(1.0, (100_000, 10**7)), {}, "needs about 40,.* GB of memory"),
         (np.eye(5, 100), {"threads": 0}, "every core"),
         (np.eye(5, 100), {"method": "best"}, "sssr or published"),
         (np.eye(5, 100), {"min_confidence": 90}, "from 0 to 1"),

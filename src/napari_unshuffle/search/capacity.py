@@ -2,26 +2,30 @@
 
 import numpy as np
 
-from napari_unshuffle.compact import n_known, stored
+from napari_unshuffle.compact import Sparse, stored
 from napari_unshuffle.memory import check_memory
 from napari_unshuffle.recording import Recording, has_paths
 
-# Bytes per cell that the signal is searched in: the input and five single-precision arrays for the
-# activity, three for each further channel, and copies of the positions with their running means.
-_ACTIVITY, _CHANNEL, _AXIS = 40, 32, 16
-_PER_SAMPLE = 40  # bytes for the keys and values of the samples as moved
-# Bytes per spot, where positions move: 450 for the motion both ways, the cues, the links and their
-# margins, and the rest for the spots themselves.
-_PER_SPOT = 550
+# Bytes per cell that the signal is searched in: ten single-precision arrays for the activity,
+# four for each further channel, and a copy of the positions with their running means.
+_ACTIVITY, _CHANNEL, _AXIS = 40, 16, 12
+_PER_SPOT = 450  # bytes for the motion both ways, the cues, the links and their margins
 _PER_FRAME = 4000  # bytes in each thread that solves a pair
+_COUNTED_FRAMES = 100  # which tell the share of gaps well enough
 _REMEDY = (
     "Correct one plane or brain region at a time, close other programs, or use a larger machine."
 )
 
 
 def check_capacity(recording: Recording, n_threads: int) -> None:
+    """The least that it can take: the tracks may join up to neurons without a gap."""
+    needed = _per_cell(recording) * _n_samples(stored(recording, "traces"))
     work = f"Correcting {recording.n_neurons:,} neurons × {recording.n_frames:,} frames"
-    check_memory(memory_needed(recording, n_threads), work, _REMEDY)
+    check_memory(needed + _PER_FRAME * recording.n_frames * n_threads, work, _REMEDY)
+
+
+def check_linking(n_spots: int) -> None:
+    check_memory(_PER_SPOT * n_spots, f"Following the neurons through {n_spots:,} spots", _REMEDY)
 
 
 def check_search(recording: Recording, n_rows: int, n_frames: int) -> None:
@@ -30,11 +34,12 @@ def check_search(recording: Recording, n_rows: int, n_frames: int) -> None:
     check_memory(_per_cell(recording) * n_rows * n_frames, work, _REMEDY)
 
 
-def memory_needed(recording: Recording, n_threads: int) -> int:
-    """In bytes, beyond the recording itself, if the tracks join up to neurons with few gaps."""
-    n_samples = int(np.sum(n_known(stored(recording, "traces"), 1)))
-    per_sample = max(_per_cell(recording) + _PER_SAMPLE, _PER_SPOT * has_paths(recording))
-    return per_sample * n_samples + _PER_FRAME * recording.n_frames * n_threads
+def _n_samples(traces: np.ndarray | Sparse) -> int:
+    """An array is judged by some of its frames, as it may be too large to go through."""
+    if isinstance(traces, Sparse):
+        return len(traces.keys)
+    some = traces[:, :: max(traces.shape[1] // _COUNTED_FRAMES, 1)]
+    return int(traces.size * np.isfinite(some).sum(dtype=float) / max(some.size, 1))
 
 
 def _per_cell(recording: Recording) -> int:

@@ -37,7 +37,11 @@ def usable_rows(
     by_content: dict[bytes, list[int]] = {}
     samples, rows = Sparse.of(stored(recording, "traces")), []
     n_infinite, samples = np.isinf(samples.values).sum(), samples.finite()
-    traces, frames = samples.by_row(), samples.holding(samples.frames).by_row()
+    traces, keys, first = (
+        samples.by_row(),
+        samples.holding(samples.keys).by_row(),
+        samples.extents()[0],
+    )
     for row, trace in enumerate(traces):
         if len(trace) < fewest_frames:
             if row not in emptied:
@@ -47,7 +51,7 @@ def usable_rows(
         elif trace.min() == trace.max():
             left_out.setdefault("the trace is constant", []).append(row)
         else:
-            content = trace.tobytes() + frames[row].tobytes()
+            content = trace.tobytes() + (keys[row] - row * recording.n_frames).tobytes()
             by_content.setdefault(hashlib.sha256(content).digest(), []).append(row)
     for copies in by_content.values():
         if len(copies) > 1:
@@ -58,7 +62,7 @@ def usable_rows(
     rows += [copies[0] for copies in by_content.values() if len(copies) == 1]
     if n_infinite:
         notes.append(f"Infinite values ({n_infinite}) were treated as missing, and kept.")
-    rows.sort(key=lambda row: _shape_of(traces[row].astype(float), frames[row][0]))
+    rows.sort(key=lambda row: _shape_of(traces[row].astype(float), first[row]))
     return np.array(rows, int), notes
 
 

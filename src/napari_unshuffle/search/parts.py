@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.compact import MOST_CELLS, Sparse, stored
+from napari_unshuffle.compact import MOST_CELLS, Compact, Sparse, changed, stored
 from napari_unshuffle.correction import Correction, Episode, Stray, with_arrays
 from napari_unshuffle.recording import Recording, per_sample
+from napari_unshuffle.runs import Runs
 from napari_unshuffle.search.capacity import check_search
 from napari_unshuffle.search.strays.stage import find_strays
 from napari_unshuffle.search.swaps.stage import find_swaps
@@ -90,17 +91,25 @@ def strays_by_signal(
     is_followed: bool,
 ) -> list[Stray]:
     """`find_strays`, as the stage between these `shares` of the job."""
-    placed, strays = so_far.placement, list[Stray]()
-    samples = placed.cleaned
-    confidence = samples.holding(stored(so_far, "confidence").at(samples.keys), 1)
-    for part in _in_stages(_parts(samples, rows), workers, shares):
-        at, start = (part.rows, part.frames), part.frames.start
-        cleaned = samples[at]
-        view = Correction(Recording(cleaned), [], confidence[at])
-        view = with_arrays(view, cleaned=cleaned, assignment=placed.assignment[at])
-        found = find_strays(view, np.arange(len(cleaned)), workers, is_followed=is_followed)
+    placed, strays = changed(so_far).placement, list[Stray]()
+    parts, assignment = _parts(placed.cleaned, rows), placed.assignment
+    waiting = [placed.cleaned.cropped(*part) for part in parts]
+    del placed  # a copy's, so that the search has the room
+    for part in _in_stages(parts, workers, shares):
+        view = _view(waiting.pop(0), assignment, stored(so_far, "confidence"), part)
+        found = find_strays(view, np.arange(len(part.rows)), workers, is_followed=is_followed)
+        start = part.frames.start
         strays += [s._replace(first=s.first + start, last=s.last + start) for s in found]
     return strays
+
+
+def _view(cleaned: Sparse, assignment: Runs, confidence: Compact, part: Part) -> Correction:
+    """A part as a correction of its own, but for the assignment, which names the input's tracks."""
+    of_samples = confidence[part.rows[cleaned.rows], cleaned.frames + part.frames.start]
+    sureness = cleaned.holding(of_samples, 1)[:]
+    traces = cleaned[:]
+    view = Correction(Recording(traces), [], sureness)
+    return with_arrays(view, cleaned=traces, assignment=assignment[part.rows, part.frames])
 
 
 def _parts(samples: Sparse, rows: np.ndarray) -> list[Part]:

@@ -119,7 +119,7 @@ class TextTable:
         ]
         done = 0
         for some in (slice(i, i + _LINES_AT_ONCE) for i in range(0, len(lines), _LINES_AT_ONCE)):
-            pieces = []
+            pieces: list[bytes] = []
             for line, owner in zip(
                 starts[lines[some] - 1].tolist(), owners[some].tolist(), strict=True
             ):

@@ -179,8 +179,9 @@ def _cut_at_branches(
     """Return each row's neuron, and the names of the new ones, which follow those in `names`."""
     neurons, mothers = tracked.copy(), list[int]()
     branching = np.flatnonzero(np.isin(tracked, tracked[twice]))
-    for track, own in sorted(pd.Series(branching).groupby(tracked[branching]).indices.items()):
-        rows = branching[own]
+    for _, own in pd.Series(branching).groupby(tracked[branching]):
+        rows = own.to_numpy()
+        track = int(tracked[rows[0]])
         parts = branch_numbers(frames[rows], np.nan_to_num(places[rows]))
         neurons[rows] = np.where(parts, len(names) + len(mothers) + parts - 1, track)
         mothers += [track] * parts.max()

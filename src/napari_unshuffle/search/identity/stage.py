@@ -11,6 +11,7 @@ from napari_unshuffle.placement import stretches
 from napari_unshuffle.recording import Recording, per_sample
 from napari_unshuffle.recording import has_paths as is_placed_per_frame
 from napari_unshuffle.runs import composed
+from napari_unshuffle.search.capacity import check_linking
 from napari_unshuffle.search.identity.cues import channel_cue, crowding, place_cue
 from napari_unshuffle.search.identity.moves import list_moves
 from napari_unshuffle.search.identity.neurons import doubt_strays, settle
@@ -77,6 +78,7 @@ def find_identities(recording: Recording, workers: Workers, *, join: bool) -> Id
     cells = samples.take(rows).keys
     channels = [values.at(cells)[order].astype(float) for values in channels_of(recording, rows)]
     del cells, order
+    check_linking(len(spots.track))
     linkings = _link(spots, channels, places, has_paths, workers)
     if linkings is None:
         return Identities()
@@ -175,4 +177,4 @@ def _has_loose_ends(samples: Sparse) -> bool:
 
 def _in_rows(episodes: list[Episode], rows: np.ndarray) -> list[Episode]:
     row = rows.tolist()
-    return [type(e)(*sorted((row[e.a], row[e.b])), *e[2:]) for e in episodes]
+    return [e._replace(a=min(row[e.a], row[e.b]), b=max(row[e.a], row[e.b])) for e in episodes]
