@@ -105,8 +105,10 @@ def strays_by_signal(
 
 def _view(cleaned: Sparse, assignment: Runs, confidence: Compact, part: Part) -> Correction:
     """A part as a correction of its own, but for the assignment, which names the input's tracks."""
-    of_samples = confidence[part.rows[cleaned.rows], cleaned.frames + part.frames.start]
-    sureness = cleaned.holding(of_samples, 1)[:]
+    shifts = confidence.keys_of(part.rows, part.frames.start) - cleaned.keys_of(
+        range(len(cleaned)), 0
+    )
+    sureness = cleaned.holding(confidence.at(cleaned.keys + shifts.repeat(cleaned.counts)), 1)[:]
     traces = cleaned[:]
     view = Correction(Recording(traces), [], sureness)
     return with_arrays(view, cleaned=traces, assignment=assignment[part.rows, part.frames])
