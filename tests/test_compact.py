@@ -11,6 +11,7 @@ from napari_unshuffle import Correction, InputError, Recording, Review, memory
 from napari_unshuffle.compact import Sparse, changed, stored
 from napari_unshuffle.correction import APPLIED, Episode, Stray, compose
 from napari_unshuffle.io.table.relabel import IdCells
+from napari_unshuffle.layers.rasters import recording_layer
 from napari_unshuffle.runs import composed
 from napari_unshuffle.search.channels import prepare_channels
 from napari_unshuffle.search.measures import channels_of
@@ -91,6 +92,10 @@ def test_arrays_that_do_not_fit_are_refused(monkeypatch):
     cells = Sparse((20_000, 10_000), np.arange(5), np.ones(5))
     correction = Correction(Recording(cells), [], cells)
     assert "20000 × 10000 float64" in repr(correction)
-    for ask in (lambda: correction.cleaned, lambda: Review(correction)):
+    for ask in (
+        lambda: correction.cleaned,
+        lambda: Review(correction),
+        lambda: recording_layer(correction.recording, ""),
+    ):
         with pytest.raises(InputError, match=r"20,000 tracks × 10,000 frames needs.*unshuffle run"):
             ask()

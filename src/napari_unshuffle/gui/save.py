@@ -13,7 +13,7 @@ from napari_unshuffle.errors import InputError
 from napari_unshuffle.gui.job import JobBar
 from napari_unshuffle.gui.save_options import SaveOptions
 from napari_unshuffle.io.atomic import check_free
-from napari_unshuffle.io.write import tracker_notes, write_correction, written_names
+from napari_unshuffle.io.write import long_notes, tracker_notes, write_correction, written_names
 from napari_unshuffle.layers.movie_source import footage_of
 from napari_unshuffle.progress import Progress
 
@@ -83,7 +83,8 @@ class SaveButton(QPushButton):
                 extracted.write_tracking(correction, folder, overwrite=overwrite, progress=progress)
             said = [
                 f"Saved {', '.join(names)} in {folder}.",
-                f"The traces to analyse are cleaned.{formats[0]}.",
+                f"The traces to analyse are {names[0]}.",
+                *long_notes(correction, dff=dff),
                 *(extracted.tracking_notes(correction) if extracted else ()),
                 *tracker_notes(correction, formats),
             ]
