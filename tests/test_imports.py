@@ -11,8 +11,12 @@ PACKAGE = Path(__file__).parents[1] / "src" / "napari_unshuffle"
 # A part may import itself and those on earlier lines.
 LEVELS = [
     {"errors", "progress", "compiled", "deferred", "simd", "colours"},
-    {"recording", "line_fit"},
-    {"neuron_table", "units"},
+    {"memory"},
+    {"compact"},
+    {"runs"},
+    {"recording", "units", "line_fit"},
+    {"placement"},
+    {"neuron_table"},
     {"correction"},
     {"neuron"},
     {"solver"},

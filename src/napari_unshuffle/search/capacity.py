@@ -1,50 +1,48 @@
-"""Refuse at once a job that would run the machine out of memory."""
-
-from contextlib import suppress
-from pathlib import Path
+"""Refuse a job that would run the machine out of memory, as early as that can be known."""
 
 import numpy as np
-import psutil
 
-from napari_unshuffle.errors import InputError
-from napari_unshuffle.recording import Recording
+from napari_unshuffle.compact import Sparse, stored
+from napari_unshuffle.memory import check_memory
+from napari_unshuffle.recording import Recording, has_paths
 
-# Bytes per sample at the peak: five single-precision arrays for the activity, three for each
-# further channel, and a copy of the positions with their running means.
-_ACTIVITY, _CHANNEL, _AXIS = 24, 16, 12
-# Bytes per spot, where positions move: the motion both ways, the cues, the links and their margins.
-_PER_SPOT = 1000
+# Bytes per cell that the signal is searched in: ten single-precision arrays for the activity,
+# four for each further channel, and a copy of the positions with their running means.
+_ACTIVITY, _CHANNEL, _AXIS = 40, 16, 12
+_PER_SPOT = 450  # bytes for the motion both ways, the cues, the links and their margins
 _PER_FRAME = 4000  # bytes in each thread that solves a pair
-_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+_COUNTED_FRAMES = 100  # which tell the share of gaps well enough
+_REMEDY = (
+    "Correct one plane or brain region at a time, close other programs, or use a larger machine."
+)
 
 
 def check_capacity(recording: Recording, n_threads: int) -> None:
-    needed, free = memory_needed(recording, n_threads), _memory_free()
-    if needed > free:
-        raise InputError(
-            f"Correcting {recording.n_neurons:,} neurons × {recording.n_frames:,} frames needs "
-            f"about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB are free. Correct "
-            "one plane or brain region at a time, close other programs, or use a larger machine."
-        )
+    """The least that it can take: the tracks may join up to neurons without a gap."""
+    needed = _per_cell(recording) * _n_samples(stored(recording, "traces"))
+    work = f"Correcting {recording.n_neurons:,} neurons × {recording.n_frames:,} frames"
+    check_memory(needed + _PER_FRAME * recording.n_frames * n_threads, work, _REMEDY)
 
 
-def memory_needed(recording: Recording, n_threads: int) -> int:
-    """In bytes, beyond the recording itself."""
-    per_sample = _ACTIVITY + _CHANNEL * sum(
-        x is not None for x in (recording.reference, recording.sizes)
-    )
-    needed = _PER_FRAME * recording.n_frames * n_threads
-    if recording.positions is not None and recording.positions.ndim == 3:
-        per_sample += _AXIS * recording.positions.shape[2]
-        needed += _PER_SPOT * int(np.isfinite(recording.traces).sum())
-    return int(needed + per_sample * recording.traces.size)
+def check_linking(n_spots: int) -> None:
+    check_memory(_PER_SPOT * n_spots, f"Following the neurons through {n_spots:,} spots", _REMEDY)
 
 
-def _memory_free() -> int:
-    process, free = psutil.Process(), psutil.virtual_memory().available
-    used = process.memory_info()
-    with suppress(OSError, ValueError):  # no container, or the limit is "max"
-        free = min(free, int(_CONTAINER_LIMIT.read_text()) - used.rss)
-    if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        free = min(free, limit - used.vms)
-    return max(free, 0)
+def check_search(recording: Recording, n_rows: int, n_frames: int) -> None:
+    """How many rows the joins leave is known only once they are made."""
+    work = f"Searching {n_rows:,} traces × {n_frames:,} frames"
+    check_memory(_per_cell(recording) * n_rows * n_frames, work, _REMEDY)
+
+
+def _n_samples(traces: np.ndarray | Sparse) -> int:
+    """An array is judged by some of its frames, as it may be too large to go through."""
+    if isinstance(traces, Sparse):
+        return len(traces.keys)
+    some = traces[:, :: max(traces.shape[1] // _COUNTED_FRAMES, 1)]
+    return int(traces.size * np.isfinite(some).sum(dtype=float) / max(some.size, 1))
+
+
+def _per_cell(recording: Recording) -> int:
+    n_channels = sum(stored(recording, name) is not None for name in ("reference", "sizes"))
+    n_axes = stored(recording, "positions").shape[2] if has_paths(recording) else 0
+    return _ACTIVITY + _CHANNEL * n_channels + _AXIS * n_axes
