@@ -13,8 +13,7 @@ from napari_unshuffle.correction import APPLIED, Episode, Stray, compose
 from napari_unshuffle.io.table.relabel import IdCells
 from napari_unshuffle.layers.rasters import recording_layer
 from napari_unshuffle.runs import composed
-from napari_unshuffle.search.channels import prepare_channels
-from napari_unshuffle.search.measures import channels_of
+from napari_unshuffle.search.channels import channels_of, prepare_channels
 from napari_unshuffle.units import conversions, normalisation_of
 
 SHAPE = 9, 40
@@ -70,11 +69,8 @@ def test_samples_are_converted_as_in_dense_traces(dff, correction_of):
     assert_array_equal(compact.cleaned, Review(dense).correction.cleaned)
 
 
-def test_the_links_and_the_swaps_are_judged_on_the_same_channels(rng):
-    shared = with_gaps(rng)
-    recording = Recording(shared * with_gaps(rng), reference=shared, sizes=with_gaps(rng))
-    recording.traces[np.isnan(shared) & (rng.random(SHAPE) < 0.5)] = 2.0
-    rows = np.array([7, 0, 3, 4, 1])
+def test_a_channel_is_prepared_alike_by_samples_and_as_an_array(rng):
+    recording, rows = Recording(with_gaps(rng)), np.array([7, 0, 3, 4, 1])
     ours = [values[:] for values in channels_of(recording, rows)]
     np.testing.assert_allclose(ours, prepare_channels(recording, rows), atol=1e-4)
 

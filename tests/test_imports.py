@@ -10,8 +10,8 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "src" / "napari_unshuffle"
 # A part may import itself and those on earlier lines.
 LEVELS = [
-    {"errors", "progress", "compiled", "deferred", "simd", "colours"},
-    {"memory"},
+    {"errors", "progress", "compiled", "deferred", "colours"},
+    {"memory", "simd"},
     {"compact"},
     {"runs"},
     {"recording", "units", "line_fit"},

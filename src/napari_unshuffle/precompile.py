@@ -11,6 +11,7 @@ from contextlib import ExitStack, suppress
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
 import psutil
 from platformdirs import user_cache_path
 
@@ -32,7 +33,10 @@ _LOWEST_PRIORITY = getattr(psutil, "IDLE_PRIORITY_CLASS", 19)  # the former is W
 
 
 def search_traces() -> None:
-    pipeline.unshuffle(read_recording(sample_path("traces.csv")), threads=1)
+    traces = read_recording(sample_path("traces.csv")).traces
+    z_scores = (traces - np.nanmean(traces, 1)[:, None]) / np.nanstd(traces, 1)[:, None]
+    for values in (traces, z_scores):
+        pipeline.unshuffle(values, threads=1)
 
 
 def follow_positions() -> None:

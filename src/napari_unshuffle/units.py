@@ -11,7 +11,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
+import scipy
 
 _MOST_INSPECTED = 200  # rows; all are normalised alike
 _FEWEST_SAMPLES = 20
@@ -181,7 +181,7 @@ class Converter:
             for pair, own in passages.items():
                 levels[pair] += own.tobytes()
         links: dict[int, dict[int, Line]] = defaultdict(dict)
-        groups = DisjointSet(track for pair in levels for track in pair)
+        groups = scipy.cluster.hierarchy.DisjointSet(track for pair in levels for track in pair)
         for (a, b), both in sorted(levels.items(), key=lambda item: -len(item[1])):
             if groups.merge(a, b):
                 links[a][b] = self._fit(a, b, both)

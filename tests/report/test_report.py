@@ -38,7 +38,7 @@ def test_the_page_stands_alone_and_names_are_only_text(correction_of, tmp_path):
     images = [attributes for tag, attributes in page.tags if tag == "img"]
     assert [set(image) for image in images] == [{"alt", "src"}] * 2
     for image in images:
-        assert b64decode(image["src"].removeprefix("data:image/png;base64,"))[1:4] == b"PNG"
+        assert b64decode(image["src"].removeprefix("data:image/svg+xml;base64,"))[:4] == b"<svg"
     for text in (*NAMES, "<i>note", "20 of 200 samples", "at least 0.85", "1 of 3", "Koka"):
         assert text in page.text
 

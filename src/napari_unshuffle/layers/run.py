@@ -14,6 +14,7 @@ from napari_unshuffle.layers.source import Source
 from napari_unshuffle.movies.formats.period import find_period
 from napari_unshuffle.movies.formats.stack import Frames
 from napari_unshuffle.movies.movie import Movie
+from napari_unshuffle.precompile import wait_until_compiled
 from napari_unshuffle.progress import Progress, part_of
 from napari_unshuffle.review.autosave import Kept
 from napari_unshuffle.review.carry import reopened
@@ -60,6 +61,7 @@ def correct_source(
         misfit = footage.misfit_warning(part_of(progress, share, share))
         if warning := f"{_turns_warning(footage.movie)} {misfit}".strip():
             return Doubt(warning, "Correct anyway")
+    wait_until_compiled(recording, part_of(progress, share, share))
     run = unshuffle(recording, **settings, progress=part_of(progress, share, SEARCHED))
     return _outcome(Start(run), source, on_show, progress)
 
@@ -86,6 +88,7 @@ def reopen_review(
     recording = source.read(part_of(progress, 0, MEASURED if is_confirmed else SEARCHED))
     check_room_to_review(recording)
     if is_confirmed:
+        wait_until_compiled(recording, part_of(progress, MEASURED, MEASURED))
         searching = part_of(progress, MEASURED, SEARCHED)
         start = Start(*reopened(path, recording, changed_data=True, progress=searching))
         return _outcome(start, source, on_show, progress)
@@ -106,6 +109,7 @@ def validate_source(source: Source, min_confidence: float, progress: Progress) -
     """Measure, validate, and return the verdict in words."""
     share = MEASURED if source.time_axis else 0
     recording = source.read(part_of(progress, 0, share))
+    wait_until_compiled(recording, part_of(progress, share, share))
     rest = part_of(progress, share, 1)
     return validate(recording, min_confidence=min_confidence, progress=rest).summary
 

@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from napari_unshuffle.compiled import inner
-from napari_unshuffle.simd import combine, copy, dot, scratch
+from napari_unshuffle.simd.rows import combine, copy, dot, scratch
 
 N_SHARED = 3  # time courses: the few that a short stretch can learn its loadings on
 LEVEL, VELOCITY, TRANSIENT = range(3)

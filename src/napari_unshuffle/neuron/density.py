@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from napari_unshuffle.compiled import inner, kernel
-from napari_unshuffle.neuron.quads import WIDTH, load, quad, store, total
+from napari_unshuffle.simd.quads import WIDTH, load, quad, store, total
 
 _CELLS = 256
 _KNEE = 4.0  # The table is fine within this many noise scales, and ever coarser beyond.

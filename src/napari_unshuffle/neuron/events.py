@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d, uniform_filter1d
-from scipy.optimize import minimize_scalar
+import scipy
 
 from napari_unshuffle.compiled import kernel
 
@@ -31,7 +30,9 @@ def estimate_half_life(trace: np.ndarray) -> float:
         )
 
     bounds = np.log([_SHORTEST_HALF_LIFE, len(trace) / 4])
-    return float(np.exp(minimize_scalar(cost, bounds=bounds, options={"xatol": 0.02}).x))
+    return float(
+        np.exp(scipy.optimize.minimize_scalar(cost, bounds=bounds, options={"xatol": 0.02}).x)
+    )
 
 
 def find_events(trace: np.ndarray, half_life: float) -> Events:
@@ -39,12 +40,12 @@ def find_events(trace: np.ndarray, half_life: float) -> Events:
     trace = _filled(trace)
     half_life = max(half_life, _SHORTEST_HALF_LIFE)
     span, noise = max(int(_BASELINE_HALF_LIVES * half_life), 50), _noise(trace)
-    lowest = minimum_filter1d(uniform_filter1d(trace, span // 10), span)
-    baseline = uniform_filter1d(lowest, span)
+    lowest = scipy.ndimage.minimum_filter1d(scipy.ndimage.uniform_filter1d(trace, span // 10), span)
+    baseline = scipy.ndimage.uniform_filter1d(lowest, span)
     decay = 0.5 ** (1 / half_life)
     for _ in range(3):
         calcium = _pool(trace - baseline, decay, (_EVENT_SIZE * noise) ** 2)
-        baseline = baseline + uniform_filter1d(trace - baseline - calcium, span)
+        baseline = baseline + scipy.ndimage.uniform_filter1d(trace - baseline - calcium, span)
     amplitudes = calcium - decay * np.concatenate([calcium[:1] / decay, calcium[:-1]])
     return Events(baseline + calcium, np.where(amplitudes > 1e-6 * noise, amplitudes, 0.0))
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_unshuffle.compiled import inner
-from napari_unshuffle.neuron.quads import anywhere, like, load, where
+from napari_unshuffle.simd.quads import anywhere, like, load, where
 
 # Three exact samples hold a rise and a decay. Two running means, each about six times longer
 # than the step before, average out the noise and follow the drift.

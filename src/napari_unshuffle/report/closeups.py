@@ -5,7 +5,7 @@ from html import escape
 from io import BytesIO
 
 import numpy as np
-from matplotlib.image import imsave
+from PIL import Image
 
 from napari_unshuffle.colours import neuron_colours
 from napari_unshuffle.correction import Correction
@@ -73,5 +73,5 @@ def _picture(strip: Strip, crops: np.ndarray, description: str) -> str:
         gap = _GAP * (3 if frame < strip.seam.frame <= following else 1)
         pieces += [crop, np.full((_SIZE, gap, 3), 255, np.uint8)]
     png = BytesIO()
-    imsave(png, np.hstack(pieces[:-1]), format="png")
+    Image.fromarray(np.hstack(pieces[:-1])).save(png, "PNG")
     return image(png.getvalue(), f"Close-ups {description}")

@@ -21,7 +21,8 @@ def table(titles: Sequence[str], rows: Sequence[Sequence[object]], whole: str = 
     return text
 
 
-def image(png: bytes, description: str) -> str:
-    return (
-        f'<img alt="{escape(description)}" src="data:image/png;base64,{b64encode(png).decode()}">'
-    )
+def image(picture: bytes, description: str) -> str:
+    """`picture` is the content of an SVG or a PNG file."""
+    kind = "svg+xml" if picture.startswith(b"<svg") else "png"
+    source = f"data:image/{kind};base64,{b64encode(picture).decode()}"
+    return f'<img alt="{escape(description)}" src="{source}">'

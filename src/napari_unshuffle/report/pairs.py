@@ -108,13 +108,13 @@ def _section(correction: Correction, pair: _Pair, before: Correction, after: Cor
         (e.first, e.last, f"{e.confidence:.2f}", e.status, decider)
         for e, decider in zip(pair.swaps, pair.deciders, strict=True)
     )
-    png = draw_pair(
+    svg = draw_pair(
         correction.recording, _traces(before, pair.rows), _traces(after, pair.rows), pair.swaps
     )
     titles = ["First frame", "Last frame", "Confidence", "Status", "Decided by"]
     return (
         f"<section><h3>{' and '.join(coloured)}</h3>"
-        f"{image(png, ' and '.join(names) + ', before and after')}"
+        f"{image(svg, ' and '.join(names) + ', before and after')}"
         f"{_conversions(after, pair.rows)}"
         f"<details><summary>{counted(len(lines), 'swap')}</summary>"
         f"{table(titles, lines, 'swaps.csv')}</details></section>"

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
+import scipy
 
 from napari_unshuffle.correction import APPLIED, JOIN, SOLVER, SPLIT, STRAY, SWAP, runs
 from napari_unshuffle.review import edits
@@ -22,7 +22,7 @@ def cases_of(entries: Mapping[int, Entry], n_frames: int) -> dict[int, Case]:
         if entry.kind == SWAP and entry.found_by == SOLVER:
             for row in entry.pair:
                 by_row[row].append((entry.first, key))
-    linked = DisjointSet()
+    linked = scipy.cluster.hierarchy.DisjointSet()
     for swaps in by_row.values():
         ongoing: list[int] = []
         for first, key in sorted(swaps):

@@ -1,15 +1,18 @@
 """What the search is given: the activity, the channels that swap with it, and the positions."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from napari_unshuffle.compact import Sparse, stored
 from napari_unshuffle.neuron.trace_model import centre_and_spread, standardised
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.units import Normalisation, normalisation_of
 
 _MOST_SAMPLED = 100  # neurons; the link between two channels is a property of the set-up
-_MOSTLY = 0.99
+_MOSTLY = 0.99  # of raw values are positive
+_WILDEST = 1e6  # spreads: clipping tames fill values
 
 
 def prepare_channels(
@@ -19,21 +22,29 @@ def prepare_channels(
 
     `check` is called between steps, and may raise to cancel.
     """
-    channels = [recording.traces]
-    for values in (recording.reference, recording.sizes):
-        # Values that never change, like the sizes of fixed regions, took no part in a swap.
-        if values is not None and (np.fmax.reduce(values, 1) > np.fmin.reduce(values, 1)).any():
-            channels.append(values)
-    if len(channels) == 1:
-        return [standardised(recording.traces, np.float32, rows)]
-    channels = [values[rows] for values in channels]
+    if all(stored(recording, name) is None for name in ("reference", "sizes")):
+        return [standardised(recording.traces, np.float32, rows)]  # with no copy on the way
+    return [values[:] for values in channels_of(recording, rows, check)]
+
+
+def channels_of(
+    recording: Recording, rows: np.ndarray, check: Callable[[], None] = lambda: None
+) -> list[Sparse]:
+    """`prepare_channels` by samples, for tracks that are too many for a dense array."""
+    channels = [Sparse.of(stored(recording, "traces")).take(rows)]
+    for name in ("reference", "sizes"):
+        check()
+        # Values that never change, like the sizes of fixed regions, tell nothing.
+        if (held := stored(recording, name)) is not None and _changes(values := Sparse.of(held)):
+            channels.append(values.take(rows))
+    channels = [c.holding(c.values + 0.0) if c.dtype.kind != "f" else c for c in channels]
     for later in reversed(range(1, len(channels))):
         for earlier in range(later):
             check()
             channels[earlier] = _without_shared_noise(channels[earlier], channels[later])
     for index, values in enumerate(channels):
         check()
-        channels[index] = standardised(values, np.float32)
+        channels[index] = _standardised(values)
     return channels
 
 
@@ -63,30 +74,43 @@ def prepare_positions(recording: Recording, rows: np.ndarray) -> np.ndarray | No
     return positions if moves else places
 
 
-def _without_shared_noise(values: np.ndarray, other: np.ndarray) -> np.ndarray:
+def _changes(values: Sparse) -> bool:
+    known = values.known()
+    return bool(np.any((known.values[1:] != known.values[:-1]) & (np.diff(known.rows) == 0)))
+
+
+def _without_shared_noise(values: Sparse, other: Sparse) -> Sparse:
     """Divide by the power of `other` that cancels the noise that the two have in common.
 
     A misplaced region dims both channels at once, and would count as two signs of a swap. Each
     sample is changed by the same rule, so a swap remains an exchange. Only raw values can be
     treated so; a ΔF/F or a z-score is left as it is.
     """
-    some = slice(None, None, -(-len(values) // _MOST_SAMPLED))
-    if any((x[some] > 0).sum() < _MOSTLY * np.isfinite(x[some]).sum() for x in (values, other)):
+    sampled = [x[:: -(-len(values) // _MOST_SAMPLED)] for x in (values, other)]
+    if any((x > 0).sum() < _MOSTLY * np.isfinite(x).sum() for x in sampled):
         return values
     with np.errstate(all="ignore"):
-        steps = [np.diff(np.log(x[some], dtype=float)) for x in (values, other)]
+        steps = [np.diff(np.log(x, dtype=float)) for x in sampled]
         known = np.isfinite(steps[0] + steps[1])
         own, others = (np.where(known, x, 0.0) for x in steps)
         # Weighing by the sign alone keeps a few large steps, such as swaps, from ruling the slope.
         slopes = (own * np.sign(others)).sum(axis=1) / np.abs(others).sum(axis=1)
         slopes = slopes[np.isfinite(slopes)]
         power = np.median(slopes).clip(-1, 1) if len(slopes) else 0.0
-    result = np.empty(values.shape)
-    for trace, shared, out in zip(values, other, result, strict=True):
-        with np.errstate(all="ignore"):
-            factor = np.where(shared > 0, shared, np.nan) ** power
-        # Where `other` is missing, the neuron's usual value of it stands in.
-        known = np.sort(factor[~np.isnan(factor)])
-        usual = known[len(known) // 2] if len(known) else 1.0
-        out[:] = trace / np.where(np.isfinite(factor), factor, usual)
-    return result
+        factors = other.holding(np.where(other.values > 0, other.values, np.nan) ** power)
+    factor = factors.at(values.keys)
+    # Where `other` is missing, the track's usual value of it stands in.
+    lacking, by_track = np.flatnonzero(~np.isfinite(factor)), factors.known().by_row()
+    tracks, track = np.unique(values.keys[lacking] // values.shape[1], return_inverse=True)
+    usual = [np.sort(x)[len(x) // 2] if len(x := by_track[each]) else 1.0 for each in tracks]
+    factor[lacking] = np.nan_to_num(usual)[track]
+    return values.holding(values.values / factor)
+
+
+def _standardised(values: Sparse) -> Sparse:
+    values = values.finite()
+    traces: Any = values.by_row()  # gaps play no part
+    centre, spread = centre_and_spread(traces)
+    scaled = (values.values.astype(float) - centre) / spread
+    # Rounding makes the last bits independent of the input's units.
+    return values.holding(scaled.clip(-_WILDEST, _WILDEST).astype(np.float32))

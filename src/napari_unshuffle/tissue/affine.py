@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from napari_unshuffle.compiled import inner, kernel
-from napari_unshuffle.tissue.lanes import N_LANES, any_at_most, at_most, lanes, load, root, store
+from napari_unshuffle.simd.octets import N_LANES, any_at_most, at_most, load, octet, root, store
 from napari_unshuffle.tissue.nearest import first_from, sort_along
 
 CROWD = 6  # from this many neurons on, a median is not ruled by one swapped pair
@@ -120,7 +120,7 @@ def _gather(
             radius = math.sqrt(own[_REACH, lane]) * 1.001
             lowest = min(lowest, own[_X, lane] - radius)
             highest = max(highest, own[_X, lane] + radius)
-        reach, n_inside, n_near = load(own[_REACH]), lanes(0), 0
+        reach, n_inside, n_near = load(own[_REACH]), octet(0), 0
         for column in range(first_from(along, lowest), first_from(along, highest)):
             dx, dy, dz = linked[_X, column] - x, linked[_Y, column] - y, linked[_Z, column] - z
             square = store(near[n_near, _SQUARE], dx * dx + dy * dy + dz * dz)
@@ -138,7 +138,7 @@ def _narrow(near: np.ndarray, n_near: int, own: np.ndarray, count: int) -> float
     high = load(own[_REACH])
     step = high
     for _ in range(_HALVINGS):
-        step, n_inside = step * 0.5, lanes(0)
+        step, n_inside = step * 0.5, octet(0)
         for index in range(n_near):
             n_inside += at_most(load(near[index, _SQUARE]), high - step)
         high -= step * at_most(count, n_inside)
@@ -180,7 +180,7 @@ def _fit(
     for turn in range(_ROUNDS):
         for term in range(1 + n_axes):
             _sum_products(near, n_near, term, fit[term])
-        total, scatter = load(fit[_ONE, _ONE]), lanes(0)
+        total, scatter = load(fit[_ONE, _ONE]), octet(0)
         _solve(fit, own, _STIFFNESS / count, n_axes)
         for axis in range(n_axes):
             mean, x, y = fit[_ONE, _STEP + axis], fit[_X, _STEP + axis], fit[_Y, _STEP + axis]
@@ -190,7 +190,7 @@ def _fit(
                 row = near[index]
                 slope = per_x * load(row[_X]) + per_y * load(row[_Y]) + per_z * load(row[_Z])
                 miss = load(row[_STEP + axis]) - at_spot - slope
-                store(row[_ERROR], miss * miss + (load(row[_ERROR]) if axis else lanes(0)))
+                store(row[_ERROR], miss * miss + (load(row[_ERROR]) if axis else octet(0)))
         for index in range(n_near):
             scatter += load(near[index, _WEIGHT]) * root(load(near[index, _ERROR]))
         scatter = (scatter / total) * (scatter / total) / n_axes + _TINY
@@ -204,7 +204,7 @@ def _fit(
 @inner
 def _sum_products(near: np.ndarray, n_near: int, term: int, out: np.ndarray) -> None:
     """One row of the normal equations. The sums are spelled out to keep them in registers."""
-    one = x = y = z = u = v = w = lanes(0)
+    one = x = y = z = u = v = w = octet(0)
     for index in range(n_near):
         row = near[index]
         weight = load(row[_WEIGHT]) * load(row[term])

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy.sparse import coo_array
-from scipy.spatial import KDTree
 
 from napari_unshuffle.neuron.medians import median_in_place
 from napari_unshuffle.solver.default.decode import CLEAR_LEAP, Guide
@@ -124,7 +124,9 @@ def _nearest(places: np.ndarray) -> tuple[np.ndarray, float] | None:
     rows = np.flatnonzero(np.isfinite(places).all(axis=1))
     if len(rows) < 2:
         return None
-    distance, nearest = KDTree(places[rows]).query(places[rows], min(_NEAREST + 1, len(rows)))
+    distance, nearest = scipy.spatial.KDTree(places[rows]).query(
+        places[rows], min(_NEAREST + 1, len(rows))
+    )
     pairs = np.array([np.repeat(rows, nearest.shape[1]), rows[nearest.ravel()]])
     return pairs, median_in_place(distance[:, 1].copy(), len(rows))
 

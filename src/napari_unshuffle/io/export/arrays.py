@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
-from scipy.io import savemat
+import scipy
 
+from napari_unshuffle.deferred import h5py
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.recording import Recording
 
@@ -25,7 +25,7 @@ def write_mat(recording: Recording, path: Path) -> None:
     if max(array.nbytes for array in arrays.values()) >= MAX_MAT_BYTES:
         raise InputError("A MAT file holds at most 2 GB an array. Write HDF5, which MATLAB reads.")
     # A cell array, since a character matrix pads the shorter names.
-    savemat(path, arrays | {"names": arrays["names"].astype(object)}, appendmat=False)
+    scipy.io.savemat(path, arrays | {"names": arrays["names"].astype(object)}, appendmat=False)
 
 
 def write_hdf5(recording: Recording, path: Path) -> None:

@@ -1,8 +1,7 @@
 """Cut the tracks of a table where they branch. It has no links, so positions must tell."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
+import scipy
 
 
 def branch_numbers(frames: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -15,8 +14,8 @@ def branch_numbers(frames: np.ndarray, places: np.ndarray) -> np.ndarray:
     for spots in np.split(order, np.flatnonzero(np.diff(frames[order])) + 1):
         is_new = np.ones(len(spots), bool)
         if len(previous):
-            distances = cdist(places[previous], places[spots], "sqeuclidean")
-            earlier, later = linear_sum_assignment(distances)
+            distances = scipy.spatial.distance.cdist(places[previous], places[spots], "sqeuclidean")
+            earlier, later = scipy.optimize.linear_sum_assignment(distances)
             mothers = np.delete(distances, later, axis=1).argmin(axis=0)
             goes_on = ~np.isin(earlier, mothers)
             numbers[spots[later[goes_on]]] = numbers[previous[earlier[goes_on]]]

@@ -12,6 +12,7 @@ from napari_unshuffle.recording import Recording, per_sample
 from napari_unshuffle.recording import has_paths as is_placed_per_frame
 from napari_unshuffle.runs import composed
 from napari_unshuffle.search.capacity import check_linking
+from napari_unshuffle.search.channels import channels_of
 from napari_unshuffle.search.identity.cues import channel_cue, crowding, place_cue
 from napari_unshuffle.search.identity.moves import list_moves
 from napari_unshuffle.search.identity.neurons import doubt_strays, settle
@@ -20,7 +21,6 @@ from napari_unshuffle.search.identity.rows import assign_rows
 from napari_unshuffle.search.identity.scene import SceneLearner
 from napari_unshuffle.search.identity.suggestions import suggest_exchanges, suggest_strays
 from napari_unshuffle.search.inspection import usable_rows
-from napari_unshuffle.search.measures import channels_of
 from napari_unshuffle.search.workers import Workers
 from napari_unshuffle.tissue.spots import NONE, Spots, links_of
 
@@ -76,7 +76,9 @@ def find_identities(recording: Recording, workers: Workers, *, join: bool) -> Id
     workers.begin_stage(until=SHARE_OF_JOB)
     workers.report(0.0, "Measuring the tissue's motion (the first run also compiles)")
     cells = samples.take(rows).keys
-    channels = [values.at(cells)[order].astype(float) for values in channels_of(recording, rows)]
+    channels = [
+        c.at(cells)[order].astype(float) for c in channels_of(recording, rows, workers.check)
+    ]
     del cells, order
     check_linking(len(spots.track))
     linkings = _link(spots, channels, places, has_paths, workers)

@@ -5,7 +5,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, is_moved, runs
 from napari_unshuffle.search.confidence import WORTH_SUGGESTING, Curve
@@ -87,7 +87,7 @@ def _name_by_majority(source: np.ndarray, certainty: np.ndarray) -> None:
     if (moved.sum(axis=1) <= n_frames / 2).all():
         return
     counts = np.array([np.bincount(source[row], minlength=n_neurons)[rows] for row in rows])
-    names = rows[linear_sum_assignment(counts, maximize=True)[1]]
+    names = rows[scipy.optimize.linear_sum_assignment(counts, maximize=True)[1]]
     for row in rows[names != rows]:  # What did not move now does, on the strength of what did.
         np.minimum(certainty[row], certainty[row, moved[row]].mean(), out=certainty[row])
     source[names], certainty[names] = source[rows], certainty[rows]

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_unshuffle.compiled import inner, kernel
-from napari_unshuffle.neuron.quads import (
+from napari_unshuffle.neuron.trace_model import TraceModel
+from napari_unshuffle.simd.quads import (
     WIDTH,
     Quad,
     evens,
@@ -25,9 +26,8 @@ from napari_unshuffle.neuron.quads import (
     store,
     where,
 )
-from napari_unshuffle.neuron.trace_model import TraceModel
-from napari_unshuffle.solver.default import lanes
-from napari_unshuffle.solver.default.lanes import GROUPS, STATES
+from napari_unshuffle.solver.default import hypotheses
+from napari_unshuffle.solver.default.hypotheses import GROUPS, STATES
 
 # In a state, bit 0: this frame is swapped; bit 1: the last one was; bit 2: the slow chain is on.
 _STAY, _FAST, _SLOW = range(3)  # the moves from a state: which chain switches
@@ -105,7 +105,7 @@ def _filter(
     by_channel = len(channels), 2, -1
     return _forward(
         np.ascontiguousarray(channels),
-        lanes.prepare(parameters.reshape(by_channel)),
+        hypotheses.prepare(parameters.reshape(by_channel)),
         density.reshape(len(channels), -1),
         offsets.reshape(by_channel),
         unrest,
@@ -170,7 +170,7 @@ def _forward(
             first, second = offsets[channel, 0, t], offsets[channel, 1, t]
             samples, offset = _samples(channels, channel, t), quad(first, first, second, second)
             rows, tables = workspace[channel], density[channel]
-            lanes.weigh(rows, tables, n_groups, samples, offset, unrest[t], fits)
+            hypotheses.weigh(rows, tables, n_groups, samples, offset, unrest[t], fits)
         for group in range(n_groups):
             same, switched = load(fits, 2 * group), load(fits, 2 * group + 1)
             is_fast = (quad(0.0, 1.0, 0.0, 1.0) if group < 2 else quad(1.0, 0.0, 1.0, 0.0)) > 0.0
@@ -241,13 +241,13 @@ def _hand_on(
     for channel in range(len(workspace)):
         rows = workspace[channel]
         for group in range(0, n_groups, 2):
-            lanes.inherit(rows, group, weights)
+            hypotheses.inherit(rows, group, weights)
         for group in range(1, n_groups - 1):
             source = ~group & 2
             first, second = _across(moves, source), _across(moves, source + 1)
-            lanes.inherit_across(rows, group, source, first, second, weights)
+            hypotheses.inherit_across(rows, group, source, first, second, weights)
         for group in range(n_groups):
-            lanes.advance(rows, group, _samples(channels, channel, t))
+            hypotheses.advance(rows, group, _samples(channels, channel, t))
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 from napari_unshuffle.compiled import inner, kernel
 from napari_unshuffle.neuron import memory as mem
 from napari_unshuffle.neuron.density import TABLE_SIZE, place_in_table
-from napari_unshuffle.neuron.quads import (
+from napari_unshuffle.simd.quads import (
     WIDTH,
     Quad,
     anywhere,

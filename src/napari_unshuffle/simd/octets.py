@@ -1,6 +1,6 @@
 """Eight single-precision numbers that kernels compute with at once, as they would with one.
 
-`+ - * /` take lanes, or lanes and a number. Rows that are loaded or stored must be contiguous
+`+ - * /` take two octets, or one and a number. Rows that are loaded or stored must be contiguous
 float32 and `N_LANES` long; their length is not checked.
 """
 
@@ -26,13 +26,13 @@ _OPERATORS = {
 }
 
 
-class _LanesType(types.Type):
+class _OctetType(types.Type):
     def __init__(self) -> None:
-        super().__init__("Lanes")
+        super().__init__("Octet")
 
 
-_LANES = _LanesType()
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_OCTET = _OctetType()
+register_model(_OctetType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
 def _as_vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
@@ -42,7 +42,7 @@ def _as_vectors(context: Any, builder: Any, signature: Any, values: Any) -> list
         if kind == _ROW:
             data = context.make_array(kind)(context, builder, value).data
             vectors.append(builder.bitcast(data, _VECTOR.as_pointer()))
-        elif kind == _LANES:
+        elif kind == _OCTET:
             vectors.append(value)
         else:
             single = context.cast(builder, value, kind, types.float32)
@@ -63,8 +63,8 @@ def _define_operator(symbol: Callable[..., Any], name: str) -> None:
     def emit(builder: Any, a: Any, b: Any) -> Any:
         return getattr(builder, name)(a, b, flags=("contract",))
 
-    type_callable(symbol)(lambda _: lambda a, b: _LANES if _LANES in (a, b) else None)
-    for kinds in ((_LANES, _LANES), (_LANES, types.Number), (types.Number, _LANES)):
+    type_callable(symbol)(lambda _: lambda a, b: _OCTET if _OCTET in (a, b) else None)
+    for kinds in ((_OCTET, _OCTET), (_OCTET, types.Number), (types.Number, _OCTET)):
         lower_builtin(symbol, *kinds)(_lowering(emit))
 
 
@@ -74,13 +74,13 @@ for _name, _symbols in _OPERATORS.items():
 
 
 @instruction
-def lanes(typing: Any, number: Any) -> Any:
-    return _LANES(number), _lowering(lambda _, vector: vector)
+def octet(typing: Any, number: Any) -> Any:
+    return _OCTET(number), _lowering(lambda _, vector: vector)
 
 
 @instruction
 def load(typing: Any, row: Any) -> Any:
-    return _LANES(_ROW), _lowering(lambda builder, address: builder.load(address, align=4))
+    return _OCTET(_ROW), _lowering(lambda builder, address: builder.load(address, align=4))
 
 
 @instruction
@@ -89,7 +89,7 @@ def store(typing: Any, row: Any, x: Any) -> Any:
         builder.store(vector, address, align=4)
         return vector
 
-    return _LANES(_ROW, x), _lowering(emit)
+    return _OCTET(_ROW, x), _lowering(emit)
 
 
 @instruction
@@ -100,7 +100,7 @@ def at_most(typing: Any, x: Any, y: Any) -> Any:
         ones = _VECTOR([1.0] * N_LANES)
         return builder.select(builder.fcmp_ordered("<=", a, b), ones, _VECTOR(None))
 
-    return _LANES(x, y), _lowering(emit)
+    return _OCTET(x, y), _lowering(emit)
 
 
 @instruction
@@ -118,4 +118,4 @@ def root(typing: Any, x: Any) -> Any:
         kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{N_LANES}f32"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [vector])
 
-    return _LANES(x), _lowering(emit)
+    return _OCTET(x), _lowering(emit)

@@ -1,26 +1,17 @@
-"""Arithmetic on rows of six numbers, for kernels, in the processor's vector instructions.
+"""Rows of six numbers. They must be contiguous float64, and their length is not checked."""
 
-The compiler leaves loops this short as single steps, which is several times slower. Rows must be
-contiguous float64, and their length is not checked.
-"""
-
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+from napari_unshuffle.simd import instruction
 
 WIDTH = 6
 _ROW = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
 _FREE_ORDER = ("reassoc", "contract")
-
-
-def instruction(definition: Callable[..., Any]) -> Callable[..., Any]:
-    """Kernels call the result without the definition's first argument."""
-    return intrinsic(prefer_literal=True)(definition)
 
 
 @instruction

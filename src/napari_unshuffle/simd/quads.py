@@ -11,9 +11,10 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from napari_unshuffle.compiled import inner
+from napari_unshuffle.simd import instruction
 
 Quad: TypeAlias = Any  # exists only in compiled code
 WIDTH = 4
@@ -92,12 +93,7 @@ def _absolute(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
 
-def _instruction(definition: Callable[..., Any]) -> Callable[..., Any]:
-    """Kernels call the result without the definition's first argument."""
-    return intrinsic(definition)
-
-
-@_instruction
+@instruction
 def quad(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         result = _NUMBERS(None)
@@ -108,7 +104,7 @@ def quad(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     return _QUAD(*[types.float64] * WIDTH), generate
 
 
-@_instruction
+@instruction
 def like(typing: Any, other: Any, value: Any) -> Any:
     """`value`, as a quad if `other` is one."""
 
@@ -118,7 +114,7 @@ def like(typing: Any, other: Any, value: Any) -> Any:
     return (_QUAD if other == _QUAD else value)(other, value), generate
 
 
-@_instruction
+@instruction
 def lane(typing: Any, values: Any, place: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.extract_element(*arguments)
@@ -126,7 +122,7 @@ def lane(typing: Any, values: Any, place: Any) -> Any:
     return types.float64(_QUAD, types.intp), generate
 
 
-@_instruction
+@instruction
 def where(typing: Any, flags: Any, a: Any, b: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if flags != _FLAGS:
@@ -138,7 +134,7 @@ def where(typing: Any, flags: Any, a: Any, b: Any) -> Any:
     return _QUAD(flags, a, b) if flags == _FLAGS else of_floats, generate
 
 
-@_instruction
+@instruction
 def anywhere(typing: Any, flags: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if flags != _FLAGS:
@@ -157,7 +153,7 @@ def _rearranging(*order: int) -> Callable[..., Any]:
 
         return _QUAD(_QUAD, _QUAD), generate
 
-    return _instruction(rearrange)
+    return instruction(rearrange)
 
 
 evens, odds = _rearranging(0, 4, 2, 6), _rearranging(1, 5, 3, 7)
@@ -182,7 +178,7 @@ def _row(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
     return _address(context, builder, kind, array, builder.mul(index, index.type(WIDTH)), WIDTH)
 
 
-@_instruction
+@instruction
 def load(typing: Any, array: Any, index: Any) -> Any:
     """``array[index]``: a quad from (rows, 4), or a float from a vector."""
 
@@ -195,7 +191,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     return (_QUAD if array.ndim == 2 else types.float64)(array, types.intp), generate
 
 
-@_instruction
+@instruction
 def store(typing: Any, array: Any, index: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], _row(context, builder, array, *values[:2]), align=8)
@@ -204,7 +200,7 @@ def store(typing: Any, array: Any, index: Any, row: Any) -> Any:
     return types.void(array, types.intp, _QUAD), generate
 
 
-@_instruction
+@instruction
 def interpolate(typing: Any, table: Any, places: Any) -> Any:
     """Look up four fractional indices, which are not checked."""
 
