@@ -58,16 +58,22 @@ def show(what, ours, theirs, bar, unit="s"):
     print(f"{what}: {ours:.4g} / {theirs:.4g} {unit} = {ours / theirs:.2f} (bar {bar})", flush=True)
 
 
-def oasis_seconds(traces, repeats):
+def oasis(traces):
     with threadpool_limits(1):
-        return seconds(lambda: [deconvolve(x.astype(float), penalty=1) for x in traces], repeats)
+        for trace in traces:
+            deconvolve(trace.astype(float), penalty=1)
+
+
+def in_turns(*works, repeats=5):
+    """Each one's median time. They take turns, as a shared machine's speed changes."""
+    return np.median([[seconds(work) for work in works] for _ in range(repeats)], axis=0)
 
 
 def against_oasis(n_neurons, n_frames, bar, repeats):
     traces = synthetic(n_neurons, n_frames).observed.traces.astype(float)
     for what, given in {"raw": traces, "z-scored": zscore(traces, axis=1)}.items():
-        ours, theirs = seconds(partial(unshuffle, given), repeats), oasis_seconds(traces, repeats)
-        show(f"{n_neurons} × {n_frames}, {what}, against OASIS", ours, theirs, f"≤ {bar}")
+        times = in_turns(partial(unshuffle, given), partial(oasis, traces), repeats=repeats)
+        show(f"{n_neurons} × {n_frames}, {what}, against OASIS", *times, f"≤ {bar}")
 
 
 def crowded():
@@ -80,8 +86,9 @@ def crowded():
             if taken.isdisjoint(two := [a, rng.choice(nearest[a, 1:])]):
                 frame[two] = frame[two[::-1]]
                 taken.update(two)
-    ours = seconds(partial(unshuffle, traces, positions=truth.positions))
-    show("130 × 800, all swapped, against OASIS", ours, oasis_seconds(truth.traces, 3), "≤ 15")
+    ours = partial(unshuffle, traces, positions=truth.positions)
+    times = in_turns(ours, partial(oasis, truth.traces))
+    show("130 × 800, all swapped, against OASIS", *times, "≤ 15")
 
 
 def pair():
@@ -121,7 +128,7 @@ def threads():
     observed = synthetic(150, 3000).observed
     one, two = (partial(unshuffle, observed, threads=n) for n in (1, 2))
     assert one().episodes == two().episodes
-    show("One thread against two", seconds(one, 5), seconds(two, 5), "≥ 1.6")
+    show("One thread against two", *in_turns(one, two), "≥ 1.6")
 
 
 def cancel():
@@ -132,7 +139,7 @@ def cancel():
 
 
 ROWS = {
-    "typical": partial(against_oasis, 150, 3000, bar=4, repeats=3),
+    "typical": partial(against_oasis, 150, 3000, bar=4, repeats=5),
     "crowded": crowded,
     "pair": pair,
     "threads": threads,

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import trackpy
-from speed import oasis_seconds, seconds, show, synthetic
+from speed import in_turns, oasis, show, synthetic
 from tracker import read, spacing
 
 from napari_unshuffle import unshuffle
@@ -84,12 +84,16 @@ def trackers(folder):
         traces, positions, _ = read(path)
         if traces.shape[1] < 500:
             continue
-        theirs = oasis_seconds(synthetic(120, traces.shape[1]).truth.traces, 3)
-        ours = seconds(partial(unshuffle, traces, positions=positions))
-        show(f"{path.stem}, against OASIS on 120 traces", ours, theirs, "≤ 20")
         frames = [at[np.isfinite(at[:, 0])] for at in positions.swapaxes(0, 1)]
         link = partial(trackpy.link_iter, frames, spacing(positions) / 2, memory=3)
-        show(f"{path.stem}, against trackpy", ours, seconds(lambda k=link: list(k())), "aim < 1")
+        ours, of_oasis, of_trackpy = in_turns(
+            partial(unshuffle, traces, positions=positions),
+            partial(oasis, synthetic(120, traces.shape[1]).truth.traces),
+            lambda link=link: list(link()),
+            repeats=3,
+        )
+        show(f"{path.stem}, against OASIS on 120 traces", ours, of_oasis, "≤ 20")
+        show(f"{path.stem}, against trackpy", ours, of_trackpy, "aim < 1")
 
 
 def costs(folder, *tables):

@@ -285,5 +285,8 @@ def checked_confidence(confidence: float) -> float:
 
 def runs(flags: np.ndarray) -> np.ndarray:
     """Return the first and last index of each run of true values, as (runs, 2)."""
-    edges = np.flatnonzero(np.diff(flags.astype(np.int8), prepend=0, append=0))
-    return edges.reshape(-1, 2) - [0, 1]
+    padded = np.zeros(len(flags) + 2, bool)
+    padded[1:-1] = flags
+    edges = np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+    edges[:, 1] -= 1
+    return edges

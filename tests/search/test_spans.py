@@ -27,5 +27,5 @@ def test_only_tracks_that_overlap_or_nearly_meet_are_compared():
         traces, [(0, 300), (200, 400), (320, 600), (400, 1000)], strict=True
     ):
         trace[0, first:stop] = 1.0
-    spans = np.array([(span.start, span.stop) for span in map(span_of, traces)])
+    spans = np.array([(s.start, s.stop) for s in (span_of([trace], [0]) for trace in traces)])
     assert coexisting(spans, 0, np.arange(4)).tolist() == [0, 1, 2]

@@ -115,9 +115,9 @@ def _no_surer_than(
     """Cap each confidence by those that it builds on, so that no bar applies it without them."""
     if not (earlier and episodes):
         return episodes
-    caps = Board(shape)
+    caps, named = Board(shape), {row for episode in episodes for row in episode[:2]}
     for a, b, first, last, confidence, _ in earlier:
-        for row in (a, b):
+        for row in named.intersection((a, b)):
             caps.limit(row, first, last, confidence)
     return [
         e._replace(confidence=min(e.confidence, *(caps.lowest(r, e.first, e.last) for r in e[:2])))

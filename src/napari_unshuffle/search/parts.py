@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_unshuffle.compact import MOST_CELLS, Compact, Sparse, changed, stored
-from napari_unshuffle.correction import Correction, Episode, Stray, with_arrays
+from napari_unshuffle.correction import Correction, Episode, Stray
 from napari_unshuffle.recording import Recording, per_sample
 from napari_unshuffle.runs import Runs
 from napari_unshuffle.search.capacity import check_search
-from napari_unshuffle.search.strays.stage import find_strays
+from napari_unshuffle.search.strays.stage import Cleaned, find_strays
 from napari_unshuffle.search.swaps.stage import find_swaps
 from napari_unshuffle.search.workers import Workers
 from napari_unshuffle.solver.fit import MIN_FRAMES
-from napari_unshuffle.tissue.neighbours import Pair
+from napari_unshuffle.tissue.neighbours import Pair, sampled_frames
 
 # Parts miss the swaps between them, so they must save at least this factor in memory.
 _CELLS_PER_SAMPLE = 3
@@ -96,22 +96,29 @@ def strays_by_signal(
     waiting = [placed.cleaned.cropped(*part) for part in parts]
     del placed  # a copy's, so that the search has the room
     for part in _in_stages(parts, workers, shares):
-        view = _view(waiting.pop(0), assignment, stored(so_far, "confidence"), part)
-        found = find_strays(view, np.arange(len(part.rows)), workers, is_followed=is_followed)
+        cleaned = _as_arrays(waiting.pop(0), assignment, stored(so_far, "confidence"), part)
+        places = _places(so_far.recording, cleaned.tracks, part)
+        found = find_strays(cleaned, places, workers, is_followed=is_followed)
         start = part.frames.start
         strays += [s._replace(first=s.first + start, last=s.last + start) for s in found]
     return strays
 
 
-def _view(cleaned: Sparse, assignment: Runs, confidence: Compact, part: Part) -> Correction:
-    """A part as a correction of its own, but for the assignment, which names the input's tracks."""
-    shifts = confidence.keys_of(part.rows, part.frames.start) - cleaned.keys_of(
-        range(len(cleaned)), 0
-    )
-    sureness = cleaned.holding(confidence.at(cleaned.keys + shifts.repeat(cleaned.counts)), 1)[:]
-    traces = cleaned[:]
-    view = Correction(Recording(traces), [], sureness)
-    return with_arrays(view, cleaned=traces, assignment=assignment[part.rows, part.frames])
+def _as_arrays(cleaned: Sparse, assignment: Runs, confidence: Compact, part: Part) -> Cleaned:
+    """`cleaned` is cropped to the part already. The confidence is looked up only at its samples."""
+    rows, frames = part.rows[cleaned.rows], part.frames.start + cleaned.frames
+    sureness = cleaned.holding(confidence[rows, frames], 1)
+    return Cleaned(cleaned[:], assignment[part.rows, part.frames], sureness[:])
+
+
+def _places(recording: Recording, tracks: np.ndarray, part: Part) -> np.ndarray | None:
+    """Return (rows, some frames, axes): where the rows that hold these `tracks` are."""
+    if (positions := stored(recording, "positions")) is None:
+        return None
+    sampled = sampled_frames(tracks.shape[1])
+    tracks, frames = np.broadcast_arrays(tracks[:, sampled], part.frames.start + sampled)
+    at = (tracks.ravel(), frames.ravel())[: positions.ndim - 1]
+    return positions[at].reshape(*tracks.shape, positions.shape[-1])
 
 
 def _parts(samples: Sparse, rows: np.ndarray) -> list[Part]:

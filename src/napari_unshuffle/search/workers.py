@@ -1,6 +1,7 @@
 """Threads for the search: all cores at work, while the caller stays free to cancel."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
@@ -24,8 +25,8 @@ _MOST_THREADS = 8  # beyond this they mostly wait for the interpreter's lock
 class Workers:
     """What a job uses to spread its work and to say how far it is."""
 
-    def __init__(self, pool: ThreadPoolExecutor) -> None:
-        self._pool = pool
+    def __init__(self, pool: ThreadPoolExecutor, n_threads: int) -> None:
+        self._pool, self._n_threads = pool, n_threads
         self.reports: SimpleQueue[tuple[float, str] | None] = SimpleQueue()
         self.cancelled = Event()
         self._start, self._stop = 0.0, 0.0
@@ -40,17 +41,32 @@ class Workers:
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """Return the results in order, so that they do not depend on the number of threads."""
+        # Each thread takes the next item itself: waking it for every one costs as much as some do.
+        waiting, results = deque(enumerate(items)), dict[int, Result]()
 
-        def guarded(item: Item) -> Result:
-            self.check()
-            return function(item)
+        def work() -> None:
+            try:
+                while task := _next_of(waiting):
+                    self.check()
+                    results[task[0]] = function(task[1])
+            finally:
+                waiting.clear()  # after an error, the other threads stop too
 
-        return list(self._pool.map(guarded, items))
+        for future in [self._pool.submit(work) for _ in range(min(self._n_threads, len(waiting)))]:
+            future.result()
+        return [results[index] for index in range(len(results))]
 
     def check(self) -> None:
         """Raise if the run has been cancelled."""
         if self.cancelled.is_set():
             raise CancelledError
+
+
+def _next_of(waiting: deque[Item]) -> Item | None:
+    try:
+        return waiting.popleft()
+    except IndexError:  # to ask first would race with the other threads
+        return None
 
 
 def chunks(n_items: int) -> list[np.ndarray]:
@@ -97,7 +113,7 @@ _ONE_BLAS_THREAD = _OneBlasThread()
 def run_job(job: Callable[[Workers], Result], n_threads: int, progress: Progress) -> Result:
     """Run `job` in the background, and call `progress` from this thread until it ends or raises."""
     pool = ThreadPoolExecutor(n_threads)
-    director, workers = ThreadPoolExecutor(1), Workers(pool)
+    director, workers = ThreadPoolExecutor(1), Workers(pool, n_threads)
     with _ONE_BLAS_THREAD:
         future = director.submit(job, workers)
         future.add_done_callback(lambda _: workers.reports.put(None))

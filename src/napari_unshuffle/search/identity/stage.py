@@ -151,7 +151,7 @@ def _link(
 ) -> Linkings | None:
     """`channels` and `places` have an entry per spot. None if nothing tells tracks apart."""
     onward = links_of(spots.track)[0]
-    usable = [cue for values in channels if (cue := channel_cue(spots, values, onward))]
+    usable = [cue for cue in workers.map(lambda c: channel_cue(spots, c, onward), channels) if cue]
     if places is not None and has_paths:
         learner = SceneLearner(spots, place_cue(spots, places, onward, workers.map), usable)
         return link_by_all_cues(learner, workers)

@@ -1,16 +1,19 @@
 """The stage as a whole: corrected traces in, the probability that each sample is a stray out."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import expit
 
-from napari_unshuffle.correction import APPLIED, Correction, Stray, runs
+from napari_unshuffle.correction import APPLIED, Stray, runs
 from napari_unshuffle.neuron.trace_model import standardised
 from napari_unshuffle.search.confidence import CURVES, DOUBTFUL_AT_BEST, WORTH_SUGGESTING
 from napari_unshuffle.search.strays.edges import sharpness_of
 from napari_unshuffle.search.strays.posterior import weigh_stretches
 from napari_unshuffle.search.strays.stretches import stretches_of
 from napari_unshuffle.search.workers import Workers, chunks
-from napari_unshuffle.tissue.neighbours import Neighbours, near_pairs, sampled_frames
+from napari_unshuffle.tissue.neighbours import Neighbours, near_pairs
 from napari_unshuffle.units import usual_step
 
 _FEWEST_WITNESSES, _WITNESS_SHARE = 3, 0.02  # so many do not jump in one frame by chance
@@ -21,44 +24,50 @@ _FEW_ROWS = 200  # comparing them all is quicker than finding their neighbours
 _ROUNDS = 5  # in which tracks with strays make others likelier
 
 
+class Cleaned(NamedTuple):
+    """The rows to search, as the stages before leave them. All three are (rows, frames)."""
+
+    traces: np.ndarray
+    tracks: np.ndarray  # of the input, that each sample came from
+    confidence: np.ndarray
+
+
 def find_strays(
-    so_far: Correction, rows: np.ndarray, workers: Workers, *, is_followed: bool
+    cleaned: Cleaned, places: np.ndarray | None, workers: Workers, *, is_followed: bool
 ) -> list[Stray]:
-    """Search `rows` of the cleaned traces.
+    """`places` is (rows, some frames, axes), and narrows whose neuron a row could stray onto.
 
     A stray is not sure where it may be a swap, or where positions have `is_followed` the neuron.
     """
-    if len(rows) < 2:
+    n_rows = len(cleaned.traces)
+    if n_rows < 2:
         return []
     workers.report(0.0, "Looking for strays")
-    neighbours = _neighbours(so_far, rows, workers)
-    traces = standardised(so_far.cleaned, np.float32, rows)
-    chances = stray_probabilities(traces, neighbours, workers)
+    neighbours = Neighbours.everyone(n_rows)
+    if places is not None and n_rows > _FEW_ROWS:
+        neighbours = Neighbours.of_pairs(near_pairs(places, workers.map)[0], n_rows)
+    chances = stray_probabilities(standardised(cleaned.traces, np.float32), neighbours, workers)
     strays, at_best = [], DOUBTFUL_AT_BEST if is_followed else 1.0
-    for index in np.flatnonzero(chances.max(axis=1) > 0.5):
+    for row in np.flatnonzero(chances.max(axis=1) > 0.5):
         workers.check()
-        row, chance = rows[index], chances[index]
-        for first, last in runs(chance > 0.5).tolist():
-            frames = first + np.flatnonzero(np.isfinite(so_far.cleaned[row, first : last + 1]))
-            tracks = so_far.assignment[row, frames]
-            for own in np.split(frames, np.flatnonzero(np.diff(tracks)) + 1) if len(frames) else ():
-                of_stray = CURVES["stray by signal"].of_probability(np.median(chance[own]))
-                confidence = float(of_stray * so_far.confidence[row, own].mean())
-                track = int(so_far.assignment[row, own[0]])
-                span = int(own[0]), int(own[-1])
-                strays.append(Stray(track, *span, min(confidence, at_best), APPLIED))
+        for frames in _pieces(chances[row] > 0.5, cleaned.traces[row], cleaned.tracks[row]):
+            of_stray = CURVES["stray by signal"].of_probability(np.median(chances[row, frames]))
+            confidence = min(float(of_stray * cleaned.confidence[row, frames].mean()), at_best)
+            track, first, last = (
+                int(cleaned.tracks[row, frames[0]]),
+                int(frames[0]),
+                int(frames[-1]),
+            )
+            strays.append(Stray(track, first, last, confidence, APPLIED))
     return [stray for stray in strays if stray.confidence > WORTH_SUGGESTING]
 
 
-def _neighbours(so_far: Correction, rows: np.ndarray, workers: Workers) -> Neighbours:
-    """The rows whose neuron each of `rows` could stray onto."""
-    positions = so_far.recording.positions
-    if positions is None or len(rows) <= _FEW_ROWS:
-        return Neighbours.everyone(len(rows))
-    frames = sampled_frames(so_far.recording.n_frames)
-    tracks = so_far.assignment[np.ix_(rows, frames)]
-    places = positions[tracks, frames] if positions.ndim == 3 else positions[tracks]
-    return Neighbours.of_pairs(near_pairs(places, workers.map)[0], len(rows))
+def _pieces(is_stray: np.ndarray, trace: np.ndarray, tracks: np.ndarray) -> Iterator[np.ndarray]:
+    """The frames with a sample in each flagged run, split where their track changes."""
+    for first, last in runs(is_stray).tolist():
+        frames = first + np.flatnonzero(np.isfinite(trace[first : last + 1]))
+        if len(frames):
+            yield from np.split(frames, np.flatnonzero(np.diff(tracks[frames])) + 1)
 
 
 def stray_probabilities(traces: np.ndarray, neighbours: Neighbours, workers: Workers) -> np.ndarray:

@@ -41,6 +41,7 @@ class Lead(NamedTuple):
     guess: np.ndarray | None = None  # flags, from breaks in the traces
     window: slice | None = None  # frames, from the traits
     units: LineFit = _UNFITTED  # from the second row's to the first's
+    of_decoy: float | None = None  # from an earlier look
 
 
 _Solved = tuple[Problem, Solution, LineFit]
@@ -136,9 +137,9 @@ class Examiner(NamedTuple):
         identity = self.traits.test(rows, frames) if self.traits else None
         # A pair that is there for part of the recording has that part of the chances to be swapped.
         odds = self.prior_odds * np.exp(-units.freedom) * (problem.n_frames / n_frames)
-        verdict = judge(problem, solution, odds, identity)
+        verdict = judge(problem, solution, odds, identity, lead.of_decoy)
         swapped, probability = (padded(values, frames, n_frames) for values in verdict[:2])
-        return Verdict(swapped, probability, verdict.confidence), units.line
+        return verdict._replace(swapped=swapped, probability=probability), units.line
 
     def _refit_units(self, pair: Pair, frames: slice, given: Problem, solved: _Solved) -> _Solved:
         """Alternate between the conversion and the assignment, for as long as that helps."""

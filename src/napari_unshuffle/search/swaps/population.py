@@ -83,7 +83,7 @@ class Population:
 
     def span(self, rows: list[int]) -> slice:
         """Of some rows together, as their traces are now."""
-        return span_of(np.concatenate([channel.traces[rows] for channel in self.channels]))
+        return span_of((channel.traces for channel in self.channels), rows)
 
     def samples(self, pair: list[int], frames: slice = slice(None)) -> np.ndarray:
         """Return (channels, 2, frames)."""

@@ -46,6 +46,7 @@ class Search:
         self._has_levels = len(channels) > 1 and not axes  # with paths, the links are settled
         self._seen: dict[Pair, bool] = {}  # whether the look at a pair began from its traits
         self._attempts = Counter[Pair]()
+        self._of_decoy: dict[Pair, float | None] = {}
 
     def run(self) -> Findings:
         if self._has_levels:
@@ -152,7 +153,7 @@ class Search:
             self._ledger.doubtful.pop(lead.pair, None)
             if judged is None:
                 continue
-            (swapped, probability, confidence), line = judged
+            (swapped, probability, confidence, self._of_decoy[lead.pair]), line = judged
             finding = Finding(lead.pair, swapped, probability.astype(np.float32), line)
             if swapped.any() and confidence >= _SURE_PAIR:
                 self._ledger.apply(finding)
@@ -167,6 +168,7 @@ class Search:
             self._report("Checking the corrections", 0.1)
             batch, findings = next_batch(findings)
             leads = [examiner.lead_from(f, self._ledger.take_back(f)) for f in batch]
+            leads = [lead._replace(of_decoy=self._of_decoy.get(lead.pair)) for lead in leads]
             self._examine([lead for lead in leads if lead.guess is not None], examiner)
         self._ledger.changed = set()  # by a few frames, which is not worth another round
         self._follow(doubts, examiner)

@@ -1,5 +1,8 @@
 """The frames in which each row has samples. Work on a row or a pair is confined to them."""
 
+import math
+from collections.abc import Iterable
+
 import numpy as np
 
 from napari_unshuffle.compiled import inner, kernel
@@ -9,11 +12,23 @@ from napari_unshuffle.solver.default.lasting import LONGEST_BURST
 _MARGIN = LONGEST_BURST
 
 
-def span_of(samples: np.ndarray) -> slice:
-    """From a margin before the first of (traces, frames) to a margin after the last."""
-    missing = np.isnan(samples).all(axis=0)
-    first, n_after = int(missing.argmin()), int(missing[::-1].argmin())
-    return slice(max(first - _MARGIN, 0), len(missing) - max(n_after - _MARGIN, 0))
+def span_of(channels: Iterable[np.ndarray], rows: list[int]) -> slice:
+    """From a margin before these rows' first sample in any channel to a margin after the last."""
+    firsts, stops = zip(*(_span(traces[row]) for traces in channels for row in rows), strict=True)
+    return slice(*sorted([min(firsts), max(stops)]))
+
+
+@kernel
+def _span(trace: np.ndarray) -> tuple[int, int]:
+    """That of a trace without samples runs backwards, so that it widens no other's."""
+    first, stop = 0, len(trace)
+    while first < stop and math.isnan(trace[first]):
+        first += 1
+    while first < stop and math.isnan(trace[stop - 1]):
+        stop -= 1
+    if first == stop:
+        return len(trace), 0
+    return max(first - _MARGIN, 0), min(stop + _MARGIN, len(trace))
 
 
 def overlaps(spans: np.ndarray, row: int, others: np.ndarray) -> np.ndarray:

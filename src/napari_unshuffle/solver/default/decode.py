@@ -71,9 +71,8 @@ def decode(
     dice: np.ndarray,
 ) -> Decoding:
     """Decode `channels` (channels × 2 × frames) with one model for each of their traces."""
-    starting = _starting(rates, guide)
-    log_likelihood, flow = _filter(channels, models, unrest, rates, guide, starting)
-    return Decoding(log_likelihood, *_backward(flow, guide.nearness, rates.start / starting, dice))
+    log_likelihood, flow = _filter(channels, models, unrest, rates, guide)
+    return Decoding(log_likelihood, *_backward(flow, rates.start, *guide, dice))
 
 
 def log_likelihood_of(
@@ -84,13 +83,16 @@ def log_likelihood_of(
     guide: Guide,
 ) -> float:
     """As `decode` gives it, without the rest."""
-    return _filter(channels, models, unrest, rates, guide, _starting(rates, guide))[0]
+    return _filter(channels, models, unrest, rates, guide)[0]
 
 
-def _starting(rates: Rates, guide: Guide) -> np.ndarray:
-    # Swaps that show as leaps have a rate of their own, or they would be taken to imply others.
-    leap_rate = (1 + np.count_nonzero(guide.jump > CLEAR_LEAP)) / (2 * len(guide.jump))
-    return rates.start + leap_rate * (guide.jump - 1)
+@inner
+def _leap_rate(jump: np.ndarray) -> float:
+    """Swaps that show as leaps have a rate of their own, or they would be taken to imply others."""
+    n_leaps = 1
+    for favour in jump:
+        n_leaps += favour > CLEAR_LEAP
+    return n_leaps / (2 * len(jump))
 
 
 def _filter(
@@ -99,7 +101,6 @@ def _filter(
     unrest: np.ndarray,
     rates: Rates,
     guide: Guide,
-    starting: np.ndarray,
 ) -> tuple[float, np.ndarray]:
     parameters, density, offsets = (np.array(part) for part in zip(*models, strict=True))
     by_channel = len(channels), 2, -1
@@ -111,7 +112,6 @@ def _filter(
         unrest,
         *rates,
         *guide,
-        starting,
     )
 
 
@@ -146,7 +146,6 @@ def _forward(
     lasting: float,
     nearness: np.ndarray,
     jump: np.ndarray,
-    starting: np.ndarray,
 ) -> tuple[float, np.ndarray]:
     """Return the log-likelihood, and the probability that flows along each move at each frame."""
     n_frames = channels.shape[2]
@@ -160,8 +159,9 @@ def _forward(
     store(belief, 1, quad(0.0, on, 0.0, on))
     store(belief, 3, quad(0.0, off, 0.0, off))
 
-    log_likelihood, product = 0.0, 1.0
+    log_likelihood, product, leap_rate = 0.0, 1.0, _leap_rate(jump)
     for t in range(n_frames):
+        starting = start + leap_rate * (jump[t] - 1)
         for group in range(n_groups):
             prior = load(belief, group) + _TINY
             store(fits, 2 * group, prior)
@@ -177,7 +177,7 @@ def _forward(
             leaving = where(is_fast, stop, start + lasting) * nearness[t]
             for move, amount in (
                 (_STAY, same * (1.0 - leaving)),
-                (_FAST, switched * where(is_fast, stop * jump[t], starting[t])),
+                (_FAST, switched * where(is_fast, stop * jump[t], starting)),
                 (_SLOW, switched * where(is_fast, 0.0, lasting * jump[t])),
             ):
                 store(moves, move * GROUPS + group, amount)
@@ -252,14 +252,15 @@ def _hand_on(
 
 @kernel
 def _backward(
-    flow: np.ndarray, nearness: np.ndarray, unseen: np.ndarray, dice: np.ndarray
+    flow: np.ndarray, start: float, nearness: np.ndarray, jump: np.ndarray, dice: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     n_frames = len(flow)
     probability, lasting = np.empty(n_frames), np.empty(n_frames)
     draw, counts = np.empty(n_frames, np.bool_), np.zeros(4)
     posterior, arriving, earlier = np.empty(STATES), np.empty(STATES), np.empty(STATES)
-    drawn = -1
+    drawn, leap_rate = -1, _leap_rate(jump)
     for t in range(n_frames - 1, -1, -1):
+        unseen = start / (start + leap_rate * (jump[t] - 1))  # of the starts, those with no leap
         for state in range(STATES):
             total = 1e-300
             for way in range(_n_ways(state)):
@@ -290,7 +291,7 @@ def _backward(
                 share = flow[t, move * STATES + source] * per_flow
                 earlier[source] += share
                 if move == _FAST:
-                    counts[2 * _is_fast(source)] += share if _is_fast(source) else share * unseen[t]
+                    counts[2 * _is_fast(source)] += share if _is_fast(source) else share * unseen
         for state in range(STATES):
             posterior[state] = earlier[state] * (earlier[state] > _TINY)
             counts[2 * _is_fast(state) + 1] += earlier[state] * nearness[t]

@@ -38,6 +38,7 @@ class Verdict(NamedTuple):
     swapped: np.ndarray  # the likeliest account; cutting `probability` at a half would mix accounts
     probability: np.ndarray  # that each frame is swapped
     confidence: float  # that the pair is swapped anywhere
+    of_decoy: float | None  # the evidence that its decoy got, if one was tried
 
 
 def judge(
@@ -45,8 +46,12 @@ def judge(
     solution: Solution,
     prior_odds: float,
     identity: IdentityTest | None = None,
+    of_decoy: float | None = None,
 ) -> Verdict:
-    """Judge a solved pair that had `prior_odds` of being swapped before anyone looked."""
+    """Judge a solved pair that had `prior_odds` of being swapped before anyone looked.
+
+    `of_decoy` spares a second look at a pair its decoy: the two neurons drift as they did.
+    """
     lasting = judge_lasting(problem, solution, identity)
     prior = np.log(prior_odds)
 
@@ -57,7 +62,7 @@ def judge(
         solution = alternate.assign(rest, Start(models, rates._replace(lasting=0.0)))
         solution = alternate.improve(rest, solution)
     hopeless = max(_HOPELESS - prior - max(lasting.evidence + lasting.breaks, 0), 0)
-    short, short_evidence = _judge_short(rest, solution, hopeless)
+    short, short_evidence, of_decoy = _judge_short(rest, solution, hopeless, of_decoy)
 
     # Breaks that were not undone as lasting are in the short swaps' evidence already.
     as_short = short_evidence + lasting.breaks * repaired.any()
@@ -72,15 +77,20 @@ def judge(
     swapped ^= short * (only_short + mixed) > (1 - neither) / 2
     if swapped.mean() > 0.5:
         swapped, probability = ~swapped, 1 - probability
-    return Verdict(swapped, np.clip(probability, 0, 1), 1 - neither)
+    return Verdict(swapped, np.clip(probability, 0, 1), 1 - neither, of_decoy)
 
 
-def _judge_short(problem: Problem, solution: Solution, hopeless: float) -> tuple[np.ndarray, float]:
-    """Return the probability of a flip or burst at each frame, and the evidence for any."""
+def _judge_short(
+    problem: Problem, solution: Solution, hopeless: float, of_decoy: float | None = None
+) -> tuple[np.ndarray, float, float | None]:
+    """Return each frame's probability of a flip or burst, the evidence for any, and the decoy's."""
     evidence = TRUST * alternate.evidence(problem, solution)
     if evidence <= hopeless:
-        return _short_swaps(problem, _fast_chain(solution)), evidence
-    excess = _DECOY_WEIGHT * TRUST * max(_decoy_evidence(problem, solution), 0)
+        return _short_swaps(problem, _fast_chain(solution)), evidence, None
+    # An earlier decoy may have been raised by other swaps, so it stands only if it hardly matters.
+    if of_decoy is None or _excess(of_decoy) > evidence / 2:
+        of_decoy = _decoy_evidence(problem, solution)
+    excess = _excess(of_decoy)
     if excess > evidence / 2 and problem.longest_mean_burst > _MEAN_FLIP:
         # The bursts are largely drift. Single flips cannot be, and may be real all the same.
         flips = replace(problem, longest_mean_burst=_MEAN_FLIP)
@@ -88,14 +98,19 @@ def _judge_short(problem: Problem, solution: Solution, hopeless: float) -> tuple
         trial = alternate.assign(flips, Start(problem.fit(problem.none), rates))
         rival = _judge_short(flips, alternate.improve(flips, trial), hopeless)
         if rival[1] > evidence - excess:
-            return rival
+            return rival[0], rival[1], None
     probability = _held_to_continuity(problem, solution)
     if problem.longest_mean_burst >= 1 / BURST_STOP:
         hidden = _with_hidden_bursts(problem, solution)
         weight = expit(hidden.decoding.log_likelihood - solution.decoding.log_likelihood)
         # It may cast doubt, but adds no swap: no decoy has checked it for drift.
         probability -= weight * np.maximum(probability - _fast_chain(hidden), 0)
-    return _short_swaps(problem, probability), evidence - excess
+    return _short_swaps(problem, probability), evidence - excess, of_decoy
+
+
+def _excess(of_decoy: float) -> float:
+    """How much of a pair's evidence is put down to drift."""
+    return _DECOY_WEIGHT * TRUST * max(of_decoy, 0)
 
 
 def _with_hidden_bursts(problem: Problem, solution: Solution) -> Solution:
