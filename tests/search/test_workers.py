@@ -35,3 +35,16 @@ def test_overlapping_jobs_hold_one_blas_thread_and_give_the_others_back():
             may_end[number].set()
             assert jobs[number].result() == {1}
         assert blas_threads() == before
+
+
+@pytest.mark.parametrize("n_threads", [1, 2, 5])
+def test_a_task_can_share_out_work_of_its_own(n_threads):
+    def job(workers):
+        return workers.map(lambda n: sum(workers.map(abs, range(-n, 0))), range(20))
+
+    assert run_job(job, n_threads, silent) == [n * (n + 1) // 2 for n in range(20)]
+
+
+def test_an_error_in_any_thread_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        run_job(lambda workers: workers.map(lambda n: 1 / (n - 77), range(100)), 2, silent)

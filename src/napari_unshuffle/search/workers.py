@@ -5,9 +5,10 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from operator import call
 from queue import Empty, SimpleQueue
 from threading import Event, Lock
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -40,7 +41,10 @@ class Workers:
         self.reports.put((self._start + share * (self._stop - self._start), message))
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-        """Return the results in order, so that they do not depend on the number of threads."""
+        """Return the results in order, so that they do not depend on the number of threads.
+
+        The caller works too, and free threads join it, so `function` may itself call `map`.
+        """
         # Each thread takes the next item itself: waking it for every one costs as much as some do.
         waiting, results = deque(enumerate(items)), dict[int, Result]()
 
@@ -52,9 +56,17 @@ class Workers:
             finally:
                 waiting.clear()  # after an error, the other threads stop too
 
-        for future in [self._pool.submit(work) for _ in range(min(self._n_threads, len(waiting)))]:
-            future.result()
+        helpers = [self._pool.submit(work) for _ in range(min(self._n_threads, len(waiting)) - 1)]
+        work()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+        self.check()  # a cancelled run drops helpers too
         return [results[index] for index in range(len(results))]
+
+    def side_by_side(self, *tasks: Callable[[], Any]) -> list[Any]:
+        """Run different tasks at once, and return their results. Give the longest first."""
+        return self.map(call, tasks)
 
     def check(self) -> None:
         """Raise if the run has been cancelled."""
@@ -112,7 +124,7 @@ _ONE_BLAS_THREAD = _OneBlasThread()
 
 def run_job(job: Callable[[Workers], Result], n_threads: int, progress: Progress) -> Result:
     """Run `job` in the background, and call `progress` from this thread until it ends or raises."""
-    pool = ThreadPoolExecutor(n_threads)
+    pool = ThreadPoolExecutor(max(n_threads - 1, 1))  # the director is one of the threads
     director, workers = ThreadPoolExecutor(1), Workers(pool, n_threads)
     with _ONE_BLAS_THREAD:
         future = director.submit(job, workers)

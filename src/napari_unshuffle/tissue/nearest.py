@@ -129,8 +129,3 @@ def closest(points: np.ndarray, first: int, stop: int, query: np.ndarray) -> int
         if square < least:
             best, least = point, square
     return best
-
-
-def anywhere(queries: np.ndarray) -> np.ndarray:
-    """Limits for `nearest` that rule nothing out."""
-    return np.full(len(queries), np.inf)

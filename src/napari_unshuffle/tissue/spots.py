@@ -45,8 +45,17 @@ class Spots(NamedTuple):
 
     def steps(self, values: np.ndarray, onward: np.ndarray) -> np.ndarray:
         """The change in (spots, axes) `values` to the next frame; NaN unless a link leads there."""
-        is_next = (onward != NONE) & (np.abs(self.shot[onward] - self.shot) == 1)
-        return np.where(is_next[:, None], values[onward] - values, np.nan)
+        return _steps(np.ascontiguousarray(values), onward, self.shot)
+
+
+@kernel
+def _steps(values: np.ndarray, onward: np.ndarray, shot: np.ndarray) -> np.ndarray:
+    steps = np.empty_like(values)
+    for spot, after in enumerate(onward):
+        is_next = after != NONE and abs(shot[after] - shot[spot]) == 1
+        for axis in range(values.shape[1]):
+            steps[spot, axis] = values[after, axis] - values[spot, axis] if is_next else np.nan
+    return steps
 
 
 def links_of(label: np.ndarray) -> np.ndarray:

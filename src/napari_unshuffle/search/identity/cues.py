@@ -1,13 +1,16 @@
 """The cues to a neuron's identity, each in units of its usual step from frame to frame."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gamma
 
+from napari_unshuffle.compiled import kernel
+from napari_unshuffle.neuron.medians import median_in_place
 from napari_unshuffle.tissue.affine import CROWD
 from napari_unshuffle.tissue.motion import Spread, fit_steps
-from napari_unshuffle.tissue.nearest import anywhere, nearest
+from napari_unshuffle.tissue.nearest import nearest
 from napari_unshuffle.tissue.spots import Spots
 
 _N_AROUND = 8  # neighbours that measure how crowded a place is
@@ -87,12 +90,23 @@ def channel_cue(spots: Spots, values: np.ndarray, onward: np.ndarray) -> Cue | N
 
 def channel_unrest(spots: Spots, cue: Cue, onward: np.ndarray) -> np.ndarray:
     """For each spot, the variance of its frame's steps: a flash changes all neurons at once."""
-    squares, unrest = spots.steps(cue.samples, onward)[:, 0] ** 2, np.zeros(spots.n_frames)
-    for frame, here in enumerate(np.split(squares, spots.starts[1:-1])):
-        here = np.sort(here[~np.isnan(here)])
-        if len(here) >= CROWD:
-            unrest[frame] = 2 * here[len(here) // 2]  # a square's mean is twice its median
-    return unrest[spots.frame]
+    squares = spots.steps(cue.samples, onward)[:, 0] ** 2
+    return 2 * _medians_by_frame(squares, spots.starts)[spots.frame]  # as a mean: twice the median
+
+
+@kernel
+def _medians_by_frame(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """The upper median of each frame's known values; 0 where they are too few."""
+    medians, known = np.zeros(len(starts) - 1), np.empty(len(values) + 1)
+    for frame in range(len(medians)):
+        count = 0
+        for value in values[starts[frame] : starts[frame + 1]]:
+            known[count] = value
+            count += not math.isnan(value)
+        if count >= CROWD:
+            known[count] = np.inf  # makes an even count odd
+            medians[frame] = median_in_place(known, count | 1)
+    return medians
 
 
 def _single(values: np.ndarray) -> np.ndarray:
@@ -124,11 +138,26 @@ def _filled(spots: Spots, positions: np.ndarray) -> np.ndarray:
 
 def crowding(spots: Spots, places: np.ndarray) -> tuple[float, np.ndarray]:
     """Return the usual distance to the nearest spot, and each spot's to the last around it."""
-    closest, reach = distances = np.zeros((2, len(places)))
-    for here in spots.frames():
-        own = _single(places[here] - places[here.start])
-        found = nearest(own, own, _N_AROUND + 1, anywhere(own))
-        if len(own) > 1:
-            distances[:, here] = np.linalg.norm(own[found[:, [1, -1]].T] - own, axis=2)
+    closest, reach = _distances_around(places, spots.starts)
     apart = closest[closest > 0]
     return float(np.median(apart) if len(apart) else np.sqrt(places.var(axis=0).sum())), reach
+
+
+@kernel
+def _distances_around(places: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Return (2, spots): how far each is from the nearest other, and from the last around it."""
+    distances, n_axes = np.zeros((2, len(places))), places.shape[1]
+    for frame in range(len(starts) - 1):
+        first, n_spots = starts[frame], starts[frame + 1] - starts[frame]
+        own = np.empty((n_spots, n_axes), np.float32)
+        for spot in range(n_spots):
+            for axis in range(n_axes):
+                own[spot, axis] = places[first + spot, axis] - places[first, axis]
+        found = nearest(own, own, _N_AROUND + 1, np.full(n_spots, np.inf))
+        for spot in range(n_spots if n_spots > 1 else 0):
+            for which, other in enumerate((found[spot, 1], found[spot, -1])):
+                squared = np.float32(0)
+                for axis in range(n_axes):
+                    squared += (own[other, axis] - own[spot, axis]) ** 2
+                distances[which, first + spot] = math.sqrt(squared)
+    return distances

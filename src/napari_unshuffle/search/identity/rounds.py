@@ -1,5 +1,6 @@
 """Link the spots in rounds: learn the motion and the models, sweep both ways, and learn again."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -37,8 +38,10 @@ def link_by_all_cues(learner: SceneLearner, workers: Workers) -> Linkings:
 
     def learn(number: int, links: np.ndarray) -> Habits:
         workers.report(number / n_rounds, "Following each neuron")
-        learner.learn(links, workers, shared=number >= _ROUNDS_OF_A_KIND)
-        return learn_habits(spots, links, as_tracked=number == 0)
+        return workers.side_by_side(
+            partial(learner.learn, links, workers, shared=number >= _ROUNDS_OF_A_KIND),
+            partial(learn_habits, spots, links, as_tracked=number == 0),
+        )[1]
 
     def cut_and_mend(pages: Pages, habits: Habits, links: np.ndarray) -> np.ndarray:
         return sweep_from_both_ends(pages, (_eager_to_cut(habits), habits), links, workers).links

@@ -1,6 +1,5 @@
 """Learn, from the links as they stand, how the tissue moves and how each cue changes."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -62,41 +61,53 @@ class SceneLearner:
     def learn(self, links: np.ndarray, workers: Workers, *, shared: bool) -> None:
         """Update `scene`. `shared` adds the time courses, which only long chains can show."""
         scene, spots, chain = self.scene, self._spots, chains_of(links[0])
-        if self._places:
-            lost = self._places.spacing**2
-            motion = estimate_motion(spots, scene.places, links, lost, workers.map)
-            scene.warp[0] = motion.warp
-            self._set_unrest(0, 0, motion.unrest, centre := np.median(motion.unrest))
 
-        def learn_cue(index: int) -> None:
-            if index or not self._places:
-                unrest = [channel_unrest(spots, self._cues[index], onward) for onward in links]
-                self._set_unrest(slice(None), index, np.array(unrest), np.median(unrest))
-            self._fit(links, chain, shared, index)
+        def learn_courses(index: int) -> None:
+            if shared:
+                samples, is_place = self._cues[index].samples, self._is_place(index)
+                courses = shared_courses(spots, samples, chain, is_place)
+                scene.terms[index, :, -cont.N_SHARED :] = courses
+
+        def learn_channel(index: int) -> None:
+            unrest = np.array([channel_unrest(spots, self._cues[index], way) for way in links])
+            self._set_unrest(slice(None), index, unrest, np.median(unrest))
+            learn_courses(index)
+            self._fit(links, chain, index)
+
+        channels = range(bool(self._places), len(self._cues))
+        if not self._places:
+            workers.map(learn_channel, channels)
+            return
+        lost = self._places.spacing**2
+        motion, _ = workers.side_by_side(
+            partial(estimate_motion, spots, scene.places, links, lost, workers.map),
+            partial(learn_courses, 0),
+        )
+        scene.warp[0], usual = motion.warp, np.median(motion.unrest)
+        self._set_unrest(0, 0, motion.unrest, usual)
 
         def turn_back() -> None:
             scene.warp[1], unrest = backwards(spots, scene.places, motion)
-            self._set_unrest(1, 0, unrest, centre)
+            self._set_unrest(1, 0, unrest, usual)
 
-        tasks: list[Callable[[], None]] = [partial(learn_cue, k) for k in range(len(self._cues))]
-        workers.map(lambda task: task(), [*tasks, turn_back] if self._places else tasks)
+        of_channels = (partial(learn_channel, index) for index in channels)
+        workers.side_by_side(partial(self._fit, links, chain, 0), *of_channels, turn_back)
+
+    def _is_place(self, index: int) -> bool:
+        return index == 0 and self._places is not None
 
     def _set_unrest(self, side: int | slice, cue: int, unrest: np.ndarray, usual: float) -> None:
         self.scene.unrest[side, :, cue] = np.maximum(unrest - usual, 0.0)
 
-    def _fit(self, links: np.ndarray, chain: np.ndarray, shared: bool, index: int) -> None:
+    def _fit(self, links: np.ndarray, chain: np.ndarray, index: int) -> None:
         scene, spots, samples = self.scene, self._spots, self._cues[index].samples
-        is_place = index == 0 and self._places is not None
-        if shared:
-            courses = shared_courses(spots, samples, chain, is_place)
-            scene.terms[index, :, -cont.N_SHARED :] = courses
         stretch = chain + spots.frame // _LONGEST_FITTED
         some = np.flatnonzero(stretch % -(-len(chain) // _MOST_FITTED) == 0)
         some = some[np.argsort(chain[some], kind="stable")]
         previous = links[1, some]
         is_first, samples = previous != np.roll(some, 1), samples[some].astype(float)
         unrest = scene.unrest[0, previous, index].astype(float)
-        if is_place:
+        if self._is_place(index):
             motion = Motion(scene.warp[0], np.ascontiguousarray(scene.unrest[0, :, 0]))
             ends = np.where(is_first, some, previous), spots.frame[some]
             moved, unrest = carry_across(motion, scene.places, spots.starts, spots.frame, *ends)

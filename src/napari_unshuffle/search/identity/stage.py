@@ -1,6 +1,7 @@
 """The stage as a whole: tracks in; joins, swaps, splits and strays out."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from napari_unshuffle.recording import has_paths as is_placed_per_frame
 from napari_unshuffle.runs import composed
 from napari_unshuffle.search.capacity import check_linking
 from napari_unshuffle.search.channels import channels_of
-from napari_unshuffle.search.identity.cues import channel_cue, crowding, place_cue
+from napari_unshuffle.search.identity.cues import Places, channel_cue, crowding, place_cue
 from napari_unshuffle.search.identity.moves import list_moves
 from napari_unshuffle.search.identity.neurons import doubt_strays, settle
 from napari_unshuffle.search.identity.rounds import Linkings, link_by_all_cues, link_loose_ends
@@ -151,10 +152,17 @@ def _link(
 ) -> Linkings | None:
     """`channels` and `places` have an entry per spot. None if nothing tells tracks apart."""
     onward = links_of(spots.track)[0]
-    usable = [cue for cue in workers.map(lambda c: channel_cue(spots, c, onward), channels) if cue]
-    if places is not None and has_paths:
-        learner = SceneLearner(spots, place_cue(spots, places, onward, workers.map), usable)
-        return link_by_all_cues(learner, workers)
+
+    def of_place() -> Places | None:
+        if places is None or not has_paths:
+            return None
+        return place_cue(spots, places, onward, workers.map)
+
+    of_channels = (partial(channel_cue, spots, values, onward) for values in channels)
+    place, *cues = workers.side_by_side(of_place, *of_channels)
+    usable = [cue for cue in cues if cue]
+    if place:
+        return link_by_all_cues(SceneLearner(spots, place, usable), workers)
     if not usable:
         return None
     linkings = link_loose_ends(SceneLearner(spots, None, usable), workers)

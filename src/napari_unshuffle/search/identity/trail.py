@@ -54,14 +54,17 @@ class Pages:
         """Return a page with the `chains` that enter `frame` at its top."""
         n_chains, starts = len(chains.notes), self.scene.spots.starts
         needed = 2 * n_chains + int(np.diff(starts[max(frame, 0) : frame + 2]).sum())
-        room = room_for(self.scene, max(self._size, 2 * needed))
-        if len(room.notes) == self._size:
-            with suppress(IndexError):  # another thread may take the last
-                room = self._blank.pop()
+        room = self._room(max(self._size, 2 * needed))
         room.notes[:n_chains], room.beliefs[:n_chains] = chains
         bounds = np.zeros(len(starts) + 1, np.int64)
         bounds[1] = n_chains
         return Page(room, bounds, frame, direction)
+
+    def _room(self, size: int) -> Chains:
+        if size == self._size:
+            with suppress(IndexError):  # another thread may take the last
+                return self._blank.pop()
+        return room_for(self.scene, size)
 
     def give_back(self, page: Page) -> None:
         if len(page.room.notes) == self._size:
