@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from napari_unshuffle import Correction, InputError, Recording, Review, memory
-from napari_unshuffle.compact import Sparse, changed, stored
+from napari_unshuffle import Correction, InputError, Recording, Review, free_memory
+from napari_unshuffle.compact.fields import replaced, stored
+from napari_unshuffle.compact.runs import compose_runs
+from napari_unshuffle.compact.sparse import Sparse
 from napari_unshuffle.correction import APPLIED, Episode, Stray, compose
 from napari_unshuffle.io.table.relabel import IdCells
 from napari_unshuffle.layers.rasters import recording_layer
-from napari_unshuffle.runs import composed
 from napari_unshuffle.search.channels import channels_of, prepare_channels
 from napari_unshuffle.units import conversions, normalisation_of
 
@@ -39,7 +40,7 @@ def exchanges(rng):
 def test_both_forms_are_indexed_as_arrays_are(rng):
     made, traces, positions = exchanges(rng), with_gaps(rng), with_gaps(rng, (*SHAPE, 2))
     forms = [(Sparse.of(x), x) for x in (traces, positions)]
-    forms.append((composed(made, SHAPE), compose(made, *SHAPE)))
+    forms.append((compose_runs(made, SHAPE), compose(made, *SHAPE)))
     pairs = tuple(rng.integers(size, size=50) for size in SHAPE)
     for compact, dense in forms:
         for index in (3, [8, 2, 0], np.s_[::2], np.s_[:, 35:99], np.s_[[5, 1], 7:20], pairs):
@@ -64,7 +65,7 @@ def test_a_correction_has_the_arrays_that_its_lists_define(rng):
 def test_samples_are_converted_as_in_dense_traces(dff, correction_of):
     traces = dff.recording.traces
     dense = correction_of(dff.recording, *dff.swaps)
-    compact = changed(dense, recording=Recording(Sparse.of(traces)))
+    compact = replaced(dense, recording=Recording(Sparse.of(traces)))
     assert compact.lines == conversions(traces, dense.assignment, normalisation_of(traces)) != {}
     assert_array_equal(compact.cleaned, Review(dense).correction.cleaned)
 
@@ -84,7 +85,7 @@ def test_an_array_that_was_asked_for_can_be_changed():
 
 
 def test_arrays_that_do_not_fit_are_refused(monkeypatch):
-    monkeypatch.setattr(memory, "memory_free", lambda: 10**8)
+    monkeypatch.setattr(free_memory, "memory_free", lambda: 10**8)
     cells = Sparse((20_000, 10_000), np.arange(5), np.ones(5))
     correction = Correction(Recording(cells), [], cells)
     assert "20000 × 10000 float64" in repr(correction)

@@ -10,10 +10,9 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "src" / "napari_unshuffle"
 # A part may import itself and those on earlier lines.
 LEVELS = [
-    {"errors", "progress", "compiled", "deferred", "colours"},
-    {"memory", "simd"},
-    {"compact"},
-    {"runs", "line_fit"},
+    {"errors", "progress", "compiled", "lazy_imports", "colours"},
+    {"free_memory", "simd"},
+    {"compact", "line_fit"},
     {"recording", "units"},
     {"placement"},
     {"neuron_table"},

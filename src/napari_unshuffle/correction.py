@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from napari_unshuffle.compact import Sparse, changed, on_demand, stored
+from napari_unshuffle.compact.fields import on_demand, replaced, stored
+from napari_unshuffle.compact.runs import Runs
+from napari_unshuffle.compact.sparse import Sparse
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.neuron_table import neuron_table
 from napari_unshuffle.placement import Placement
 from napari_unshuffle.recording import Recording, per_sample
-from napari_unshuffle.runs import Runs
 from napari_unshuffle.units import Line
 
 APPLIED, SUGGESTED, REJECTED = "applied", "suggested", "rejected"
@@ -212,7 +213,7 @@ class Correction:
 
 def with_arrays(correction: Correction, **known: Any) -> Correction:
     """Return a copy whose properties of these names are as given, and are not worked out."""
-    copy = changed(correction)
+    copy = replaced(correction)
     vars(copy).update(known)
     return copy
 
@@ -268,7 +269,7 @@ def reassigned(recording: Recording, assignment: np.ndarray | Runs) -> Recording
             return assignment.move(Sparse.of(stored(recording, name)))
         return getattr(recording, name)[assignment, np.arange(recording.n_frames)]
 
-    return changed(
+    return replaced(
         recording,
         **{name: moved(name) for name in per_sample(recording)},
         tracker_table=None,  # its IDs no longer fit
@@ -283,7 +284,7 @@ def checked_confidence(confidence: float) -> float:
     return float(confidence)
 
 
-def runs(flags: np.ndarray) -> np.ndarray:
+def true_runs(flags: np.ndarray) -> np.ndarray:
     """Return the first and last index of each run of true values, as (runs, 2)."""
     padded = np.zeros(len(flags) + 2, bool)
     padded[1:-1] = flags

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_unshuffle.compact import Compact
+from napari_unshuffle.compact.sparse import Compact
 from napari_unshuffle.placement import Placement, neuron_rows
 from napari_unshuffle.recording import Recording
 

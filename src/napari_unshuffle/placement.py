@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_unshuffle.compact import Sparse, n_known, ranges
-from napari_unshuffle.runs import Runs, composed
+from napari_unshuffle.compact.runs import Runs, compose_runs
+from napari_unshuffle.compact.sparse import Sparse, n_known, ranges
 from napari_unshuffle.units import Converter, Line, Normalisation, normalisation_of
 
 
@@ -24,7 +24,7 @@ class Placement:
 
     @cached_property
     def assignment(self) -> Runs:
-        return composed(self._exchanges, self.traces.shape)
+        return compose_runs(self._exchanges, self.traces.shape)
 
     @cached_property
     def corrected(self) -> Sparse:

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_unshuffle.compact import Compact, Sparse, on_demand, stored
+from napari_unshuffle.compact.fields import on_demand, stored
+from napari_unshuffle.compact.runs import Runs
+from napari_unshuffle.compact.sparse import Compact, Sparse
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.runs import Runs
 
 
 class TrackerTable(Protocol):

@@ -82,7 +82,7 @@ def test_the_long_form_reads_back(names, small_limit, tmp_path):
 
 
 def test_linking_that_would_not_fit_is_refused_before_it_starts(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("napari_unshuffle.memory.memory_free", lambda: 12_000_000)
+    monkeypatch.setattr("napari_unshuffle.free_memory.memory_free", lambda: 12_000_000)
     broken_table(100, n_neurons=400).to_csv(path := tmp_path / "spots.csv", index=False)
     assert main(["run", str(path), "--out", str(tmp_path / "out")]) == 1
     assert "through 40,000 spots needs about" in capsys.readouterr().err

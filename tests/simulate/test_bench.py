@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import zscore
 
 from napari_unshuffle import Recording
-from napari_unshuffle.correction import APPLIED, Correction, Episode, Join, Stray, runs
+from napari_unshuffle.correction import APPLIED, Correction, Episode, Join, Stray, true_runs
 from napari_unshuffle.search.processing import HELD, INTERPOLATED
 from napari_unshuffle.simulate.aftermath import refilled
 from napari_unshuffle.simulate.bench import BREAKS, STRAYS, Bench
@@ -26,7 +26,7 @@ def undoing(kind, injection):
     """The episodes and the stray runs that put an injection right."""
     episodes, strays = [], []
     for a, *others in injection.groups:
-        for first, last in runs(injection.source[a] != a):
+        for first, last in true_runs(injection.source[a] != a):
             if kind == STRAYS:
                 strays.append(Stray(a, first, last, 1, APPLIED))
             else:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from napari_unshuffle.correction import runs
+from napari_unshuffle.correction import true_runs
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.movies.measure.tracks import extract_tracks
 from napari_unshuffle.movies.movie import Movie
@@ -88,7 +88,7 @@ def test_spots_are_missed_in_runs_and_more_often_when_dim():
     missed = missed_spots(np.random.default_rng(0), brightness, 0.05)
     assert missed.mean() == pytest.approx(0.05, rel=0.15)
     assert missed[:20].mean() > 3 * missed[20:].mean()
-    assert missed.sum() / len(runs(missed.ravel())) == pytest.approx(MEAN_RUN, rel=0.15)
+    assert missed.sum() / len(true_runs(missed.ravel())) == pytest.approx(MEAN_RUN, rel=0.15)
 
 
 def test_the_movie_tracks_and_labels_agree_with_the_recording():

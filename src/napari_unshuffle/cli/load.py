@@ -5,7 +5,7 @@ from pathlib import Path
 from napari_unshuffle.cli.arguments import MOVIE_CHOICES, TRACE_CHOICES, flag
 from napari_unshuffle.cli.inputs import Source
 from napari_unshuffle.cli.report import Console
-from napari_unshuffle.compact import changed
+from napari_unshuffle.compact.fields import replaced
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.read import can_read, describe, read_recording
 from napari_unshuffle.movies import Extracted, extract_files
@@ -42,11 +42,11 @@ def load(source: Source, console: Console) -> tuple[Recording, Extracted | None]
             warning = extracted.misfit_warning(progress)
         recording = extracted.recording
         if warning:
-            recording = changed(recording, notes=[*recording.notes, warning])
+            recording = replaced(recording, notes=[*recording.notes, warning])
         notes = [*recording.notes, f"Measured {describe(recording, 'trace')}."]
     if source.frame_rate is not None:
         notes.append(f"Using {source.frame_rate:g} frames per second, as --frame-rate says.")
-        recording = changed(recording, frame_rate=source.frame_rate)
+        recording = replaced(recording, frame_rate=source.frame_rate)
     # Before the long part, so that a misread shows at once.
     console.say("\n".join(notes))
     return recording, extracted

@@ -8,7 +8,7 @@ from napari_unshuffle import unshuffle
 from napari_unshuffle.cli.inputs import Source
 from napari_unshuffle.cli.load import load
 from napari_unshuffle.cli.report import Console, summary
-from napari_unshuffle.compact import stored
+from napari_unshuffle.compact.fields import stored
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.io.atomic import check_free
 from napari_unshuffle.io.geff import GEFF_NAME

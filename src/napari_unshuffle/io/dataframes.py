@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_unshuffle.deferred import h5py
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io import naming
 from napari_unshuffle.io.arrays.entry import Entries, as_text
@@ -21,6 +20,7 @@ from napari_unshuffle.io.arrays.tables import Columns, StoredTable, Tables
 from napari_unshuffle.io.pickles import plain_parts
 from napari_unshuffle.io.table import clock
 from napari_unshuffle.io.table.roles import is_identity
+from napari_unshuffle.lazy_imports import h5py
 
 Levels = list[tuple[Any, np.ndarray]]  # of an index: each level's name, if any, and its values
 # Where each kind of object has a dataset with as many rows as itself.

@@ -14,7 +14,6 @@ from typing import IO, Any
 import numpy as np
 import scipy
 
-from napari_unshuffle.deferred import h5py
 from napari_unshuffle.errors import Ambiguous, InputError
 from napari_unshuffle.io.arrays.companions import FRAMES, TIMES, named
 from napari_unshuffle.io.arrays.datasets import dataset_values, datasets, is_inside, open_hdf5
@@ -23,6 +22,7 @@ from napari_unshuffle.io.arrays.read import LISTED_ARRAYS, arrays_recording
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.limits import check_bytes, check_shape
 from napari_unshuffle.io.suite2p import fall_recording, is_fall
+from napari_unshuffle.lazy_imports import h5py
 from napari_unshuffle.recording import Recording
 
 # An array of at most this many structs lists animals or days. A longer one lists neurons.

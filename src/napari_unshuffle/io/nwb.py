@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from napari_unshuffle.deferred import h5py
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io import naming
 from napari_unshuffle.io.arrays.entry import Entries
@@ -23,6 +22,7 @@ from napari_unshuffle.io.orientation import (
 )
 from napari_unshuffle.io.suite2p import without_padding
 from napari_unshuffle.io.table import clock
+from napari_unshuffle.lazy_imports import h5py
 from napari_unshuffle.recording import Recording
 
 _SECOND_CHANNEL = "_chan2"  # suite2p's name for the calcium-blind one

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.compact import stored
+from napari_unshuffle.compact.fields import stored
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.read import read_as_chosen

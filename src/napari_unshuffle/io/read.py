@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from napari_unshuffle.compact import changed
+from napari_unshuffle.compact.fields import replaced
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.content import HEAD_BYTES, ROIS_ONLY, Kind, kind_of, refuse_foreign
@@ -135,7 +135,7 @@ def read_as_chosen(file: Path, choices: Choices) -> Recording:
             f"Cells that the file marks as rejected were read too: {sum(~recording.accepted)}."
         )
     notes += choices.unused_notes()
-    return changed(recording, notes=notes, sources=recording.sources or [file.resolve()])
+    return replaced(recording, notes=notes, sources=recording.sources or [file.resolve()])
 
 
 def describe(recording: Recording, noun: str = "neuron") -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from napari_unshuffle.compact import changed
+from napari_unshuffle.compact.fields import replaced
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.csv import text_recording
 from napari_unshuffle.io.table.relabel import IdCells, TextTable
@@ -37,7 +37,7 @@ class SpotTable(NamedTuple):
         recording, file = text_recording(self.csv(), ".csv", choices), None
         if self.original and isinstance(table := recording.tracker_table, TextTable):
             file = self.original(table.ids._replace(lines=self.spots(table.ids.lines)))
-        return changed(recording, notes=[*recording.notes, *self.notes], tracker_file=file)
+        return replaced(recording, notes=[*recording.notes, *self.notes], tracker_file=file)
 
 
 def one_line(text: str) -> str:

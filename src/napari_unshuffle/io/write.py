@@ -6,7 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from napari_unshuffle.compact import Sparse, changed, stored
+from napari_unshuffle.compact.fields import replaced, stored
+from napari_unshuffle.compact.sparse import Sparse
 from napari_unshuffle.correction import Correction, reassigned
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.atomic import atomic_files, atomic_write, check_free
@@ -78,14 +79,14 @@ def write_correction(
     check_destination(recording, folder, overwrite=overwrite, formats=formats, dff=dff)
     names = written_names(correction, formats, dff)
     if _of_traces(formats) == ["csv"]:  # which holds no more, so the rest need not be moved
-        bare = changed(recording, positions=None, reference=None, sizes=None)
+        bare = replaced(recording, positions=None, reference=None, sizes=None)
     else:
         bare = recording
     placed, long = correction.placement, _long_stems(recording, correction)
     corrected = reassigned(bare, placed.assignment)
     results = {"corrected": corrected, "cleaned": cleaned_recording(correction, corrected)}
     if dff:
-        results["dff"] = delta_f_over_f(changed(corrected, traces=placed.cleaned))
+        results["dff"] = delta_f_over_f(replaced(corrected, traces=placed.cleaned))
     files = _tracker_files(recording, formats, placed.cleaned)
     with atomic_files(folder, names, inputs=recording.sources, overwrite=overwrite) as scratch:
         for stem, traces in results.items():

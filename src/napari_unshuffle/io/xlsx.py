@@ -13,6 +13,7 @@ from zipfile import ZipFile, is_zipfile
 import numpy as np
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
+from napari_unshuffle.compact.runs import Runs
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.limits import check_bytes, check_shape
@@ -20,7 +21,6 @@ from napari_unshuffle.io.table.layout import Row, Table, find_table
 from napari_unshuffle.io.table.read import table_recording
 from napari_unshuffle.io.table.relabel import IdCells
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.runs import Runs
 
 # A sheet with no more numbers than this in its first rows holds notes or settings, not traces.
 MIN_NUMBERS, SNIFFED_ROWS = 3, 200

@@ -11,7 +11,8 @@ from napari.layers import Image
 from napari.utils.color import ColorArray
 from napari.utils.colormaps import Colormap, CyclicLabelColormap, ensure_colormap
 
-from napari_unshuffle.compact import Compact, stored
+from napari_unshuffle.compact.fields import stored
+from napari_unshuffle.compact.sparse import Compact
 from napari_unshuffle.correction import Correction, is_moved
 from napari_unshuffle.layers.geometry import layer_affine
 from napari_unshuffle.layers.roles import RECORDING_KEY

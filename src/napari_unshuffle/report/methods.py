@@ -5,7 +5,8 @@ from importlib.metadata import version
 
 import numpy as np
 
-from napari_unshuffle.compact import n_known, stored
+from napari_unshuffle.compact.fields import stored
+from napari_unshuffle.compact.sparse import n_known
 from napari_unshuffle.correction import APPLIED, PERSON, Correction, SpotCheck
 from napari_unshuffle.review.conversions import gains_text
 from napari_unshuffle.review.spot_check import share_text

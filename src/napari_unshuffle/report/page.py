@@ -6,7 +6,7 @@ from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
 
-from napari_unshuffle.compact import stored
+from napari_unshuffle.compact.fields import stored
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.io.atomic import atomic_write
 from napari_unshuffle.io.write import long_notes

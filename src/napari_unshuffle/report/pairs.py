@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.compact import changed
+from napari_unshuffle.compact.fields import replaced
 from napari_unshuffle.correction import (
     APPLIED,
     JOIN,
@@ -58,7 +58,7 @@ def pairs_part(correction: Correction, progress: Progress) -> Iterator[str]:
     # Joins are left out of each comparison, as they would fill or empty a row around the swap.
     early = [e for e in episodes[:first_join] if e.status == APPLIED]
     tracked, unjoined, joined = (
-        changed(correction, episodes=made)
+        replaced(correction, episodes=made)
         for made in ([], early, early + [episodes[i] for i in joins])
     )
     stages = {False: (tracked, unjoined), True: (joined, correction)}

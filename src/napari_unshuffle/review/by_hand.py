@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.correction import APPLIED, JOIN, SPLIT, runs
+from napari_unshuffle.correction import APPLIED, JOIN, SPLIT, true_runs
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.review import edits
 from napari_unshuffle.review.edits import Plan
@@ -80,7 +80,7 @@ def blanked(ledger: Ledger, row: int, first: int, last: int) -> Plan:
             "Choose frames in which it is present."
         )
     for track in np.unique(sources[seen]).tolist():
-        for start, end in runs(sources == track):
+        for start, end in true_runs(sources == track):
             if len(frames := seen[(start <= seen) & (seen <= end)]):
                 plan = edits.blanked(entries, track, int(frames[0]), int(frames[-1]))
                 entries = edits.after(entries, plan)

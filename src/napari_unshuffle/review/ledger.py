@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.compact import WITHOUT_ARRAYS, Compact
+from napari_unshuffle.compact.sparse import WITHOUT_ARRAYS, Compact
 from napari_unshuffle.correction import APPLIED, STRAY, Correction, compose, converted
-from napari_unshuffle.memory import check_memory
+from napari_unshuffle.free_memory import check_memory
 from napari_unshuffle.recording import Recording, per_sample
 from napari_unshuffle.review.edits import Plan
 from napari_unshuffle.review.entry import KINDS, Case, Entry, exchange_rows, in_turn, is_on

@@ -10,7 +10,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import scipy
 
-from napari_unshuffle.correction import APPLIED, JOIN, SOLVER, SPLIT, STRAY, SWAP, runs
+from napari_unshuffle.correction import APPLIED, JOIN, SOLVER, SPLIT, STRAY, SWAP, true_runs
 from napari_unshuffle.review import edits
 from napari_unshuffle.review.entry import Case, Entry, exchanges_in, sources_of
 
@@ -79,7 +79,7 @@ def rejected_with_dependents(
     for key in sorted(joins, key=lambda key: entries[key].turn):
         crowded = _is_crowded(result, key, traces) & ~_is_crowded(entries, key, traces)
         if crowded.any():
-            cut = [result[key].within(*span) for span in runs(crowded).tolist()]
+            cut = [result[key].within(*span) for span in true_runs(crowded).tolist()]
             pieces = [*result[key].outside(cut), *(each.decided(accept=False) for each in cut)]
             result = edits.after(result, ([key], pieces))
     changed = {key: result[key] for key in [*rejected, *sorted(joins)]}

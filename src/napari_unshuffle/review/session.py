@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, cast
 
-from napari_unshuffle.compact import changed
+from napari_unshuffle.compact.fields import replaced
 from napari_unshuffle.correction import STRAY, Correction, Episode
 from napari_unshuffle.progress import Progress, silent
 from napari_unshuffle.recording import Recording
@@ -112,7 +112,7 @@ class Session(Review):
         ledger, entries = self.ledger, self.ledger.entries.values()
         episodes = cast("list[Episode]", [entry for entry in entries if entry.kind != STRAY])
         strays = [entry.stray for entry in entries if entry.kind == STRAY]
-        return describe(changed(ledger.run, episodes=episodes, stray_runs=strays), ledger)
+        return describe(replaced(ledger.run, episodes=episodes, stray_runs=strays), ledger)
 
     def add_answer(self, answer: Correction) -> list[int]:
         """Add what the solver found in the corrected traces, where the pair has no swap yet."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from napari_unshuffle.compact import stored
+from napari_unshuffle.compact.fields import stored
+from napari_unshuffle.compact.runs import Runs
 from napari_unshuffle.correction import APPLIED, JOIN, SPLIT, Correction
-from napari_unshuffle.runs import Runs
 
 
 def crowded_sentences(correction: Correction, assignment: np.ndarray | Runs) -> list[str]:

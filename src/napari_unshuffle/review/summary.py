@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.compact import Sparse, n_known, stored
+from napari_unshuffle.compact.fields import stored
+from napari_unshuffle.compact.sparse import Sparse, n_known
 from napari_unshuffle.correction import (
     APPLIED,
     JOIN,

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from napari_unshuffle.compact import Sparse, stored
-from napari_unshuffle.memory import check_memory
+from napari_unshuffle.compact.fields import stored
+from napari_unshuffle.compact.sparse import Sparse
+from napari_unshuffle.free_memory import check_memory
 from napari_unshuffle.recording import Recording, has_paths
 
 # Bytes per cell that the signal is searched in: ten single-precision arrays for the activity,

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_unshuffle.compact import Sparse, stored
+from napari_unshuffle.compact.fields import stored
+from napari_unshuffle.compact.sparse import Sparse
 from napari_unshuffle.neuron.trace_model import centre_and_spread, standardised
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.units import Normalisation, normalisation_of

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from napari_unshuffle.compact import stored
+from napari_unshuffle.compact.fields import stored
 from napari_unshuffle.correction import Episode, converted
 from napari_unshuffle.neuron.events import estimate_half_life, find_events
 from napari_unshuffle.placement import Placement

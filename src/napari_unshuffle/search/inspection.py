@@ -5,7 +5,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from napari_unshuffle.compact import Sparse, stored
+from napari_unshuffle.compact.fields import stored
+from napari_unshuffle.compact.sparse import Sparse
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.solver.fit import MIN_FRAMES

@@ -6,7 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from napari_unshuffle.compact import Compact, Sparse
+from napari_unshuffle.compact.runs import RunEditor, Runs, compose_runs
+from napari_unshuffle.compact.sparse import Compact, Sparse
 from napari_unshuffle.correction import (
     APPLIED,
     JOIN,
@@ -16,7 +17,6 @@ from napari_unshuffle.correction import (
     status_of,
 )
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.runs import Board, Runs, composed
 from napari_unshuffle.search.curves import Curves
 from napari_unshuffle.search.identity.stage import Identities
 from napari_unshuffle.search.parts import SignalSwaps
@@ -45,7 +45,7 @@ def as_correction(
     )
     solved = judged(_no_surer_than(swaps.episodes, sure, shape))
     applied = [*sure, *(episode for episode in solved if episode.status == APPLIED)]
-    late = Board(shape)
+    late = RunEditor(shape)
     for episode in [e for e in sure if e.status != APPLIED] + suggested:
         a, b, first, last, chance, status = episode
         if status == APPLIED:
@@ -53,7 +53,7 @@ def as_correction(
         # Pieces that are not joined are still their rows' neurons.
         for row in (a, b) if status == APPLIED or episode.kind != JOIN else ():
             late.limit(row, first, last, chance if status == APPLIED else 1 - chance)
-    on_neuron = Board(shape)
+    on_neuron = RunEditor(shape)
     for track, first, last, chance, _ in by_signal:
         on_neuron.limit(track, first, last, 1 - chance)
     episodes = sure + solved + suggested
@@ -81,8 +81,8 @@ class _Confidence(Compact):
         of_swaps: Sparse,
         of_links: Sparse | None,
         searched: Sequence[Episode],
-        late: Board,
-        on_neuron: Board,
+        late: RunEditor,
+        on_neuron: RunEditor,
         episodes: Sequence[Episode],
     ) -> None:
         self.shape, self.dtype = of_swaps.shape, of_swaps.dtype
@@ -93,11 +93,11 @@ class _Confidence(Compact):
 
     @cached_property
     def _searched(self) -> Runs:
-        return composed(self._searched_episodes, self.shape)
+        return compose_runs(self._searched_episodes, self.shape)
 
     @cached_property
     def _result(self) -> Runs:
-        return composed((e for e in self._episodes if e.status == APPLIED), self.shape)
+        return compose_runs((e for e in self._episodes if e.status == APPLIED), self.shape)
 
     def _at(self, keys: np.ndarray) -> np.ndarray:
         searched = self._since.origins(keys)
@@ -115,7 +115,7 @@ def _no_surer_than(
     """Cap each confidence by those that it builds on, so that no bar applies it without them."""
     if not (earlier and episodes):
         return episodes
-    caps, named = Board(shape), {row for episode in episodes for row in episode[:2]}
+    caps, named = RunEditor(shape), {row for episode in episodes for row in episode[:2]}
     for a, b, first, last, confidence, _ in earlier:
         for row in named.intersection((a, b)):
             caps.limit(row, first, last, confidence)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.compact import MOST_CELLS, Compact, Sparse, changed, stored
+from napari_unshuffle.compact.fields import replaced, stored
+from napari_unshuffle.compact.runs import Runs
+from napari_unshuffle.compact.sparse import MOST_CELLS, Compact, Sparse
 from napari_unshuffle.correction import Correction, Episode, Stray
 from napari_unshuffle.recording import Recording, per_sample
-from napari_unshuffle.runs import Runs
 from napari_unshuffle.search.capacity import check_search
 from napari_unshuffle.search.strays.stage import Cleaned, find_strays
 from napari_unshuffle.search.swaps.stage import find_swaps
@@ -91,7 +92,7 @@ def strays_by_signal(
     is_followed: bool,
 ) -> list[Stray]:
     """`find_strays`, as the stage between these `shares` of the job."""
-    placed, strays = changed(so_far).placement, list[Stray]()
+    placed, strays = replaced(so_far).placement, list[Stray]()
     parts, assignment = _parts(placed.cleaned, rows), placed.assignment
     waiting = [placed.cleaned.cropped(*part) for part in parts]
     del placed  # a copy's, so that the search has the room

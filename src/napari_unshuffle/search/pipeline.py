@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_unshuffle.compact import changed, stored
+from napari_unshuffle.compact.fields import replaced, stored
 from napari_unshuffle.correction import DEFAULT_MIN_CONFIDENCE, Correction, checked_confidence
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.progress import Progress, silent
@@ -75,7 +75,7 @@ def unshuffle(
     }
     given = {name: value for name, value in given.items() if value is not None}
     if isinstance(traces, Recording):
-        recording = changed(traces, **given) if given else traces
+        recording = replaced(traces, **given) if given else traces
     else:
         recording = Recording(traces, **given)  # type: ignore[arg-type]
     if method not in METHODS:

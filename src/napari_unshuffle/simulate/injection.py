@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.correction import APPLIED, Correction, Episode, compose, reassigned, runs
+from napari_unshuffle.correction import APPLIED, Correction, Episode, compose, reassigned, true_runs
 from napari_unshuffle.recording import Recording
 
 MOST_GROUPS = 8  # enough for a share, and few enough to leave the population clean
@@ -113,7 +113,7 @@ def inject(
         Episode(a, b, first, last, 1.0, APPLIED)
         for group, kind in zip(groups, cycle(kinds))
         for a, b in pairwise(group)
-        for first, last in runs(KINDS[kind][1](rng, truth.n_frames))
+        for first, last in true_runs(KINDS[kind][1](rng, truth.n_frames))
     ]
     source = compose(swaps, truth.n_neurons, truth.n_frames)
     return Injection(truth, reassigned(truth, source), source, groups)

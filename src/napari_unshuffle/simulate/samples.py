@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from napari_unshuffle.deferred import tifffile
+from napari_unshuffle.lazy_imports import tifffile
 from napari_unshuffle.simulate.tissue import SimulatedMovie, simulate_movie
 from napari_unshuffle.simulate.tracking import SimulatedTracking, simulate_tracking
 

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_unshuffle.deferred import h5py
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.arrays.entry import Entry, as_text, loaded
 from napari_unshuffle.io.netcdf import variable_entry
+from napari_unshuffle.lazy_imports import h5py
 
 # How netCDF marks a dataset that only gives an axis its length. Its values mean nothing.
 _BARE_AXIS = "This is a netCDF dimension but not a netCDF variable"

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from napari_unshuffle.compact.runs import Runs
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.arrays.companions import NAMES, named
 from napari_unshuffle.io.arrays.entry import Entries, Entry, as_text
@@ -24,7 +25,6 @@ from napari_unshuffle.io.table.read import table_recording
 from napari_unshuffle.io.table.relabel import IdCells
 from napari_unshuffle.io.table.roles import is_identity
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.runs import Runs
 
 # Each column's heading, which has a text for each row of the header, and its values.
 Columns = list[tuple[tuple[str, ...], np.ndarray]]

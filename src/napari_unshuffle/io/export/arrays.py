@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from napari_unshuffle.deferred import h5py
 from napari_unshuffle.errors import InputError
+from napari_unshuffle.lazy_imports import h5py
 from napari_unshuffle.recording import Recording
 
 FIELDS = ("traces", "names", "frame_rate", "times", "positions", "reference", "sizes", "accepted")

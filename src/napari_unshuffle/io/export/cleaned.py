@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from napari_unshuffle.compact import Sparse, changed, stored
+from napari_unshuffle.compact.fields import replaced, stored
+from napari_unshuffle.compact.runs import Runs
+from napari_unshuffle.compact.sparse import Sparse
 from napari_unshuffle.correction import Correction, reassigned
 from napari_unshuffle.placement import neuron_rows
 from napari_unshuffle.recording import Recording, per_sample
-from napari_unshuffle.runs import Runs
 
 
 def cleaned_recording(correction: Correction, whole: Recording | None = None) -> Recording:
@@ -26,7 +27,7 @@ def cleaned_recording(correction: Correction, whole: Recording | None = None) ->
         kept[name] = (placed.without_strays(values) if has_strays else values).take(rows)
     for name in {"positions", "accepted"} - kept.keys():
         kept[name] = None if (fixed := stored(whole, name)) is None else fixed[rows]
-    return changed(whole, names=[whole.names[row] for row in rows], **kept)
+    return replaced(whole, names=[whole.names[row] for row in rows], **kept)
 
 
 def cleaned_runs(correction: Correction) -> Runs:

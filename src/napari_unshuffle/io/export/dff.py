@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from napari_unshuffle.compact import Sparse, changed, stored
+from napari_unshuffle.compact.fields import replaced, stored
+from napari_unshuffle.compact.sparse import Sparse
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.placement import normalisation_in
 from napari_unshuffle.recording import Recording
@@ -33,7 +34,7 @@ def delta_f_over_f(recording: Recording) -> Recording:
     _check_enough(traces, levels <= 0)
     levels = np.where(levels > 0, levels, np.nan)[traces.rows]
     relative = traces.holding((traces.values - levels) / levels)
-    return changed(recording, traces=relative, reference=None)
+    return replaced(recording, traces=relative, reference=None)
 
 
 def _is_relative(traces: Sparse) -> bool:

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from napari_unshuffle.compact import MOST_CELLS, Sparse, n_known, stored
+from napari_unshuffle.compact.fields import stored
+from napari_unshuffle.compact.sparse import MOST_CELLS, Sparse, n_known
 from napari_unshuffle.io.table.cells import guarded
 from napari_unshuffle.recording import Recording
 

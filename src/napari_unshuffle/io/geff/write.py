@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_unshuffle.compact import Sparse, stored
+from napari_unshuffle.compact.fields import stored
+from napari_unshuffle.compact.runs import Runs
+from napari_unshuffle.compact.sparse import Sparse
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.geff.store import require_geff
 from napari_unshuffle.io.links import NONE, Relinked, cut_notes, lineages, relinked, touched_spots
 from napari_unshuffle.io.table.relabel import IdCells
 from napari_unshuffle.recording import Recording, has_paths
-from napari_unshuffle.runs import Runs
 
 NAME = "corrected_tracks.geff/"
 LABEL = "track_label"  # the node property with the neuron's name

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from napari_unshuffle.compact.runs import NOBODY, Runs
 from napari_unshuffle.io.table.cells import guarded
-from napari_unshuffle.runs import NOBODY, Runs
 
 # What a cell gets: the same column's cell on another line, a new ID, or for a stray None.
 Source = int | str | None

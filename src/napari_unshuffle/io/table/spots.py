@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from napari_unshuffle.compact import Sparse
+from napari_unshuffle.compact.sparse import Sparse
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.table import clock
 from napari_unshuffle.io.table.branches import branch_names, branch_numbers

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from defusedxml.ElementTree import fromstring
 
+from napari_unshuffle.compact.runs import Runs
 from napari_unshuffle.io.links import NONE, Relinked, cut_notes, lineages, relinked, touched_spots
 from napari_unshuffle.io.table.relabel import IdCells
 from napari_unshuffle.io.trackmate.features import SPOT_FEATURES, link_features, track_features
-from napari_unshuffle.runs import Runs
 
 NAME = "corrected_trackmate.xml"
 _NEW_LINK_COST = "-1.0"  # as TrackMate gives a link that is made by hand

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_unshuffle.deferred import tifffile
+from napari_unshuffle.lazy_imports import tifffile
 from napari_unshuffle.movies.formats.stack import Calibration
 from napari_unshuffle.progress import Progress, silent
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_unshuffle.deferred import h5py
 from napari_unshuffle.io.table.relabel import IdCells
+from napari_unshuffle.lazy_imports import h5py
 
 ANNOTATIONS, WORLDLINES, METADATA = "annotations.h5", "worldlines.h5", "metadata.json"
 _STRAY_COLOUR = b"#808080"  # ZephIR's own colours are all bright

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from napari_unshuffle.deferred import tifffile
+from napari_unshuffle.lazy_imports import tifffile
 from napari_unshuffle.movies.formats.stack import Calibration, Stack
 
 SECONDS = {"s": 1, "sec": 1, "second": 1, "ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3}

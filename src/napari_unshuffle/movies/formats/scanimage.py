@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_unshuffle.deferred import tifffile
 from napari_unshuffle.errors import InputError
+from napari_unshuffle.lazy_imports import tifffile
 from napari_unshuffle.movies.formats.calibration import positive
 from napari_unshuffle.movies.formats.stack import Stack, Turns
 

@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_unshuffle.deferred import tifffile
 from napari_unshuffle.errors import Ambiguous, InputError
 from napari_unshuffle.io.failures import reading
+from napari_unshuffle.lazy_imports import tifffile
 from napari_unshuffle.movies.formats import scanimage
 from napari_unshuffle.movies.formats.axes import MAX_CHANNELS
 from napari_unshuffle.movies.formats.calibration import (

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from napari_unshuffle.deferred import h5py
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.failures import reading
 from napari_unshuffle.io.limits import check_bytes, check_shape
 from napari_unshuffle.io.tracks import PointsTable
+from napari_unshuffle.lazy_imports import h5py
 from napari_unshuffle.movies.corrected.zephir import (
     ANNOTATIONS,
     METADATA,

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.compact import Sparse, changed, n_known, stored
+from napari_unshuffle.compact.fields import replaced, stored
+from napari_unshuffle.compact.runs import compose_runs
+from napari_unshuffle.compact.sparse import Sparse, n_known
 from napari_unshuffle.correction import APPLIED, Episode, Stray, reassigned
 from napari_unshuffle.placement import stretches
 from napari_unshuffle.recording import Recording, per_sample
 from napari_unshuffle.recording import has_paths as is_placed_per_frame
-from napari_unshuffle.runs import composed
 from napari_unshuffle.search.capacity import check_linking
 from napari_unshuffle.search.channels import channels_of
 from napari_unshuffle.search.identity.cues import Places, channel_cue, crowding, place_cue
@@ -46,8 +47,8 @@ class Identities(NamedTuple):
             name: Sparse.of(values).blanked(*stretches(strays))
             for name, values in per_sample(recording).items()
         }
-        assignment = composed(self.sure, (recording.n_neurons, recording.n_frames))
-        return reassigned(changed(recording, **blanked), assignment)
+        assignment = compose_runs(self.sure, (recording.n_neurons, recording.n_frames))
+        return reassigned(replaced(recording, **blanked), assignment)
 
     def emptied(self, recording: Recording, neurons: Recording) -> set[int]:
         """The rows that had samples in `recording`, and have none in what `apply` made of it."""

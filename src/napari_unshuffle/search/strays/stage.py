@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from napari_unshuffle.correction import APPLIED, Stray, runs
+from napari_unshuffle.correction import APPLIED, Stray, true_runs
 from napari_unshuffle.neuron.trace_model import standardised
 from napari_unshuffle.search.confidence import CURVES, DOUBTFUL_AT_BEST, WORTH_SUGGESTING
 from napari_unshuffle.search.strays.edges import sharpness_of
@@ -64,7 +64,7 @@ def find_strays(
 
 def _pieces(is_stray: np.ndarray, trace: np.ndarray, tracks: np.ndarray) -> Iterator[np.ndarray]:
     """The frames with a sample in each flagged run, split where their track changes."""
-    for first, last in runs(is_stray).tolist():
+    for first, last in true_runs(is_stray).tolist():
         frames = first + np.flatnonzero(np.isfinite(trace[first : last + 1]))
         if len(frames):
             yield from np.split(frames, np.flatnonzero(np.diff(tracks[frames])) + 1)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, is_moved, runs
+from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, is_moved, true_runs
 from napari_unshuffle.search.confidence import WORTH_SUGGESTING, Curve
 from napari_unshuffle.search.swaps.ledger import Finding
 from napari_unshuffle.solver.fit import exchange
@@ -131,7 +131,7 @@ def _episodes(
     missing = np.isnan(values)
     change[missing.any(axis=0)] = np.nansum(change) / len(change)
     change[missing.all(axis=0)] = 0.0
-    spans, weights = runs(swapped), change + 1e-12 * change.mean() + 1e-300
+    spans, weights = true_runs(swapped), change + 1e-12 * change.mean() + 1e-300
     total, sure, seen = (
         np.add.reduceat(x * swapped, spans[:, 0])
         for x in (weights, weights * probability, ~missing.all(axis=0))

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.special import expit, logit
 
-from napari_unshuffle.correction import runs
+from napari_unshuffle.correction import true_runs
 from napari_unshuffle.search.swaps.ledger import Finding
 from napari_unshuffle.solver.default.lasting import LONGEST_BURST, TRUST
 from napari_unshuffle.tissue.neighbours import Pair
@@ -26,7 +26,7 @@ class Ends:
         for pair, swapped, _, _ in sure:
             if np.count_nonzero(swapped) <= LONGEST_BURST:
                 continue
-            spans = runs(swapped) + np.array([0, 1])
+            spans = true_runs(swapped) + np.array([0, 1])
             for frame in spans[np.diff(spans)[:, 0] > LONGEST_BURST].ravel().tolist():
                 for row in pair if 0 < frame < len(swapped) else ():
                     self._by_row.setdefault(row, []).append((pair, frame))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from napari_unshuffle.correction import runs
+from napari_unshuffle.correction import true_runs
 from napari_unshuffle.solver.default.alternate import Solution
 from napari_unshuffle.solver.default.cuts import (
     odds_against_burst,
@@ -52,10 +52,12 @@ def judge_lasting(problem: Problem, solution: Solution, identity: IdentityTest |
     """Weigh every subset of the proposed cuts."""
     swapped = solution.decoding.probability > 0.5
     slow = solution.decoding.lasting > 0.5
-    for first, last in runs(swapped ^ slow):
+    for first, last in true_runs(swapped ^ slow):
         if last - first >= LONGEST_BURST:
             slow[first : last + 1] ^= True
-    for first, last in runs(~slow):  # A short return is a burst within one swap, and not two cuts.
+    for first, last in true_runs(
+        ~slow
+    ):  # A short return is a burst within one swap, and not two cuts.
         if last - first < LONGEST_BURST and first > 0 and last < problem.n_frames - 1:
             slow[first : last + 1] = True
     bursts = swapped ^ slow

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit, softmax
 
-from napari_unshuffle.correction import runs
+from napari_unshuffle.correction import true_runs
 from napari_unshuffle.solver.default import alternate
 from napari_unshuffle.solver.default.alternate import Solution, Start
 from napari_unshuffle.solver.default.cuts import BURST_STOP, share_hidden, shared_models
@@ -149,7 +149,7 @@ def _held_to_continuity(problem: Problem, solution: Solution) -> np.ndarray:
 
 def _short_swaps(problem: Problem, probability: np.ndarray) -> np.ndarray:
     """What lasts has been judged already, and is left out."""
-    for first, last in runs(probability > 0.5):
+    for first, last in true_runs(probability > 0.5):
         one_ended = first == 0 or last == problem.n_frames - 1
         if last - first >= LONGEST_BURST:
             probability[first : last + 1] = 0.0

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.correction import runs
+from napari_unshuffle.correction import true_runs
 from napari_unshuffle.solver.published.decay import estimate_half_life
 from napari_unshuffle.solver.published.kernels import sensing_matrix
 from napari_unshuffle.solver.published.prony import estimate_times
@@ -72,4 +72,4 @@ def count_rises(trace: np.ndarray) -> int:
     steps = trace[2:] - trace[:-2]
     steps -= np.median(steps)
     noise = MEDIAN_TO_SIGMA * np.median(np.abs(steps))
-    return len(runs(steps > RISE_THRESHOLD * noise + ROUNDING))
+    return len(true_runs(steps > RISE_THRESHOLD * noise + ROUNDING))

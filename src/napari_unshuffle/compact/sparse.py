@@ -1,26 +1,22 @@
-"""Arrays of (rows, frames) whose cost follows the samples, however many short tracks hold them.
+"""An array of (rows, frames) that holds only the cells with a sample.
 
 A cell's *key* is ``row * n_frames + frame``, its place in the dense array.
 """
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import fields
 from functools import cached_property, reduce
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from napari_unshuffle.memory import check_memory
+from napari_unshuffle.free_memory import check_memory
 
 # Up to here a dense array is no burden: 120 MB as text, and about 3 GB to search.
 MOST_CELLS = 30_000_000
 WITHOUT_ARRAYS = "`unshuffle run` and `write_correction` need no such room: use one of them."
 _KEYS_AT_ONCE = 2**18  # which bounds the temporary arrays of a look-up
-
-Owner = TypeVar("Owner")
 
 
 class Compact(ABC):
@@ -204,50 +200,3 @@ def n_known(values: np.ndarray | Sparse, axis: int) -> np.ndarray:
         return np.count_nonzero(~np.isnan(values), axis=axis)
     known = values.known()
     return known.counts if axis else np.bincount(known.frames, minlength=values.shape[1])
-
-
-class _OnDemand:
-    def __init__(self, name: str) -> None:
-        self._name = name
-
-    def __set__(self, owner: object, value: Any) -> None:
-        vars(owner)[self._name] = value
-
-    def __get__(self, owner: object, _: type) -> Any:
-        if owner is None:
-            return self
-        if isinstance(value := stored(owner, self._name), Compact):
-            # From now on the array is the truth, as whoever asked for it may change it.
-            value = vars(owner)[self._name] = value.dense()
-        return value
-
-
-def on_demand(*names: str) -> Callable[[type[Owner]], type[Owner]]:
-    """These fields of a dataclass may be given a `Compact`, and read as arrays."""
-
-    def decorated(cls: Any) -> Any:
-        for name in names:
-            setattr(cls, name, _OnDemand(name))
-        cls.__repr__ = _stored_repr
-        return cls
-
-    return decorated
-
-
-def stored(owner: object, name: str) -> Any:
-    """A field as it is held, compact or not."""
-    return vars(owner)[name]
-
-
-def changed(owner: Owner, **changes: Any) -> Owner:
-    """As `dataclasses.replace`, which would make every array."""
-    return type(owner)(**_stored_fields(owner) | changes)
-
-
-def _stored_repr(owner: object) -> str:
-    parts = (f"{name}={value!r}" for name, value in _stored_fields(owner).items())
-    return f"{type(owner).__name__}({', '.join(parts)})"
-
-
-def _stored_fields(owner: Any) -> dict[str, Any]:
-    return {field.name: stored(owner, field.name) for field in fields(owner)}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_unshuffle.compact import Compact, Sparse, ranges
+from napari_unshuffle.compact.sparse import Compact, Sparse, ranges
 
 NOBODY = -1  # in an assignment: the row takes no sample there, as it is a stray
 _Run = tuple[int, int, float]  # its first frame, its track, and the ceiling on its confidence
@@ -87,7 +87,7 @@ class Runs(Compact):
         return np.repeat(self.values[runs], lengths).reshape(len(rows), stop - start)
 
 
-class Board:
+class RunEditor:
     """Rows that exchange stretches of frames. A stretch takes a ceiling on its confidence along."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
@@ -133,9 +133,9 @@ class Board:
         return Runs(self._shape, keys[order], values[order])
 
 
-def composed(exchanges: Iterable[Sequence[Any]], shape: tuple[int, ...]) -> Runs:
+def compose_runs(exchanges: Iterable[Sequence[Any]], shape: tuple[int, ...]) -> Runs:
     """The assignment after each exchange in turn. Each begins with its rows and its frames."""
-    board = Board(shape)
+    board = RunEditor(shape)
     for exchange in exchanges:
         board.exchange(*exchange[:4])
     return board.assignment()
