@@ -19,14 +19,20 @@ import pandas as pd
 from napari_unshuffle import Recording, read_recording, unshuffle
 from napari_unshuffle.correction import APPLIED
 from napari_unshuffle.neuron import trace_model
-from napari_unshuffle.search.swaps import population, rounds, suspects, traits
+from napari_unshuffle.search.swaps import exchanged_statistics, population, rounds, suspects
 from napari_unshuffle.simulate.injection import KINDS, MOST_GROUPS, inject
 from napari_unshuffle.simulate.lapses import inject_breaks, inject_strays
-from napari_unshuffle.solver.default import lasting, verdict
+from napari_unshuffle.solver.default import alternate, lasting, verdict
 
 
-def alone(self, *_):
-    return trace_model.Surroundings.unknown(self.n_frames)
+def alone(self, pair, nearby, frames):
+    return trace_model.Covariates.unknown(frames.stop - frames.start)
+
+
+def single_frames(problem, counts, rates, learned=alternate._learned):
+    """As in the paper: whether a frame is swapped says nothing of the next."""
+    start, stop, _ = learned(problem, counts, rates)
+    return alternate.Rates(start / (start + stop), stop / (start + stop), 0.0)
 
 
 LAPSES = {"strays": inject_strays, "breaks": inject_breaks}
@@ -37,12 +43,22 @@ NORMALISERS = {
 # Each of these variants switches one part off.
 WITHOUT = {
     "no-sum-prior": patch.multiple(trace_model, _PRIOR_SHARE=0.0, _LEAST_PRIOR_FRAMES=0.0),
-    "no-population": patch.object(population.Population, "around", alone),
-    "no-mirror-cue": patch.object(suspects, "_mirrored_pairs", lambda *_: []),
-    "no-traits": patch.object(traits.Traits, "of", lambda *_: None),
+    "no-alternation": patch.object(alternate, "improve", lambda _, solution, *__: solution),
+    "no-runs": patch.multiple(
+        alternate,
+        _learned=single_frames,
+        rare_swaps=lambda n: alternate.Rates(3 / n, 1 - 3 / n, 1e-300),
+    ),
+    "no-population": patch.object(population.Population, "covariates", alone),
+    "no-mirroring": patch.object(suspects, "_mirrored_pairs", lambda *_: []),
+    "no-statistics": patch.object(exchanged_statistics.TraceStatistics, "of", lambda *_: None),
     "no-burst-rival": patch.object(lasting, "odds_against_burst", lambda *_: np.inf),
-    "no-decoy": patch.object(verdict, "_decoy_evidence", lambda *_: 0.0),
-    "no-second-look": patch.object(rounds.Search, "_polish", lambda *_: None),
+    "no-control": patch.object(verdict, "_control_evidence", lambda *_: 0.0),
+    "no-continuity": patch.object(
+        verdict, "_held_to_continuity", lambda _, s: verdict._fast_chain(s)
+    ),
+    "no-hidden-bursts": patch.object(verdict, "_with_hidden_bursts", lambda _, solution: solution),
+    "no-recheck": patch.object(rounds.Search, "_recheck", lambda *_: None),
     "no-reweighing": patch.object(rounds, "reweigh", lambda *_: None),
 }
 

@@ -17,10 +17,9 @@ from napari_unshuffle.simulate.paper import PaperPair, paper_pair
 from napari_unshuffle.solver.metrics import normalized_mse, weighted_accuracy
 from napari_unshuffle.solver.periodic import solve_periodic
 from napari_unshuffle.solver.published import sssr_published
-from napari_unshuffle.solver.published.assignment import exchange_gain
-from napari_unshuffle.solver.published.kernels import sensing_matrix
-from napari_unshuffle.solver.published.prony import estimate_times
-from napari_unshuffle.solver.published.regression import shuffled_regression
+from napari_unshuffle.solver.published.regression import exchange_gain, shuffled_regression
+from napari_unshuffle.solver.published.signal_model import sensing_matrix
+from napari_unshuffle.solver.published.support import estimate_times
 
 # The paper's settings. It constrains the amplitudes' sign only on real traces.
 N_FRAMES, N_EVENTS, HALF_LIFE, NONNEGATIVE = 121, 4, 7.5, False

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from napari_unshuffle.simulate.paper import paper_pair
 from napari_unshuffle.simulate.tissue import simulate_movie
-from napari_unshuffle.solver.fit import exchange
+from napari_unshuffle.solver.pair_fit import exchange
 
 FOLDER = Path(__file__).resolve().parents[1] / "sample_data"
 # Far finer than the shot noise or a pixel, and it keeps the tables small.

@@ -20,7 +20,7 @@ from napari_unshuffle.io import read_recording
 from napari_unshuffle.progress import Progress, silent
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.search import pipeline
-from napari_unshuffle.search.identity.stage import find_identities
+from napari_unshuffle.search.linking.stage import find_identities
 from napari_unshuffle.search.workers import run_job
 from napari_unshuffle.simulate.samples import sample_path
 

@@ -12,7 +12,7 @@ from napari_unshuffle.io.export.cleaned import cleaned_recording
 from napari_unshuffle.progress import Progress, part_of, silent
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.search.pipeline import DEFAULT_MIN_CONFIDENCE, unshuffle
-from napari_unshuffle.search.processing import GAP_FILLING, Processing, processing_noted
+from napari_unshuffle.search.preprocessing import GAP_FILLING, Processing, processing_noted
 from napari_unshuffle.simulate.bench import BREAKS, STRAYS, Bench, has_paths
 
 MEANINGS = {

@@ -10,8 +10,8 @@ from numpy.testing import assert_array_equal
 from napari_unshuffle import Correction, Recording, read_recording, unshuffle, write_correction
 from napari_unshuffle.cli.main import main
 from napari_unshuffle.correction import APPLIED, Join, Stray
-from napari_unshuffle.search.identity.rounds import Linkings
-from napari_unshuffle.search.identity.sweep import Linking
+from napari_unshuffle.search.linking.rounds import Linkings
+from napari_unshuffle.search.linking.sweep.there_and_back import Linking
 from napari_unshuffle.tissue.spots import links_of
 
 
@@ -39,7 +39,7 @@ def small_limit(monkeypatch):
 def test_a_very_broken_table_is_corrected_without_a_dense_array(
     small_limit, tmp_path, capsys, monkeypatch
 ):
-    monkeypatch.setattr("napari_unshuffle.search.identity.stage._link", true_links)
+    monkeypatch.setattr("napari_unshuffle.search.linking.stage._link", true_links)
     table, out = broken_table(3000).round(2), tmp_path / "out"
     table.to_csv(path := tmp_path / "spots.csv", index=False)
     table[table.frame < 200].to_csv(start := tmp_path / "start.csv", index=False)
@@ -103,7 +103,7 @@ def test_traces_too_many_for_one_search_are_searched_in_groups(calcium, monkeypa
     traces[np.ix_([3, 15], flips)] = traces[np.ix_([15, 3], flips)]
     traces[6, 1000:1012] = traces[6, 1100:1112] = 0
     whole = unshuffle(traces, join=False)
-    monkeypatch.setattr("napari_unshuffle.search.parts.MOST_CELLS", 100)
+    monkeypatch.setattr("napari_unshuffle.search.dense_parts.MOST_CELLS", 100)
     shares = []
     grouped = unshuffle(traces, join=False, progress=lambda share, _: shares.append(share))
 

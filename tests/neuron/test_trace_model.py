@@ -1,7 +1,7 @@
 import numpy as np
 
 from napari_unshuffle.neuron.trace_model import (
-    Surroundings,
+    Covariates,
     fit_trace,
     in_other_units,
     predict_trace,
@@ -12,7 +12,7 @@ from napari_unshuffle.neuron.trace_model import (
 def test_a_model_in_other_units_predicts_the_same(calcium):
     trace, other = standardised(calcium(2))
     trace[300:310] = np.nan
-    around = Surroundings(other[None], np.abs(np.nan_to_num(np.gradient(trace))))
+    around = Covariates(other[None], np.abs(np.nan_to_num(np.gradient(trace))))
     model = fit_trace(trace, around)
     level, scale, _ = predict_trace(model, trace, around.unrest)
     converted = predict_trace(in_other_units(model, 3.0, -2.0), 3 * trace - 2, around.unrest)

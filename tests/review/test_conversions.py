@@ -14,7 +14,7 @@ from napari_unshuffle.review.queue import Cases
 from napari_unshuffle.review.session import Session
 from napari_unshuffle.review.subject import subject_of
 from napari_unshuffle.review.summary import describe
-from napari_unshuffle.search.curves import Curves
+from napari_unshuffle.search.outcome import FittedCurves
 from napari_unshuffle.units import Line
 
 
@@ -95,7 +95,9 @@ def test_the_preview_of_a_doubtful_swap_is_converted_as_accepting_would(dff, cor
 
 
 def test_the_curve_is_fitted_to_the_converted_trace(dff, correction_of):
-    curves = Curves(dff.recording, [Episode(*swap, 1.0, APPLIED) for swap in dff.swaps], [0, 1])
+    curves = FittedCurves(
+        dff.recording, [Episode(*swap, 1.0, APPLIED) for swap in dff.swaps], [0, 1]
+    )
     correction = correction_of(dff.recording, *dff.swaps)
     for row, curve in curves.items():
         moved = correction.assignment[row] != row

@@ -15,7 +15,7 @@ from napari_unshuffle.correction import (
 )
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.review.summary import describe
-from napari_unshuffle.search.processing import DECONVOLVED, HELD
+from napari_unshuffle.search.preprocessing import DECONVOLVED, HELD
 
 TRACES = np.ones((4, 50))
 TRACES[0, 10:20] = TRACES[0, 30:] = np.nan

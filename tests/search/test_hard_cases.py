@@ -5,8 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from napari_unshuffle import unshuffle
-from napari_unshuffle.search.swaps.ledger import Finding
-from napari_unshuffle.search.swaps.rotations import Ends
+from napari_unshuffle.search.swaps.findings import Ends, Finding
 from napari_unshuffle.simulate.injection import bursts
 
 N_FRAMES = 800

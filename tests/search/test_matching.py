@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from napari_unshuffle.search.identity.matching import CERTAIN, match
+from napari_unshuffle.search.linking.sweep.matching import CERTAIN, match
 
 BARRED = -1e6
 

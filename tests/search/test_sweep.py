@@ -1,30 +1,32 @@
-"""The bookkeeping of sweeps: the trail that one leaves, and the seam between two halves."""
+"""The bookkeeping of sweeps: the stored pass that one leaves, and the seam between two halves."""
 
 from itertools import pairwise
 
 import numpy as np
 
-from napari_unshuffle.search.identity import trail
-from napari_unshuffle.search.identity.chains import TIP, room_for
-from napari_unshuffle.search.identity.cues import channel_cue
-from napari_unshuffle.search.identity.scene import SceneLearner
-from napari_unshuffle.search.identity.sweep import Linking, _spliced
+from napari_unshuffle.search.linking import stored_pass
+from napari_unshuffle.search.linking.model.features import channel_feature
+from napari_unshuffle.search.linking.model.scene import SceneLearner
+from napari_unshuffle.search.linking.sweep.there_and_back import Linking, _spliced
+from napari_unshuffle.search.linking.sweep.tracklets import TIP, room_for
 from napari_unshuffle.tissue.spots import NONE, Spots, links_of
 
 
-def test_a_retraced_chain_lasts_until_its_tip_though_its_link_was_undone(monkeypatch):
-    monkeypatch.setattr(trail, "_MOST_HELD", 0)
-    monkeypatch.setattr(trail, "_SMALLEST_PAGE", 0)
+def test_a_retraced_tracklet_lasts_until_its_tip_though_its_link_was_undone(monkeypatch):
+    monkeypatch.setattr(stored_pass, "_MOST_HELD", 0)
+    monkeypatch.setattr(stored_pass, "_SMALLEST_PAGE", 0)
     present = np.ones((4, 200), bool)
     present[0, 2:190] = False
     spots = Spots.where(present)
     linked = links_of(spots.track)
     values = np.random.default_rng(0).normal(size=len(spots.track))
-    scene = SceneLearner(spots, None, [channel_cue(spots, values, linked[0])]).scene
-    one_pass = trail.Trail(trail.Pages(scene, lambda: None), room_for(scene, 0), range(200))
+    scene = SceneLearner(spots, None, [channel_feature(spots, values, linked[0])]).scene
+    one_pass = stored_pass.StoredPass(
+        stored_pass.Pages(scene, lambda: None), room_for(scene, 0), range(200)
+    )
     cut = links_of(np.where((spots.track == 0) & (spots.frame > 2), 4, spots.track))
     tips = [
-        set(trail.entering(page, frame).notes[:, TIP])
+        set(stored_pass.entering(page, frame).notes[:, TIP])
         for frames, page in one_pass.follow(linked).retrace(cut)
         for frame in frames
     ][::-1]

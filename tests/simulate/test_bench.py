@@ -8,7 +8,7 @@ from scipy.stats import zscore
 
 from napari_unshuffle import Recording
 from napari_unshuffle.correction import APPLIED, Correction, Episode, Join, Stray, true_runs
-from napari_unshuffle.search.processing import HELD, INTERPOLATED
+from napari_unshuffle.search.preprocessing import HELD, INTERPOLATED
 from napari_unshuffle.simulate.aftermath import refilled
 from napari_unshuffle.simulate.bench import BREAKS, STRAYS, Bench
 

@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_unshuffle.simulate.paper import paper_pair
-from napari_unshuffle.solver.fit import exchange
 from napari_unshuffle.solver.metrics import weighted_accuracy
+from napari_unshuffle.solver.pair_fit import exchange
 from napari_unshuffle.solver.periodic import solve_periodic
-from napari_unshuffle.solver.published.kernels import sensing_matrix
+from napari_unshuffle.solver.published.signal_model import sensing_matrix
 
 
 @pytest.mark.parametrize("half_life", [0, 7.5])

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.simulate.paper import paper_pair
-from napari_unshuffle.solver.fit import exchange
 from napari_unshuffle.solver.metrics import normalized_mse, weighted_accuracy
+from napari_unshuffle.solver.pair_fit import exchange
 from napari_unshuffle.solver.published import sssr_published
 
 

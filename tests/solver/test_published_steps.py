@@ -4,10 +4,9 @@ from numpy.testing import assert_allclose
 from scipy.linalg import toeplitz
 
 from napari_unshuffle.simulate.paper import paper_pair
-from napari_unshuffle.solver.published.decay import golden_section
-from napari_unshuffle.solver.published.denoise import denoise
-from napari_unshuffle.solver.published.kernels import sensing_matrix, spike_spectrum
-from napari_unshuffle.solver.published.robust import mm_regression
+from napari_unshuffle.solver.published.mm_regression import mm_regression
+from napari_unshuffle.solver.published.signal_model import sensing_matrix, spike_spectrum
+from napari_unshuffle.solver.published.support import denoise, golden_section
 
 
 def test_an_event_jumps_by_its_amplitude_and_halves_in_a_half_life():

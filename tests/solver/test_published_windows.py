@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
-from napari_unshuffle.solver.fit import exchange
 from napari_unshuffle.solver.metrics import r_squared, weighted_accuracy
+from napari_unshuffle.solver.pair_fit import exchange
 from napari_unshuffle.solver.published.windows import sssr_published_windows
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from napari_unshuffle import InputError, sssr
-from napari_unshuffle.solver.fit import exchange
+from napari_unshuffle.solver.pair_fit import exchange
 
 N_FRAMES = 1500
 FRAMES = np.arange(N_FRAMES)

@@ -1,6 +1,6 @@
-"""How well one stretch of a neuron continues another, in any one cue: place, signal or size.
+"""How well one stretch of a neuron continues another, in any one feature: place, signal or size.
 
-On each axis of a cue, a sample is the sum of
+On each axis of a feature, a sample is the sum of
     a level, which wanders and has a velocity,
     a transient, which decays,
     the neuron's own loadings on a few time courses that the population shares, and noise.
@@ -35,7 +35,7 @@ _WORK_ROWS = N_TERMS + MOST_AXES + 1
 (
     NOISE,
     WANDER,
-    UNREST,  # how much of the other neurons' unexplained change adds to the wander
+    RESIDUAL,  # how much of the other neurons' unexplained change adds to the wander
     VELOCITY_SIZE,
     TRANSIENT_SIZE,
     LOADING_SIZE,
@@ -49,9 +49,11 @@ _WORK_ROWS = N_TERMS + MOST_AXES + 1
     N_AXES,
     GRAIN,  # the variance, per axis, that rounding hides
 ) = range(15)
-_UNKNOWN = 1e6  # the variance of a level that has not been seen; cues come in units of their noise
+_UNKNOWN = (
+    1e6  # the variance of a level that has not been seen; features come in units of their noise
+)
 _WILD = 3.0  # times the expected squared error
-_UPHEAVAL = 4.0  # unrest beyond this is too rare to learn from, and counts in full
+_UPHEAVAL = 4.0  # residual variance beyond this is too rare to learn from, and counts in full
 _BITS_OF_ROOT_HALF = int(np.sqrt(0.5).view(np.int64))
 
 
@@ -110,7 +112,7 @@ def set_dynamics(model: np.ndarray, dynamics: np.ndarray) -> None:
 
 @inner
 def advance(
-    belief: np.ndarray, model: np.ndarray, dynamics: np.ndarray, direction: int, unrest: float
+    belief: np.ndarray, model: np.ndarray, dynamics: np.ndarray, direction: int, residual: float
 ) -> None:
     """Move a belief by one frame, forwards (1) or backwards (-1)."""
     kept, moved = dynamics[_KEPT], scratch(N_TERMS)
@@ -118,7 +120,7 @@ def advance(
         combine(belief[row], kept, belief[row], direction * belief[row, VELOCITY], _UNIT[LEVEL])
     for row in range(N_TERMS):
         combine(moved[row], kept, belief[row], direction * belief[row, VELOCITY], _UNIT[LEVEL])
-    wander = model[UNREST] * unrest + max(unrest - _UPHEAVAL, 0.0)
+    wander = model[RESIDUAL] * residual + max(residual - _UPHEAVAL, 0.0)
     combine(moved[LEVEL], 1.0, moved[LEVEL], direction, moved[VELOCITY])
     combine(moved[LEVEL], 1.0, moved[LEVEL], wander, _UNIT[LEVEL])
     for row in range(N_TERMS):
@@ -145,6 +147,7 @@ def observe(
     for axis in range(n_axes):
         errors[axis] = sample[axis] - expected(belief, terms, axis)
         squared += errors[axis] ** 2
+    # A wild error widens the level first, so that the filter follows a jump at once.
     slip = model[SLIP] * max(squared / n_axes / scale - _WILD * variance, 0.0)
     combine(belief[LEVEL], 1.0, belief[LEVEL], slip, _UNIT[LEVEL])
     combine(gain, 1.0, gain, slip, _UNIT[LEVEL])
@@ -153,6 +156,7 @@ def observe(
         combine(belief[_MEAN + axis], 1.0, belief[_MEAN + axis], errors[axis] * precision, gain)
     for k in range(N_TERMS):
         combine(belief[k], 1.0, belief[k], -gain[k] * precision, gain)
+    # The running estimate of this neuron's noise, with Student's weights.
     tallies = belief[_TALLIES]
     if is_seen(belief):
         kept, degrees = 1 - 1 / (1 + model[NOISE_TIME]), model[DEGREES]

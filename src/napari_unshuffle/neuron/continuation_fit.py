@@ -1,4 +1,4 @@
-"""Learn a cue's model from the recording, by the likelihood of the stretches linked so far."""
+"""Learn a feature's model from the recording, by the likelihood of the stretches linked so far."""
 
 import math
 
@@ -7,13 +7,13 @@ import numpy as np
 from napari_unshuffle.compiled import kernel
 from napari_unshuffle.neuron import continuation as cont
 
-# For each setting: the first guess, the least and the most. Cues come in units of a usual step.
-# The least noise keeps a rounded or clipped cue from giving endless evidence. The most degrees
+# For each setting: the first guess, the least and the most. Features come in units of a usual step.
+# The least noise keeps a rounded or clipped feature from giving endless evidence. The most degrees
 # keep the tails long even where the errors seen so far were not.
 _RANGES = {
     cont.NOISE: (0.4, 0.01, 4.0),
     cont.WANDER: (0.02, 1e-5, 4.0),
-    cont.UNREST: (0.1, 0.01, 4.0),
+    cont.RESIDUAL: (0.1, 0.01, 4.0),
     cont.VELOCITY_SIZE: (1e-3, 1e-7, 4.0),
     cont.TRANSIENT_SIZE: (0.2, 1e-3, 1e3),
     cont.LOADING_SIZE: (0.1, 1e-4, 1e3),
@@ -39,16 +39,16 @@ def improve_model(
     samples: np.ndarray,
     frames: np.ndarray,
     is_first: np.ndarray,
-    unrest: np.ndarray,
+    residual: np.ndarray,
     terms: np.ndarray,
 ) -> np.ndarray:
     """Double or halve each setting for as long as that helps.
 
     `samples` (samples, axes) holds one stretch after another, each in the order of its `frames`.
-    `unrest` is what has gathered since the sample before. Settings stay on a grid, so that the
+    `residual` is what has gathered since the sample before. Settings stay on a grid, so that the
     last bits of the input do not reach the result.
     """
-    data, split = (samples, frames, is_first, unrest), len(frames) // _PREVIEW
+    data, split = (samples, frames, is_first, residual), len(frames) // _PREVIEW
     preview, rest = ([x[part] for x in data] for part in (slice(split), slice(split, None)))
     of_preview = _likelihood(model, terms, *preview)
     best = of_preview + _likelihood(model, terms, *rest)
@@ -75,7 +75,7 @@ def _likelihood(
     samples: np.ndarray,
     frames: np.ndarray,
     is_first: np.ndarray,
-    unrest: np.ndarray,
+    residual: np.ndarray,
 ) -> float:
     belief, dynamics, total = np.empty(cont.BELIEF_SHAPE), np.empty(cont.DYNAMICS_SHAPE), 0.0
     cont.set_dynamics(model, dynamics)
@@ -88,7 +88,7 @@ def _likelihood(
         else:
             gap = frame - frames[index - 1]
             for _ in range(gap):
-                cont.advance(belief, model, dynamics, 1, unrest[index] / gap)
+                cont.advance(belief, model, dynamics, 1, residual[index] / gap)
         if not math.isnan(samples[index, 0]):
             was_seen = cont.is_seen(belief)
             squared, variance = cont.observe(belief, model, terms[frame], samples[index])

@@ -11,10 +11,10 @@ import numpy as np
 from napari_unshuffle.compiled import inner, kernel
 from napari_unshuffle.simd.quads import WIDTH, load, quad, store, total
 
-_CELLS = 256
+_CELLS = 256  # a step of a thirtieth of the noise, at the centre
 _KNEE = 4.0  # The table is fine within this many noise scales, and ever coarser beyond.
 TABLE_SIZE = _CELLS + 1
-_EM_STEPS = 25
+_EM_STEPS = 25  # the components overlap, so more would move the weights but hardly the table
 # Each component is granted this many samples, so that no value is ever impossible.
 _PSEUDO_COUNT = 0.25
 

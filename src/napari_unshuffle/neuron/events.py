@@ -25,14 +25,12 @@ def estimate_half_life(trace: np.ndarray) -> float:
 
     def cost(log_half_life: float) -> float:
         fitted, amplitudes = find_events(trace, np.exp(log_half_life))
-        return np.sum((trace - fitted) ** 2) / noise**2 + _EVENT_SIZE**2 * np.count_nonzero(
-            amplitudes
-        )
+        misfit = np.sum((trace - fitted) ** 2) / noise**2
+        return misfit + _EVENT_SIZE**2 * np.count_nonzero(amplitudes)
 
     bounds = np.log([_SHORTEST_HALF_LIFE, len(trace) / 4])
-    return float(
-        np.exp(scipy.optimize.minimize_scalar(cost, bounds=bounds, options={"xatol": 0.02}).x)
-    )
+    best = scipy.optimize.minimize_scalar(cost, bounds=bounds, options={"xatol": 0.02})
+    return float(np.exp(best.x))
 
 
 def find_events(trace: np.ndarray, half_life: float) -> Events:
@@ -76,12 +74,10 @@ def _pool(trace: np.ndarray, decay: float, price: float) -> np.ndarray:
             moment[top], weight[top], first[top] = moment[pool], weight[pool], first[pool]
             while top > 0:
                 fall = decay ** (first[top] - first[top - 1])
-                jump = moment[top] / weight[top] - fall * max(
-                    moment[top - 1] / weight[top - 1], 0.0
-                )
-                if jump > 0 and jump**2 > least_gain * (
-                    1 / weight[top] + fall**2 / weight[top - 1]
-                ):
+                before = max(moment[top - 1] / weight[top - 1], 0.0)
+                jump = moment[top] / weight[top] - fall * before
+                variance = 1 / weight[top] + fall**2 / weight[top - 1]
+                if jump > 0 and jump**2 > least_gain * variance:
                     break
                 top -= 1
                 moment[top] += fall * moment[top + 1]

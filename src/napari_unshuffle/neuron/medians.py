@@ -1,4 +1,4 @@
-"""Medians for kernels. They allocate nothing, and compile much faster than numpy's."""
+"""Medians, quantiles and means of what is known, faster to run or to compile than numpy's."""
 
 import math
 
@@ -41,3 +41,19 @@ def _move_forward(values: np.ndarray, low: int, high: int, pivot: float, or_equa
         values[here], values[there] = values[there], value
         low += value <= pivot if or_equal else value < pivot
     return low
+
+
+def quantiles(values: np.ndarray, *shares: float) -> list[np.ndarray]:
+    """Along the last axis, ignoring NaN; many times faster than `np.nanquantile`."""
+    ordered = np.sort(values, axis=-1)
+    last = np.maximum((~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1, 0)
+    return [
+        np.take_along_axis(ordered, (share * last + 0.5).astype(int), -1)[..., 0]
+        for share in shares
+    ]
+
+
+def mean_of_known(values: np.ndarray) -> np.ndarray:
+    """Along the last axis; NaN, with no warning, where nothing is known."""
+    with np.errstate(invalid="ignore"):
+        return np.nansum(values, axis=-1) / (~np.isnan(values)).sum(axis=-1, dtype=values.dtype)

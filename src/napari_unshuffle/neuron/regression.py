@@ -1,4 +1,4 @@
-"""Robust regression of a trace on its own past and its surroundings, with a scale that varies.
+"""Robust regression of a trace on its own past and its covariates, with a scale that varies.
 
 Normal equations are held as one matrix, with the right side as the last column.
 """
@@ -8,34 +8,34 @@ import math
 import numpy as np
 
 from napari_unshuffle.compiled import inner, kernel
-from napari_unshuffle.neuron import memory as mem
+from napari_unshuffle.neuron import history as hist
 
 # Student's t weights: efficient on Gaussian noise, yet events and swaps cannot drag the fit.
 _DEGREES = 4.0
-_ROUNDS = 3  # of reweighting; the first, with rough weights, leaves the surroundings out
+_ROUNDS = 3  # of reweighting; the first, with rough weights, leaves the covariates out
 _SWEEPS = 30  # of coordinate descent, on the few coefficients of the scale
 _CHUNK = 128  # frames whose terms fit in the processor's fastest cache
 # A stretch that is clipped, quantised or denoised would have no noise, and infinite evidence.
 # So the scale stays above these shares of the trace's mean error and mean step.
 _FLOOR_OF_ERROR, _FLOOR_OF_STEP = 0.3, 0.005
-_OWN, _SCALES = mem.N_LEVEL_TERMS, mem.N_SCALE_TERMS
+_OWN, _SCALES = hist.N_LEVEL_TERMS, hist.N_SCALE_TERMS
 
 
 @kernel
 def regress(
     trace: np.ndarray,
     regressors: np.ndarray,
-    unrest: np.ndarray,
+    disturbance: np.ndarray,
     level_prior: np.ndarray,
     scale_prior: np.ndarray,
     parameters: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Complete `parameters`, which holds the landmarks.
 
-    Returns the surroundings' part of each prediction, the scaled errors (NaN where the sample or
+    Returns the covariates' part of each prediction, the scaled errors (NaN where the sample or
     its past is missing), and the normal equations of the level and of the scale.
     """
-    n_frames, step = len(trace), parameters[mem.STEP]
+    n_frames, step = len(trace), parameters[hist.STEP]
     own, terms = np.empty((_OWN + 1, n_frames)), np.empty((_SCALES + 1, n_frames))
     target = own[_OWN]
     usable, errors, scale = np.empty(n_frames), np.empty(n_frames), np.empty(n_frames)
@@ -44,6 +44,7 @@ def regress(
     for t in range(n_frames):  # Before any fit, a large step is the best sign of an outlier.
         errors[t], scale[t] = target[t] - own[1, t], step
     for round_ in range(_ROUNDS):
+        # The level, by least squares with Student's weights.
         n_others = len(regressors) if round_ else 0
         for t in range(n_frames):
             weights[t] = usable[t] / (scale[t] ** 2 + errors[t] ** 2 / _DEGREES)
@@ -57,23 +58,24 @@ def regress(
             errors[t] = (target[t] - level[t]) * usable[t]
             total, n_usable = total + abs(errors[t]), n_usable + usable[t]
         if round_ == 0:
-            parameters[mem.NOISE] = total / n_usable
-            parameters[mem.FLOOR] = _FLOOR_OF_ERROR * total / n_usable + _FLOOR_OF_STEP * step
+            parameters[hist.NOISE] = total / n_usable
+            parameters[hist.FLOOR] = _FLOOR_OF_ERROR * total / n_usable + _FLOOR_OF_STEP * step
             for t in range(n_frames):
-                scale[t] = parameters[mem.NOISE] + _FLOOR_OF_STEP * step
-        _scale_terms(trace, level, unrest, parameters, terms)
+                scale[t] = parameters[hist.NOISE] + _FLOOR_OF_STEP * step
+        # The scale, given that level.
+        _scale_terms(trace, level, disturbance, parameters, terms)
         for _ in range(1 if round_ == 1 else 2):
             for t in range(n_frames):  # Fisher scoring
                 squared = (errors[t] / scale[t]) ** 2
                 score = (_DEGREES + 1.0) * squared / (_DEGREES + squared) - 1.0
                 wanted = scale[t] * (1.0 + score * (_DEGREES + 3.0) / (2.0 * _DEGREES))
-                terms[_SCALES, t] = wanted - parameters[mem.FLOOR]
+                terms[_SCALES, t] = wanted - parameters[hist.FLOOR]
                 weights[t] = usable[t] / scale[t] ** 2
             of_scale = _normal_equations(terms, _SCALES, regressors, 0, terms[_SCALES], weights)
             _descend(of_scale, scale_prior, parameters[_OWN : _OWN + _SCALES])
             _combine(parameters[_OWN : _OWN + _SCALES], terms, scale)
             for t in range(n_frames):
-                scale[t] += parameters[mem.FLOOR]
+                scale[t] += parameters[hist.FLOOR]
     for k in range(_OWN):
         parameters[k] = coefficients[k]
     for t in range(n_frames):
@@ -85,30 +87,30 @@ def regress(
 def _own_terms(
     trace: np.ndarray, parameters: np.ndarray, out: np.ndarray, usable: np.ndarray
 ) -> None:
-    memory = mem.blank(parameters)
+    history = hist.blank(parameters)
     for t in range(len(trace)):
-        terms = mem.level_terms(memory, parameters[mem.STEP])
+        terms = hist.level_terms(history, parameters[hist.STEP])
         for k in range(_OWN):
             out[k, t] = terms[k]
-        usable[t] = memory.gap == 0.0 and not math.isnan(trace[t])
+        usable[t] = history.gap == 0.0 and not math.isnan(trace[t])
         out[_OWN, t] = trace[t] if usable[t] else 0.0
-        memory = mem.advance(memory, trace[t], 0.0)
+        history = hist.advance(history, trace[t], 0.0)
 
 
 @inner
 def _scale_terms(
     trace: np.ndarray,
     level: np.ndarray,
-    unrest: np.ndarray,
+    disturbance: np.ndarray,
     parameters: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    memory = mem.blank(parameters)
+    history = hist.blank(parameters)
     for t in range(len(trace)):
-        terms = mem.scale_terms(memory, level[t], parameters[mem.LOWEST], unrest[t])
+        terms = hist.scale_terms(history, level[t], parameters[hist.LOWEST], disturbance[t])
         for k in range(_SCALES):
             out[k, t] = terms[k]
-        memory = mem.advance(memory, trace[t], level[t])
+        history = hist.advance(history, trace[t], level[t])
 
 
 @kernel

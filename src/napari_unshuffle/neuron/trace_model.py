@@ -1,4 +1,11 @@
-"""One neuron's model, fitted by robust regression: each sample predicted from those before it."""
+"""One neuron's model: each sample is predicted from those before it, and from the other neurons.
+
+    sample = level + scale × error
+
+The level is linear in the neuron's history and in the covariates. The scale is linear in the level
+and in recent errors (`history.py`). Both are fitted by robust regression (`regression.py`), and the
+errors' distribution is learned (`density.py`). A trace is (frames,), NaN where missing.
+"""
 
 import math
 from collections.abc import Iterable
@@ -7,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_unshuffle.compiled import kernel
-from napari_unshuffle.neuron import memory as mem
+from napari_unshuffle.neuron import history as hist
 from napari_unshuffle.neuron.density import TABLE_SIZE, density_at, fit_density
 from napari_unshuffle.neuron.regression import regress
 
@@ -15,8 +22,8 @@ _LEAST_STEP = 1e-4  # of a typical trace's spread: even a constant trace needs a
 # Real neurons change their habits, so a long trace says less about them than its length suggests.
 # The prior weighs this share of it, and at least as much as a few transients.
 _PRIOR_SHARE, _LEAST_PRIOR_FRAMES = 0.25, 300.0
-_LEVEL = slice(0, mem.N_LEVEL_TERMS)
-_SCALE = slice(_LEVEL.stop, _LEVEL.stop + mem.N_SCALE_TERMS)
+_LEVEL = slice(0, hist.N_LEVEL_TERMS)
+_SCALE = slice(_LEVEL.stop, _LEVEL.stop + hist.N_SCALE_TERMS)
 
 
 class Prior(NamedTuple):
@@ -29,32 +36,32 @@ class Prior(NamedTuple):
 
 
 NO_PRIOR = Prior(
-    np.zeros((mem.N_LEVEL_TERMS, mem.N_LEVEL_TERMS + 1)),
-    np.zeros((mem.N_SCALE_TERMS, mem.N_SCALE_TERMS + 1)),
+    np.zeros((hist.N_LEVEL_TERMS, hist.N_LEVEL_TERMS + 1)),
+    np.zeros((hist.N_SCALE_TERMS, hist.N_SCALE_TERMS + 1)),
     np.zeros(TABLE_SIZE),
     0.0,
 )
 
 
-class Surroundings(NamedTuple):
+class Covariates(NamedTuple):
     """What the rest of the recording was doing, which a swap of this neuron leaves untouched."""
 
     regressors: np.ndarray  # (terms, frames)
-    unrest: np.ndarray  # (frames,): how surprised the other neurons were; 0 in a calm frame
+    disturbance: np.ndarray  # (frames,): how surprised the other neurons were; 0 in a calm frame
 
     @staticmethod
-    def unknown(n_frames: int) -> "Surroundings":
-        return Surroundings(np.empty((0, n_frames)), np.zeros(n_frames))
+    def unknown(n_frames: int) -> "Covariates":
+        return Covariates(np.empty((0, n_frames)), np.zeros(n_frames))
 
-    def bare(self) -> "Surroundings":
+    def bare(self) -> "Covariates":
         """Without the regressors: for a channel that does not follow the others' activity."""
-        return Surroundings(self.regressors[:0], self.unrest)
+        return Covariates(self.regressors[:0], self.disturbance)
 
 
 class TraceModel(NamedTuple):
-    parameters: np.ndarray  # laid out as in `memory`
+    parameters: np.ndarray  # laid out as in `history`
     density: np.ndarray
-    offset: np.ndarray  # (frames,): the part of each prediction that comes from the surroundings
+    offset: np.ndarray  # (frames,): the part of each prediction that comes from the covariates
 
 
 class Prediction(NamedTuple):
@@ -91,18 +98,18 @@ def standardised(
 def in_other_units(model: TraceModel, gain: float, offset: float) -> TraceModel:
     """The same model, for ``gain * trace + offset``."""
     parameters = model.parameters.copy()
-    mem.convert(parameters, gain, offset)
+    hist.convert(parameters, gain, offset)
     return TraceModel(parameters, model.density, gain * model.offset)
 
 
-def fit_trace(trace: np.ndarray, surroundings: Surroundings, prior: Prior = NO_PRIOR) -> TraceModel:
+def fit_trace(trace: np.ndarray, covariates: Covariates, prior: Prior = NO_PRIOR) -> TraceModel:
     """Fit the model to one trace, NaN where missing."""
-    return _fit(trace, surroundings, prior)[0]
+    return _fit(trace, covariates, prior)[0]
 
 
-def learn_prior(trace: np.ndarray, surroundings: Surroundings) -> tuple[TraceModel, Prior]:
+def learn_prior(trace: np.ndarray, covariates: Covariates) -> tuple[TraceModel, Prior]:
     """Fit a trace, and sum up its dynamics as a prior that leaves baseline and noise level free."""
-    model, level, scale = _fit(trace, surroundings, NO_PRIOR)
+    model, level, scale = _fit(trace, covariates, NO_PRIOR)
     n_frames = max(int(np.count_nonzero(~np.isnan(trace))), 1)
     worth = max(_PRIOR_SHARE * n_frames, _LEAST_PRIOR_FRAMES)
 
@@ -115,23 +122,23 @@ def learn_prior(trace: np.ndarray, surroundings: Surroundings) -> tuple[TraceMod
     return model, Prior(*pulls, model.density, worth)
 
 
-def predict_trace(model: TraceModel, trace: np.ndarray, unrest: np.ndarray) -> Prediction:
+def predict_trace(model: TraceModel, trace: np.ndarray, disturbance: np.ndarray) -> Prediction:
     """Run the model along `trace`."""
-    return Prediction(*_predict(*model, trace, unrest))
+    return Prediction(*_predict(*model, trace, disturbance))
 
 
 def log_likelihood_of_gap(model: TraceModel, n_frames: int) -> float:
     """That a neuron that is away stays away for so many frames more."""
-    return n_frames * math.log1p(-model.parameters[mem.RETURN])
+    return n_frames * math.log1p(-model.parameters[hist.RETURN])
 
 
 def _fit(
-    trace: np.ndarray, surroundings: Surroundings, prior: Prior
+    trace: np.ndarray, covariates: Covariates, prior: Prior
 ) -> tuple[TraceModel, np.ndarray, np.ndarray]:
     """Return the model, and the normal equations of its level and of its scale."""
     ordered = np.sort(trace)  # NaN last
     parameters = _landmarks(trace, ordered)
-    offset, errors, of_level, of_scale = regress(trace, *surroundings, *prior[:2], parameters)
+    offset, errors, of_level, of_scale = regress(trace, *covariates, *prior[:2], parameters)
     density = fit_density(errors, prior.density, prior.n_frames)
     return TraceModel(parameters, density, offset), of_level, of_scale
 
@@ -139,28 +146,27 @@ def _fit(
 @kernel
 def _landmarks(trace: np.ndarray, ordered: np.ndarray) -> np.ndarray:
     """Return a parameter vector that holds what can be read off the trace without a fit."""
-    n_present, n_gaps, travel, total, squares, last = 0, 0, 0.0, 0.0, 0.0, 0.0
+    n_present, n_gaps = 0, 0
+    travel, total, squares, last = 0.0, 0.0, 0.0, 0.0
     for t, sample in enumerate(trace):
         if math.isnan(sample):
             n_gaps += t > 0 and not math.isnan(trace[t - 1])
         else:
             travel += abs(sample - last) if n_present else 0.0
-            n_present, total, squares, last = (
-                n_present + 1,
-                total + sample,
-                squares + sample**2,
-                sample,
-            )
-    parameters = np.zeros(mem.N_PARAMETERS)
+            n_present += 1
+            total += sample
+            squares += sample**2
+            last = sample
+    parameters = np.zeros(hist.N_PARAMETERS)
     if n_present:
-        parameters[mem.START], parameters[mem.LOWEST] = (
-            ordered[n_present // 2],
-            ordered[n_present // 20],
+        parameters[hist.START] = ordered[n_present // 2]
+        parameters[hist.LOWEST] = ordered[n_present // 20]
+        parameters[hist.SPREAD] = math.sqrt(
+            max(squares / n_present - (total / n_present) ** 2, 0.0)
         )
-        parameters[mem.SPREAD] = math.sqrt(max(squares / n_present - (total / n_present) ** 2, 0.0))
-    parameters[mem.STEP] = max(travel / max(n_present - 1, 1), _LEAST_STEP)
-    parameters[mem.VANISH] = (n_gaps + 0.5) / (n_present + 1)
-    parameters[mem.RETURN] = (n_gaps + 1) / (len(trace) - n_present + 3)
+    parameters[hist.STEP] = max(travel / max(n_present - 1, 1), _LEAST_STEP)
+    parameters[hist.VANISH] = (n_gaps + 0.5) / (n_present + 1)
+    parameters[hist.RETURN] = (n_gaps + 1) / (len(trace) - n_present + 3)
     return parameters
 
 
@@ -170,17 +176,17 @@ def _predict(
     density: np.ndarray,
     offset: np.ndarray,
     trace: np.ndarray,
-    unrest: np.ndarray,
+    disturbance: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     n_frames = len(trace)
     level, scale, likelihoods = np.empty(n_frames), np.empty(n_frames), np.empty(n_frames)
-    memory = mem.blank(parameters)
+    history = hist.blank(parameters)
     for t in range(n_frames):
-        level[t], scale[t] = mem.predict(memory, parameters, offset[t], unrest[t])
+        level[t], scale[t] = hist.predict(history, parameters, offset[t], disturbance[t])
         missing = math.isnan(trace[t])
-        likelihood = mem.presence(memory, parameters, missing)
+        likelihood = hist.presence(history, parameters, missing)
         if not missing:
             likelihood *= density_at(density, 0, (trace[t] - level[t]) / scale[t]) / scale[t]
         likelihoods[t] = likelihood
-        memory = mem.advance(memory, trace[t], level[t])
+        history = hist.advance(history, trace[t], level[t])
     return level, scale, likelihoods

@@ -21,7 +21,7 @@ from napari_unshuffle.placement import neuron_rows, stray_cells
 from napari_unshuffle.review.conversions import conversion_sentences
 from napari_unshuffle.review.ledger import Ledger
 from napari_unshuffle.review.splits import crowded_sentences
-from napari_unshuffle.search.processing import GAP_FILLING, processing_noted
+from napari_unshuffle.search.preprocessing import GAP_FILLING, processing_noted
 
 # Neurons do come and go, but seldom is a third of them out of sight in every frame.
 _LEAST_SHARE_AT_ONCE = 2 / 3

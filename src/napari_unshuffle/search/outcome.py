@@ -1,11 +1,12 @@
 """Put the stages' findings together as one correction, under the user's settings."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
+from napari_unshuffle.compact.fields import stored
 from napari_unshuffle.compact.runs import RunEditor, Runs, compose_runs
 from napari_unshuffle.compact.sparse import Compact, Sparse
 from napari_unshuffle.correction import (
@@ -14,12 +15,15 @@ from napari_unshuffle.correction import (
     Correction,
     Episode,
     Stray,
+    converted,
     status_of,
 )
+from napari_unshuffle.neuron.events import estimate_half_life, find_events
+from napari_unshuffle.placement import Placement
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.search.curves import Curves
-from napari_unshuffle.search.identity.stage import Identities
-from napari_unshuffle.search.parts import SignalSwaps
+from napari_unshuffle.search.dense_parts import SignalSwaps
+from napari_unshuffle.search.linking.stage import Identities
+from napari_unshuffle.solver.pair_fit import MIN_FRAMES
 
 Found = TypeVar("Found", Episode, Stray)
 
@@ -38,13 +42,12 @@ def as_correction(
         return [_with_status(f, status_of(f.kind, f.confidence, settings)) for f in found]
 
     shape = recording.n_neurons, recording.n_frames
-    sure, suggested, strays = (
-        judged(identities.sure),
-        judged(identities.suggested),
-        judged(identities.strays),
-    )
+    sure, suggested = judged(identities.sure), judged(identities.suggested)
+    strays = judged(identities.strays) + judged(by_signal)
     solved = judged(_no_surer_than(swaps.episodes, sure, shape))
     applied = [*sure, *(episode for episode in solved if episode.status == APPLIED)]
+
+    # The search took the default bar. What the user's own bar changes comes on top of that.
     late = RunEditor(shape)
     for episode in [e for e in sure if e.status != APPLIED] + suggested:
         a, b, first, last, chance, status = episode
@@ -61,8 +64,16 @@ def as_correction(
         swaps.confidence, identities.confidence, applied, late, on_neuron, episodes
     )
     rows = sorted({row for pair in swaps.probability for row in pair})
-    found = episodes, confidence, swaps.probability, Curves(recording, sure + solved, rows)
-    return Correction(recording, *found, notes, settings, stray_runs=strays + judged(by_signal))
+    return Correction(
+        recording,
+        episodes,
+        confidence,
+        probability=swaps.probability,
+        fitted=FittedCurves(recording, sure + solved, rows),
+        notes=notes,
+        settings=settings,
+        stray_runs=strays,
+    )
 
 
 def _with_status(found: Found, status: str) -> Found:
@@ -123,3 +134,32 @@ def _no_surer_than(
         e._replace(confidence=min(e.confidence, *(caps.lowest(r, e.first, e.last) for r in e[:2])))
         for e in episodes
     ]
+
+
+class FittedCurves(Mapping[int, np.ndarray]):
+    """A curve for each of `rows` with every episode applied, fitted when first asked for."""
+
+    def __init__(
+        self, recording: Recording, episodes: Sequence[Episode], rows: Sequence[int]
+    ) -> None:
+        self._placed = Placement(stored(recording, "traces"), episodes)
+        self._curves: dict[int, np.ndarray | None] = dict.fromkeys(rows)
+
+    def __getitem__(self, row: int) -> np.ndarray:
+        curve = self._curves[row]
+        if curve is None:
+            curve = self._curves[row] = self._fit(row)
+        return curve
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._curves)
+
+    def __len__(self) -> int:
+        return len(self._curves)
+
+    def _fit(self, row: int) -> np.ndarray:
+        placed = self._placed
+        trace = converted(placed.traces, placed.assignment[row], row, placed.lines).astype(float)
+        if np.isfinite(trace).sum() < MIN_FRAMES:
+            return np.full(len(trace), np.nan)
+        return find_events(trace, estimate_half_life(trace)).fitted

@@ -13,12 +13,11 @@ from napari_unshuffle.correction import DEFAULT_MIN_CONFIDENCE, Correction, chec
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.progress import Progress, silent
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.search.capacity import check_capacity
-from napari_unshuffle.search.identity.stage import SHARE_OF_JOB, Identities, find_identities
-from napari_unshuffle.search.inspection import check_size, usable_rows
+from napari_unshuffle.search.dense_parts import strays_by_signal, swaps_by_signal
+from napari_unshuffle.search.input_checks import check_capacity, check_size, usable_rows
+from napari_unshuffle.search.linking.stage import SHARE_OF_JOB, Identities, find_identities
 from napari_unshuffle.search.outcome import as_correction
-from napari_unshuffle.search.parts import strays_by_signal, swaps_by_signal
-from napari_unshuffle.search.processing import processing_warnings
+from napari_unshuffle.search.preprocessing import processing_warnings
 from napari_unshuffle.search.workers import Workers, default_threads, run_job
 
 METHODS = ("sssr", "published")
@@ -92,7 +91,7 @@ def unshuffle(
 
 
 def _correct(recording: Recording, settings: Mapping[str, Any], workers: Workers) -> Correction:
-    # 1. Who is who, link by link: joins, hops, chains and strays.
+    # 1. Who is who, link by link: joins, hops and strays.
     identities = find_identities(recording, workers, join=settings["join"])
     neurons = identities.apply(recording)
 
@@ -106,14 +105,16 @@ def _correct(recording: Recording, settings: Mapping[str, Any], workers: Workers
     notes += processing_warnings(stored(neurons, "traces"), rows)
 
     # 3. The swaps that only the signal shows, by SSSR, pair by pair.
-    method, bar, is_followed = settings["method"], settings["min_confidence"], identities.by_paths
+    method, bar = settings["method"], settings["min_confidence"]
+    is_followed = identities.by_paths
     shares = SHARE_OF_JOB, _SHARE_BEFORE_STRAYS
     swaps = swaps_by_signal(neurons, rows, method, bar, workers, shares, is_followed=is_followed)
     notes += swaps.notes
     del neurons  # as large as the input
 
     # 4. The strays that only the signal shows, in the traces as the default settings leave them.
-    so_far, shares = as_correction(recording, identities, swaps, [], {}), (shares[1], 1.0)
+    so_far = as_correction(recording, identities, swaps, notes=[], settings={})
+    shares = _SHARE_BEFORE_STRAYS, 1.0
     strays = strays_by_signal(so_far, rows, workers, shares, is_followed=is_followed)
 
     # 5. What is applied, and what is only suggested.

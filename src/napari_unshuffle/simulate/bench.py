@@ -8,8 +8,8 @@ import numpy as np
 
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.search.inspection import usable_rows
-from napari_unshuffle.search.processing import HELD, Processing, filled_samples
+from napari_unshuffle.search.input_checks import usable_rows
+from napari_unshuffle.search.preprocessing import HELD, Processing, filled_samples
 from napari_unshuffle.simulate.aftermath import normalised, refilled, unnormalised
 from napari_unshuffle.simulate.injection import KINDS, MOST_GROUPS, Injection, Score, inject
 from napari_unshuffle.simulate.lapses import inject_breaks, inject_strays

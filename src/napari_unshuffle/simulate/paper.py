@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.solver.fit import exchange
-from napari_unshuffle.solver.published.kernels import sensing_matrix
+from napari_unshuffle.solver.pair_fit import exchange
+from napari_unshuffle.solver.published.signal_model import sensing_matrix
 
 # The paper's set-up: the least gap between events as a share of the period, and their sizes.
 MIN_SEPARATION = 0.02

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_unshuffle.neuron.events import estimate_half_life, find_events
-from napari_unshuffle.neuron.trace_model import Surroundings, standardised
+from napari_unshuffle.neuron.trace_model import Covariates, standardised
 from napari_unshuffle.solver.default import alternate
-from napari_unshuffle.solver.default.decode import Guide
+from napari_unshuffle.solver.default.decode import SwitchPrior
 from napari_unshuffle.solver.default.problem import Problem
 from napari_unshuffle.solver.default.verdict import judge
-from napari_unshuffle.solver.fit import PairFit, checked_pair, exchange
+from napari_unshuffle.solver.few_events.beam import assign_events
+from napari_unshuffle.solver.pair_fit import PairFit, checked_pair, exchange
 from napari_unshuffle.solver.periodic import solve_periodic
-from napari_unshuffle.solver.sparse.beam import assign_events
 
 # Whoever names a pair suspects it, so it is as likely swapped as not.
 _PRIOR_ODDS = 1.0
@@ -75,7 +75,7 @@ def _assign(
     pair, n_frames = standardised(traces), traces.shape[1]
     if np.nanmean(pair[0]) > np.nanmean(pair[1]):
         pair = pair[::-1]  # The order of the two must not matter, to the last bit.
-    problem = Problem(pair[None], Surroundings.unknown(n_frames), Guide.unknown(n_frames))
+    problem = Problem(pair[None], Covariates.unknown(n_frames), SwitchPrior.unknown(n_frames))
     problem = problem.with_sum()
     starts = [
         alternate.start_from_sum(problem),

@@ -31,10 +31,10 @@ def fit_affine(
     steps: np.ndarray,
     starts: np.ndarray,
     warp: np.ndarray,
-    unrest: np.ndarray,
+    residual: np.ndarray,
     n_neighbours: int,
 ) -> None:
-    """Fill `warp` and `unrest`, as `Motion` has them, for the frames that begin at `starts`.
+    """Fill `warp` and `residual`, as `Motion` has them, for the frames that begin at `starts`.
 
     `places` and `steps` are (spots, axes), and a spot that is not linked has a step of NaN.
     """
@@ -48,7 +48,7 @@ def fit_affine(
         linked = np.zeros((_INDEX + 1, len(order)), np.float32)
         n_linked = _list_linked(here, steps[first:stop], order, linked)
         if n_linked < CROWD:
-            _share_mean_step(linked, n_linked, warp[first:stop], unrest[first:stop])
+            _share_mean_step(linked, n_linked, warp[first:stop], residual[first:stop])
             continue
         slab = N_LANES * math.ceil(math.sqrt(len(order) / N_LANES))
         for start in range(0, len(order), slab):  # so that a run of spots is a compact patch
@@ -68,7 +68,7 @@ def fit_affine(
             _fit(near, n_near, own, count, n_axes, fit)
             for lane in range(N_LANES):
                 spot = first + int(own[_INDEX, lane])
-                unrest[spot] = own[_ERROR, lane]
+                residual[spot] = own[_ERROR, lane]
                 for term in range(1 + n_axes):
                     for axis in range(n_axes):
                         warp[spot, term, axis] = fit[term, _STEP + axis, lane]
@@ -90,7 +90,7 @@ def _list_linked(places: np.ndarray, steps: np.ndarray, order: np.ndarray, out: 
 
 @inner
 def _share_mean_step(
-    linked: np.ndarray, n_linked: int, warp: np.ndarray, unrest: np.ndarray
+    linked: np.ndarray, n_linked: int, warp: np.ndarray, residual: np.ndarray
 ) -> None:
     """For too few to outvote a wrong link.
 
@@ -99,13 +99,13 @@ def _share_mean_step(
     """
     n_axes = warp.shape[2]
     for spot in range(len(warp) if n_linked else 0):
-        unrest[spot] = 0.0
+        residual[spot] = 0.0
         for axis in range(n_axes):
             mean = 0.0
             for column in range(n_linked):
                 mean += linked[_STEP + axis, column] / n_linked
             warp[spot, 0, axis] = (1 - 1 / n_linked) * mean
-            unrest[spot] += mean**2 / n_linked / n_axes
+            residual[spot] += mean**2 / n_linked / n_axes
 
 
 @inner

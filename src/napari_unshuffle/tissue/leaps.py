@@ -1,24 +1,23 @@
 """Pairs of tracks that leap onto each other's paths from one frame to the next."""
 
 import math
-from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 
 from napari_unshuffle.compiled import inner, kernel
 from napari_unshuffle.neuron.medians import median_in_place
 from napari_unshuffle.tissue.affine import CROWD
-
-Map = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]  # which may use several threads
+from napari_unshuffle.tissue.spots import Mapper
 
 _FRAMES_AT_ONCE = 128  # a fraction of a second even for a whole brain, so that Cancel answers
 
 
-def find_leaps(positions: np.ndarray, spacing: float, spread: Map) -> tuple[np.ndarray, np.ndarray]:
-    """Return the pairs, and each frame's unrest, from (neurons, frames, axes) positions.
+def find_leaps(
+    positions: np.ndarray, spacing: float, mapper: Mapper
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pairs, and each frame's relative speed, from (neurons, frames, axes) positions.
 
-    Unrest is how many times the usual the whole tissue moved, as when the animal turns.
+    Relative speed is how many times the usual the whole tissue moved, as when the animal turns.
     """
     n_neurons, n_frames = positions.shape[:2]
     typical = np.zeros(n_frames)
@@ -28,7 +27,7 @@ def find_leaps(positions: np.ndarray, spacing: float, spread: Map) -> tuple[np.n
         pairs = np.empty(((stop - first) * (n_neurons // 2), 2), np.int64)
         return pairs[: _follow(positions, first, stop, spacing, typical, pairs)].copy()
 
-    leaps = [np.empty((0, 2), np.int64), *spread(follow, range(1, n_frames, _FRAMES_AT_ONCE))]
+    leaps = [np.empty((0, 2), np.int64), *mapper(follow, range(1, n_frames, _FRAMES_AT_ONCE))]
     usual = max(np.median(typical), 1e-3 * spacing, 1e-12)
     return np.unique(np.vstack(leaps), axis=0), np.maximum(typical / usual, 1.0)
 

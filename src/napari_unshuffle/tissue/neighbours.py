@@ -7,8 +7,9 @@ import scipy
 from scipy.sparse import coo_array
 
 from napari_unshuffle.neuron.medians import median_in_place
-from napari_unshuffle.solver.default.decode import CLEAR_LEAP, Guide
-from napari_unshuffle.tissue.leaps import Map, find_leaps
+from napari_unshuffle.solver.default.decode import CLEAR_LEAP, SwitchPrior
+from napari_unshuffle.tissue.leaps import find_leaps
+from napari_unshuffle.tissue.spots import Mapper
 
 Pair = tuple[int, int]  # two rows, the lower first
 
@@ -49,12 +50,9 @@ class Neighbours(NamedTuple):
         return self.rows[self.first[row] : self.stop[row]]
 
     def of_either(self, a: int, b: int) -> np.ndarray:
-        is_shared = self.first[a] == self.first[b] and self.stop[a] == self.stop[b]
-        return (
-            self.of(a)
-            if is_shared
-            else np.array(sorted({*self.of(a).tolist(), *self.of(b).tolist()}))
-        )
+        if self.first[a] == self.first[b] and self.stop[a] == self.stop[b]:
+            return self.of(a)
+        return np.array(sorted({*self.of(a).tolist(), *self.of(b).tolist()}))
 
     @property
     def n_pairs(self) -> float:
@@ -64,10 +62,10 @@ class Neighbours(NamedTuple):
 class Layout:
     """Where the neurons are: (neurons, frames or 1, axes), NaN on all axes where unknown."""
 
-    def __init__(self, positions: np.ndarray, spread: Map) -> None:
+    def __init__(self, positions: np.ndarray, mapper: Mapper) -> None:
         self.positions = positions
-        pairs, self.spacing = near_pairs(positions[:, sampled_frames(positions.shape[1])], spread)
-        self.leaps, self._unrest = find_leaps(positions, self.spacing, spread)
+        pairs, self.spacing = near_pairs(positions[:, sampled_frames(positions.shape[1])], mapper)
+        self.leaps, self._relative_speed = find_leaps(positions, self.spacing, mapper)
         self.neighbours = Neighbours.of_pairs(np.hstack([pairs, self.leaps.T]), len(positions))
 
     @property
@@ -75,43 +73,51 @@ class Layout:
         """A (neurons, frames) view of each coordinate; none if the neurons stay where they are."""
         return list(np.moveaxis(self.positions, 2, 0)) if self.positions.shape[1] > 1 else []
 
-    def guide(self, rows: list[int], n_frames: int) -> Guide:
+    def switch_prior(self, rows: list[int], n_frames: int) -> SwitchPrior:
         """Say when two neurons could have been confused."""
-        guide = Guide.unknown(n_frames)
+        switch_prior = SwitchPrior.unknown(n_frames)
         if self.positions.shape[1] == 1:
-            return guide
+            return switch_prior
         apart = np.subtract(*self.positions[rows], dtype=float)  # whatever moves both cancels
         is_unknown = np.isnan(apart[:, 0])
         known, unknown = np.flatnonzero(~is_unknown), np.flatnonzero(is_unknown)
         if len(known) < 3:
-            return guide
+            return switch_prior
+        # The steps between the two, as tracked and if they had changed places.
         apart, later = apart[known], known[1:]
         straight, crossed = (_lengths(apart[1:] + sign * apart[:-1]) for sign in (-1, 1))
         distance = _lengths(apart)
         distance = np.minimum(distance[1:], distance[:-1])
         step = np.minimum(straight, crossed).mean() + 1e-3 * distance.mean() + 1e-12
+
+        # Nearness falls off beyond the distance at which a tracker could confuse them.
         closest = np.interp(_CLOSEST * (len(later) - 1), np.arange(len(later)), np.sort(distance))
         reach = max(self.spacing, closest, step)
-        guide.nearness[later] = _nearness(distance / (2 * reach))
+        switch_prior.nearness[later] = _nearness(distance / (2 * reach))
         # Where one is missing, its place shows whose the other sample is, unless they are close.
-        guide.nearness[unknown] = _nearness(2 * np.interp(unknown, later, distance) / reach)
+        switch_prior.nearness[unknown] = _nearness(2 * np.interp(unknown, later, distance) / reach)
+
+        # The odds of a leap on to each other's paths, for steps with Student's tails.
         n_axes = apart.shape[1]
-        spread = _DEGREES * step**2 / n_axes * ((later - known[:-1]) * self._unrest[later]) ** 2
+        spread = (
+            _DEGREES * step**2 / n_axes * ((later - known[:-1]) * self._relative_speed[later]) ** 2
+        )
         odds = ((spread + straight**2) / (spread + crossed**2)) ** ((_DEGREES + n_axes) / 2)
         # Trackers choose smooth paths, so a smooth path is no evidence against a swap.
-        guide.jump[later] = np.maximum(odds, 1.0)
+        switch_prior.jump[later] = np.maximum(odds, 1.0)
         if odds.max() > CLEAR_LEAP:  # Swaps show as leaps here, so undoing one must not make one.
-            guide.nearness[later] *= np.minimum(odds, 1.0)
-        return guide
+            switch_prior.nearness[later] *= np.minimum(odds, 1.0)
+        return switch_prior
 
 
 def sampled_frames(n_frames: int) -> np.ndarray:
     return np.unique(np.linspace(0, n_frames - 1, _SAMPLED_FRAMES).astype(int))
 
 
-def near_pairs(positions: np.ndarray, spread: Map) -> tuple[np.ndarray, float]:
+def near_pairs(positions: np.ndarray, mapper: Mapper) -> tuple[np.ndarray, float]:
     """Return the (2, pairs) that are near in any of (neurons, frames, axes), and their spacing."""
-    everyone, found = np.arange(len(positions)), spread(_nearest, positions.swapaxes(0, 1))
+    everyone = np.arange(len(positions))
+    found = list(mapper(_nearest, positions.swapaxes(0, 1)))
     pairs = [each[0] for each in found if each]
     spacing = float(np.median([each[1] for each in found if each])) if pairs else 0.0
     # A neuron that is never placed could be anywhere.
@@ -124,9 +130,8 @@ def _nearest(places: np.ndarray) -> tuple[np.ndarray, float] | None:
     rows = np.flatnonzero(np.isfinite(places).all(axis=1))
     if len(rows) < 2:
         return None
-    distance, nearest = scipy.spatial.KDTree(places[rows]).query(
-        places[rows], min(_NEAREST + 1, len(rows))
-    )
+    tree = scipy.spatial.KDTree(places[rows])
+    distance, nearest = tree.query(places[rows], min(_NEAREST + 1, len(rows)))
     pairs = np.array([np.repeat(rows, nearest.shape[1]), rows[nearest.ravel()]])
     return pairs, median_in_place(distance[:, 1].copy(), len(rows))
 

@@ -1,11 +1,12 @@
 """A recording as a list of spots, one for each sample, and the links between them.
 
-Links are a (2, spots) array: each spot's next and previous one, or `NONE`. A *chain* is a run of
-linked spots. The tracker's tracks are chains, and so are the neurons that come out.
+Links are a (2, spots) array: each spot's next and previous one, or `NONE`. A *tracklet* is a run of
+linked spots. The tracker's tracks are tracklets, and so are the neurons that come out.
 """
 
+from collections.abc import Callable, Iterable
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,13 +15,16 @@ from napari_unshuffle.compiled import kernel
 NONE = -1
 _BLOCK = 5000  # spots: some milliseconds of work, which is worth handing to a thread
 
+# As the built-in `map`, perhaps on several threads.
+Mapper = Callable[[Callable[[Any], Any], Any], Iterable[Any]]
+
 
 class Spots(NamedTuple):
     """In the order of frames. All but `starts` have an entry per spot."""
 
     starts: np.ndarray  # (frames + 1,): each frame's first spot
     frame: np.ndarray
-    shot: np.ndarray  # the frame, not counting those in which nothing was seen
+    seen_frame: np.ndarray  # the frame, not counting those in which nothing was seen
     track: np.ndarray
 
     @staticmethod
@@ -34,10 +38,6 @@ class Spots(NamedTuple):
     def n_frames(self) -> int:
         return len(self.starts) - 1
 
-    def frames(self) -> list[slice]:
-        """The spots of each frame that has any."""
-        return [slice(*ends) for ends in pairwise(np.unique(self.starts).tolist())]
-
     def blocks(self) -> list[np.ndarray]:
         """The `starts` of runs of whole frames, each with the end of its last frame."""
         cuts = np.unique(np.searchsorted(self.starts, np.arange(0, self.starts[-1], _BLOCK)))
@@ -45,14 +45,14 @@ class Spots(NamedTuple):
 
     def steps(self, values: np.ndarray, onward: np.ndarray) -> np.ndarray:
         """The change in (spots, axes) `values` to the next frame; NaN unless a link leads there."""
-        return _steps(np.ascontiguousarray(values), onward, self.shot)
+        return _steps(np.ascontiguousarray(values), onward, self.seen_frame)
 
 
 @kernel
-def _steps(values: np.ndarray, onward: np.ndarray, shot: np.ndarray) -> np.ndarray:
+def _steps(values: np.ndarray, onward: np.ndarray, seen_frame: np.ndarray) -> np.ndarray:
     steps = np.empty_like(values)
     for spot, after in enumerate(onward):
-        is_next = after != NONE and abs(shot[after] - shot[spot]) == 1
+        is_next = after != NONE and abs(seen_frame[after] - seen_frame[spot]) == 1
         for axis in range(values.shape[1]):
             steps[spot, axis] = values[after, axis] - values[spot, axis] if is_next else np.nan
     return steps
@@ -69,16 +69,16 @@ def links_of(label: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def chains_of(onward: np.ndarray) -> np.ndarray:
-    """Number the chains, in the order of their first spots, and return each spot's."""
-    chain, n_chains = np.full(len(onward), NONE), 0
+def tracklets_of(onward: np.ndarray) -> np.ndarray:
+    """Number the tracklets, in the order of their first spots, and return each spot's."""
+    tracklet, n_tracklets = np.full(len(onward), NONE), 0
     for spot in range(len(onward)):
-        if chain[spot] == NONE:
-            chain[spot] = n_chains
-            n_chains += 1
+        if tracklet[spot] == NONE:
+            tracklet[spot] = n_tracklets
+            n_tracklets += 1
         if onward[spot] != NONE:
-            chain[onward[spot]] = chain[spot]
-    return chain
+            tracklet[onward[spot]] = tracklet[spot]
+    return tracklet
 
 
 def commonest(group: np.ndarray, label: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

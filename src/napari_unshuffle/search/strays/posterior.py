@@ -26,14 +26,11 @@ def weigh_stretches(
         while later < n_stretches and stretches[later, 0] <= stretches[index, 1]:
             later += 1
         following[index] = later
-    odds, before, after = (
-        np.empty(n_stretches),
-        np.empty(n_stretches + 1),
-        np.empty(n_stretches + 1),
-    )
+    odds = np.empty(n_stretches)
+    before, after = np.empty(n_stretches + 1), np.empty(n_stretches + 1)
     in_each, scores = np.empty((_N_ACCOUNTS, n_stretches)), np.empty(_N_ACCOUNTS)
     total = -np.inf
-    for account in range(_N_ACCOUNTS):
+    for account in range(_N_ACCOUNTS):  # a number of strays, and the side that most are on
         count = _COUNTS[account // 2]
         for index in range(n_stretches):
             share = _ONE_SIDED if is_hump[index] == account % 2 else 1 - _ONE_SIDED

@@ -9,16 +9,16 @@ from scipy.special import expit
 from napari_unshuffle.correction import APPLIED, Stray, true_runs
 from napari_unshuffle.neuron.trace_model import standardised
 from napari_unshuffle.search.confidence import CURVES, DOUBTFUL_AT_BEST, WORTH_SUGGESTING
-from napari_unshuffle.search.strays.edges import sharpness_of
+from napari_unshuffle.search.strays.jumps import sharpness_of
 from napari_unshuffle.search.strays.posterior import weigh_stretches
 from napari_unshuffle.search.strays.stretches import stretches_of
 from napari_unshuffle.search.workers import Workers, chunks
 from napari_unshuffle.tissue.neighbours import Neighbours, near_pairs
 from napari_unshuffle.units import usual_step
 
-_FEWEST_WITNESSES, _WITNESS_SHARE = 3, 0.02  # so many do not jump in one frame by chance
+_FEWEST_PEERS, _PEER_SHARE = 3, 0.02  # so many do not jump in one frame by chance
 _CALM = 2.0  # standard errors
-_COMMOTION = 2.0  # times the usual unrest: a stretch between two such frames is the crowd's
+_COMMOTION = 2.0  # times the usual disturbance: a stretch between two such frames is the crowd's
 _FRAMES_AT_ONCE = 128  # so that no copy of the whole recording is made
 _FEW_ROWS = 200  # comparing them all is quicker than finding their neighbours
 _ROUNDS = 5  # in which tracks with strays make others likelier
@@ -35,9 +35,14 @@ class Cleaned(NamedTuple):
 def find_strays(
     cleaned: Cleaned, places: np.ndarray | None, workers: Workers, *, is_followed: bool
 ) -> list[Stray]:
-    """`places` is (rows, some frames, axes), and narrows whose neuron a row could stray onto.
+    """Return the stretches in which a row is not on its neuron, each by its track as tracked.
 
-    A stray is not sure where it may be a swap, or where positions have `is_followed` the neuron.
+    The model: calcium rises fast but cannot fall fast, so a stray is a stretch between two opposite
+    jumps, at a level that the neuron seldom has or as a copy of another row. `jumps.py` finds the
+    jumps, `stretches.py` weighs each stretch, and `posterior.py` sums over the sets of stretches.
+
+    `places` is (rows, some frames, axes), and narrows whose neuron a row could stray onto. Where
+    positions have followed the neurons, a stray that is left is only suggested.
     """
     n_rows = len(cleaned.traces)
     if n_rows < 2:
@@ -53,12 +58,8 @@ def find_strays(
         for frames in _pieces(chances[row] > 0.5, cleaned.traces[row], cleaned.tracks[row]):
             of_stray = CURVES["stray by signal"].of_probability(np.median(chances[row, frames]))
             confidence = min(float(of_stray * cleaned.confidence[row, frames].mean()), at_best)
-            track, first, last = (
-                int(cleaned.tracks[row, frames[0]]),
-                int(frames[0]),
-                int(frames[-1]),
-            )
-            strays.append(Stray(track, first, last, confidence, APPLIED))
+            track = int(cleaned.tracks[row, frames[0]])
+            strays.append(Stray(track, int(frames[0]), int(frames[-1]), confidence, APPLIED))
     return [stray for stray in strays if stray.confidence > WORTH_SUGGESTING]
 
 
@@ -82,9 +83,9 @@ def stray_probabilities(traces: np.ndarray, neighbours: Neighbours, workers: Wor
             sharpness[row, first:stop] = sharpness_of(traces[row, first:stop])
 
     workers.map(measure, chunks(n_neurons))
-    unrest = _unrest(sharpness, workers)
-    sharpness /= unrest
-    is_shared = np.concatenate([[True], unrest[1:] > _COMMOTION, [True]])
+    disturbance = _disturbance(sharpness, workers)
+    sharpness /= disturbance
+    is_shared = np.concatenate([[True], disturbance[1:] > _COMMOTION, [True]])
     chances = sharpness  # A row's sharpness is needed only until its chances are known.
 
     def weigh(row: int) -> float:
@@ -94,10 +95,12 @@ def stray_probabilities(traces: np.ndarray, neighbours: Neighbours, workers: Wor
         stretches = found[:, :2].astype(int)
         is_own = ~is_shared[stretches].all(axis=1)
         stretches, evidence = stretches[is_own], found[is_own, 2]
-        is_hump = np.subtract(*np.append(sharpness[row], 0)[stretches.T]) > 0
+        at_start, at_end = np.append(sharpness[row], 0)[stretches.T]
+        is_hump = at_start > at_end
         return weigh_stretches(stretches, evidence, is_hump, chances[row])
 
-    evidence, has_any = np.array(workers.map(weigh, range(n_neurons))), np.zeros(n_neurons)
+    evidence = np.array(workers.map(weigh, range(n_neurons)))
+    has_any = np.zeros(n_neurons)  # the probability that each row strays at all
     for _ in range(_ROUNDS):
         # About one track strays in a recording, or as many as have been found.
         has_any = expit(evidence + np.log((1 + has_any.sum() - has_any) / n_neurons))
@@ -105,9 +108,9 @@ def stray_probabilities(traces: np.ndarray, neighbours: Neighbours, workers: Wor
     return chances
 
 
-def _unrest(sharpness: np.ndarray, workers: Workers) -> np.ndarray:
+def _disturbance(sharpness: np.ndarray, workers: Workers) -> np.ndarray:
     """Per frame, 1 or more: a flash, a stimulus or a seam makes many traces jump at once."""
-    rank = min(_FEWEST_WITNESSES + int(_WITNESS_SHARE * len(sharpness)), len(sharpness))
+    rank = min(_FEWEST_PEERS + int(_PEER_SHARE * len(sharpness)), len(sharpness))
 
     def among_rows(first: int) -> np.ndarray:
         sizes = np.abs(sharpness[:, first : first + _FRAMES_AT_ONCE].T, order="C")

@@ -61,10 +61,9 @@ def stretches_of(
     others, n_others = np.empty(len(nearby), np.int64), 0
     for other in nearby:
         others[n_others] = other
-        n_others += (
-            (other != row) & (spans[other, 0] < spans[row, 1]) & (spans[row, 0] < spans[other, 1])
-        )
-    found = [(0, 0, 0.0)][:0]
+        overlaps = (spans[other, 0] < spans[row, 1]) & (spans[row, 0] < spans[other, 1])
+        n_others += (other != row) & overlaps
+    found = [(0, 0, 0.0)][:0]  # empty, with a type that numba can tell
     for index in range(n_ends):
         for later in range(index + 1, n_ends + 1):
             first, stop = ends[index], ends[later]
@@ -203,9 +202,8 @@ def _of_copying(
             if squares >= apart * (stop - first):
                 break
         if count >= SHORTEST and squares < apart * count:
-            usual = (
-                _SHARED_ANYWAY * _spread_beside(trace, traces[other], first, stop, scratch) ** 2 / 2
-            )
+            beside = _spread_beside(trace, traces[other], first, stop, scratch)
+            usual = _SHARED_ANYWAY * beside**2 / 2
             ratio = min(squares / count / min(apart, usual) + _CLOSEST, 1.0)
             evidence = (min(count, 2 * _SIDE) - 1) / 2 * (ratio - 1 - math.log(ratio))
             odds += math.exp(evidence) / len(traces)

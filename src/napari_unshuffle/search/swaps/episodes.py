@@ -9,8 +9,8 @@ import scipy
 
 from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, is_moved, true_runs
 from napari_unshuffle.search.confidence import WORTH_SUGGESTING, Curve
-from napari_unshuffle.search.swaps.ledger import Finding
-from napari_unshuffle.solver.fit import exchange
+from napari_unshuffle.search.swaps.findings import Finding
+from napari_unshuffle.solver.pair_fit import exchange
 from napari_unshuffle.tissue.neighbours import Pair
 
 _MOST_CURVES = 2  # for short swaps and for lasting ones
@@ -27,10 +27,8 @@ def list_episodes(
     """Return the episodes in order, the confidence per sample, and each pair's probabilities."""
     # Only the rows that a finding names are worked on, and they keep their order.
     rows = sorted({row for finding in sure + doubtful for row in finding.pair})
-    place, certainty = (
-        {row: index for index, row in enumerate(rows)},
-        np.ones(traces.shape, np.float32),
-    )
+    place = {row: index for index, row in enumerate(rows)}
+    certainty = np.ones(traces.shape, np.float32)
     sure, doubtful = (
         [f._replace(pair=(place[f.pair[0]], place[f.pair[1]])) for f in findings]
         for findings in (sure, doubtful)
@@ -44,6 +42,7 @@ def list_episodes(
 def _among(
     traces: np.ndarray, sure: list[Finding], doubtful: list[Finding], scale: Scale
 ) -> tuple[list[Episode], np.ndarray, dict[Pair, np.ndarray]]:
+    # Make the sure exchanges: `source` is the assignment, and `certainty` moves with the samples.
     n_neurons, n_frames = traces.shape
     source = np.repeat(np.arange(n_neurons, dtype=np.int32)[:, None], n_frames, axis=1)
     certainty = np.ones(traces.shape, np.float32)
@@ -55,6 +54,7 @@ def _among(
         certainty[rows] *= np.where(finding.swapped, probability, 1 - probability)
     _name_by_majority(source, certainty)
 
+    # Findings may undo each other, so the episodes are read off the result.
     episodes: list[Episode] = []
     for pair, swapped, values in _peel(source, traces, [finding.pair for finding in sure]):
         sureness = certainty[list(pair)].min(axis=0).astype(float)
@@ -62,7 +62,8 @@ def _among(
         episodes[:0] = _episodes(pair, swapped, probabilities[pair], values, scale)
     for pair, swapped, probability, _ in doubtful:
         certainty[list(pair)] *= 1 - probability
-        offered = swapped & (probability > WORTH_SUGGESTING) & (probabilities.get(pair, 0) <= 0.5)
+        is_unswapped = probabilities.get(pair, 0) <= 0.5
+        offered = swapped & (probability > WORTH_SUGGESTING) & is_unswapped
         found = list(_episodes(pair, offered, probability, traces[list(pair)], scale))
         if found:
             probabilities[pair] = np.maximum(probabilities.get(pair, 0), probability)
@@ -132,12 +133,14 @@ def _episodes(
     change[missing.any(axis=0)] = np.nansum(change) / len(change)
     change[missing.all(axis=0)] = 0.0
     spans, weights = true_runs(swapped), change + 1e-12 * change.mean() + 1e-300
-    total, sure, seen = (
-        np.add.reduceat(x * swapped, spans[:, 0])
-        for x in (weights, weights * probability, ~missing.all(axis=0))
-    )
-    confidences = cache(lambda curve: curve.of_probability((sure / total)[seen > 0]).tolist())
-    for index, (first, last) in enumerate(spans[seen > 0].tolist()):
+
+    def by_run(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values * swapped, spans[:, 0])
+
+    has_samples = by_run(~missing.all(axis=0)) > 0
+    mean_probability = (by_run(weights * probability) / by_run(weights))[has_samples]
+    confidences = cache(lambda curve: curve.of_probability(mean_probability).tolist())
+    for index, (first, last) in enumerate(spans[has_samples].tolist()):
         confidence = confidences(scale.curve(last + 1 - first))[index]
         status = APPLIED if confidence >= scale.min_confidence else SUGGESTED
         yield Episode(*pair, first, last, confidence, status)

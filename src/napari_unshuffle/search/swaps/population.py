@@ -8,7 +8,7 @@ from scipy.sparse.linalg import svds
 from napari_unshuffle.compiled import kernel
 from napari_unshuffle.neuron.medians import median_in_place
 from napari_unshuffle.neuron.trace_model import (
-    Surroundings,
+    Covariates,
     TraceModel,
     fit_trace,
     log_likelihood_of_gap,
@@ -23,7 +23,7 @@ _N_NOISE_COMPONENTS, _N_LEVEL_COMPONENTS, _N_COMPANIONS = 8, 4, 2
 _CLIP = 4.0  # noise scales: beyond this an error is one neuron's event, not shared noise
 _SURE_CORRELATION = 4.0  # standard errors
 _FRAMES_PER_REGRESSOR = 20  # the usual guard against overfitting
-_MOST_WITNESSES = 500  # neurons; more would not sharpen a quantile
+_MOST_PEERS = 500  # neurons; more would not sharpen a quantile
 # Errors of two noise scales are common. Beyond them the odds fall as for two ends of a swap in two
 # neurons, each surprised as much as the crowd, with tails that fall as the fifth power.
 _CALM_ERROR, _CROWD_POWER = 2.0, 2 * 2 * 5.0
@@ -42,7 +42,7 @@ class Channel:
 
     def refit(self, row: int, frames: slice) -> None:
         trace, zeros = self.traces[row, frames].astype(float), self._zeros[frames]
-        model = fit_trace(trace, Surroundings(np.empty((0, len(trace))), zeros))
+        model = fit_trace(trace, Covariates(np.empty((0, len(trace))), zeros))
         self.models[row] = model._replace(offset=self._zeros)  # shared by all
         self.level[row, frames], self.scale[row, frames], fits = predict_trace(model, trace, zeros)
         self.log_likelihood[row] = np.log(fits).sum()
@@ -69,7 +69,7 @@ class Population:
         self._total_error = np.zeros(self.n_frames, np.float32)
         for errors, (first, stop) in zip(self.errors, self.spans, strict=True):
             self._total_error[first:stop] += np.abs(errors[first:stop])
-        self.calm = _calm(self.channels[0])
+        self.specificity = _specificity(self.channels[0])
 
     def _refit_row(self, row: int) -> None:
         before, frames = slice(*self.spans[row]), self.span([row])
@@ -101,11 +101,11 @@ class Population:
         own = self.noise_loadings[pair].T @ self.errors[pair, frames]
         return self.noise_components[:, frames] - own
 
-    def around(self, pair: list[int], nearby: np.ndarray, frames: slice) -> Surroundings:
+    def covariates(self, pair: list[int], nearby: np.ndarray, frames: slice) -> Covariates:
         """Return what the other neurons were doing; the most alike of `nearby` count singly."""
         n_frames = frames.stop - frames.start
         if self.n_neurons == 2:
-            return Surroundings.unknown(n_frames)
+            return Covariates.unknown(n_frames)
         companions = self._companions(pair, nearby[(nearby != pair[0]) & (nearby != pair[1])])
         own_level = self._level_loadings[pair].T @ self._activity[pair, frames]
         regressors = [
@@ -115,11 +115,11 @@ class Population:
             self._activity[companions, frames],
         ]
         own_error = np.abs(self.errors[pair, frames]).sum(axis=0)
-        unrest = (self._total_error[frames] - own_error) / (self.n_neurons - 2)
-        usual = np.float32(median_in_place(unrest.astype(float), n_frames))
-        return Surroundings(
+        disturbance = (self._total_error[frames] - own_error) / (self.n_neurons - 2)
+        usual = np.float32(median_in_place(disturbance.astype(float), n_frames))
+        return Covariates(
             np.concatenate(regressors, dtype=float)[: n_frames // _FRAMES_PER_REGRESSOR],
-            np.maximum(unrest - usual, 0.0, dtype=float),
+            np.maximum(disturbance - usual, 0.0, dtype=float),
         )
 
     def _companions(self, pair: list[int], others: np.ndarray) -> list[int]:
@@ -144,16 +144,16 @@ def likeness(errors: np.ndarray, spans: np.ndarray, row: int, others: np.ndarray
     return scores
 
 
-def _calm(channel: Channel) -> np.ndarray:
+def _specificity(channel: Channel) -> np.ndarray:
     """Per frame, from 0 to 1: how much less a break in two traces means because many have one.
 
     Among many neurons hit by one flash or stimulus, some two will seem to have changed places.
     """
-    some = slice(None, None, -(-len(channel.traces) // _MOST_WITNESSES))
+    some = slice(None, None, -(-len(channel.traces) // _MOST_PEERS))
     errors = np.nan_to_num(np.abs(channel.traces[some] - channel.level[some]) / channel.scale[some])
     if len(errors) < CROWD:
         return np.ones(errors.shape[1])
-    rank = min(max(CROWD + 2, len(errors) // 5), len(errors))  # the pair itself is no witness
+    rank = min(max(CROWD + 2, len(errors) // 5), len(errors))  # more than the pair itself
     of_crowd = np.partition(errors, -rank, axis=0)[-rank].astype(float)
     doubt = _CROWD_POWER * np.log(np.maximum(of_crowd / _CALM_ERROR, 1.0))
     # A swap could start a frame early or late, and pass that frame off as an outlier.

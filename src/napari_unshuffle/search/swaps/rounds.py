@@ -8,19 +8,22 @@ from collections import Counter
 
 import numpy as np
 
-from napari_unshuffle.search.swaps.examine import Examiner, Lead, next_batch
-from napari_unshuffle.search.swaps.ledger import Finding, Findings, Ledger
+from napari_unshuffle.search.swaps.examine_pair import Candidate, Examiner, next_batch
+from napari_unshuffle.search.swaps.exchanged_statistics import TraceStatistics
+from napari_unshuffle.search.swaps.findings import Ends, Finding, FindingLog, Findings, reweigh
+from napari_unshuffle.search.swaps.level_changes import (
+    SURE_CHANGE_POINT,
+    doubtful_change_points,
+    find_change_points,
+)
 from napari_unshuffle.search.swaps.population import Population
-from napari_unshuffle.search.swaps.relink import SURE_CUT, doubtful_cuts, find_cuts
-from napari_unshuffle.search.swaps.rotations import Ends, reweigh
-from napari_unshuffle.search.swaps.suspects import Cues, find_suspects
-from napari_unshuffle.search.swaps.traits import Traits
+from napari_unshuffle.search.swaps.suspects import Signs, find_suspects
 from napari_unshuffle.search.workers import Workers
 from napari_unshuffle.tissue.neighbours import Layout, Neighbours, Pair
 from napari_unshuffle.units import Normalisation
 
 _SURE_PAIR = 0.9  # later rounds build on such a pair
-_WORTH_A_SECOND_LOOK = 0.01
+_WORTH_A_SECOND_LOOK = 0.01  # a cleaner population can raise such a pair to a suggestion
 _MOST_ATTEMPTS = 3  # a pair that is still changing by then is going back and forth
 _MOST_ROUNDS = 30  # a guard: the search ends when a round finds nothing
 
@@ -36,92 +39,96 @@ class Search:
         workers: Workers,
     ) -> None:
         self._normalisation = normalisation
-        self._population, self._workers, self._share = Population(channels), workers, 0.0
+        self._population = Population(channels)
+        self._workers, self._share = workers, 0.0  # of the stage, that is done
         self._layout = None if positions is None else Layout(positions, workers.map)
         self._neighbours = (
             self._layout.neighbours if self._layout else Neighbours.everyone(len(channels[0]))
         )
         axes = self._layout.moving_axes if self._layout else []
-        self._channels, self._ledger = channels, Ledger(channels + axes)
+        self._channels, self._log = channels, FindingLog(channels + axes)
         self._has_levels = len(channels) > 1 and not axes  # with paths, the links are settled
-        self._seen: dict[Pair, bool] = {}  # whether the look at a pair began from its traits
+        self._seen: dict[Pair, bool] = {}  # whether the look at a pair began from its statistics
         self._attempts = Counter[Pair]()
-        self._of_decoy: dict[Pair, float | None] = {}
+        self._of_control: dict[Pair, float | None] = {}
 
     def run(self) -> Findings:
+        """Screen, solve and undo until a round changes nothing; then check each finding again."""
         if self._has_levels:
-            self._relink()
-        ledger, n_relinked, polished = self._ledger, len(self._ledger.sure), False
+            self._undo_level_changes()
+        log, n_by_levels, rechecked = self._log, len(self._log.sure), False
         for _ in range(_MOST_ROUNDS):
-            changed, examiner = sorted(ledger.changed), self._refit()
-            self._follow(self._leads(examiner, changed), examiner)
-            if not ledger.changed and ledger.sure and not polished:
-                self._polish(ledger.sure[n_relinked:], examiner)
-                polished = True
-            if not ledger.changed:
+            changed, examiner = sorted(log.changed), self._refit()
+            self._follow(self._candidates(examiner, changed), examiner)
+            if not log.changed and log.sure and not rechecked:
+                self._recheck(log.sure[n_by_levels:], examiner)
+                rechecked = True
+            if not log.changed:
                 break
-        reweigh(ledger.sure, examiner.loss_by_exchange)
+        reweigh(log.sure, examiner.loss_by_exchange)
         if self._has_levels:
-            cuts = find_cuts(self._channels, self._neighbours, n_relinked)
-            for finding in doubtful_cuts(cuts, self._population.n_frames):
-                ledger.doubtful.setdefault(finding.pair, finding)
-        return ledger.findings()
+            change_points = find_change_points(self._channels, self._neighbours, n_by_levels)
+            for finding in doubtful_change_points(change_points, self._population.n_frames):
+                log.doubtful.setdefault(finding.pair, finding)
+        return log.findings()
 
     def ask(self, a: int, b: int) -> Findings:
         """Look only at one pair, which a person suspects: it is as likely swapped as not."""
         examiner, window = self._refit()._replace(prior_odds=1.0), None
-        if examiner.traits:
+        if examiner.statistics:
             only = Neighbours.only(a, b, self._population.n_neurons)
-            _, evidence, windows = examiner.traits.scan(only, self._workers)
+            _, evidence, windows = examiner.statistics.scan(only, self._workers)
             window = slice(*windows[a]) if evidence[a] > 0 else None
         none = np.zeros(self._population.n_frames, bool)
-        self._follow([Lead((a, b), guess=none, window=window)], examiner)
-        return self._ledger.findings()
+        self._follow([Candidate((a, b), guess=none, window=window)], examiner)
+        return self._log.findings()
 
     def _report(self, message: str, of_the_rest: float) -> None:
         # How many rounds there will be is not known, so each step takes a share of what is left.
         self._workers.report(self._share, message)
         self._share += (0.99 - self._share) * of_the_rest
 
-    def _relink(self) -> None:
-        """Undo the cuts that the levels leave no doubt of, so that whole traces can be modelled."""
+    def _undo_level_changes(self) -> None:
+        """Undo the swaps that the levels leave no doubt of, so that whole traces can be fitted."""
         frames = np.arange(self._population.n_frames)
         for _ in range(_MOST_ROUNDS):
             self._report("Following each neuron's levels", 0.0)
-            taken, n_found = set[int](), len(self._ledger.sure)
-            for confidence, pair, frame in find_cuts(self._channels, self._neighbours, n_found):
-                if confidence >= SURE_CUT and taken.isdisjoint(pair):
+            taken, n_found = set[int](), len(self._log.sure)
+            for confidence, pair, frame in find_change_points(
+                self._channels, self._neighbours, n_found
+            ):
+                if confidence >= SURE_CHANGE_POINT and taken.isdisjoint(pair):
                     taken.update(pair)
                     after = frames >= frame
-                    self._ledger.apply(Finding(pair, after, np.float32(confidence) * after))
+                    self._log.apply(Finding(pair, after, np.float32(confidence) * after))
             if not taken:
                 break
 
     def _refit(self) -> Examiner:
         first_time = self._share == 0
         self._report("Modelling each neuron" + " (the first run also compiles)" * first_time, 0.1)
-        changed, self._ledger.changed = self._ledger.changed, set()
+        changed, self._log.changed = self._log.changed, set()
         self._population.refit(sorted(changed), self._workers)
         self._seen = {pair: how for pair, how in self._seen.items() if changed.isdisjoint(pair)}
         # About one pair is swapped in a recording, or as many as have been found.
-        n_found = len({finding.pair for finding in self._ledger.sure})
-        odds = min((1 + n_found) / self._neighbours.n_pairs, 1.0)
-        traits = Traits.of(self._population, self._workers)
+        n_found = len({finding.pair for finding in self._log.sure})
+        prior_odds = min((1 + n_found) / self._neighbours.n_pairs, 1.0)
+        statistics = TraceStatistics.of(self._population, self._workers)
         return Examiner(
             self._population,
-            traits,
+            statistics,
             self._layout,
             self._neighbours,
-            odds,
+            prior_odds,
             self._normalisation,
-            Ends(self._ledger.sure),
+            Ends(self._log.sure),
         )
 
-    def _leads(self, examiner: Examiner, changed: list[int]) -> list[Lead]:
+    def _candidates(self, examiner: Examiner, changed: list[int]) -> list[Candidate]:
         self._report("Looking for suspect pairs", 0.15)
         suspects = find_suspects(
             self._population,
-            examiner.traits,
+            examiner.statistics,
             self._neighbours,
             changed,
             self._workers,
@@ -129,46 +136,56 @@ class Search:
             prior_odds=examiner.prior_odds,
         )
         for a, b in self._layout.leaps.tolist() if self._layout else ():
-            suspects.setdefault((a, b), Cues())
-        fresh = [
-            (pair, cues)
-            for pair, cues in suspects.items()
-            if self._seen.get(pair, -1) < bool(cues.window)
-            and self._attempts[pair] < _MOST_ATTEMPTS
-        ]
-        self._seen |= {pair: bool(cues.window) for pair, cues in fresh}
-        leads = self._workers.map(lambda suspect: examiner.glance(*suspect), fresh)
-        return sorted(filter(None, leads), key=lambda lead: -lead.strength)
+            suspects.setdefault((a, b), Signs())
+        fresh = [(pair, signs) for pair, signs in suspects.items() if self._is_fresh(pair, signs)]
+        self._seen |= {pair: bool(signs.window) for pair, signs in fresh}
+        candidates = self._workers.map(lambda suspect: examiner.quick_test(*suspect), fresh)
+        return sorted(filter(None, candidates), key=lambda candidate: -candidate.strength)
 
-    def _follow(self, leads: list[Lead], examiner: Examiner) -> None:
-        """Strongest first: once a neuron is corrected, its weaker leads are stale."""
-        n_leads = len(leads)
-        while leads := [lead for lead in leads if self._ledger.changed.isdisjoint(lead.pair)]:
-            batch, leads = next_batch(leads)
-            self._report("Unshuffling suspect pairs", 0.4 * len(batch) / n_leads)
+    def _is_fresh(self, pair: Pair, signs: Signs) -> bool:
+        """Whether a test could show anything new: a pair is tried again if it gains a window."""
+        was_seen = pair in self._seen and (self._seen[pair] or not signs.window)
+        return not was_seen and self._attempts[pair] < _MOST_ATTEMPTS
+
+    def _follow(self, candidates: list[Candidate], examiner: Examiner) -> None:
+        """Strongest first: once a neuron is corrected, its weaker candidates are stale."""
+        n_candidates = len(candidates)
+        while candidates := [
+            candidate for candidate in candidates if self._log.changed.isdisjoint(candidate.pair)
+        ]:
+            batch, candidates = next_batch(candidates)
+            self._report("Unshuffling suspect pairs", 0.4 * len(batch) / n_candidates)
             self._examine(batch, examiner)
 
-    def _examine(self, leads: list[Lead], examiner: Examiner) -> None:
-        for lead, judged in zip(leads, self._workers.map(examiner.examine, leads), strict=True):
-            self._ledger.doubtful.pop(lead.pair, None)
+    def _examine(self, candidates: list[Candidate], examiner: Examiner) -> None:
+        for candidate, judged in zip(
+            candidates, self._workers.map(examiner.examine, candidates), strict=True
+        ):
+            self._log.doubtful.pop(candidate.pair, None)
             if judged is None:
                 continue
-            (swapped, probability, confidence, self._of_decoy[lead.pair]), line = judged
-            finding = Finding(lead.pair, swapped, probability.astype(np.float32), line)
+            (swapped, probability, confidence, of_control), line = judged
+            self._of_control[candidate.pair] = of_control
+            finding = Finding(candidate.pair, swapped, probability.astype(np.float32), line)
             if swapped.any() and confidence >= _SURE_PAIR:
-                self._ledger.apply(finding)
-                self._attempts[lead.pair] += 1
+                self._log.apply(finding)
+                self._attempts[candidate.pair] += 1
             elif swapped.any() and confidence > _WORTH_A_SECOND_LOOK:
-                self._ledger.doubtful[lead.pair] = finding
+                self._log.doubtful[candidate.pair] = finding
 
-    def _polish(self, findings: list[Finding], examiner: Examiner) -> None:
+    def _recheck(self, findings: list[Finding], examiner: Examiner) -> None:
         """Look again at what was found, now that other partners and the population are clean."""
-        doubts = [examiner.lead_from(f, f.swapped) for f in self._ledger.doubtful.values()]
+        doubts = [examiner.candidate_from(f, f.swapped) for f in self._log.doubtful.values()]
         while findings:
             self._report("Checking the corrections", 0.1)
             batch, findings = next_batch(findings)
-            leads = [examiner.lead_from(f, self._ledger.take_back(f)) for f in batch]
-            leads = [lead._replace(of_decoy=self._of_decoy.get(lead.pair)) for lead in leads]
-            self._examine([lead for lead in leads if lead.guess is not None], examiner)
-        self._ledger.changed = set()  # by a few frames, which is not worth another round
+            candidates = [examiner.candidate_from(f, self._log.take_back(f)) for f in batch]
+            candidates = [
+                candidate._replace(of_control=self._of_control.get(candidate.pair))
+                for candidate in candidates
+            ]
+            self._examine(
+                [candidate for candidate in candidates if candidate.guess is not None], examiner
+            )
+        self._log.changed = set()  # by a few frames, which is not worth another round
         self._follow(doubts, examiner)

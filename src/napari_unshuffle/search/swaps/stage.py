@@ -13,11 +13,11 @@ from napari_unshuffle.search.channels import (
 )
 from napari_unshuffle.search.confidence import CURVES, Curve
 from napari_unshuffle.search.swaps.episodes import Scale, list_episodes
-from napari_unshuffle.search.swaps.ledger import Finding, Findings
+from napari_unshuffle.search.swaps.findings import Finding, Findings
 from napari_unshuffle.search.swaps.rounds import Search
 from napari_unshuffle.search.workers import Workers
 from napari_unshuffle.solver.default.lasting import LONGEST_BURST
-from napari_unshuffle.solver.fit import MIN_FRAMES, exchange
+from napari_unshuffle.solver.pair_fit import MIN_FRAMES, exchange
 from napari_unshuffle.solver.published.windows import sssr_published_windows
 from napari_unshuffle.tissue.neighbours import Pair
 
@@ -40,7 +40,13 @@ def find_swaps(
 ) -> Swaps:
     """Search among `rows`, or look only at a `pair` of them.
 
-    If positions have followed the neurons, a swap that is left contradicts them.
+    The model: each trace is a robust autoregression on its own past and on the other neurons
+    (`neuron/trace_model.py`), and a hidden Markov model says in which frames two of them are
+    exchanged (`solver/default/`). `rounds.py` chooses the pairs to put to that solver.
+
+    The recording's arrays are dense, (neurons, frames). The result is in its rows, and an episode
+    is applied if its confidence reaches `bar`. If positions have followed the neurons, a swap that
+    is left contradicts them, and needs more evidence.
     """
     sure, doubtful = _search(recording, rows, pair, workers) if len(rows) > 1 else ([], [])
     traces = recording.traces

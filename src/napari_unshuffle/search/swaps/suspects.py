@@ -1,4 +1,4 @@
-"""Screening: cheap cues that pick, from all pairs, the few that are worth solving."""
+"""Screening: cheap signs that pick, from all pairs, the few that are worth solving."""
 
 import math
 from dataclasses import dataclass
@@ -7,10 +7,10 @@ import numpy as np
 
 from napari_unshuffle.compiled import kernel
 from napari_unshuffle.neuron.density import TABLE_SIZE, density_at
-from napari_unshuffle.search.swaps.opposed import opposed_pairs, well_matched
+from napari_unshuffle.search.swaps.exchanged_statistics import TraceStatistics
+from napari_unshuffle.search.swaps.opposed_jumps import opposed_pairs, well_matched
 from napari_unshuffle.search.swaps.population import Channel, Population, likeness
 from napari_unshuffle.search.swaps.spans import coexisting
-from napari_unshuffle.search.swaps.traits import Traits
 from napari_unshuffle.search.workers import Workers, chunks
 from napari_unshuffle.tissue.neighbours import Neighbours, Pair
 
@@ -25,9 +25,9 @@ _N_PARTNERS = 2  # per neuron and round; further partners show once these are un
 
 
 @dataclass
-class Cues:
+class Signs:
     crossing: float = 0.0  # the evidence that each trace goes on where the other one broke off
-    identity: float = 0.0  # the evidence that the two exchanged their traits in `window`
+    identity: float = 0.0  # the evidence that the two exchanged their statistics in `window`
     window: slice | None = None
     opposed: float = 0.0  # the evidence that they jump in opposite directions at the same frames
 
@@ -39,19 +39,19 @@ def chance_factor(n_frames: int) -> float:
 
 def find_suspects(
     population: Population,
-    traits: Traits | None,
+    statistics: TraceStatistics | None,
     neighbours: Neighbours,
     changed: list[int],
     workers: Workers,
     *,
     in_own_units: bool,
     prior_odds: float,
-) -> dict[Pair, Cues]:
+) -> dict[Pair, Signs]:
     """Return the pairs that show a sign of a swap; breaks are sought only for `changed` rows."""
-    suspects: dict[Pair, Cues] = {}
+    suspects: dict[Pair, Signs] = {}
 
-    def suspect(a: int, b: int) -> Cues:
-        return suspects.setdefault((int(min(a, b)), int(max(a, b))), Cues())
+    def suspect(a: int, b: int) -> Signs:
+        return suspects.setdefault((int(min(a, b)), int(max(a, b))), Signs())
 
     for channel in population.channels:
         for a, b, score in _crossing_pairs(channel, population.spans, neighbours, changed, workers):
@@ -61,13 +61,13 @@ def find_suspects(
     opposed = opposed_pairs(population, neighbours, workers) if in_own_units else []
     for a, b in well_matched(opposed):
         suspect(a, b)
-    if traits:
-        partner, evidence, window = traits.scan(neighbours, workers)
+    if statistics:
+        partner, evidence, window = statistics.scan(neighbours, workers)
         # This evidence is added to the prior in the end, so its bar rises as the prior falls.
         bar = _LEAST_IDENTITY + max(math.log(_LEAST_USUAL_ODDS / prior_odds), 0.0)
         for a in np.flatnonzero(evidence > bar).tolist():
-            cues = suspect(a, partner[a])
-            cues.identity, cues.window = evidence[a], slice(*window[a])
+            signs = suspect(a, partner[a])
+            signs.identity, signs.window = evidence[a], slice(*window[a])
     for a, b, score in opposed:
         if (min(a, b), max(a, b)) in suspects:
             suspect(a, b).opposed = score

@@ -1,4 +1,8 @@
-"""Shuffled regression: alternate between fitting the two neurons and assigning the samples."""
+"""The paper's step 2, shuffled regression: fit the two neurons, assign the samples, and repeat.
+
+A `Start` holds a model for each trace of each channel, and the rates of the swaps. `assign` turns
+it into a `Solution`, whose decoding has the probability that each frame is swapped.
+"""
 
 from collections.abc import Iterable
 from functools import lru_cache
@@ -10,7 +14,7 @@ from napari_unshuffle.neuron.trace_model import TraceModel
 from napari_unshuffle.solver.default.decode import Decoding, Rates, decode
 from napari_unshuffle.solver.default.problem import Problem
 
-TRIAL_STEPS, _MAX_STEPS = 2, 10
+TRIAL_STEPS, _MAX_STEPS = 2, 10  # two tell a good start from a poor one; the most is a guard
 _SETTLED = 2.0  # nats; a smaller gain does not change a decision
 
 
@@ -50,25 +54,28 @@ def start_from_sum(problem: Problem) -> Start:
 
 def assign(problem: Problem, start: Start, seed: int = 0) -> Solution:
     """Take one assignment step."""
-    dice, unrest = _dice(seed, problem.n_frames), problem.surroundings.unrest
-    return Solution(
-        *start, decode(problem.channels, start.models, unrest, start.rates, problem.guide, dice)
+    uniforms, disturbance = _uniforms(seed, problem.n_frames), problem.covariates.disturbance
+    decoding = decode(
+        problem.channels, start.models, disturbance, start.rates, problem.switch_prior, uniforms
     )
+    return Solution(start.models, start.rates, decoding)
 
 
 @lru_cache(TRIAL_STEPS + _MAX_STEPS + 1)  # every seed in use
-def _dice(seed: int, n_frames: int) -> np.ndarray:
+def _uniforms(seed: int, n_frames: int) -> np.ndarray:
     return np.random.default_rng(seed).random(n_frames)
 
 
 def solve(problem: Problem, trials: Iterable[Solution]) -> Solution:
     """Give each first assignment a few steps, follow the best, and return its best iterate."""
+    # Of the trials that flag the same frames, the best stands for all.
     distinct = {(t.decoding.probability > 0.5).tobytes(): t for t in sorted(trials, key=_score)}
     improved = [improve(problem, trial, TRIAL_STEPS) for trial in distinct.values()]
     best = improve(problem, max(improved, key=_score))
     if best.rates.lasting == 0:
         rates = best.rates._replace(lasting=rare_swaps(problem.n_frames).lasting)
-        best = max(best, improve(problem, assign(problem, Start(best.models, rates))), key=_score)
+        with_lasting = improve(problem, assign(problem, Start(best.models, rates)))
+        best = max(best, with_lasting, key=_score)
     return best
 
 

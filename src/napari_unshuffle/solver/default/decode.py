@@ -2,7 +2,7 @@
 
 Two hidden chains decide it. A slow one holds swaps that last; a fast one holds flips and bursts;
 a frame is swapped when exactly one of them is on. A state is the slow chain and the last two
-frames' flags. Each state carries the two neurons' memory, blended from its likeliest histories, so
+frames' flags. Each state carries the two neurons' history, blended from its likeliest histories, so
 the models can look further back than the state does, at a cost that is linear in frames.
 """
 
@@ -43,15 +43,15 @@ class Rates(NamedTuple):
     lasting: float  # that a lasting swap starts or stops
 
 
-class Guide(NamedTuple):
+class SwitchPrior(NamedTuple):
     """What is known about each frame before the samples are looked at."""
 
     nearness: np.ndarray  # from 0 to 1: whether the tracker could confuse the two here
     jump: np.ndarray  # 1 or more: how much the paths favour a switch here
 
     @staticmethod
-    def unknown(n_frames: int) -> "Guide":
-        return Guide(np.ones(n_frames), np.ones(n_frames))
+    def unknown(n_frames: int) -> "SwitchPrior":
+        return SwitchPrior(np.ones(n_frames), np.ones(n_frames))
 
 
 class Decoding(NamedTuple):
@@ -65,25 +65,25 @@ class Decoding(NamedTuple):
 def decode(
     channels: np.ndarray,
     models: Sequence[TraceModel],
-    unrest: np.ndarray,
+    disturbance: np.ndarray,
     rates: Rates,
-    guide: Guide,
-    dice: np.ndarray,
+    switch_prior: SwitchPrior,
+    uniforms: np.ndarray,
 ) -> Decoding:
     """Decode `channels` (channels × 2 × frames) with one model for each of their traces."""
-    log_likelihood, flow = _filter(channels, models, unrest, rates, guide)
-    return Decoding(log_likelihood, *_backward(flow, rates.start, *guide, dice))
+    log_likelihood, flow = _filter(channels, models, disturbance, rates, switch_prior)
+    return Decoding(log_likelihood, *_backward(flow, rates.start, *switch_prior, uniforms))
 
 
 def log_likelihood_of(
     channels: np.ndarray,
     models: Sequence[TraceModel],
-    unrest: np.ndarray,
+    disturbance: np.ndarray,
     rates: Rates,
-    guide: Guide,
+    switch_prior: SwitchPrior,
 ) -> float:
     """As `decode` gives it, without the rest."""
-    return _filter(channels, models, unrest, rates, guide)[0]
+    return _filter(channels, models, disturbance, rates, switch_prior)[0]
 
 
 @inner
@@ -98,9 +98,9 @@ def _leap_rate(jump: np.ndarray) -> float:
 def _filter(
     channels: np.ndarray,
     models: Sequence[TraceModel],
-    unrest: np.ndarray,
+    disturbance: np.ndarray,
     rates: Rates,
-    guide: Guide,
+    switch_prior: SwitchPrior,
 ) -> tuple[float, np.ndarray]:
     parameters, density, offsets = (np.array(part) for part in zip(*models, strict=True))
     by_channel = len(channels), 2, -1
@@ -109,9 +109,9 @@ def _filter(
         hypotheses.prepare(parameters.reshape(by_channel)),
         density.reshape(len(channels), -1),
         offsets.reshape(by_channel),
-        unrest,
+        disturbance,
         *rates,
-        *guide,
+        *switch_prior,
     )
 
 
@@ -140,7 +140,7 @@ def _forward(
     workspace: np.ndarray,
     density: np.ndarray,
     offsets: np.ndarray,
-    unrest: np.ndarray,
+    disturbance: np.ndarray,
     start: float,
     stop: float,
     lasting: float,
@@ -153,6 +153,7 @@ def _forward(
     flow = np.zeros((n_frames, 3 * STATES))
     belief, weights = np.zeros((GROUPS, WIDTH)), np.empty((2 * GROUPS, WIDTH))
     fits, moves = np.zeros((2 * GROUPS, WIDTH)), np.zeros((3 * GROUPS, WIDTH))
+    # At first the fast chain is in its steady state, and the slow one is as likely on as off.
     on = start / (start + stop)
     off = (1.0 - on) / 2 if lasting > 0.0 else 1.0 - on
     store(belief, 0, quad(off, 0.0, off, 0.0))
@@ -161,6 +162,7 @@ def _forward(
 
     log_likelihood, product, leap_rate = 0.0, 1.0, _leap_rate(jump)
     for t in range(n_frames):
+        # Weigh the samples in each state, as its flag has them and switched.
         starting = start + leap_rate * (jump[t] - 1)
         for group in range(n_groups):
             prior = load(belief, group) + _TINY
@@ -170,7 +172,8 @@ def _forward(
             first, second = offsets[channel, 0, t], offsets[channel, 1, t]
             samples, offset = _samples(channels, channel, t), quad(first, first, second, second)
             rows, tables = workspace[channel], density[channel]
-            hypotheses.weigh(rows, tables, n_groups, samples, offset, unrest[t], fits)
+            hypotheses.weigh(rows, tables, n_groups, samples, offset, disturbance[t], fits)
+        # Share each state's weight out among its three moves.
         for group in range(n_groups):
             same, switched = load(fits, 2 * group), load(fits, 2 * group + 1)
             is_fast = (quad(0.0, 1.0, 0.0, 1.0) if group < 2 else quad(1.0, 0.0, 1.0, 0.0)) > 0.0
@@ -237,7 +240,7 @@ def _hand_on(
     moves: np.ndarray,
     weights: np.ndarray,
 ) -> None:
-    """Give each state its sources' memory, and the samples of frame `t` as its flag has them."""
+    """Give each state its sources' history, and the samples of frame `t` as its flag has them."""
     for channel in range(len(workspace)):
         rows = workspace[channel]
         for group in range(0, n_groups, 2):
@@ -252,8 +255,12 @@ def _hand_on(
 
 @kernel
 def _backward(
-    flow: np.ndarray, start: float, nearness: np.ndarray, jump: np.ndarray, dice: np.ndarray
+    flow: np.ndarray, start: float, nearness: np.ndarray, jump: np.ndarray, uniforms: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """From the (frames, moves × states) `flow`, return the arrays of a `Decoding`.
+
+    `uniforms` are a uniform random number per frame, for the draw.
+    """
     n_frames = len(flow)
     probability, lasting = np.empty(n_frames), np.empty(n_frames)
     draw, counts = np.empty(n_frames, np.bool_), np.zeros(4)
@@ -278,7 +285,8 @@ def _backward(
         lasting[t] = posterior[4] + posterior[5] + posterior[6] + posterior[7]
         draw[t] = drawn & 1
 
-        left, target = dice[t] * arriving[drawn], drawn
+        # Draw the state before from the ways into the one drawn, then pass the posterior back.
+        left, target = uniforms[t] * arriving[drawn], drawn
         for way in range(_n_ways(target)):
             drawn, move = _way_in(target, way)
             left -= flow[t, move * STATES + drawn]

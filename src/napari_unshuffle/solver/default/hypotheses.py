@@ -8,7 +8,7 @@ belongs to a state and to no neuron is held twice.
 import numpy as np
 
 from napari_unshuffle.compiled import inner, kernel
-from napari_unshuffle.neuron import memory as mem
+from napari_unshuffle.neuron import history as hist
 from napari_unshuffle.neuron.density import TABLE_SIZE, place_in_table
 from napari_unshuffle.simd.quads import (
     WIDTH,
@@ -27,19 +27,19 @@ from napari_unshuffle.simd.quads import (
 
 STATES, GROUPS = 8, 4
 
-# A channel's rows: the parameters, each group's memory and level, and what each inherits of them.
-_LEVEL, _PER_GROUP = mem.N_MEMORY, mem.N_MEMORY + 1
-_MEMORY = mem.N_PARAMETERS
-_INHERITED = _MEMORY + GROUPS * _PER_GROUP
+# A channel's rows: the parameters, each group's history and level, and what each inherits of them.
+_LEVEL, _PER_GROUP = hist.N_HISTORY, hist.N_HISTORY + 1
+_HISTORY = hist.N_PARAMETERS
+_INHERITED = _HISTORY + GROUPS * _PER_GROUP
 _SCALES = _INHERITED + GROUPS * _PER_GROUP  # then room for a frame's scales and errors
 _PLACES = _SCALES + GROUPS
 _N_ROWS = _PLACES + 2 * GROUPS
-_GAP = mem.Memory._fields.index("gap")  # a count, which cannot be blended
+_GAP = hist.History._fields.index("gap")  # a count, which cannot be blended
 
 
 @inner
-def _recall(rows: np.ndarray, first: int) -> mem.Memory:
-    return mem.Memory(
+def _recall(rows: np.ndarray, first: int) -> hist.History:
+    return hist.History(
         load(rows, first),
         load(rows, first + 1),
         load(rows, first + 2),
@@ -60,11 +60,11 @@ def prepare(parameters: np.ndarray) -> np.ndarray:
     for channel in range(len(parameters)):
         for place in range(WIDTH):
             model = parameters[channel, place // 2]
-            for k in range(mem.N_PARAMETERS):
+            for k in range(hist.N_PARAMETERS):
                 workspace[channel, k, place] = model[k]
-            for k, value in enumerate(mem.blank(model)):
+            for k, value in enumerate(hist.blank(model)):
                 for group in range(GROUPS):
-                    workspace[channel, _MEMORY + group * _PER_GROUP + k, place] = value
+                    workspace[channel, _HISTORY + group * _PER_GROUP + k, place] = value
     return workspace
 
 
@@ -75,7 +75,7 @@ def weigh(
     n_groups: int,
     samples: Quad,
     offset: Quad,
-    unrest: float,
+    disturbance: float,
     fits: np.ndarray,
 ) -> None:
     """Multiply each group's two `fits` by a channel's likelihood: as flagged, then switched.
@@ -83,24 +83,24 @@ def weigh(
     The loops are short so that the processor can overlap one group's work with the next's.
     """
     for group in range(n_groups):
-        first = _MEMORY + group * _PER_GROUP
-        level, scale = mem.predict(_recall(rows, first), rows, offset, unrest)
+        first = _HISTORY + group * _PER_GROUP
+        level, scale = hist.predict(_recall(rows, first), rows, offset, disturbance)
         store(rows, first + _LEVEL, level)
         store(rows, _SCALES + group, scale)
     switched = odds_then_evens(samples, samples)
     for group in range(n_groups):
-        level = load(rows, _MEMORY + group * _PER_GROUP + _LEVEL)
+        level = load(rows, _HISTORY + group * _PER_GROUP + _LEVEL)
         sharpness = 1.0 / load(rows, _SCALES + group)
         store(rows, _SCALES + group, sharpness)
         for way, sample in enumerate((samples, switched)):
             place = place_in_table(where(sample != sample, 0.0, (sample - level) * sharpness))
             store(rows, _PLACES + 2 * group + way, place + quad(0.0, 0.0, TABLE_SIZE, TABLE_SIZE))
     for group in range(n_groups):
-        memory = _recall(rows, _MEMORY + group * _PER_GROUP)
+        history = _recall(rows, _HISTORY + group * _PER_GROUP)
         for way, sample in enumerate((samples, switched)):
             index, missing = 2 * group + way, sample != sample
             density = interpolate(tables, load(rows, _PLACES + index)) * load(rows, _SCALES + group)
-            fit = mem.presence(memory, rows, missing) * where(missing, 1.0, density)
+            fit = hist.presence(history, rows, missing) * where(missing, 1.0, density)
             store(fits, index, load(fits, index) * (fit * inner_halves(fit, fit)))
 
 
@@ -112,11 +112,11 @@ def _shares(first: Quad, second: Quad) -> tuple[Quad, Quad]:
 
 @inner
 def inherit(rows: np.ndarray, group: int, weights: np.ndarray) -> None:
-    """Blend the memory of an even `group` and the next, for the states that follow in these two.
+    """Blend the history of an even `group` and the next, for the states that follow in these two.
 
     `weights` has two rows for each group: what flows into it from the even one, and from the odd.
     """
-    source, target = _MEMORY + group * _PER_GROUP, _INHERITED + group * _PER_GROUP
+    source, target = _HISTORY + group * _PER_GROUP, _INHERITED + group * _PER_GROUP
     to_even = _shares(load(weights, 2 * group), load(weights, 2 * group + 1))
     to_odd = _shares(load(weights, 2 * group + 2), load(weights, 2 * group + 3))
     for k in range(_PER_GROUP):
@@ -131,11 +131,11 @@ def inherit(rows: np.ndarray, group: int, weights: np.ndarray) -> None:
 def inherit_across(
     rows: np.ndarray, group: int, source: int, first: Quad, second: Quad, weights: np.ndarray
 ) -> None:
-    """Where more flows in by a switch of the slow chain, take the memory from there instead."""
+    """Where more flows in by a switch of the slow chain, take the history from there instead."""
     is_more = max(first, second) > max(load(weights, 2 * group), load(weights, 2 * group + 1))
     if anywhere(is_more):
         blend, choice = _shares(first, second)
-        source, target = _MEMORY + source * _PER_GROUP, _INHERITED + group * _PER_GROUP
+        source, target = _HISTORY + source * _PER_GROUP, _INHERITED + group * _PER_GROUP
         for k in range(_PER_GROUP):
             one, other = load(rows, source + k), load(rows, source + _PER_GROUP + k)
             one, other = odds_then_evens(one, one), odds_then_evens(other, other)
@@ -145,8 +145,8 @@ def inherit_across(
 
 @inner
 def advance(rows: np.ndarray, group: int, samples: Quad) -> None:
-    """Let a group's inherited memory take in the samples."""
+    """Let a group's inherited history take in the samples."""
     first = _INHERITED + group * _PER_GROUP
-    memory = mem.advance(_recall(rows, first), samples, load(rows, first + _LEVEL))
-    for k in range(mem.N_MEMORY):
-        store(rows, _MEMORY + group * _PER_GROUP + k, memory[k])
+    history = hist.advance(_recall(rows, first), samples, load(rows, first + _LEVEL))
+    for k in range(hist.N_HISTORY):
+        store(rows, _HISTORY + group * _PER_GROUP + k, history[k])

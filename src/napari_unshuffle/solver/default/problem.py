@@ -6,26 +6,26 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from napari_unshuffle.neuron.trace_model import (
+    Covariates,
     Prior,
-    Surroundings,
     TraceModel,
     fit_trace,
     learn_prior,
     predict_trace,
 )
-from napari_unshuffle.solver.default.decode import Guide
-from napari_unshuffle.solver.fit import MIN_FRAMES
+from napari_unshuffle.solver.default.decode import SwitchPrior
+from napari_unshuffle.solver.pair_fit import MIN_FRAMES
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     channels: np.ndarray  # (channels, 2, frames): the activity first, then what swaps with it
-    surroundings: Surroundings
-    guide: Guide
+    covariates: Covariates
+    switch_prior: SwitchPrior
     of_sum: Sequence[tuple[TraceModel, Prior]] = ()  # per channel, once `with_sum` has run
     # Longer runs are left to the slow chain, or the fast one would explain drift with them.
     longest_mean_burst: float = 30.0
-    # By channel and samples. Variants of a problem, such as its decoy, share traces and so fits.
+    # By channel and samples. Variants of a problem, such as its control, share traces and so fits.
     _fits: dict[tuple[int, bytes], TraceModel] = field(default_factory=dict)
     _likelihoods: dict[bytes, float] = field(default_factory=dict, init=False)
 
@@ -41,22 +41,26 @@ class Problem:
     def with_sum(self) -> "Problem":
         """Step 1: learn the decay, noise and event sizes from the sum, which no swap can alter."""
         of_sum = [
-            learn_prior(_mean_of(pair), self._around(c)) for c, pair in enumerate(self.channels)
+            learn_prior(_mean_of(pair), self._covariates(c)) for c, pair in enumerate(self.channels)
         ]
         return replace(self, of_sum=of_sum, _fits={})
 
     def during(self, frames: slice) -> "Problem":
         """A stretch, to run fitted models on."""
-        around = Surroundings(*(part[..., frames] for part in self.surroundings))
-        guide = Guide(*(part[frames] for part in self.guide))
-        return Problem(self.channels[..., frames], around, guide)
+        covariates = Covariates(*(part[..., frames] for part in self.covariates))
+        switch_prior = SwitchPrior(*(part[frames] for part in self.switch_prior))
+        return Problem(self.channels[..., frames], covariates, switch_prior)
 
     def undoing(self, swapped: np.ndarray) -> "Problem":
         """What is left to solve once the flagged frames are put right."""
         if not swapped.any():
             return self
-        jump = np.where(np.diff(swapped, prepend=swapped[0]), 1.0, self.guide.jump)
-        return replace(self, channels=self.exchanged(swapped), guide=self.guide._replace(jump=jump))
+        jump = np.where(np.diff(swapped, prepend=swapped[0]), 1.0, self.switch_prior.jump)
+        return replace(
+            self,
+            channels=self.exchanged(swapped),
+            switch_prior=self.switch_prior._replace(jump=jump),
+        )
 
     def exchanged(self, swapped: np.ndarray) -> np.ndarray:
         return np.where(swapped, self.channels[:, ::-1], self.channels)
@@ -71,7 +75,7 @@ class Problem:
         traces = self.exchanged(swapped).reshape(len(models), -1)
         total = np.zeros(self.n_frames)
         for model, trace in zip(models, traces, strict=True):
-            total += np.log(predict_trace(model, trace, self.surroundings.unrest).likelihood)
+            total += np.log(predict_trace(model, trace, self.covariates.disturbance).likelihood)
         return total
 
     def best_likelihood(self, swapped: np.ndarray) -> float:
@@ -84,11 +88,11 @@ class Problem:
     def _fit_trace(self, channel: int, trace: np.ndarray) -> TraceModel:
         key = channel, trace.tobytes()
         if key not in self._fits:
-            self._fits[key] = fit_trace(trace, self._around(channel), self.of_sum[channel][1])
+            self._fits[key] = fit_trace(trace, self._covariates(channel), self.of_sum[channel][1])
         return self._fits[key]
 
-    def _around(self, channel: int) -> Surroundings:
-        return self.surroundings if channel == 0 else self.surroundings.bare()
+    def _covariates(self, channel: int) -> Covariates:
+        return self.covariates if channel == 0 else self.covariates.bare()
 
 
 def _mean_of(pair: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from scipy.special import expit, logit, softmax
 from napari_unshuffle.correction import true_runs
 from napari_unshuffle.solver.default import alternate
 from napari_unshuffle.solver.default.alternate import Solution, Start
-from napari_unshuffle.solver.default.cuts import BURST_STOP, share_hidden, shared_models
+from napari_unshuffle.solver.default.change_points import BURST_STOP, share_hidden, shared_models
 from napari_unshuffle.solver.default.lasting import (
     LONGEST_BURST,
     TRUST,
@@ -19,10 +19,10 @@ from napari_unshuffle.solver.default.lasting import (
 from napari_unshuffle.solver.default.problem import Problem
 
 # Shifted this far, a trace keeps its drift and its bouts of activity but no swap lines up.
-_DECOY_SHIFT = 5
-# On real recordings a decoy got at most 0.4 of a swapped pair's evidence, and at least 0.75 of
+_CONTROL_SHIFT = 5
+# On real recordings a control got at most 0.4 of a swapped pair's evidence, and at least 0.75 of
 # an untouched pair's. This weight puts the line between the two.
-_DECOY_WEIGHT = 1.5
+_CONTROL_WEIGHT = 1.5
 # The odds that a pair with one kind of swap, short or lasting, also has the other.
 _ODDS_OF_BOTH = 0.2
 _MEAN_FLIP, _LONGEST_FLIP = 1.1, 3  # frames
@@ -31,14 +31,14 @@ _ONE_ENDED = 0.75  # an end is hidden, at a crossing of the traces, in about one
 # may settle what continuity leaves open, but not overrule it.
 _MOST_BY_LOOKS = 10.0
 _LEAST_SEEN = 0.1  # of a pair's bursts; with fewer, the rate would be a guess from one or two
-_HOPELESS = -4.0  # log odds that no decoy needs to lower further
+_HOPELESS = -4.0  # log odds that no control needs to lower further
 
 
 class Verdict(NamedTuple):
     swapped: np.ndarray  # the likeliest account; cutting `probability` at a half would mix accounts
     probability: np.ndarray  # that each frame is swapped
     confidence: float  # that the pair is swapped anywhere
-    of_decoy: float | None  # the evidence that its decoy got, if one was tried
+    of_control: float | None  # the evidence that its control got, if one was tried
 
 
 def judge(
@@ -46,15 +46,19 @@ def judge(
     solution: Solution,
     prior_odds: float,
     identity: IdentityTest | None = None,
-    of_decoy: float | None = None,
+    of_control: float | None = None,
 ) -> Verdict:
     """Judge a solved pair that had `prior_odds` of being swapped before anyone looked.
 
-    `of_decoy` spares a second look at a pair its decoy: the two neurons drift as they did.
+    Lasting swaps and short ones are judged apart, and then four accounts are weighed: neither kind,
+    each alone, and both.
+
+    `of_control` spares a second look at a pair its control: the two neurons drift as they did.
     """
     lasting = judge_lasting(problem, solution, identity)
     prior = np.log(prior_odds)
 
+    # The short swaps are sought in what is left once the lasting one is undone.
     repaired = lasting.likeliest & (lasting.evidence > 0)
     rest = problem.undoing(repaired)
     if np.isfinite(lasting.evidence):
@@ -62,7 +66,7 @@ def judge(
         solution = alternate.assign(rest, Start(models, rates._replace(lasting=0.0)))
         solution = alternate.improve(rest, solution)
     hopeless = max(_HOPELESS - prior - max(lasting.evidence + lasting.breaks, 0), 0)
-    short, short_evidence, of_decoy = _judge_short(rest, solution, hopeless, of_decoy)
+    short, short_evidence, of_control = _judge_short(rest, solution, hopeless, of_control)
 
     # Breaks that were not undone as lasting are in the short swaps' evidence already.
     as_short = short_evidence + lasting.breaks * repaired.any()
@@ -70,27 +74,26 @@ def judge(
     priors = [-prior, 0.0, 0.0, np.log(_ODDS_OF_BOTH)]
     neither, only_lasting, only_short, mixed = softmax(np.add(evidence, priors))
     slow = lasting.probability
-    probability = (
-        only_lasting * slow + only_short * short + mixed * (slow + short - 2 * slow * short)
-    )
+    exactly_one = slow + short - 2 * slow * short
+    probability = only_lasting * slow + only_short * short + mixed * exactly_one
     swapped = lasting.likeliest & (only_lasting + mixed > only_short)
     swapped ^= short * (only_short + mixed) > (1 - neither) / 2
-    if swapped.mean() > 0.5:
+    if swapped.mean() > 0.5:  # A neuron keeps the name that it has in most frames.
         swapped, probability = ~swapped, 1 - probability
-    return Verdict(swapped, np.clip(probability, 0, 1), 1 - neither, of_decoy)
+    return Verdict(swapped, np.clip(probability, 0, 1), 1 - neither, of_control)
 
 
 def _judge_short(
-    problem: Problem, solution: Solution, hopeless: float, of_decoy: float | None = None
+    problem: Problem, solution: Solution, hopeless: float, of_control: float | None = None
 ) -> tuple[np.ndarray, float, float | None]:
-    """Return each frame's probability of a flip or burst, the evidence for any, and the decoy's."""
+    """Return each frame's probability of a short swap, the evidence for any, and the control's."""
     evidence = TRUST * alternate.evidence(problem, solution)
     if evidence <= hopeless:
         return _short_swaps(problem, _fast_chain(solution)), evidence, None
-    # An earlier decoy may have been raised by other swaps, so it stands only if it hardly matters.
-    if of_decoy is None or _excess(of_decoy) > evidence / 2:
-        of_decoy = _decoy_evidence(problem, solution)
-    excess = _excess(of_decoy)
+    # Other swaps may have raised an earlier control, so it stands only if it hardly matters.
+    if of_control is None or _excess(of_control) > evidence / 2:
+        of_control = _control_evidence(problem, solution)
+    excess = _excess(of_control)
     if excess > evidence / 2 and problem.longest_mean_burst > _MEAN_FLIP:
         # The bursts are largely drift. Single flips cannot be, and may be real all the same.
         flips = replace(problem, longest_mean_burst=_MEAN_FLIP)
@@ -103,14 +106,14 @@ def _judge_short(
     if problem.longest_mean_burst >= 1 / BURST_STOP:
         hidden = _with_hidden_bursts(problem, solution)
         weight = expit(hidden.decoding.log_likelihood - solution.decoding.log_likelihood)
-        # It may cast doubt, but adds no swap: no decoy has checked it for drift.
+        # It may cast doubt, but adds no swap: no control has checked it for drift.
         probability -= weight * np.maximum(probability - _fast_chain(hidden), 0)
-    return _short_swaps(problem, probability), evidence - excess, of_decoy
+    return _short_swaps(problem, probability), evidence - excess, of_control
 
 
-def _excess(of_decoy: float) -> float:
+def _excess(of_control: float) -> float:
     """How much of a pair's evidence is put down to drift."""
-    return _DECOY_WEIGHT * TRUST * max(of_decoy, 0)
+    return _CONTROL_WEIGHT * TRUST * max(of_control, 0)
 
 
 def _with_hidden_bursts(problem: Problem, solution: Solution) -> Solution:
@@ -159,11 +162,11 @@ def _short_swaps(problem: Problem, probability: np.ndarray) -> np.ndarray:
     return probability
 
 
-def _decoy_evidence(problem: Problem, solution: Solution) -> float:
+def _control_evidence(problem: Problem, solution: Solution) -> float:
     """The evidence that the pair gives when one trace is shifted, so that it cannot be a swap."""
     channels = problem.channels.copy()
-    channels[:, 1] = np.roll(channels[:, 1], _DECOY_SHIFT, axis=-1)
-    guide = problem.guide._replace(jump=np.ones(problem.n_frames))
-    decoy = replace(problem, channels=channels, guide=guide)
-    first = alternate.assign(decoy, Start(solution.models, solution.rates._replace(lasting=0.0)))
-    return alternate.evidence(decoy, alternate.improve(decoy, first, alternate.TRIAL_STEPS))
+    channels[:, 1] = np.roll(channels[:, 1], _CONTROL_SHIFT, axis=-1)
+    switch_prior = problem.switch_prior._replace(jump=np.ones(problem.n_frames))
+    control = replace(problem, channels=channels, switch_prior=switch_prior)
+    first = alternate.assign(control, Start(solution.models, solution.rates._replace(lasting=0.0)))
+    return alternate.evidence(control, alternate.improve(control, first, alternate.TRIAL_STEPS))

@@ -1,13 +1,9 @@
-"""Compiled kernels: the curves of a few events, and the fit of their times and sizes.
-
-The kernels that call one another share this file, because numba's cache notices changes only
-in a function's own file.
-"""
+"""Compiled kernels: the curves of a few events, and the fit of their times and sizes."""
 
 import numpy as np
 
 from napari_unshuffle.compiled import strict_kernel
-from napari_unshuffle.solver.published.kernels import frequencies, kernel_spectrum
+from napari_unshuffle.solver.published.signal_model import frequencies, kernel_spectrum
 
 # Table entries per frame. Cubic interpolation between them is good to 3e-7 of an event's height.
 OVERSAMPLING = 32

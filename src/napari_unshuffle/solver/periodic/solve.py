@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_unshuffle.solver.fit import PairFit
+from napari_unshuffle.solver.pair_fit import PairFit
 from napari_unshuffle.solver.periodic.events import VARIANCE_FLOOR, event_shapes, fit_shuffled
 from napari_unshuffle.solver.periodic.owners import best_signs, owned_amplitudes, robust_shares
 from napari_unshuffle.solver.periodic.support import Support, SupportSearch, estimate_half_life

@@ -12,7 +12,7 @@ from napari_unshuffle.solver.periodic.events import (
     event_table,
     fit_events,
 )
-from napari_unshuffle.solver.published.decay import SHORTEST_HALF_LIFE
+from napari_unshuffle.solver.published.support import SHORTEST_HALF_LIFE
 
 # Candidate times per frame: an eighth of a frame off at worst, well within the fit's reach.
 CANDIDATES_PER_FRAME = 4

@@ -1,21 +1,22 @@
 """Algorithm 1, Shuffled Sparse Signal Recovery: support from the sum, then regression."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.solver.fit import PairFit, checked_pair, exchange
-from napari_unshuffle.solver.published.assignment import (
+from napari_unshuffle.solver.pair_fit import PairFit, checked_pair, exchange
+from napari_unshuffle.solver.published.regression import (
     exchange_gain,
     names_are_crossed,
     residual_variance,
+    shuffled_regression,
     swap_probability,
 )
-from napari_unshuffle.solver.published.decay import estimate_half_life
-from napari_unshuffle.solver.published.kernels import sensing_matrix
-from napari_unshuffle.solver.published.prony import estimate_times
-from napari_unshuffle.solver.published.refinement import refine_per_channel
-from napari_unshuffle.solver.published.regression import shuffled_regression
+from napari_unshuffle.solver.published.signal_model import sensing_matrix
+from napari_unshuffle.solver.published.support import estimate_half_life, estimate_times
 
 
 def sssr_published(
@@ -87,3 +88,18 @@ def _assigned(
         amplitudes=amplitudes,
         half_life=float(half_life),
     )
+
+
+def refine_per_channel(
+    reassigned: np.ndarray, counts: Sequence[int], half_life: float, nonnegative: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return event times, ascending, and amplitudes (2, events), with `counts` events a channel."""
+    supports = [
+        estimate_times(trace, count, half_life)
+        for trace, count in zip(reassigned, counts, strict=True)
+    ]
+    matrices = [sensing_matrix(times, reassigned.shape[1], half_life) for times in supports]
+    coefficients = shuffled_regression(reassigned, matrices, nonnegative).coefficients
+    times = np.concatenate(supports)
+    order = np.argsort(times)
+    return times[order], block_diag(*coefficients)[:, order]

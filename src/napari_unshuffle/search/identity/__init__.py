@@ -1,1 +1,0 @@
-"""Who is who: which spots, over all tracks and frames, are one neuron."""
