@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from napari_unshuffle.search.linking import stored_pass
 from napari_unshuffle.search.linking.model.features import channel_feature
 from napari_unshuffle.search.linking.model.scene import SceneLearner
+from napari_unshuffle.search.linking.sweep import stored_pass
 from napari_unshuffle.search.linking.sweep.there_and_back import Linking, _spliced
 from napari_unshuffle.search.linking.sweep.tracklets import TIP, room_for
 from napari_unshuffle.tissue.spots import NONE, Spots, links_of

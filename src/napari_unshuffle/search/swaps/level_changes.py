@@ -94,13 +94,15 @@ class _Changes:
         """Return each surprising neuron with its best partner, and the boundary."""
         surprise = np.pad(self._surprise, [(0, 0), (1, 1)])
         peaks = self._surprise >= np.maximum(surprise[:, :-2], surprise[:, 2:])
+        is_there = np.isfinite(self._after - self._before).any(axis=1).T.copy()
         found = set[tuple[Pair, int]]()
         for a, boundary in np.argwhere(peaks & (self._surprise > _NOTABLE)).tolist():
             others = neighbours.of(a)
+            others = others[is_there[boundary, others]]  # of many short tracks, few are
             rows = np.array([np.full(len(others), a), others])
             sides = self._before[rows, :, boundary], self._after[rows, :, boundary]
             evidence = self._evidence(rows, *sides, boundary)
-            if evidence.max() > _NOTABLE:
+            if evidence.max(initial=0.0) > _NOTABLE:
                 b = int(others[evidence.argmax()])
                 found.add(((min(a, b), max(a, b)), boundary))
         return found

@@ -13,6 +13,7 @@ from napari_unshuffle.search.swaps.exchanged_statistics import TraceStatistics
 from napari_unshuffle.search.swaps.findings import Ends, Finding, FindingLog, Findings, reweigh
 from napari_unshuffle.search.swaps.level_changes import (
     SURE_CHANGE_POINT,
+    ChangePoint,
     doubtful_change_points,
     find_change_points,
 )
@@ -54,8 +55,7 @@ class Search:
 
     def run(self) -> Findings:
         """Screen, solve and undo until a round changes nothing; then check each finding again."""
-        if self._has_levels:
-            self._undo_level_changes()
+        change_points = self._undo_level_changes() if self._has_levels else []
         log, n_by_levels, rechecked = self._log, len(self._log.sure), False
         for _ in range(_MOST_ROUNDS):
             changed, examiner = sorted(log.changed), self._refit()
@@ -66,10 +66,10 @@ class Search:
             if not log.changed:
                 break
         reweigh(log.sure, examiner.loss_by_exchange)
-        if self._has_levels:
+        if self._has_levels and len(log.sure) > n_by_levels:
             change_points = find_change_points(self._channels, self._neighbours, n_by_levels)
-            for finding in doubtful_change_points(change_points, self._population.n_frames):
-                log.doubtful.setdefault(finding.pair, finding)
+        for finding in doubtful_change_points(change_points, self._population.n_frames):
+            log.doubtful.setdefault(finding.pair, finding)
         return log.findings()
 
     def ask(self, a: int, b: int) -> Findings:
@@ -88,21 +88,24 @@ class Search:
         self._workers.report(self._share, message)
         self._share += (0.99 - self._share) * of_the_rest
 
-    def _undo_level_changes(self) -> None:
-        """Undo the swaps that the levels leave no doubt of, so that whole traces can be fitted."""
+    def _undo_level_changes(self) -> list[ChangePoint]:
+        """Undo the swaps that the levels leave no doubt of, so that whole traces can be fitted.
+
+        Return the change points that are left in doubt.
+        """
         frames = np.arange(self._population.n_frames)
         for _ in range(_MOST_ROUNDS):
             self._report("Following each neuron's levels", 0.0)
-            taken, n_found = set[int](), len(self._log.sure)
-            for confidence, pair, frame in find_change_points(
-                self._channels, self._neighbours, n_found
-            ):
+            found = find_change_points(self._channels, self._neighbours, len(self._log.sure))
+            taken = set[int]()
+            for confidence, pair, frame in found:
                 if confidence >= SURE_CHANGE_POINT and taken.isdisjoint(pair):
                     taken.update(pair)
                     after = frames >= frame
                     self._log.apply(Finding(pair, after, np.float32(confidence) * after))
             if not taken:
-                break
+                return found
+        return []
 
     def _refit(self) -> Examiner:
         first_time = self._share == 0
