@@ -2,7 +2,7 @@
 
     python benchmarks/extraction.py [--folder DIR]
 
-Times `extract_files` on a synthetic movie against reading the same TIFFs once with tifffile, page
+Times `measure_files` on a synthetic movie against reading the same TIFFs once with tifffile, page
 by page. Each is timed from the disk, and again from the system's cache, where reading is only a
 copy. Linux only: it needs the limit on a process's memory, and a way to empty the cache.
 """
@@ -19,11 +19,11 @@ import numpy as np
 import pandas as pd
 import tifffile
 
-from napari_unshuffle.movies import extract_files
-from napari_unshuffle.movies.formats.stack import Frames
+from napari_unshuffle.movies import measure_files
 from napari_unshuffle.movies.formats.tiff import open_tiff
-from napari_unshuffle.movies.measure.tracks import extract_tracks
+from napari_unshuffle.movies.measure.tracks import measure_tracks
 from napari_unshuffle.movies.movie import Movie
+from napari_unshuffle.movies.stacks.stack import Frames
 
 SHAPE = (3000, 512, 512)  # 1.5 GiB at 16 bits
 MEMORY_LIMIT = 768 * 2**20
@@ -68,7 +68,7 @@ def read_once(*paths):
 
 
 def extract_around(tracks, path):
-    extract_tracks(Movie(Frames(open_tiff(path))), tracks)
+    measure_tracks(Movie(Frames(open_tiff(path))), tracks)
 
 
 def seconds(work, paths, from_disk):
@@ -89,13 +89,13 @@ def main():
         write_recording(small, 4)
         write_recording(large, SHAPE[0])
         for name in ROIS.values():  # compiles the kernels
-            extract_files(small / "movie.tif", small / name)
+            measure_files(small / "movie.tif", small / name)
         resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_LIMIT, MEMORY_LIMIT))
         size = (large / "movie.tif").stat().st_size
         print(f"Movie {size / 2**20:.0f} MiB, memory limit {MEMORY_LIMIT / 2**20:.0f} MiB")
         print("| ROIs | From | Read (s) | Extract (s) | Ratio |\n" + "| --- " * 5 + "|")
         movie, tracks = large / "movie.tif", pd.read_csv(large / "tracks.csv").to_numpy(float)
-        cases = {kind: (extract_files, (movie, large / name)) for kind, name in ROIS.items()}
+        cases = {kind: (measure_files, (movie, large / name)) for kind, name in ROIS.items()}
         cases["tracks in memory"] = (partial(extract_around, tracks), (movie,))
         for kind, (extract, paths) in cases.items():
             for source in ("disk", "cache"):

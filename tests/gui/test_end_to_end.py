@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 from napari_unshuffle.gui.launch import open_viewer
-from napari_unshuffle.movies.measure.labels import extract_labels
+from napari_unshuffle.movies.measure.labels import measure_labels
 from napari_unshuffle.movies.movie import Movie
 from napari_unshuffle.simulate.samples import load_pair_sample
 
@@ -44,7 +44,7 @@ def test_one_button_takes_the_sample_to_the_truth(viewer, widget, press, movie_s
 
     corrected = viewer.layers[f"corrected {tracking}"].data
     if tracking == "labels":
-        again = extract_labels(Movie(movie_sample.movie), np.asarray(corrected)).recording
+        again = measure_labels(Movie(movie_sample.movie), np.asarray(corrected)).recording
         assert_array_equal(viewer.layers["corrected traces"].data, again.traces)
     else:
         tracked = movie_sample.tracks[:, 2:].reshape(*truth.shape, 2)

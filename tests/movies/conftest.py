@@ -3,8 +3,8 @@ import pytest
 import tifffile
 
 from napari_unshuffle.errors import Ambiguous
-from napari_unshuffle.movies.formats.stack import Frames
-from napari_unshuffle.movies.open_movie import as_movie, open_stack
+from napari_unshuffle.movies.open_movie import as_movie_file, open_stack
+from napari_unshuffle.movies.stacks.stack import Frames
 
 
 @pytest.fixture
@@ -23,7 +23,7 @@ def opened():
     """Open a movie with these choices."""
 
     def open_movie(path, series=None, gaps=None, **choices):
-        return as_movie(open_stack(path, series, gaps), **choices)
+        return as_movie_file(open_stack(path, series, gaps), **choices)
 
     return open_movie
 

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from napari_unshuffle.cli.main import main
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.layers.reader import can_open, read_layers
-from napari_unshuffle.movies import extract_files
+from napari_unshuffle.movies import measure_files
 from napari_unshuffle.movies.formats import bioio
-from napari_unshuffle.movies.formats.stack import Frames
+from napari_unshuffle.movies.stacks.stack import Frames
 
 UNITS = {"t": "millisecond", "c": None, "z": "micrometer", "y": "nanometer", "x": "nanometer"}
 SCALES = {"t": 250, "c": 1, "z": 2, "y": 500, "x": 500}
@@ -48,11 +48,11 @@ def test_only_local_paths_reach_bioio(tmp_path, monkeypatch):
     monkeypatch.setattr(bioio, "find_spec", lambda module: True)
     monkeypatch.setattr(bioio, "import_module", pytest.fail)
     with pytest.raises(InputError, match="Check the path"):
-        extract_files("memory://a.czi", "labels.tif")
+        measure_files("memory://a.czi", "labels.tif")
     monkeypatch.setattr(type(tmp_path), "resolve", lambda path: tmp_path / "a::memory")
     (tmp_path / "a.czi").write_bytes(b"ZISRAWFILE")
     with pytest.raises(InputError, match="has :: in it"):
-        extract_files(tmp_path / "a.czi", "labels.tif")
+        measure_files(tmp_path / "a.czi", "labels.tif")
 
 
 def test_a_reader_that_fails_does_not_make_the_file_damaged(tmp_path, monkeypatch):
@@ -60,7 +60,7 @@ def test_a_reader_that_fails_does_not_make_the_file_damaged(tmp_path, monkeypatc
     monkeypatch.setattr(bioio, "import_module", lambda module: None)
     (tmp_path / "a.czi").write_bytes(b"ZISRAWFILE")
     with pytest.raises(InputError, match=r"reader for CZI failed.*save it as TIFF"):
-        extract_files(tmp_path / "a.czi", "labels.tif")
+        measure_files(tmp_path / "a.czi", "labels.tif")
 
 
 def write_zarr(path, pixels, axes, version=3, has_units=True, **more):
@@ -90,7 +90,7 @@ def test_ome_zarr_with_its_labels(asked, pixels, tmp_path, monkeypatch, version)
     labels[:, 0, 1, 2, 4] = 7
     write_zarr(path / "labels" / "cells", labels, "tczyx", version)
     assert asked(path) == ("channel", ["RFP", "GCaMP"])
-    recording = extract_files(path, path, channel="GCaMP", reference_channel="RFP").recording
+    recording = measure_files(path, path, channel="GCaMP", reference_channel="RFP").recording
     assert_array_equal([recording.reference[0], recording.traces[0]], pixels[:, :, 1, 2, 4].T)
     assert_allclose([recording.frame_rate, *recording.positions[0, 0]], [4, 2, 1, 2])
     header = path / ("zarr.json" if version == 3 else ".zattrs")
@@ -106,7 +106,7 @@ def test_a_zarr_of_several_series_and_no_units(asked, opened, pixels, tmp_path):
     assert_array_equal(Frames(movie.stack), pixels[:, 1, 0])
     assert (movie.spacing, movie.frame_rate) == ((1, 1), None)
     with pytest.raises(InputError, match="is the movie itself"):
-        extract_files(tmp_path / "0", tmp_path / "0")
+        measure_files(tmp_path / "0", tmp_path / "0")
 
 
 def test_czi(asked, opened, pixels, tmp_path):

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skimage.measure import regionprops
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.movies.measure.labels import extract_labels
+from napari_unshuffle.movies.measure.labels import measure_labels
 from napari_unshuffle.movies.movie import Movie
 
 IDS = [3, 40, 70_000]
@@ -20,7 +20,7 @@ def test_agrees_with_regionprops_in_world_units(spacing):
     pixels, labels = random_scene((4, *[6] * len(spacing)))
     affine = np.diag([*spacing, 1])
     affine[:-1, -1] = 10
-    recording, ids, _ = extract_labels(Movie(pixels, 255 - pixels, affine, 5.0), labels)
+    recording, ids, _ = measure_labels(Movie(pixels, 255 - pixels, affine, 5.0), labels)
 
     assert ids.tolist() == IDS
     assert recording.names == ("label_3", "label_40", "label_70000")
@@ -35,8 +35,8 @@ def test_agrees_with_regionprops_in_world_units(spacing):
 
 def test_fixed_labels_equal_the_same_labels_in_every_frame():
     pixels, labels = random_scene((4, 6, 7))
-    fixed = extract_labels(Movie(pixels), labels[0]).recording
-    repeated = extract_labels(Movie(pixels), np.broadcast_to(labels[0], labels.shape)).recording
+    fixed = measure_labels(Movie(pixels), labels[0]).recording
+    repeated = measure_labels(Movie(pixels), np.broadcast_to(labels[0], labels.shape)).recording
     assert_array_equal(fixed.traces, repeated.traces)
     assert_array_equal(fixed.positions, repeated.positions[:, 0])
 
@@ -44,13 +44,13 @@ def test_fixed_labels_equal_the_same_labels_in_every_frame():
 def test_absent_neurons_are_nan_and_nan_pixels_are_skipped():
     pixels = np.array([[[1, np.nan, 5]], [[2, 4, 6]], [[7, 8, 9]]])
     labels = np.array([[[1, 1, 2]], [[1, 1, 0]], [[0, 0, 0]]])
-    traces = extract_labels(Movie(pixels), labels).recording.traces
+    traces = measure_labels(Movie(pixels), labels).recording.traces
     assert_array_equal(traces, [[1, 3, np.nan], [5, np.nan, np.nan]])
 
 
 def test_reads_each_frame_once_and_alone(watched):
     pixels, labels = map(watched, random_scene((5, 6, 7)))
-    extract_labels(Movie(pixels), labels)
+    measure_labels(Movie(pixels), labels)
     assert pixels.reads == labels.reads == list(range(5))
 
 
@@ -65,7 +65,7 @@ def test_reads_each_frame_once_and_alone(watched):
 )
 def test_unusable_labels_are_explained(labels, message):
     with pytest.raises(InputError, match=message):
-        extract_labels(Movie(np.ones((4, 6, 7))), labels)
+        measure_labels(Movie(np.ones((4, 6, 7))), labels)
 
 
 def test_unusable_movies_are_explained():

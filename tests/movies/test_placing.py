@@ -11,7 +11,7 @@ from napari_unshuffle.errors import InputError
 from napari_unshuffle.layers.outputs import make_layer
 from napari_unshuffle.layers.reader import read_layers
 from napari_unshuffle.layers.source import make_source
-from napari_unshuffle.movies import extract_files
+from napari_unshuffle.movies import measure_files
 from napari_unshuffle.progress import silent
 
 N_FRAMES = 12
@@ -37,7 +37,7 @@ def measure(request, save, tmp_path):
             for number, roi in enumerate(rois):
                 archive.writestr(f"{number}.roi", roi.tobytes())
         if request.param == "files":
-            return extract_files(movie, path, **choices).recording
+            return measure_files(movie, path, **choices).recording
         layers = (read_layers(movie, **choices)[-1], *read_layers(path))
         return make_source(*map(make_layer, layers)).read(silent)
 

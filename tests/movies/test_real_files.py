@@ -14,10 +14,10 @@ from PIL import Image, ImageSequence
 from skimage.measure import regionprops
 
 from napari_unshuffle.layers.reader import read_layers
-from napari_unshuffle.movies import extract_files
-from napari_unshuffle.movies.formats.stack import Frames
-from napari_unshuffle.movies.open_movie import as_movie, open_stack
+from napari_unshuffle.movies import measure_files
+from napari_unshuffle.movies.open_movie import as_movie_file, open_stack
 from napari_unshuffle.movies.open_rois import open_rois
+from napari_unshuffle.movies.stacks.stack import Frames
 
 DATA = Path(os.environ.get("UNSHUFFLE_TEST_DATA", ""), "formats")
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="UNSHUFFLE_TEST_DATA is not set")
@@ -30,13 +30,13 @@ def test_movies(name):
     if expected.dtype.kind == "f":  # a second reader, for the one file that it can read
         with Image.open(path) as image:
             assert_array_equal([np.array(each) for each in ImageSequence.Iterator(image)], expected)
-    assert_array_equal(Frames(as_movie(open_stack(path)).stack), expected)
+    assert_array_equal(Frames(as_movie_file(open_stack(path)).stack), expected)
     assert read_layers(path)[0][2] == "image"
 
 
 def test_roiset(save, noise):
     pixels, path = noise(3, 200, 200), DATA / "imagej" / "fissa_RoiSet.zip"
-    recording = extract_files(save("a.tif", pixels), path).recording
+    recording = measure_files(save("a.tif", pixels), path).recording
     centres = np.indices((200, 200)).reshape(2, -1).T[:, ::-1] + (0.5 - 1e-6, 0.5)
     for roi, name, trace in zip(
         roifile.roiread(path), recording.names, recording.traces, strict=True
@@ -50,7 +50,7 @@ def test_ctc(save):
     folder = DATA / "ctc" / "01_RES"
     ramp = np.add.outer(np.arange(700), np.arange(1100)).astype("u1")
     movie = save("a.tif", np.broadcast_to(ramp, (92, *ramp.shape)))
-    extracted = extract_files(movie, folder)
+    extracted = measure_files(movie, folder)
     traces = extracted.recording.traces
     listed, frames, roots = np.loadtxt(folder / "res_track.txt", int), {}, {}
     for label, first, last, parent in sorted(listed.tolist(), key=lambda track: track[1]):

@@ -8,8 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.movies.measure.balls import ball_regions
-from napari_unshuffle.movies.measure.labels import extract_labels
-from napari_unshuffle.movies.measure.outlines import Outline, extract_outlines
+from napari_unshuffle.movies.measure.labels import Outline, measure_labels, measure_outlines
 from napari_unshuffle.movies.movie import Movie
 from napari_unshuffle.movies.placing import place_outlines
 
@@ -41,7 +40,7 @@ def test_outlines_that_touch_share_no_pixel_and_equal_names_are_told_apart():
     ]
     movie = Movie(np.ones((3, 12, 12)))
     painted = place_outlines(movie, outlines)
-    recording = extract_outlines(movie, painted).recording
+    recording = measure_outlines(movie, painted).recording
     assert recording.names == ("a", "a (2)", "b")
     assert recording.sizes[:, 0].tolist() == np.bincount(painted[...].ravel())[1:].tolist()
     assert recording.sizes[0, 0] == 16
@@ -50,7 +49,7 @@ def test_outlines_that_touch_share_no_pixel_and_equal_names_are_told_apart():
 def test_outlines_of_one_name_in_several_planes_are_one_neuron():
     pixels = np.broadcast_to(np.array([1.0, 2, 6])[:, None, None], (2, 3, 8, 8))
     painted = place_outlines(Movie(pixels), [Outline("a", SQUARE, None, z) for z in (1, 2)])
-    assert extract_outlines(Movie(pixels), painted).recording.traces.tolist() == [[4, 4]]
+    assert measure_outlines(Movie(pixels), painted).recording.traces.tolist() == [[4, 4]]
     with pytest.raises(InputError, match="lie in no plane"):
         place_outlines(Movie(pixels), [Outline("a", SQUARE)])
 
@@ -60,30 +59,30 @@ def test_the_background_is_local_and_leaves_out_other_neurons():
     labels[8:12, 4:8], labels[2:18, 8:14], labels[8:12, 50:54] = 1, 2, 3
     glow = np.where(np.arange(60) < 35, 10, 70) * np.arange(1, 4)[:, None, None]
     movie = Movie(glow + 100.0 * labels, subtract_background=True)
-    recording = extract_labels(movie, labels).recording
+    recording = measure_labels(movie, labels).recording
     assert_allclose(recording.traces, [[100] * 3, [200] * 3, [300] * 3])
     with pytest.raises(InputError, match="no background"):
-        extract_labels(movie, labels + 1)
+        measure_labels(movie, labels + 1)
 
 
 @pytest.mark.parametrize("lazy", [da.from_array, zarr.array])
 def test_chunked_arrays_give_the_same_traces(lazy):
     rng = np.random.default_rng(0)
     pixels, labels = rng.random((7, 6, 8)), rng.integers(0, 4, (7, 6, 8))
-    found = extract_labels(Movie(lazy(pixels, chunks=(3, 4, 4))), lazy(labels, chunks=(1, 6, 8)))
-    expected = extract_labels(Movie(pixels), labels)
+    found = measure_labels(Movie(lazy(pixels, chunks=(3, 4, 4))), lazy(labels, chunks=(1, 6, 8)))
+    expected = measure_labels(Movie(pixels), labels)
     assert_array_equal(found.recording.traces, expected.recording.traces)
 
 
 def test_a_chunk_of_several_frames_is_read_once(watched):
     pixels = watched(np.ones((7, 4, 4)))
     pixels.chunks = (3, 4, 4)
-    extract_labels(Movie(pixels), np.eye(4, dtype=int))
+    measure_labels(Movie(pixels), np.eye(4, dtype=int))
     assert pixels.reads == [slice(0, 3), slice(3, 6), slice(6, 9)]
 
 
 def test_too_many_samples_are_refused_before_any_frame_is_read(watched):
     pixels = watched(np.broadcast_to(0.0, (10**8, 4, 4)))
     with pytest.raises(InputError, match="more than the limit"):
-        extract_labels(Movie(pixels), np.arange(16).reshape(4, 4))
+        measure_labels(Movie(pixels), np.arange(16).reshape(4, 4))
     assert pixels.reads == []

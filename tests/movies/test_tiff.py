@@ -10,8 +10,8 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 from napari_unshuffle.errors import Ambiguous, InputError
-from napari_unshuffle.movies.formats.stack import Frames
-from napari_unshuffle.movies.open_movie import as_movie, open_stack
+from napari_unshuffle.movies.open_movie import as_movie_file, open_stack
+from napari_unshuffle.movies.stacks.stack import Frames
 
 IMAGEJ = {"imagej": True, "metadata": {"axes": "TYX"}}
 WAYS_TO_SAVE = {
@@ -62,7 +62,7 @@ def test_a_hyperstack_gives_its_channel_voxel_size_and_rate(calcium, save, noise
         calcium(path)
     assert (doubt.value.option, doubt.value.candidates) == ("channel", ["1", "2"])
     assert_array_equal(calcium(path, channel="2"), pixels[:, :, 1])
-    movie = as_movie(open_stack(path), channel=1, reference_channel=2)
+    movie = as_movie_file(open_stack(path), channel=1, reference_channel=2)
     assert (movie.spacing, movie.frame_rate, movie.reference) == ((2, 0.5, 0.25), 4, 1)
     with pytest.raises(InputError, match="its own reference"):
         calcium(path, channel=1, reference_channel="1")
@@ -81,7 +81,7 @@ def test_ome_in_any_order_of_axes(calcium, save, noise, timing):
         timing = {"Plane": {"DeltaT": timing["Plane"]["DeltaT"].tolist()}}
     path = save("a.ome.tif", pixels, metadata=metadata | sizes | timing)
     assert_array_equal(calcium(path, channel="GCaMP"), pixels[1])
-    movie = as_movie(open_stack(path), channel=2)
+    movie = as_movie_file(open_stack(path), channel=2)
     assert (movie.spacing, movie.frame_rate) == ((3, 0.5, 0.5), 2)
 
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.movies.measure.tracks import extract_tracks
+from napari_unshuffle.movies.measure.tracks import measure_tracks
 from napari_unshuffle.movies.movie import Movie
 from napari_unshuffle.simulate.tissue import simulate_movie
 
@@ -19,7 +19,7 @@ def two_squares():
 @pytest.mark.parametrize(("shape", "radius"), [((50, 70), 3), ((100, 140), 7), ((26, 40, 50), 3)])
 def test_finds_the_radius_and_follows_the_true_brightness(shape, radius):
     truth = simulate_movie(shape, 5, 60, radius=radius, photons=400, swaps=())
-    recording, _, found = extract_tracks(Movie(truth.movie), truth.tracks)
+    recording, _, found = measure_tracks(Movie(truth.movie), truth.tracks)
     assert found == pytest.approx(radius, abs=0.75)
     assert_allclose(recording.positions, truth.positions)
     assert np.corrcoef(recording.traces.ravel(), truth.true_traces.ravel())[0, 1] > 0.99
@@ -30,7 +30,7 @@ def test_a_ball_is_round_in_the_world_not_in_voxels():
     pixels = np.zeros((3, 3, 20, 40))
     pixels[:, 1] = flat.calcium
     movie = Movie(pixels, affine=np.diag([10.0, 1, 1, 1]))
-    recording = extract_tracks(movie, np.insert(tracks, 2, 1, axis=1)).recording
+    recording = measure_tracks(movie, np.insert(tracks, 2, 1, axis=1)).recording
     assert_array_equal(recording.traces, [[10] * 3, [20] * 3])
     assert_array_equal(recording.positions[0, 0], [10, 10, 10])
 
@@ -38,7 +38,7 @@ def test_a_ball_is_round_in_the_world_not_in_voxels():
 def test_gaps_and_points_outside_are_nan_in_any_row_order():
     movie, tracks = two_squares()
     tracks[0, 3] = -8
-    recording = extract_tracks(movie, tracks[[5, 0, 3, 2]]).recording
+    recording = measure_tracks(movie, tracks[[5, 0, 3, 2]]).recording
     assert_array_equal(recording.traces, [[np.nan, np.nan, 10], [20, np.nan, 20]])
     assert "outside the movie were left out: 1" in recording.notes[-1]
 
@@ -56,9 +56,9 @@ def test_gaps_and_points_outside_are_nan_in_any_row_order():
 def test_unusable_tracks_are_explained(spoil, message):
     movie, tracks = two_squares()
     with pytest.raises(InputError, match=message):
-        extract_tracks(movie, spoil(tracks))
+        measure_tracks(movie, spoil(tracks))
 
 
 def test_a_blank_movie_is_explained():
     with pytest.raises(InputError, match="no brighter at the tracks"):
-        extract_tracks(Movie(np.ones((3, 20, 40))), two_squares()[1])
+        measure_tracks(Movie(np.ones((3, 20, 40))), two_squares()[1])

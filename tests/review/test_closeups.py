@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from napari_unshuffle.correction import APPLIED, Stray
-from napari_unshuffle.movies.extracted import Extracted, LabelsOut, TracksOut
-from napari_unshuffle.movies.formats.stack import Calibration
-from napari_unshuffle.movies.measure.fit import misfit_warning
-from napari_unshuffle.movies.measure.labels import extract_labels
+from napari_unshuffle.movies.measure.labels import measure_labels
+from napari_unshuffle.movies.measure.misfit import misfit_warning
 from napari_unshuffle.movies.movie import Movie
+from napari_unshuffle.movies.pipeline import MeasuredMovie
+from napari_unshuffle.movies.stacks.stack import Calibration
+from napari_unshuffle.movies.write_back.tracking import LabelsOut, TracksOut
 from napari_unshuffle.review.closeups import strips_of
 from napari_unshuffle.review.entry import entries_in
 from napari_unshuffle.review.ledger import Ledger
@@ -52,9 +53,9 @@ def test_the_cell_stays_in_the_middle_and_the_wrong_outline_leaves_it(
     correction_of, watched, is_3d, has_labels
 ):
     pixels, labels = filmed(is_3d)
-    recording, ids, radius = extract_labels(Movie(pixels), labels)
+    recording, ids, radius = measure_labels(Movie(pixels), labels)
     tracking = LabelsOut(labels, False, Calibration()) if has_labels else TracksOut(None, None)
-    footage = Extracted(recording, ids, tracking, Movie(lazy := watched(pixels)), radius)
+    footage = MeasuredMovie(recording, ids, tracking, Movie(lazy := watched(pixels)), radius)
     strips = strips_for(correction_of(recording, (A, B, 4, 6)), footage)
 
     start, _, end, _ = strips
@@ -73,8 +74,8 @@ def test_the_cell_stays_in_the_middle_and_the_wrong_outline_leaves_it(
 def test_the_reference_is_magenta_and_a_blanked_sample_has_no_coloured_outline(correction_of):
     pixels, labels = filmed(is_3d=False)
     movie = Movie(pixels, np.where(pixels == 60, 200, 10))
-    recording, ids, radius = extract_labels(movie, labels)
-    footage = Extracted(recording, ids, LabelsOut(labels, False, Calibration()), movie, radius)
+    recording, ids, radius = measure_labels(movie, labels)
+    footage = MeasuredMovie(recording, ids, LabelsOut(labels, False, Calibration()), movie, radius)
     found = replace(correction_of(recording), stray_runs=[Stray(A, 4, 6, 1.0, APPLIED)])
     start, _ = strips_for(found, footage)
     colours = {tuple(colour) for colour in start.as_tracked[0].reshape(-1, 3).tolist()}
@@ -84,7 +85,7 @@ def test_the_reference_is_magenta_and_a_blanked_sample_has_no_coloured_outline(c
 
 def test_rois_of_another_movie_are_doubted():
     pixels, labels = filmed(is_3d=False)
-    recording, _, radius = extract_labels(Movie(pixels), labels)
+    recording, _, radius = measure_labels(Movie(pixels), labels)
     other = pixels[:, ::-1, ::-1]
     assert not misfit_warning(Movie(pixels), recording.positions, radius)
     assert "do not seem to lie" in misfit_warning(Movie(other), recording.positions, radius)

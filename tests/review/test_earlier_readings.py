@@ -10,7 +10,7 @@ import tifffile
 
 from napari_unshuffle import Recording, Review, read_recording
 from napari_unshuffle.errors import OtherData
-from napari_unshuffle.movies import extract_files
+from napari_unshuffle.movies import measure_files
 
 
 @pytest.fixture
@@ -67,7 +67,7 @@ def test_labels_that_were_two_neurons(saved, carried, tmp_path):
     for frame in range(20):
         mask = np.repeat([[1, 1, 1, *[2 + (frame > 15)] * 3]], 5, axis=0).astype(np.uint16)
         tifffile.imwrite(tmp_path / f"mask{frame:03}.tif", mask)
-    path = saved(extract_files(tmp_path / "movie.tif", tmp_path).recording)
+    path = saved(measure_files(tmp_path / "movie.tif", tmp_path).recording)
     (tmp_path / "res_track.txt").write_text("1 0 19 0\n2 0 15 0\n3 16 19 2\n")
-    assignment = carried(path, extract_files(tmp_path / "movie.tif", tmp_path).recording)
+    assignment = carried(path, measure_files(tmp_path / "movie.tif", tmp_path).recording)
     assert assignment[:, 1].tolist() == [1, 0]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from napari_unshuffle import Recording, unshuffle
-from napari_unshuffle.movies.measure.tracks import extract_tracks
+from napari_unshuffle.movies.measure.tracks import measure_tracks
 from napari_unshuffle.movies.movie import Movie
 from napari_unshuffle.simulate.tissue import simulate_movie
 
@@ -49,7 +49,7 @@ def test_tracks_that_pass_from_neuron_to_neuron(swap, evidence):
 @pytest.mark.parametrize("seed", [1, 5, 10])
 def test_a_leap_between_look_alikes_is_removed_and_not_moved(seed):
     tissue = simulate_movie(seed=seed)
-    result = unshuffle(extract_tracks(Movie(tissue.movie), tissue.tracks).recording)
+    result = unshuffle(measure_tracks(Movie(tissue.movie), tissue.tracks).recording)
     np.testing.assert_array_equal(result.assignment, tissue.assignment)
 
 

@@ -4,7 +4,7 @@ from scipy import ndimage
 
 from napari_unshuffle.io import read_recording
 from napari_unshuffle.layers.samples import NEURONS_KEY, broken_sample
-from napari_unshuffle.movies.measure.labels import extract_labels
+from napari_unshuffle.movies.measure.labels import measure_labels
 from napari_unshuffle.movies.movie import Movie
 from napari_unshuffle.simulate.mistakes import KINDS
 from napari_unshuffle.simulate.samples import (
@@ -54,5 +54,5 @@ def test_the_broken_samples_truth_has_the_rows_and_gaps_of_its_layers():
     (movie, *_), (tracks, options, _), (labels, *_) = broken_sample()
     present = options["metadata"][NEURONS_KEY].neuron != NO_SAMPLE
     assert np.array_equal(tracks[:, :2], np.argwhere(present) + np.array([1, 0]))
-    traces = extract_labels(Movie(movie), labels).recording.traces
+    traces = measure_labels(Movie(movie), labels).recording.traces
     assert np.array_equal(np.isfinite(traces), present)

@@ -3,7 +3,7 @@ import pytest
 
 from napari_unshuffle.correction import true_runs
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.movies.measure.tracks import extract_tracks
+from napari_unshuffle.movies.measure.tracks import measure_tracks
 from napari_unshuffle.movies.movie import Movie
 from napari_unshuffle.simulate.detector import MEAN_RUN, missed_spots
 from napari_unshuffle.simulate.mistakes import KINDS
@@ -99,7 +99,7 @@ def test_the_movie_tracks_and_labels_agree_with_the_recording():
     assert np.array_equal(labels[pixels], tracks[:, 0])
     drawn = [np.isin(np.arange(len(traces)) + 1, image) for image in labels]
     assert np.array_equal(np.transpose(drawn), present)
-    measured = extract_tracks(Movie(made.movie()), tracks).recording.traces
+    measured = measure_tracks(Movie(made.movie()), tracks).recording.traces
     assert np.array_equal(np.isfinite(measured), present)
     assert np.corrcoef(measured[present], traces[present])[0, 1] > 0.98
 

@@ -10,7 +10,7 @@ from napari_unshuffle import unshuffle
 from napari_unshuffle.cli.report import progress_bar, summary
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.write import write_correction, written_names
-from napari_unshuffle.movies.measure.labels import extract_labels
+from napari_unshuffle.movies.measure.labels import measure_labels
 from napari_unshuffle.movies.movie import Movie
 from napari_unshuffle.review.summary import against_truth
 from napari_unshuffle.simulate.samples import load_movie_sample
@@ -40,7 +40,7 @@ def _correct_sample() -> None:
     sample = load_movie_sample()
     movie = Movie(sample.movie, frame_rate=sample.frame_rate)
     with progress_bar() as progress:
-        correction = unshuffle(extract_labels(movie, sample.labels).recording, progress=progress)
+        correction = unshuffle(measure_labels(movie, sample.labels).recording, progress=progress)
     # A new folder each time, so that the demo can never replace anything.
     folder = Path(mkdtemp(prefix="unshuffle-demo-"))
     write_correction(correction, folder)

@@ -8,13 +8,13 @@ from napari_unshuffle.cli.report import Console
 from napari_unshuffle.compact.fields import replaced
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.read import can_read, describe, read_recording
-from napari_unshuffle.movies import Extracted, extract_files
+from napari_unshuffle.movies import MeasuredMovie, measure_files
 from napari_unshuffle.movies.open_movie import holds_pixels
 from napari_unshuffle.movies.open_rois import holds_only_rois
 from napari_unshuffle.recording import Recording
 
 
-def load(source: Source, console: Console) -> tuple[Recording, Extracted | None]:
+def load(source: Source, console: Console) -> tuple[Recording, MeasuredMovie | None]:
     """Return the recording and, if it was measured in a movie, the tracking that it came from."""
     check_flags(source)
     extracted = None
@@ -32,7 +32,7 @@ def load(source: Source, console: Console) -> tuple[Recording, Extracted | None]
         )
     else:
         with console.progress_bar() as progress:
-            extracted = extract_files(
+            extracted = measure_files(
                 source.path,
                 source.rois,
                 background=source.background,

@@ -23,9 +23,9 @@ from napari_unshuffle.io.write import (
     write_correction,
     written_names,
 )
-from napari_unshuffle.movies.corrected.ctc import CtcOut
-from napari_unshuffle.movies.corrected.tracking import LabelsOut, TracksOut
-from napari_unshuffle.movies.corrected.zephir import SavedAnnotations
+from napari_unshuffle.movies.write_back.ctc import CtcOut
+from napari_unshuffle.movies.write_back.tracking import LabelsOut, TracksOut
+from napari_unshuffle.movies.write_back.zephir import SavedAnnotations
 from napari_unshuffle.placement import normalisation_in
 from napari_unshuffle.report import write_report
 

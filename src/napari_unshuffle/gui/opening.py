@@ -34,8 +34,8 @@ from napari_unshuffle.layers.outputs import make_layer
 from napari_unshuffle.layers.rasters import LayerData
 from napari_unshuffle.layers.reader import PATTERNS, what_was_read
 from napari_unshuffle.layers.rois import laid_over
-from napari_unshuffle.movies.formats import turns
 from napari_unshuffle.movies.formats.bioio import ZARR_HEADERS
+from napari_unshuffle.movies.stacks import interleaving
 
 # Most files are read within this time, which is too short to notice, and then need no dialog.
 QUIET_SECONDS = 0.1
@@ -149,7 +149,7 @@ def ask(doubt: Ambiguous) -> str | None:
     dialog.setWindowTitle("How should this file be read?")
     dialog.setLabelText(doubt.question)
     dialog.setComboBoxItems(doubt.candidates)
-    dialog.setComboBoxEditable(doubt.option == turns.OPTION)  # the count may be another
+    dialog.setComboBoxEditable(doubt.option == interleaving.OPTION)  # the count may be another
     for label in dialog.findChildren(QLabel):
         label.setWordWrap(True)
         label.setTextFormat(Qt.TextFormat.PlainText)  # the question quotes the file

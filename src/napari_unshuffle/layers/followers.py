@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from napari.layers import Labels, Tracks
 
-from napari_unshuffle.movies.corrected.relabel import relabel_points
+from napari_unshuffle.movies.write_back.new_ids import corrected_point_ids
 
 FOLLOWER_KEY = "unshuffle_follower"  # in the metadata of the corrected layer
 # napari indexes this many track points afresh in about the time that it takes to draw a frame.
@@ -53,7 +53,7 @@ class TracksFollower:
     def tracks(self) -> np.ndarray:
         """Return the corrected data, and note where napari will keep each neuron's points."""
         tracks, frames = self._tracked.copy(), self._frames
-        tracks[:, 0] = relabel_points(tracks[:, 0], frames, self.ids, self._assignment)
+        tracks[:, 0] = corrected_point_ids(tracks[:, 0], frames, self.ids, self._assignment)
         self._points = self._by_sample(self._tracked[:, 0], frames)
         order = np.lexsort((tracks[:, 1], tracks[:, 0]))
         self._slots = self._by_sample(tracks[order, 0], frames[order])

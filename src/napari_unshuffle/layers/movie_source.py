@@ -26,8 +26,8 @@ from napari_unshuffle.layers.roles import (
     files_of,
 )
 from napari_unshuffle.layers.tracking import LabelsTracking, TracksTracking
-from napari_unshuffle.movies.extracted import Extracted, measure_rois
 from napari_unshuffle.movies.movie import transform
+from napari_unshuffle.movies.pipeline import MeasuredMovie, measure_rois
 from napari_unshuffle.movies.placing import PlacedTracks
 from napari_unshuffle.progress import Progress
 from napari_unshuffle.recording import Recording
@@ -41,10 +41,10 @@ MARKER_BORDER = 0.07  # as a share of the diameter
 class _MeasuredRecording(Recording):
     """Remembers its movie and tracking, so that a correction of it is all that saving needs."""
 
-    extracted: Extracted | None = None
+    extracted: MeasuredMovie | None = None
 
 
-def footage_of(recording: Recording) -> Extracted | None:
+def footage_of(recording: Recording) -> MeasuredMovie | None:
     """Return the movie and the tracking that the traces were measured in, if they were."""
     return recording.extracted if isinstance(recording, _MeasuredRecording) else None
 
@@ -61,7 +61,7 @@ def remembering(recording: Recording, layers: list[LayerData]) -> list[LayerData
 class MovieSource:
     """A movie layer, a layer that marks its neurons, and perhaps a calcium-blind channel."""
 
-    _footage: Extracted
+    _footage: MeasuredMovie
 
     def __init__(
         self, layer: Image, tracking: Layer, reference: Image | None, background: bool = False

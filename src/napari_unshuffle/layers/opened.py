@@ -15,21 +15,18 @@ from napari_unshuffle.layers.roles import (
     UNPLACED_KEY,
     axis_labels,
 )
-from napari_unshuffle.movies.formats.axes import channel_names
-from napari_unshuffle.movies.formats.stack import Frames, Stack
-from napari_unshuffle.movies.measure.outlines import Outline
+from napari_unshuffle.movies.measure.labels import Outline
 from napari_unshuffle.movies.open_movie import MovieFile
 from napari_unshuffle.movies.open_rois import RoiFile
 from napari_unshuffle.movies.placing import names_recur
+from napari_unshuffle.movies.stacks.axes import channel_names
+from napari_unshuffle.movies.stacks.stack import Frames
 
 # Resting cells stay visible if only the brightest transients saturate.
 WHITE_PERCENTILE = 99.8
 LABELS_OPACITY = 0.45  # faint enough for the calcium to show through
 # Labels up to this size are loaded, so that they can be painted on. Any laptop has the room.
 MAX_LOADED_BYTES = 2**28
-# In labels most pixels of a neuron equal the next one. With shot noise far fewer do.
-MIN_FLAT_SHARE = 0.5
-N_SAMPLED_PLANES = 8  # some planes of a volume are empty
 # Thin enough to leave a small cell in view, and Okabe and Ito's yellow, which no result uses.
 OUTLINE_WIDTH, OUTLINE_COLOUR = 0.5, "#F0E442"
 
@@ -79,28 +76,6 @@ def roi_layer(file: RoiFile, name: str) -> LayerData:
     if None not in pages:
         metadata[PAGED_KEY], options["features"][PAGE_FEATURE] = True, pages
     return _polygons(file.rois), options, "shapes"
-
-
-def looks_like_labels(stack: Stack) -> bool:
-    """Whether the image is flat patches of whole numbers on a background of zero."""
-    if stack.dtype.kind == "f":
-        return False
-    places = np.linspace(0, np.prod(stack.sizes) - 1, N_SAMPLED_PLANES).astype(int)
-    flags, values, n_empty = [], [], 0
-    for place in np.unique(places):
-        plane = stack.read_plane([int(index) for index in np.unravel_index(place, stack.sizes)])
-        is_flat = np.pad(plane[:, 1:] == plane[:, :-1], ((0, 0), (0, 1)))
-        flags.append(is_flat[plane != 0])
-        values.append(plane[plane != 0])
-        n_empty += plane.size - len(values[-1])
-    is_flat, kinds = (
-        np.concatenate(flags),
-        np.unique(np.concatenate(values), return_inverse=True)[1],
-    )
-    if not (n_empty and len(is_flat) and is_flat.mean() > MIN_FLAT_SHARE):
-        return False
-    # A dark or compressed movie is mostly flat too, but only in its few lowest values.
-    return bool(np.mean(np.bincount(kinds, is_flat) / np.bincount(kinds)) > MIN_FLAT_SHARE / 2)
 
 
 def contrast_limits(image: np.ndarray) -> tuple[float, float]:

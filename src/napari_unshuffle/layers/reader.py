@@ -11,14 +11,18 @@ from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.preview import TableFile
 from napari_unshuffle.io.read import read_as_chosen
 from napari_unshuffle.io.table.roles import NO_INTENSITY
-from napari_unshuffle.layers.opened import looks_like_labels, movie_layers, roi_layer
+from napari_unshuffle.layers.opened import movie_layers, roi_layer
 from napari_unshuffle.layers.rasters import LayerData, recording_layer
 from napari_unshuffle.layers.roles import NOTES_KEY, READING_KEY, RECORDING_KEY
 from napari_unshuffle.movies.formats import bioio, ctc, folder, tiff, zephir
-from napari_unshuffle.movies.formats.axes import MAX_CHANNELS, long_axes
-from napari_unshuffle.movies.formats.stack import Stack
-from napari_unshuffle.movies.open_movie import as_movie, holds_pixels, open_stack
-from napari_unshuffle.movies.open_rois import as_labels, holds_only_rois, open_rois
+from napari_unshuffle.movies.open_movie import as_movie_file, holds_pixels, open_stack
+from napari_unshuffle.movies.open_rois import (
+    as_labels,
+    holds_only_rois,
+    looks_like_labels,
+    open_rois,
+)
+from napari_unshuffle.movies.stacks.axes import is_picture
 
 IMAGE_SUFFIXES = (*tiff.SUFFIXES, *bioio.SUFFIXES)
 PATTERNS = (*TRACE_PATTERNS, *(f"*{suffix}" for suffix in (*IMAGE_SUFFIXES, ".zip", ".roi")))
@@ -81,23 +85,12 @@ def _pixel_layers(
     path: Path, series: str | None = None, gaps: str | None = None, **choices: Any
 ) -> list[LayerData]:
     stack = open_stack(path, series, gaps)
-    if _are_labels(stack):
+    if looks_like_labels(stack):
         return [roi_layer(as_labels(stack), stack.sources[0].stem)]
     # A file dialog cannot choose a folder, so a picture stands for the sequence that it is in.
-    if _is_picture(stack) and path.is_file() and folder.is_numbered(path):
+    if is_picture(stack) and path.is_file() and folder.is_numbered(path):
         stack = folder.open_folder(path.parent, series, gaps, member=path)
-    return movie_layers(as_movie(stack, **choices))
-
-
-def _are_labels(stack: Stack) -> bool:
-    # A lone axis of channels is how tifffile names any stack that it saves for ImageJ.
-    has_channels = 1 < stack.size("C") < np.prod(stack.sizes)
-    return not has_channels and looks_like_labels(stack)
-
-
-def _is_picture(stack: Stack) -> bool:
-    axes, sizes = long_axes(stack)
-    return not axes or (axes == "C" and sizes[0] <= MAX_CHANNELS)
+    return movie_layers(as_movie_file(stack, **choices))
 
 
 def _is_movie_or_labels(path: Path) -> bool:
@@ -108,7 +101,7 @@ def _is_movie_or_labels(path: Path) -> bool:
         if not tiff.is_tiff(path) or tiff.has_many_pages(path):
             return True
         stack = tiff.open_tiff(path)
-        return not _is_picture(stack) or _are_labels(stack)
+        return not is_picture(stack) or looks_like_labels(stack)
     except InputError:
         return True
 

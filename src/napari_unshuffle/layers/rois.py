@@ -24,9 +24,9 @@ from napari_unshuffle.layers.rasters import LayerData
 from napari_unshuffle.layers.roles import FRAME_RATE_KEY, PAGE_FEATURE, PAGED_KEY, UNPLACED_KEY
 from napari_unshuffle.movies import placing
 from napari_unshuffle.movies.formats.roiset import oval
-from napari_unshuffle.movies.formats.stack import Frames, Stack
-from napari_unshuffle.movies.measure.outlines import Outline
+from napari_unshuffle.movies.measure.labels import Outline
 from napari_unshuffle.movies.movie import Movie, transform
+from napari_unshuffle.movies.stacks.stack import Frames, Stack
 
 # Features that say which neuron a point or shape is, best first; in lower case, letters only.
 ID_FEATURES = ["trackid", "worldlineid", "particle", "neuron", "neuronid", "cell", "cellid"]
@@ -61,9 +61,9 @@ def as_rois(layer: Layer, image: Image) -> Rois:
     if isinstance(layer, Labels):
         return _from_labels(layer, image, is_unplaced)
     if isinstance(layer, Tracks) and is_unplaced:
-        grid = _grid(image, layer.data)
-        shown = Tracks(layer.data, features=layer.features, **_over(image, layer.ndim, grid))
-        return Rois(placing.place_tracks(layer.data, grid.to_pixels, grid.notes()), shown)
+        units = _units(image, layer.data)
+        shown = Tracks(layer.data, features=layer.features, **_over(image, layer.ndim, units))
+        return Rois(placing.place_tracks(layer.data, units.to_pixels, units.notes()), shown)
     matrix = np.eye(layer.ndim + 1) if is_unplaced else to_pixels(layer, image)
     if isinstance(layer, Tracks):
         return Rois(placing.place_tracks(layer.data, matrix), layer)
@@ -86,7 +86,7 @@ def laid_over(data: LayerData, image: Image) -> LayerData:
     if kind == "tracks":
         n_axes = array.shape[1] - 1
         fits = n_axes == image.ndim and not image.rgb  # otherwise it may be no movie to measure
-        return array, options | _over(image, n_axes, _grid(image, array) if fits else None), kind
+        return array, options | _over(image, n_axes, _units(image, array) if fits else None), kind
     return (
         array,
         options | _over(image, array[0].shape[1] if kind == "shapes" else array.ndim),
@@ -94,15 +94,15 @@ def laid_over(data: LayerData, image: Image) -> LayerData:
     )
 
 
-def _grid(image: Image, tracks: np.ndarray) -> placing.Grid:
-    return placing.grid_of(as_movie(image), tracks, np.abs(image.scale[1:]))
+def _units(image: Image, tracks: np.ndarray) -> placing.TrackUnits:
+    return placing.guess_units(as_movie(image), tracks, np.abs(image.scale[1:]))
 
 
-def _over(image: Image, n_axes: int, grid: placing.Grid | None = None) -> dict[str, Any]:
+def _over(image: Image, n_axes: int, units: placing.TrackUnits | None = None) -> dict[str, Any]:
     if n_axes > image.ndim:
         return {}
-    is_gridded = grid is not None and n_axes == image.ndim
-    return placement_over(image, grid.to_pixels if grid and is_gridded else np.eye(n_axes + 1))
+    is_gridded = units is not None and n_axes == image.ndim
+    return placement_over(image, units.to_pixels if units and is_gridded else np.eye(n_axes + 1))
 
 
 def _from_labels(layer: Labels, image: Image, is_unplaced: bool) -> Rois:

@@ -11,9 +11,9 @@ from napari_unshuffle.errors import InputError, OtherData
 from napari_unshuffle.layers.movie_source import footage_of
 from napari_unshuffle.layers.rasters import LayerData
 from napari_unshuffle.layers.source import Source
-from napari_unshuffle.movies.formats.period import find_period
-from napari_unshuffle.movies.formats.stack import Frames
 from napari_unshuffle.movies.movie import Movie
+from napari_unshuffle.movies.stacks.period import find_period
+from napari_unshuffle.movies.stacks.stack import Frames
 from napari_unshuffle.precompile import wait_until_compiled
 from napari_unshuffle.progress import Progress, part_of
 from napari_unshuffle.review.autosave import Kept

@@ -8,9 +8,9 @@ from napari.layers import Image, Labels, Tracks
 from napari_unshuffle.layers.followers import FOLLOWER_KEY, LabelsFollower, TracksFollower
 from napari_unshuffle.layers.geometry import full_resolution, placement
 from napari_unshuffle.layers.rasters import ON_TOP, LayerData
-from napari_unshuffle.movies.corrected.relabel import relabel_movie
 from napari_unshuffle.movies.measure.tracks import frames_of
 from napari_unshuffle.movies.placing import PlacedTracks
+from napari_unshuffle.movies.write_back.new_ids import corrected_label_movie
 
 
 class LabelsTracking:
@@ -31,7 +31,7 @@ class LabelsTracking:
         }
 
     def corrected(self, ids: np.ndarray, assignment: np.ndarray) -> LayerData:
-        relabel = partial(relabel_movie, self._labels, ids, is_fixed=self._is_fixed)
+        relabel = partial(corrected_label_movie, self._labels, ids, is_fixed=self._is_fixed)
         metadata = {FOLLOWER_KEY: LabelsFollower(ids, relabel)}
         return relabel(assignment), self._options | {"metadata": metadata}, "labels"
 

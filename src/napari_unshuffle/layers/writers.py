@@ -12,8 +12,8 @@ from napari_unshuffle.errors import InputError
 from napari_unshuffle.io import write_traces
 from napari_unshuffle.io.atomic import atomic_write
 from napari_unshuffle.layers.roles import FRAME_RATE_KEY, RECORDING_KEY, SOURCES_KEY
-from napari_unshuffle.movies.corrected.write import write_labels, write_tracks
-from napari_unshuffle.movies.formats.stack import Calibration
+from napari_unshuffle.movies.stacks.stack import Calibration
+from napari_unshuffle.movies.write_back.tracking import write_labels, write_tracks
 from napari_unshuffle.recording import Recording
 
 # napari's dialog has already asked whether an existing file may be replaced.

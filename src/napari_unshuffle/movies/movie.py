@@ -82,15 +82,20 @@ class Movie:
         """The length of a pixel along each axis, in world units."""
         return np.linalg.norm(self.to_world[:-1, :-1], axis=0)
 
+    @property
+    def channels(self) -> list[LazyArray]:
+        """The calcium channel and, if there is one, the reference."""
+        return [each for each in (self.calcium, self.reference) if each is not None]
+
     def frames(self) -> Iterator[tuple[np.ndarray, ...]]:
-        """Yield each frame of the calcium channel and, if there is one, of the reference."""
-        channels = (self.calcium, self.reference)
-        return zip(*(stream(each) for each in channels if each is not None), strict=True)
+        """Yield each frame in all `channels`."""
+        return zip(*map(stream, self.channels), strict=True)
 
 
 def stream(array: LazyArray) -> Iterator[np.ndarray]:
     """Yield the frames in turn. A chunk that spans several is decoded once, not once for each."""
-    chunk = (getattr(array, "chunksize", None) or getattr(array, "chunks", None) or [1])[0]
+    chunk_shape = getattr(array, "chunksize", None) or getattr(array, "chunks", None)  # dask, zarr
+    chunk = chunk_shape[0] if chunk_shape else 1
     frame_bytes = math.prod(array.shape[1:]) * np.dtype(array.dtype).itemsize
     step = min(chunk, MAX_BLOCK_BYTES // frame_bytes) if isinstance(chunk, int) else 1
     if step <= 1:
@@ -98,6 +103,17 @@ def stream(array: LazyArray) -> Iterator[np.ndarray]:
     else:
         for start in range(0, array.shape[0], step):
             yield from np.asarray(array[start : start + step])
+
+
+def evenly_spaced(frames: np.ndarray, at_most: int) -> list[int]:
+    """Return a few of these frames, from all parts of the movie."""
+    step = max(math.ceil(len(frames) / at_most), 1)
+    return frames[::step].tolist()
+
+
+def positions_at(positions: np.ndarray, tracks: Any, frames: Any) -> np.ndarray:
+    """Look up a recording's positions, which have no axis of frames if the ROIs are fixed."""
+    return positions[tracks, frames] if positions.ndim == 3 else positions[tracks]
 
 
 def transform(points: np.ndarray, affine: np.ndarray) -> np.ndarray:

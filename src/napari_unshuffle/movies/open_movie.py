@@ -1,23 +1,23 @@
 """Open a movie file, in whichever format."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.movies.formats import bioio, folder, tiff, zephir
-from napari_unshuffle.movies.formats.axes import (
+from napari_unshuffle.movies.movie import Movie, shape_text
+from napari_unshuffle.movies.stacks.axes import (
     channel_names,
     chosen_channel,
     long_axes,
     movie_axes,
 )
-from napari_unshuffle.movies.formats.calibration import in_measured_values
-from napari_unshuffle.movies.formats.stack import Frames, Stack
-from napari_unshuffle.movies.formats.turns import NONE, in_frames
-from napari_unshuffle.movies.movie import shape_text
+from napari_unshuffle.movies.stacks.calibration import in_measured_values
+from napari_unshuffle.movies.stacks.interleaving import NONE, deinterleaved
+from napari_unshuffle.movies.stacks.stack import Frames, Stack
 
 
 @dataclass(frozen=True)
@@ -27,21 +27,23 @@ class MovieFile:
     stack: Stack
     calcium: int
     reference: int | None
-    notes: list[str]
+    notes: list[str] = field(default_factory=list)
 
     @property
     def spacing(self) -> tuple[float, ...]:
         """Of ([z,] y, x)."""
-        return self.stack.calibration.spacing[self.stack.size("Z") == 1 :]
-
-    @property
-    def affine(self) -> np.ndarray:
-        return np.diag([*self.spacing, 1.0])
+        z, y, x = self.stack.calibration.spacing
+        return (y, x) if self.stack.size("Z") == 1 else (z, y, x)
 
     @property
     def frame_rate(self) -> float | None:
         interval = self.stack.calibration.interval
         return None if interval is None else 1 / interval
+
+    def movie(self, *, subtract_background: bool) -> Movie:
+        calcium, affine = Frames(self.stack, self.calcium), np.diag([*self.spacing, 1.0])
+        reference = None if self.reference is None else Frames(self.stack, self.reference)
+        return Movie(calcium, reference, affine, self.frame_rate, subtract_background)
 
 
 def holds_pixels(path: Path) -> bool:
@@ -76,7 +78,7 @@ def open_labels(path: Path, frame_shape: Sequence[int] | None = None) -> Stack:
     return stack.joined() if stack.is_in_parts and is_too_deep else stack
 
 
-def as_movie(
+def as_movie_file(
     stack: Stack,
     *,
     axes: str | None = None,
@@ -86,7 +88,6 @@ def as_movie(
 ) -> MovieFile:
     """Settle the axes and the channels, or raise `Ambiguous`."""
     stack = _with_axes(in_measured_values(stack), axes, interleaved)
-    notes = list(stack.notes)
     calcium = chosen_channel(stack, channel, "channel", "holds the calcium signal")
     reference, names, name = None, channel_names(stack), stack.sources[0].name
     if reference_channel not in (None, "none"):
@@ -99,7 +100,13 @@ def as_movie(
             "calcium-blind channel, or none."
         )
 
-    movie = MovieFile(stack, calcium, reference, notes)
+    movie = MovieFile(stack, calcium, reference)
+    return replace(movie, notes=[_description(movie), *stack.notes])
+
+
+def _description(movie: MovieFile) -> str:
+    stack, calcium, reference = movie.stack, movie.calcium, movie.reference
+    names, name = channel_names(stack), stack.sources[0].name
     n_frames, *size = Frames(stack).shape
     parts = [f"Read {n_frames} frames of {shape_text(tuple(size))} pixels from {name}"]
     if len(names) > 1:
@@ -111,15 +118,16 @@ def as_movie(
         parts.append(f"a pixel is {lengths} {stack.calibration.unit}".rstrip())
     if movie.frame_rate:
         parts.append(f"{movie.frame_rate:.4g} frames per second")
-    notes.insert(0, "; ".join(parts) + ".")
-    return movie
+    return "; ".join(parts) + "."
 
 
 def _with_axes(stack: Stack, axes: str | None, interleaved: str | None) -> Stack:
     is_row = len(long_axes(stack)[1]) == 1
-    if is_row and stack.turns is not None:  # `axes` then describes what the header makes of it
-        return movie_axes(in_frames(stack, interleaved), axes)[0]
+    if (
+        is_row and stack.interleaving is not None
+    ):  # `axes` then describes what the header makes of it
+        return movie_axes(deinterleaved(stack, interleaved), axes)[0]
     named, notes = movie_axes(stack, axes)
     # To say TYX of a row of images is to say that each is a frame.
-    divided = in_frames(named, interleaved or (NONE if is_row and axes else None))
+    divided = deinterleaved(named, interleaved or (NONE if is_row and axes else None))
     return divided.noted(*notes) if divided.size("T") == named.size("T") else divided

@@ -10,11 +10,15 @@ from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.geff import has_intensity, is_geff, store_of
 from napari_unshuffle.io.tracks import PointsTable, read_points
 from napari_unshuffle.movies.formats import ctc, roiset, zephir
-from napari_unshuffle.movies.formats.axes import label_axes
-from napari_unshuffle.movies.formats.stack import Frames, Stack
-from napari_unshuffle.movies.measure.outlines import Outline
+from napari_unshuffle.movies.measure.labels import Outline
 from napari_unshuffle.movies.movie import shape_text
 from napari_unshuffle.movies.open_movie import holds_pixels, open_labels
+from napari_unshuffle.movies.stacks.axes import label_axes
+from napari_unshuffle.movies.stacks.stack import Frames, Stack
+
+# In labels most pixels of a neuron equal the next one. With shot noise far fewer do.
+MIN_FLAT_SHARE = 0.5
+N_SAMPLED_PLANES = 8  # some planes of a volume are empty
 
 
 class RoiFile(NamedTuple):
@@ -40,7 +44,7 @@ def open_rois(
     if roiset.is_roiset(path):
         rois, notes = roiset.read_roiset(path)
         said = f"Read {len(rois)} outlines from {path.name}."
-        return RoiFile([Outline(*roi) for roi in rois], [path], [said, *notes])
+        return RoiFile(rois, [path], [said, *notes])
     if holds_pixels(path) and not (holds_only_rois(path) or is_geff(path) or zephir.is_movie(path)):
         return as_labels(open_labels(path, frame_shape))
     if zephir.is_annotations(path):
@@ -69,3 +73,26 @@ def as_labels(stack: Stack) -> RoiFile:
 
 def _is_ctc(path: Path) -> bool:
     return bool(ctc.numbered_files(path, ctc.LABEL_FILE))
+
+
+def looks_like_labels(stack: Stack) -> bool:
+    """Whether the image is flat patches of whole numbers on a background of zero."""
+    # A lone axis of channels is how tifffile names any stack that it saves for ImageJ.
+    has_channels = 1 < stack.size("C") < np.prod(stack.sizes)
+    if has_channels or stack.dtype.kind == "f":
+        return False
+    places = np.linspace(0, np.prod(stack.sizes) - 1, N_SAMPLED_PLANES).astype(int)
+    flags, values, n_empty = [], [], 0
+    for place in np.unique(places):
+        plane = stack.read_plane([int(index) for index in np.unravel_index(place, stack.sizes)])
+        is_flat = np.pad(plane[:, 1:] == plane[:, :-1], ((0, 0), (0, 1)))
+        flags.append(is_flat[plane != 0])
+        values.append(plane[plane != 0])
+        n_empty += plane.size - len(values[-1])
+    is_flat = np.concatenate(flags)
+    if not (n_empty and len(is_flat) and is_flat.mean() > MIN_FLAT_SHARE):
+        return False
+    # A dark or compressed movie is mostly flat too, but only in its few lowest values.
+    _, value_index = np.unique(np.concatenate(values), return_inverse=True)
+    flat_share_by_value = np.bincount(value_index, is_flat) / np.bincount(value_index)
+    return bool(flat_share_by_value.mean() > MIN_FLAT_SHARE / 2)

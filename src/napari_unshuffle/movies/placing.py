@@ -9,10 +9,10 @@ import numpy as np
 import scipy
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.movies.formats.stack import Frames, Turns
-from napari_unshuffle.movies.measure.outlines import Outline, OutlineLabels
+from napari_unshuffle.movies.measure.labels import Outline, OutlineLabels
 from napari_unshuffle.movies.measure.tracks import frames_of
-from napari_unshuffle.movies.movie import LazyArray, Movie, shape_text, transform
+from napari_unshuffle.movies.movie import LazyArray, Movie, evenly_spaced, shape_text, transform
+from napari_unshuffle.movies.stacks.stack import Frames, Interleaving
 
 # One frame with all its neurons nearly always tells; the others guard against a dark one.
 N_FRAMES = 3
@@ -37,7 +37,7 @@ class PlacedTracks(NamedTuple):
 Placed = LazyArray | OutlineLabels | PlacedTracks
 
 
-class Grid(NamedTuple):
+class TrackUnits(NamedTuple):
     """How tracks from a file count: their first frame, and a pixel's length in their unit."""
 
     first: int
@@ -50,8 +50,12 @@ class Grid(NamedTuple):
         return affine
 
     def notes(self, unit: str = "") -> list[str]:
-        space = f"The tracks are in {unit or 'calibrated units'}, not pixels."
-        return [space] * any(self.pixel != 1) + ["The tracks count frames from 1."] * self.first
+        notes = []
+        if any(self.pixel != 1):
+            notes.append(f"The tracks are in {unit or 'calibrated units'}, not pixels.")
+        if self.first:
+            notes.append("The tracks count frames from 1.")
+        return notes
 
 
 def place(movie: Movie, rois: LazyArray | list[Outline] | np.ndarray, unit: str = "") -> Placed:
@@ -60,8 +64,8 @@ def place(movie: Movie, rois: LazyArray | list[Outline] | np.ndarray, unit: str 
         return place_outlines(movie, rois)
     if not isinstance(rois, np.ndarray):
         return rois
-    grid = grid_of(movie, rois)
-    return place_tracks(rois, grid.to_pixels, grid.notes(unit))
+    units = guess_units(movie, rois)
+    return place_tracks(rois, units.to_pixels, units.notes(unit))
 
 
 def place_tracks(
@@ -76,13 +80,19 @@ def place_tracks(
     return PlacedTracks(given, in_pixels, notes)
 
 
+def without_single_frame(movie: Movie, points: np.ndarray) -> np.ndarray:
+    """Points that were all marked on one frame hold for every frame, and so lose their time."""
+    has_time = points.shape[1] > len(movie.frame_shape)
+    return points[:, 1:] if has_time and np.ptp(points[:, 0]) == 0 else points
+
+
 def in_every_frame(movie: Movie, points: np.ndarray) -> np.ndarray:
     """Return the tracks of neurons that do not move, from rows of ID, [z,] y, x."""
     frames = np.tile(np.arange(movie.n_frames), len(points))
     return np.insert(np.repeat(points, movie.n_frames, axis=0), 1, frames, axis=1)
 
 
-def grid_of(movie: Movie, tracks: np.ndarray, voxel: np.ndarray | None = None) -> Grid:
+def guess_units(movie: Movie, tracks: np.ndarray, voxel: np.ndarray | None = None) -> TrackUnits:
     """Trackers differ, and rarely say. The unit is the one that puts the points on most light.
 
     `voxel` is the size of a pixel that the tracker was told, if the movie was stretched since.
@@ -93,16 +103,16 @@ def grid_of(movie: Movie, tracks: np.ndarray, voxel: np.ndarray | None = None) -
     sizes = [each for each in (voxel, movie.spacing) if each is not None]
     pixels = [ones, *(each for each in sizes if not np.allclose(each, 1))]
     if tracks.shape[1] != len(ones) + 2 or len(pixels) == 1:
-        return Grid(first, ones)
+        return TrackUnits(first, ones)
     tracks = tracks[np.isfinite(tracks).all(axis=1)]
     frames = frames_of(tracks) - first
     occupied = np.unique(frames[(frames >= 0) & (frames < movie.n_frames)])
     light = np.zeros(len(pixels))
-    for frame in occupied[:: max(-(-len(occupied) // N_FRAMES), 1)]:
-        image, points = np.asarray(movie.calcium[int(frame)]), tracks[frames == frame, 2:]
+    for frame in evenly_spaced(occupied, N_FRAMES):
+        image, points = np.asarray(movie.calcium[frame]), tracks[frames == frame, 2:]
         darkest = float(np.fmin.reduce(image, axis=None))
         light += [_light(image, points / pixel, darkest) for pixel in pixels]
-    return Grid(first, pixels[light.argmax()])
+    return TrackUnits(first, pixels[light.argmax()])
 
 
 def _light(image: np.ndarray, points: np.ndarray, darkest: float) -> float:
@@ -139,17 +149,22 @@ def _on_axes(movie: Movie, outlines: Sequence[Outline]) -> list[Outline]:
     """ImageJ numbers an outline by the sliders of its window, whatever they stand for."""
     depth = movie.frame_shape[:-2]
     stack = movie.calcium.stack if isinstance(movie.calcium, Frames) else None
-    turns = (stack and stack.turns) or Turns()
+    interleaving = (stack and stack.interleaving) or Interleaving()
     last = max(each.page or 0 for each in outlines)
     # Drawn on the row of pages that the movie was divided from, not on a divided copy.
-    is_row = turns.period > 1 and last >= (depth or [movie.n_frames])[0]
+    n_divided = depth[0] if depth else movie.n_frames
+    is_row = interleaving.period > 1 and last >= n_divided
 
     def on_axes(outline: Outline) -> Outline:
         frame, plane = outline.frame, outline.plane
         if outline.page is not None and is_row:
-            frame, within = divmod(outline.page, turns.period)
-            place = np.unravel_index(within, (turns.period, *turns.sizes))[1:]
-            plane = int(place[turns.axes.index("Z")]) if depth and "Z" in turns.axes else None
+            frame, within = divmod(outline.page, interleaving.period)
+            place = np.unravel_index(within, (interleaving.period, *interleaving.sizes))[1:]
+            plane = (
+                int(place[interleaving.axes.index("Z")])
+                if depth and "Z" in interleaving.axes
+                else None
+            )
         elif outline.page is not None:
             frame, plane = (frame, outline.page) if depth else (outline.page, plane)
         return Outline(outline.name, outline.vertices, frame, plane)
@@ -177,17 +192,11 @@ def _is_tracking(outlines: Sequence[Outline], n_frames: int) -> bool:
     by_name: dict[str, dict[int, list[Outline]]] = defaultdict(lambda: defaultdict(list))
     for each in outlines:
         by_name[each.name][each.frame or 0].append(each)
-    stays = []
-    for frames in by_name.values():
-        for before, after in pairwise(sorted(frames)):
-            centres, widths = (
-                np.array([_centre(each) for each in frames[after]]),
-                list(map(_width, frames[after])),
-            )
-            distances, _ = scipy.spatial.KDTree([_centre(each) for each in frames[before]]).query(
-                centres
-            )
-            stays.append(np.mean(distances < SAME_PLACE * np.array(widths)))
+    stays = [
+        _share_in_place(frames[before], frames[after])
+        for frames in by_name.values()
+        for before, after in pairwise(sorted(frames))
+    ]
     if not stays or np.mean(stays) > 0.5:
         return True
     # A neuron may move further than its width. Then it is outlined about as often in each frame,
@@ -198,6 +207,14 @@ def _is_tracking(outlines: Sequence[Outline], n_frames: int) -> bool:
     is_shared = 2 * sum(count for count in n_names.values() if count > 1) > n_names.total()
     is_steady = n_usual > MIN_STEADY * n_names.total()
     return is_steady and (is_shared or 2 * len(n_names) > n_frames)
+
+
+def _share_in_place(before: Sequence[Outline], after: Sequence[Outline]) -> float:
+    """The share of the later outlines that lie on an earlier one."""
+    earlier = scipy.spatial.KDTree([_centre(each) for each in before])
+    distances, _ = earlier.query([_centre(each) for each in after])
+    widths = np.array([_width(each) for each in after])
+    return float(np.mean(distances < SAME_PLACE * widths))
 
 
 def _told_apart(outlines: Sequence[Outline]) -> list[Outline]:

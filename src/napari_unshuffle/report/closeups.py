@@ -9,7 +9,7 @@ from PIL import Image
 
 from napari_unshuffle.colours import neuron_colours
 from napari_unshuffle.correction import Correction
-from napari_unshuffle.movies import Extracted
+from napari_unshuffle.movies import MeasuredMovie
 from napari_unshuffle.progress import Progress, part_of
 from napari_unshuffle.report.markup import image
 from napari_unshuffle.review.closeups import Strip, strips_of
@@ -23,7 +23,9 @@ MOST_CASES = 12
 _SIZE, _GAP = 80, 3  # in pixels: two strips and their names fill the page's width
 
 
-def closeups_part(correction: Correction, footage: Extracted, progress: Progress) -> Iterator[str]:
+def closeups_part(
+    correction: Correction, footage: MeasuredMovie, progress: Progress
+) -> Iterator[str]:
     ledger = Ledger(correction, entries_in(correction))
     groups = sorted(Cases(ledger).groups.values(), key=ORDERS["Priority"])
     if not (shown := groups[:MOST_CASES]):
@@ -42,7 +44,7 @@ def closeups_part(correction: Correction, footage: Extracted, progress: Progress
         yield _section(ledger, group, footage, share)
 
 
-def _section(ledger: Ledger, group: Group, footage: Extracted, progress: Progress) -> str:
+def _section(ledger: Ledger, group: Group, footage: MeasuredMovie, progress: Progress) -> str:
     key, names = group.example(ALL), ledger.run.recording.names
     entry = group.entries[key]
     subject = subject_of(ledger, key, group.stretch_of(key), group.case.rows)

@@ -10,7 +10,7 @@ from napari_unshuffle.compact.fields import stored
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.io.atomic import atomic_write
 from napari_unshuffle.io.write import long_notes
-from napari_unshuffle.movies import Extracted
+from napari_unshuffle.movies import MeasuredMovie
 from napari_unshuffle.progress import Progress, part_of, silent
 from napari_unshuffle.report.closeups import closeups_part
 from napari_unshuffle.report.conversions import conversions_part
@@ -33,7 +33,7 @@ def write_report(
     correction: Correction,
     path: str | PathLike[str],
     *,
-    footage: Extracted | None = None,
+    footage: MeasuredMovie | None = None,
     progress: Progress = silent,
 ) -> Path:
     """Write what changed, a methods paragraph, the settings, and the cases most worth a look.
@@ -47,7 +47,9 @@ def write_report(
     return path
 
 
-def _parts(correction: Correction, footage: Extracted | None, progress: Progress) -> Iterator[str]:
+def _parts(
+    correction: Correction, footage: MeasuredMovie | None, progress: Progress
+) -> Iterator[str]:
     yield _HEAD
     yield f"<h2>What changed</h2><p>{escape(describe(correction))}</p>"
     for note in dict.fromkeys(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_unshuffle.movies.crops import Crop, Window, in_colour
-from napari_unshuffle.movies.extracted import Extracted
+from napari_unshuffle.movies.pipeline import MeasuredMovie
 from napari_unshuffle.progress import Progress, silent
 from napari_unshuffle.review.subject import Seam, Subject
 from napari_unshuffle.tissue.flow import carried_place
@@ -40,7 +40,7 @@ class _Plan(NamedTuple):
 
 
 def strips_of(
-    footage: Extracted,
+    footage: MeasuredMovie,
     assignment: np.ndarray,
     subject: Subject,
     colours: Sequence[str],

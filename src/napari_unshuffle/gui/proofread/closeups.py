@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QScrollArea, QWidget
 
 from napari_unshuffle.gui.job import explain
 from napari_unshuffle.gui.palette import Palette
-from napari_unshuffle.movies import Extracted
+from napari_unshuffle.movies import MeasuredMovie
 from napari_unshuffle.progress import Progress
 from napari_unshuffle.review.closeups import EACH_SIDE, Strip, strips_of
 from napari_unshuffle.review.ledger import Ledger
@@ -153,7 +153,7 @@ class Closeups(QScrollArea):
         return MARGIN + self.view.top_of(4)
 
     def show_subject(
-        self, footage: Extracted, ledger: Ledger, subject: Subject, palette: Palette
+        self, footage: MeasuredMovie, ledger: Ledger, subject: Subject, palette: Palette
     ) -> None:
         self.clear("Reading the movie…")
         names, view = ledger.run.recording.names, self.view

@@ -17,9 +17,9 @@ import numpy as np
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.failures import reading
 from napari_unshuffle.movies.formats import tiff
-from napari_unshuffle.movies.formats.calibration import positive
-from napari_unshuffle.movies.formats.stack import UNKNOWN_AXIS, Calibration, Stack, check_frame_size
 from napari_unshuffle.movies.movie import MAX_BLOCK_BYTES
+from napari_unshuffle.movies.stacks.calibration import positive, voxel_size
+from napari_unshuffle.movies.stacks.stack import UNKNOWN_AXIS, Calibration, Stack, check_frame_size
 
 
 class Format(NamedTuple):
@@ -185,8 +185,9 @@ def _plane_reader(
 
     def read_plane(index: Sequence[int]) -> np.ndarray:
         within = tuple(place % step for place, step in zip(index, steps.values(), strict=True))
+        starts = tuple(place - offset for place, offset in zip(index, within, strict=True))
         with lock:
-            return block(tuple(a - b for a, b in zip(index, within, strict=True)))[within].copy()
+            return block(starts)[within].copy()
 
     return read_plane
 
@@ -209,7 +210,7 @@ def _calibration(reader: Any, kind: Format) -> Calibration:
         interval = _stamped_interval(reader.acquisition_times or ()) or interval
     elif kind == LIF and interval is None and "T" in (times := reader.xarray_dask_data.coords):
         interval = float(times["T"][1] - times["T"][0])
-    return Calibration((z or x or 1.0, y or x or 1.0, x or 1.0), unit, positive(interval))
+    return Calibration(voxel_size(z, y, x), unit, positive(interval))
 
 
 def _stamped_interval(stamps: Sequence[dict[str, Any]]) -> float | None:

@@ -11,14 +11,14 @@ import numpy as np
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.failures import reading
-from napari_unshuffle.movies.formats.axes import label_axes
-from napari_unshuffle.movies.formats.stack import Frames, Stack
 from napari_unshuffle.movies.formats.tiff import open_tiff
+from napari_unshuffle.movies.stacks.axes import label_axes
+from napari_unshuffle.movies.stacks.stack import Frames, Stack
 from napari_unshuffle.recording import EarlierReading, Recording
 
 LABEL_FILE = re.compile(r"(?:mask|man_track)(\d+)\.tiff?", re.IGNORECASE)
 MOVIE_FILE = re.compile(r"t(\d+)\.tiff?", re.IGNORECASE)
-TRACK_LISTS = ("res_track.txt", "man_track.txt")
+RESULT_LIST, MANUAL_LIST = TRACK_LISTS = ("res_track.txt", "man_track.txt")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,29 +60,29 @@ class Lineage:
 
     def labels_in_file(self, labels: np.ndarray, frames: np.ndarray) -> np.ndarray:
         """Undo the reading of several labels as one neuron. `labels` must be sorted."""
-        were = labels.astype(np.int64)
+        in_file = labels.astype(np.int64)
         for label, first, last, _ in self.tracks.tolist():
             if label in self.neurons:
                 own = slice(*np.searchsorted(labels, np.add(self.neurons[label], [0, 1])))
                 numbers = frames[own] + self.first_number
-                were[own][(first <= numbers) & (numbers <= last)] = label
-        return were
+                in_file[own][(first <= numbers) & (numbers <= last)] = label
+        return in_file
 
     def earlier_reading(self, recording: Recording, ids: np.ndarray) -> EarlierReading | None:
         if not self.neurons or recording.sizes is None:
             return None
         rows, frames = np.nonzero(np.isfinite(recording.sizes))
         labels, places = np.unique(self.labels_in_file(ids[rows], frames), return_inverse=True)
-        were = np.full(recording.traces.shape, -1, np.int32)
-        were[rows, frames] = places
-        return EarlierReading(recording.names, [f"label_{label}" for label in labels], were)
+        in_file = np.full(recording.traces.shape, -1, np.int32)
+        in_file[rows, frames] = places
+        return EarlierReading(recording.names, [f"label_{label}" for label in labels], in_file)
 
 
 def with_lineage(path: Path, masks: Stack) -> tuple[Stack, Lineage]:
     """Read the list of tracks. A track that goes on under a new label gets its first one back."""
     files = dict(sorted(numbered_files(path, LABEL_FILE).items()))
     first, names = min(files), [file.name for file in files.values()]
-    usual = TRACK_LISTS[names[0].lower().startswith("man_")]
+    usual = MANUAL_LIST if names[0].lower().startswith("man_") else RESULT_LIST
     lists = [path] if path.is_file() else [path / name for name in (usual, *TRACK_LISTS)]
     found = next(filter(Path.is_file, lists), None)
     if found is None:

@@ -13,19 +13,19 @@ import numpy as np
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.failures import reading
 from napari_unshuffle.movies.formats import ctc
-from napari_unshuffle.movies.formats.axes import MAX_CHANNELS
-from napari_unshuffle.movies.formats.numbering import (
+from napari_unshuffle.movies.formats.file_names import (
     PLACE,
-    Layout,
+    FileGrid,
     Name,
-    lay_out,
+    arrange,
     sequences_in,
     varying,
 )
-from napari_unshuffle.movies.formats.stack import Stack, end_to_end
 from napari_unshuffle.movies.formats.tiff import chosen_series, is_tiff, open_tiff
+from napari_unshuffle.movies.stacks.axes import MAX_CHANNELS
+from napari_unshuffle.movies.stacks.stack import Stack, end_to_end
 
-N_NAMED = 3  # files in a note
+N_NAMED = 3  # files in a note: enough to tell which kind was left out
 
 # The acquisition, and the piece of it. A piece goes on where the last one stopped.
 SCANIMAGE_PIECE = re.compile(r"_\d{5}_\d{5}$")
@@ -60,11 +60,11 @@ def open_folder(
         names = [*_unnumbered_start(names[0], everything, opened), *names]
         are_planes = not opened(names[0].file).sizes
         with reading(path):
-            layout = lay_out(names, gaps, are_planes)
-        stack = replace(_assembled(path, layout, opened), calibration=first.calibration)
+            grid = arrange(names, gaps, are_planes)
+        stack = replace(_assembled(path, grid, opened), calibration=first.calibration)
     used = {file.name for file in stack.sources[1:]} | {name.file.name for name in names}
     if others := [name.file.name for name in everything if name.file.name not in used]:
-        listed = ", ".join(others[:N_NAMED]) + ", …" * (len(others) > N_NAMED)
+        listed = ", ".join(others if len(others) <= N_NAMED else [*others[:N_NAMED], "…"])
         stack = stack.noted(f"Other TIFFs in {path.name} were left out: {len(others)} ({listed}).")
     return stack
 
@@ -119,14 +119,14 @@ def _unnumbered_start(first: Name, everything: Sequence[Name], opened: Opener) -
     return []
 
 
-def _assembled(path: Path, layout: Layout, opened: Opener) -> Stack:
+def _assembled(path: Path, grid: FileGrid, opened: Opener) -> Stack:
     """The axes are the names' counters, the files' own axes, and the names' planes and channels."""
-    rows = [[file for file in row if file] for plane in layout.files for row in plane]
-    first, n_outer = opened(rows[0][0]), len(layout.sizes)
-    inner = _inner_axes(layout, first)
-    lengths = _lengths(path, layout, rows, inner, opened)
+    rows = [[file for file in row if file] for plane in grid.files for row in plane]
+    first, n_outer = opened(rows[0][0]), len(grid.sizes)
+    inner = _inner_axes(grid, first)
+    lengths = _lengths(path, grid, rows, inner, opened)
     locate, n_free = end_to_end(lengths), bool(lengths)
-    has_blanks = len(rows[0]) < math.prod(layout.sizes)
+    has_blanks = len(rows[0]) < math.prod(grid.sizes)
     dtype = np.result_type(first.dtype, np.float32) if has_blanks else first.dtype
 
     def read_plane(index: Sequence[int]) -> np.ndarray:
@@ -134,9 +134,9 @@ def _assembled(path: Path, layout: Layout, opened: Opener) -> Stack:
         if lengths:
             number, *within = (*locate(index[0]), *index[1:])
         else:
-            number = int(np.ravel_multi_index(index[:n_outer], layout.sizes)) if n_outer else 0
+            number = int(np.ravel_multi_index(index[:n_outer], grid.sizes)) if n_outer else 0
             within = index[n_outer:]
-        if (file := layout.files[plane][channel][number]) is None:
+        if (file := grid.files[plane][channel][number]) is None:
             return np.full(first.plane_shape, np.nan, dtype)
         stack = opened(file)
         form = (stack.sizes[n_free:], stack.plane_shape, stack.grey_scale)
@@ -148,7 +148,7 @@ def _assembled(path: Path, layout: Layout, opened: Opener) -> Stack:
             )
         return stack.read_plane(within[: len(stack.sizes)]).astype(dtype, copy=False)
 
-    axes, sizes = layout.axes + inner, (*layout.sizes, *first.sizes)
+    axes, sizes = grid.axes + inner, (*grid.sizes, *first.sizes)
     if lengths:
         axes, sizes = "T" + inner[1:], (sum(lengths), *first.sizes[1:])
     files = [file for row in rows for file in row]
@@ -156,47 +156,46 @@ def _assembled(path: Path, layout: Layout, opened: Opener) -> Stack:
         first,
         sources=[path, *files],
         axes=axes + "ZC",
-        sizes=(*sizes, len(layout.files), len(layout.files[0])),
+        sizes=(*sizes, len(grid.files), len(grid.files[0])),
         dtype=dtype,
         read_plane=read_plane,
-        channel_names=layout.channel_names or first.channel_names,
+        channel_names=grid.channel_names or first.channel_names,
         is_in_parts=bool(n_outer) and not lengths and len(axes) > 1,
     )
     said = f"It is {len(files)} files, from {files[0].name} to {files[-1].name}."
-    return stack.squeezed().noted(said, *layout.notes)
+    return stack.squeezed().noted(said, *grid.notes)
 
 
-def _inner_axes(layout: Layout, first: Stack) -> str:
+def _inner_axes(grid: FileGrid, first: Stack) -> str:
     """Name the files' own axes, as far as their names tell."""
-    if (
-        len(first.axes) == 1
-        and first.axes != "T"
-        and ctc.MOVIE_FILE.fullmatch(first.sources[0].name)
-    ):
+    is_ctc = ctc.MOVIE_FILE.fullmatch(first.sources[0].name)  # there a file is one frame
+    if is_ctc and len(first.axes) == 1 and first.axes != "T":
         return "Z"
-    if not layout.axes and first.axes and "T" not in first.axes:  # a file per plane or channel
+    if not grid.axes and first.axes and "T" not in first.axes:  # a file per plane or channel
         return "T" + first.axes[1:]
     return first.axes
 
 
 def _lengths(
-    path: Path, layout: Layout, rows: Sequence[Sequence[Path]], inner: str, opened: Opener
+    path: Path, grid: FileGrid, rows: Sequence[Sequence[Path]], inner: str, opened: Opener
 ) -> list[int]:
     """Return the length of each file, if they surely are pieces of one stretch of time."""
-    if not layout.axes or not inner or (layout.axes == "T" and inner[0] == "Z"):
+    if not grid.axes or not inner or (grid.axes == "T" and inner[0] == "Z"):
         return []
     lengths = [[(opened(file).sizes or (1,))[0] for file in row] for row in rows]
     if any(each != lengths[0] for each in lengths):
         raise InputError(
             f"Cannot read {path}. Its channels or planes differ in length. Export them all alike."
         )
-    turns = opened(rows[0][0]).turns
-    is_ragged = turns is not None and any(length % turns.period for length in lengths[0][:-1])
-    if is_ragged and (len(layout.axes) > 1 or not SCANIMAGE_PIECE.search(rows[0][0].stem)):
+    interleaving = opened(rows[0][0]).interleaving
+    is_ragged = interleaving is not None and any(
+        length % interleaving.period for length in lengths[0][:-1]
+    )
+    if is_ragged and (len(grid.axes) > 1 or not SCANIMAGE_PIECE.search(rows[0][0].stem)):
         raise InputError(
             f"Cannot read {path}. Its files are separate recordings, and one ends within a volume. "
             "Give them one at a time."
         )
-    is_stated = turns is not None or layout.axes + inner[0] == "TT"
+    is_stated = interleaving is not None or grid.axes + inner[0] == "TT"
     # Unequal files under a single counter are no volumes. Under two, either may count planes.
-    return lengths[0] if len(layout.axes) == 1 and (is_stated or len(set(lengths[0])) > 1) else []
+    return lengths[0] if len(grid.axes) == 1 and (is_stated or len(set(lengths[0])) > 1) else []

@@ -8,16 +8,13 @@ from roifile import ROI_TYPE, ImagejRoi
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.failures import reading
+from napari_unshuffle.movies.measure.labels import Outline
 
 # Unpacked. An outline takes a few hundred bytes, so this is room for about a million.
 MAX_BYTES = 256 * 2**20
 AREAS = (ROI_TYPE.POLYGON, ROI_TYPE.RECT, ROI_TYPE.OVAL, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED)
 # A polygon of this many corners is within 0.01 pixels of an oval 60 pixels across.
 OVAL_CORNERS = 128
-
-# The name, the (y, x) corners in pixels, and from 0, where the ROI has them: its frame and slice
-# in a hyperstack, or its page in a plain stack.
-Roi = tuple[str, np.ndarray, int | None, int | None, int | None]
 
 
 def is_roiset(path: Path) -> bool:
@@ -30,21 +27,11 @@ def is_roiset(path: Path) -> bool:
         return "roi" in path.name.lower()  # so that the reader says what is wrong with it
 
 
-def read_roiset(path: Path) -> tuple[list[Roi], list[str]]:
+def read_roiset(path: Path) -> tuple[list[Outline], list[str]]:
     """Return the ROIs that enclose an area, and notes for the user."""
     with reading(path):
         stored = [(name, ImagejRoi.frombytes(data)) for name, data in _contents(path)]
-        rois = [
-            (
-                roi.name or PurePosixPath(name).stem,
-                _corners(roi)[:, ::-1] - 0.5,  # ImageJ counts from the corner of the first pixel
-                _from_zero(roi.t_position),
-                _from_zero(roi.z_position),
-                _from_zero(0 if roi.t_position or roi.z_position else roi.position),
-            )
-            for name, roi in stored
-            if roi.roitype in AREAS
-        ]
+        rois = [_outline(roi, name) for name, roi in stored if roi.roitype in AREAS]
         if not rois:
             raise InputError(
                 "It holds no ROI that encloses an area. Outline the neurons with ImageJ's oval, "
@@ -58,6 +45,17 @@ def oval(centre: np.ndarray, semi_axes: np.ndarray) -> np.ndarray:
     """Return the corners of an ellipse, given its two semi-axes as rows."""
     angles = np.linspace(0, 2 * np.pi, OVAL_CORNERS, endpoint=False)
     return centre + np.column_stack([np.cos(angles), np.sin(angles)]) @ semi_axes
+
+
+def _outline(roi: ImagejRoi, file_name: str) -> Outline:
+    is_in_hyperstack = roi.t_position or roi.z_position
+    return Outline(
+        roi.name or PurePosixPath(file_name).stem,
+        _corners(roi)[:, ::-1] - 0.5,  # ImageJ counts from the corner of the first pixel
+        frame=_from_zero(roi.t_position),
+        plane=_from_zero(roi.z_position),
+        page=None if is_in_hyperstack else _from_zero(roi.position),
+    )
 
 
 def _entries(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
@@ -92,7 +90,7 @@ def _corners(roi: ImagejRoi) -> np.ndarray:
         return oval((low + high) / 2, np.diag(high - low) / 2)
     first, *others = (np.asarray(part, float) for part in roi.coordinates(multi=True))
     seamed = [corners for part in others for corners in (first[:1], part, part[:1])]
-    return np.concatenate([first, *seamed, first[: bool(others)]])
+    return np.concatenate([first, *seamed, first[:1]]) if others else first
 
 
 def _from_zero(position: int) -> int | None:

@@ -9,8 +9,8 @@ import numpy as np
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.lazy_imports import tifffile
-from napari_unshuffle.movies.formats.calibration import positive
-from napari_unshuffle.movies.formats.stack import Stack, Turns
+from napari_unshuffle.movies.stacks.calibration import positive
+from napari_unshuffle.movies.stacks.stack import Interleaving, Stack
 
 Header = dict[str, str]
 
@@ -52,7 +52,9 @@ def described(pages: Stack, header: Header) -> Stack:
         has_flyback = is_fast and setting("hFastZ.discardFlybackFrames", True)
         n_flyback = (number("hFastZ.numDiscardFlybackFrames") or 0) if has_flyback else 0
         totals = ["hStackManager.numFramesPerVolumeWithFlyback"]
-        n_all = number(*totals, *["hFastZ.numFramesPerVolume"] * is_fast) or n_shown + n_flyback
+        if is_fast:
+            totals.append("hFastZ.numFramesPerVolume")
+        n_all = number(*totals) or n_shown + n_flyback
         n_repeats, n_idle = max(n_shown // n_planes, 1), max(int(n_all) - n_shown, 0)
         if n_repeats == 1:  # the time that a motor takes between planes is not in the header
             rate = (number("hRoiManager.scanVolumeRate") or rate / n_all) if is_fast else 0
@@ -61,7 +63,9 @@ def described(pages: Stack, header: Header) -> Stack:
     pages = replace(pages, axes="?T" + pages.axes[2:], calibration=calibration)
     if n_repeats > 1:
         return _plane_after_plane(pages, (n_planes, n_repeats, n_channels))
-    return replace(pages, turns=Turns("ZC", (n_planes, n_channels), n_idle * n_channels))
+    return replace(
+        pages, interleaving=Interleaving("ZC", (n_planes, n_channels), n_idle * n_channels)
+    )
 
 
 def _plane_after_plane(pages: Stack, sizes: tuple[int, int, int]) -> Stack:

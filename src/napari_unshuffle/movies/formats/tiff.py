@@ -19,16 +19,17 @@ from napari_unshuffle.errors import Ambiguous, InputError
 from napari_unshuffle.io.failures import reading
 from napari_unshuffle.lazy_imports import tifffile
 from napari_unshuffle.movies.formats import scanimage
-from napari_unshuffle.movies.formats.axes import MAX_CHANNELS
-from napari_unshuffle.movies.formats.calibration import (
+from napari_unshuffle.movies.movie import shape_text
+from napari_unshuffle.movies.stacks.axes import MAX_CHANNELS
+from napari_unshuffle.movies.stacks.calibration import (
     imagej_calibration,
     imagej_grey_scale,
     ome_calibration,
 )
-from napari_unshuffle.movies.formats.stack import (
+from napari_unshuffle.movies.stacks.stack import (
     UNKNOWN_AXIS,
+    Interleaving,
     Stack,
-    Turns,
     check_frame_size,
     end_to_end,
 )
@@ -85,7 +86,9 @@ def open_tiff(path: Path, series: str | int | None = None, *, alone: bool = Fals
         if header:
             stack = scanimage.described(stack, header)
         elif is_outgrown and "T" in (first := tiff.series[0]).axes:
-            stack = replace(stack, axes="?T", turns=Turns(first.axes[1:-2], first.shape[1:-2]))
+            stack = replace(
+                stack, axes="?T", interleaving=Interleaving(first.axes[1:-2], first.shape[1:-2])
+            )
         weakref.finalize(planes, on_failure.pop_all().close)
     return stack
 
@@ -214,18 +217,14 @@ def _chosen(
         is_picked = choice is not None and str(choice) in map(str, range(1, len(found) + 1))
         return 0, [found[int(str(choice)) - 1]] if is_picked and len(found[0]) > 1 else found
     movies = [number for number, each in enumerate(found) if each.ndim - ("S" in each.axes) > 2]
-    if (are_blocks := _are_blocks(found)) and (
-        choice == ALL or (choice is None and len(found) > MAX_CHANNELS)
-    ):
+    are_blocks = _are_blocks(found)
+    is_too_many = choice is None and len(found) > MAX_CHANNELS  # to be different images
+    if are_blocks and (choice == ALL or is_too_many):
         return 0, found
-    numbers = movies or range(len(found))
-    names = [
-        f"{found[n].name or 'unnamed'}, {' × '.join(map(str, found[n].shape))}" for n in numbers
-    ]
     # One picture beside a movie is a preview or a mean, unless it is one of several blocks.
-    number = chosen_series(
-        dict(zip(numbers, names, strict=True)), choice, are_blocks and len(movies) > 1
-    )
+    numbers = movies or range(len(found))
+    names = {n: f"{found[n].name or 'unnamed'}, {shape_text(found[n].shape)}" for n in numbers}
+    number = chosen_series(names, choice, may_join=are_blocks and len(movies) > 1)
     return number, [found[number]]
 
 
@@ -236,9 +235,11 @@ def chosen_series(names: dict[int, str], choice: str | int | None, may_join: boo
         (choice,) = numbers
     if str(choice) not in numbers:
         listed = "; ".join(f"{index + 1}: {name}" for index, name in names.items())
-        joined = f"; {ALL}: one after the other, in time" * may_join
-        question = f"Which of its images is meant ({listed}{joined})?"
-        raise Ambiguous(question, "series", [ALL] * may_join + list(numbers))
+        answers = list(numbers)
+        if may_join:
+            listed += f"; {ALL}: one after the other, in time"
+            answers.insert(0, ALL)
+        raise Ambiguous(f"Which of its images is meant ({listed})?", "series", answers)
     return numbers[str(choice)]
 
 

@@ -15,13 +15,13 @@ from napari_unshuffle.io.failures import reading
 from napari_unshuffle.io.limits import check_bytes, check_shape
 from napari_unshuffle.io.tracks import PointsTable
 from napari_unshuffle.lazy_imports import h5py
-from napari_unshuffle.movies.corrected.zephir import (
+from napari_unshuffle.movies.stacks.stack import Stack
+from napari_unshuffle.movies.write_back.zephir import (
     ANNOTATIONS,
     METADATA,
     WORLDLINES,
     SavedAnnotations,
 )
-from napari_unshuffle.movies.formats.stack import Stack
 
 MOVIE = "data.h5"
 COLUMNS = ("worldline_id", "t_idx", "z", "y", "x")
@@ -70,9 +70,9 @@ def read_annotations(
     rows[:, 2:] = rows[:, 2:] * volume - 0.5
     # The annotator appends, and the last annotation of a worldline in a frame counts.
     places = pd.Series(np.arange(len(rows)))
-    counting = places.groupby(list(rows.T[:2]), dropna=False).transform("max").to_numpy()
-    used = np.flatnonzero((counting == places) & np.isfinite(rows).all(axis=1))
-    n_replaced = np.sum(counting != places)
+    in_force = places.groupby(list(rows.T[:2]), dropna=False).transform("max").to_numpy()
+    used = np.flatnonzero((in_force == places) & np.isfinite(rows).all(axis=1))
+    n_replaced = np.sum(in_force != places)
     notes = [f"Annotations that a later one replaces were left out: {n_replaced}."]
     found = {ANNOTATIONS: file, WORLDLINES: file.with_name(WORLDLINES), METADATA: metadata}
     found = {name: each for name, each in found.items() if each.is_file()}
@@ -84,7 +84,7 @@ def read_annotations(
         _names(found[WORLDLINES]) if WORLDLINES in found else {},
         notes if n_replaced else [],
         spots=used,
-        file=partial(SavedAnnotations, contents, rows[:, 0].astype(np.int64), counting),
+        file=partial(SavedAnnotations, contents, rows[:, 0].astype(np.int64), in_force),
     )
     return table, list(found.values())
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_unshuffle.compiled import kernel
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.movies.measure.runs import Regions, flattened
+from napari_unshuffle.movies.measure.regions import Regions, flattened
 from napari_unshuffle.movies.movie import Movie
 
 # In neuron radii. Most of such a box is clear of the neuron's own halo, so its median is too.
@@ -17,11 +17,11 @@ def local_background(movie: Movie, regions: Regions, image: np.ndarray) -> np.nd
     n_axes, flat = image.ndim, flattened(image)
     radii = ball_radius(regions.counts * movie.spacing.prod(), n_axes)
     reach = BOX_REACH * radii[:, None] / movie.spacing
-    boxes = np.zeros((len(radii), 2, 3), np.int64)
+    boxes = np.zeros((len(radii), 2, 3), np.int64)  # the (z, y, x) start and stop of each
     boxes[:, 1] = 1
     boxes[:, 0, -n_axes:] = np.maximum(np.rint(regions.centres - reach), 0)
     boxes[:, 1, -n_axes:] = np.minimum(np.rint(regions.centres + reach) + 1, image.shape)
-    is_free = _outside(regions.runs, np.isfinite(flat))
+    is_free = _outside(regions.pixel_runs, np.isfinite(flat))
     medians = _medians(flat, is_free, boxes, image.shape[-2], image.shape[-1])
 
     enclosed = np.isnan(medians)

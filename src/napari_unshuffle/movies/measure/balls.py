@@ -6,8 +6,8 @@ import numpy as np
 
 from napari_unshuffle.compiled import kernel
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.movies.measure.runs import Regions
-from napari_unshuffle.movies.movie import Movie
+from napari_unshuffle.movies.measure.regions import Regions
+from napari_unshuffle.movies.movie import Movie, evenly_spaced
 from napari_unshuffle.progress import Progress
 
 # In the finest pixels. Whole-animal imaging gives cell bodies a radius of 2 to 10.
@@ -21,7 +21,8 @@ TIE = 1e-9
 def ball_regions(movie: Movie, ids: np.ndarray, centres: np.ndarray, radius: float) -> Regions:
     """Give each pixel within `radius` (world units) of a centre (pixels) to the nearest one."""
     n_axes, step = centres.shape[1], movie.spacing.min()
-    points, (shape, spacing) = np.zeros((len(centres), 3)), np.ones((2, 3))
+    # The kernel works in 3D, so a flat movie is a volume of one plane.
+    points, shape, spacing = np.zeros((len(centres), 3)), np.ones(3), np.ones(3)
     points[:, -n_axes:] = centres
     shape[-n_axes:], spacing[-n_axes:] = movie.frame_shape, movie.spacing / step
     by_y = np.argsort(points[:, 1], kind="stable")
@@ -34,10 +35,10 @@ def estimate_radius(
 ) -> float:
     """Return the distance, in world units, at which the mean neuron is half as bright."""
     step = movie.spacing.min()
-    within = np.zeros((2, MAX_RADIUS + 1))
+    within = np.zeros((2, MAX_RADIUS + 1))  # the light and the pixels within each radius
     occupied = np.flatnonzero([len(centres) for centres in centres_by_frame])
-    for frame in occupied[:: -(-len(occupied) // N_PROFILE_FRAMES)]:
-        image, centres = np.asarray(movie.calcium[int(frame)]), centres_by_frame[frame]
+    for frame in evenly_spaced(occupied, N_PROFILE_FRAMES):
+        image, centres = np.asarray(movie.calcium[frame]), centres_by_frame[frame]
         if image.dtype.kind == "f":
             image = np.where(np.isinf(image), np.nan, image)
         for ring in range(MAX_RADIUS + 1):
@@ -111,7 +112,11 @@ def _find_cuts(
     radius: float,
     cuts: np.ndarray,
 ) -> int:
-    """Fill `cuts` with the planes halfway to the balls that touch this one, and count them."""
+    """Fill `cuts` with the planes halfway to the balls that touch this one, and count them.
+
+    A row is the (z, y, x) step to the other centre, and the most that its product with a pixel's
+    offset may be.
+    """
     owner, n_cuts = by_y[rank], 0
     for direction in (-1, 1):
         for other_rank in range(rank + direction, len(points) if direction > 0 else -1, direction):

@@ -1,109 +1,115 @@
-"""Measure the neurons' regions frame by frame, so that a movie never has to fit in memory."""
+"""The pixels of each neuron in one frame, kept as runs along x so that they are quick to sum.
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from itertools import repeat
+A pixel run is a row of three: its first pixel in the flattened frame, one past its last, and the
+index of its neuron. Runs of different neurons may overlap.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.errors import InputError
-from napari_unshuffle.movies.measure import background
-from napari_unshuffle.movies.measure.runs import Regions
-from napari_unshuffle.movies.movie import Movie, transform
-from napari_unshuffle.progress import Progress
-from napari_unshuffle.recording import Recording
-
-# Neurons × frames. A whole zebrafish brain, 100,000 neurons over 3,000 frames, is under a third.
-MAX_SAMPLES = 10**9
+from napari_unshuffle.compiled import kernel
 
 
-class Extraction(NamedTuple):
-    """A recording, the label or track ID of each row, and a typical neuron's radius (world)."""
+class Regions(NamedTuple):
+    """The neurons of one frame: the ID, centre (pixels) and pixel count of each, and the runs."""
 
-    recording: Recording
     ids: np.ndarray
-    radius: float
+    centres: np.ndarray
+    counts: np.ndarray
+    pixel_runs: np.ndarray
+
+    @classmethod
+    def of_pixel_runs(cls, ids: np.ndarray, runs: np.ndarray, shape: tuple[int, ...]) -> "Regions":
+        """Describe the neurons by their runs, of which each must have at least one."""
+        counts, centres = _moments(runs, len(ids), shape[-2], shape[-1])
+        return cls(ids, centres[:, -len(shape) :], counts, runs)
+
+    def sums(self, image: np.ndarray) -> np.ndarray:
+        """Return each neuron's total and its number of pixels, as (2, neurons).
+
+        Skips the NaN that registration leaves at the edges.
+        """
+        return _sums(flattened(image), self.pixel_runs, len(self.ids))
+
+    def means(self, image: np.ndarray) -> np.ndarray:
+        totals, counts = self.sums(image)
+        return totals / np.where(counts > 0, counts, np.nan)
 
 
-def measure_shapes(
-    movie: Movie, regions: Regions | Iterable[Regions], kind: str, progress: Progress
-) -> Extraction:
-    """Measure neurons whose outlines are known: the same in all frames, or given for each."""
-    if isinstance(regions, Regions):
-        _check_size(len(regions.ids), movie.n_frames, kind)
-        recording, ids = measure(movie, repeat(regions, movie.n_frames), kind, progress)
-        recording = replace(recording, positions=transform(regions.centres, movie.to_world))
-    else:
-        recording, ids = measure(movie, regions, kind, progress)
-    assert recording.sizes is not None
-    radius = background.ball_radius(np.nanmedian(recording.sizes), len(movie.frame_shape))
-    return Extraction(recording, ids, float(radius))
+def flattened(image: np.ndarray) -> np.ndarray:
+    """Return the pixels in a form that the kernels take; usually without a copy."""
+    is_taken = image.dtype.isnative and image.dtype.char in "bBhHiIlLqQfd"
+    return np.ascontiguousarray(image, None if is_taken else float).ravel()
 
 
-def measure(
-    movie: Movie, frames: Iterable[Regions], kind: str, progress: Progress
-) -> tuple[Recording, np.ndarray]:
-    """Return the recording and each row's ID. Neurons are named ``<kind>_<ID>``."""
-    ids_by_frame, counts, centres, means = [], [], [], []
-    for frame, (regions, images) in enumerate(zip(frames, movie.frames(), strict=True)):
-        progress(frame / movie.n_frames, "Measuring the neurons")
-        _check_size(len(regions.ids), movie.n_frames, kind)
-        means.append([_brightness(movie, regions, image) for image in images])
-        ids_by_frame.append(regions.ids)
-        counts.append(regions.counts)
-        centres.append(regions.centres)
-
-    ids = _tracked_ids(ids_by_frame, kind)
-    rows_by_frame = [np.searchsorted(ids, present) for present in ids_by_frame]
-
-    def table(by_frame: Sequence[np.ndarray]) -> np.ndarray:
-        values = np.full((movie.n_frames, len(ids), *by_frame[0].shape[1:]), np.nan)
-        for frame, rows in enumerate(rows_by_frame):
-            values[frame, slice(None) if len(rows) == len(ids) else rows] = by_frame[frame]
-        return np.ascontiguousarray(values.swapaxes(0, 1))
-
-    traces, *reference = map(table, zip(*means, strict=True))
-    recording = Recording(
-        traces=traces,
-        names=[f"{kind}_{number}" for number in ids],
-        frame_rate=movie.frame_rate,
-        positions=transform(table(centres), movie.to_world),
-        reference=reference[0] if reference else None,
-        sizes=table(counts) * abs(np.linalg.det(movie.to_world)),
-        notes=[background.NOTE] if movie.subtract_background else [],
-    )
-    return recording, ids
+def label_regions(image: np.ndarray) -> Regions:
+    """Return the regions of a label image, in which 0 is the background."""
+    runs = _label_runs(flattened(image), image.shape[-1])
+    ids, runs[:, 2] = _numbered(image.ravel()[runs[:, 0]])
+    return Regions.of_pixel_runs(ids, runs, image.shape)
 
 
-def _check_size(n_neurons: int, n_frames: int, kind: str) -> None:
-    """Refuse a table of traces that no real recording comes near, before it is allocated."""
-    if n_neurons * n_frames > MAX_SAMPLES:
-        raise InputError(
-            f"{n_neurons:,} {kind}s over {n_frames:,} frames are more than the limit of "
-            f"{MAX_SAMPLES:,} samples. Check that each neuron keeps its number over time, or "
-            "split the movie."
-        )
+def _numbered(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct values, and each value's index among them."""
+    is_whole = values.dtype.kind in "iu" and values.size > 0
+    # Counting is several times faster than sorting, unless the IDs are sparse.
+    if not is_whole or values.min() < 0 or values.max() > len(values):
+        return np.unique(values, return_inverse=True)
+    is_used = np.bincount(values.astype(np.intp)) > 0
+    return np.flatnonzero(is_used).astype(values.dtype), (np.cumsum(is_used) - 1)[values]
 
 
-def _brightness(movie: Movie, regions: Regions, image: np.ndarray) -> np.ndarray:
-    means = regions.means(image)
-    if movie.subtract_background:
-        means -= background.local_background(movie, regions, image)
-    return means
+@kernel
+def _label_runs(flat: np.ndarray, width: int) -> np.ndarray:
+    """Return the runs of equal values other than 0, as yet without owners."""
+    n_changes, earlier, later = 0, flat[:-1], flat[1:]
+    for pixel in range(len(later)):
+        n_changes += later[pixel] != earlier[pixel]
+    runs, n_runs = np.empty((n_changes + len(flat) // width, 3), np.int64), 0
+    for first in range(0, len(flat), width):
+        row, x, is_used = flat[first : first + width], 0, False
+        for pixel in range(width):  # this vectorises, and most rows of a volume are empty
+            is_used |= row[pixel] != 0
+        while is_used and x < width:
+            start, value = x, row[x]
+            x += 1
+            while x < width and row[x] == value:
+                x += 1
+            if value != 0:
+                runs[n_runs, 0], runs[n_runs, 1] = first + start, first + x
+                n_runs += 1
+    return runs[:n_runs]
 
 
-def _tracked_ids(ids_by_frame: Sequence[np.ndarray], kind: str) -> np.ndarray:
-    """Return all IDs, ascending. An untracked segmentation would give a vast table of NaN."""
-    ids, n_frames_seen = np.unique(np.concatenate(ids_by_frame), return_counts=True)
-    if len(ids) == 0:
-        raise InputError(
-            f"There are no {kind}s within the movie. Choose the {kind}s that mark its neurons."
-        )
-    if len(ids_by_frame) > 1 and n_frames_seen.max() == 1:
-        raise InputError(
-            f"Each {kind} is in only one frame. Track the neurons first, so that each keeps its "
-            "number over time; for neurons that do not move, give labels without a time axis."
-        )
-    _check_size(len(ids), len(ids_by_frame), kind)
-    return ids
+@kernel
+def _moments(
+    runs: np.ndarray, n_neurons: int, height: int, width: int
+) -> tuple[np.ndarray, np.ndarray]:
+    counts, centres = np.zeros(n_neurons), np.zeros((n_neurons, 3))
+    for run in range(len(runs)):
+        start, length, owner = runs[run, 0], runs[run, 1] - runs[run, 0], runs[run, 2]
+        row, x = divmod(start, width)
+        z, y = divmod(row, height)
+        counts[owner] += length
+        centres[owner, 0] += length * z
+        centres[owner, 1] += length * y
+        centres[owner, 2] += length * (x + (length - 1) / 2)
+    for owner in range(n_neurons):
+        for axis in range(3):
+            centres[owner, axis] /= counts[owner]
+    return counts, centres
+
+
+@kernel
+def _sums(flat: np.ndarray, runs: np.ndarray, n_neurons: int) -> np.ndarray:
+    sums = np.zeros((2, n_neurons))
+    for run in range(len(runs)):
+        total, count = 0.0, 0
+        for pixel in range(runs[run, 0], runs[run, 1]):
+            if flat[pixel] == flat[pixel]:
+                total += flat[pixel]
+                count += 1
+        sums[0, runs[run, 2]] += total
+        sums[1, runs[run, 2]] += count
+    return sums

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.movies.measure.balls import ball_regions, estimate_radius
-from napari_unshuffle.movies.measure.regions import Extraction, measure
+from napari_unshuffle.movies.measure.traces import Measurement, measure_frames
 from napari_unshuffle.movies.movie import Movie, shape_text
 from napari_unshuffle.progress import Progress, silent
 
@@ -14,16 +14,13 @@ from napari_unshuffle.progress import Progress, silent
 TIME_TOLERANCE = 0.25
 
 
-def extract_tracks(movie: Movie, tracks: np.ndarray, progress: Progress = silent) -> Extraction:
+def measure_tracks(movie: Movie, tracks: np.ndarray, progress: Progress = silent) -> Measurement:
     """Average the movie around each point. `tracks` has rows of ID, frame, [z,] y, x in pixels."""
     inside = _points_inside(movie, tracks)
-    ids, frames, points = (
-        tracks[inside, 0].astype(int),
-        frames_of(tracks[inside]),
-        tracks[inside, 2:],
-    )
+    rows = tracks[inside]
+    ids, frames = rows[:, 0].astype(int), frames_of(rows)
     order = np.lexsort((ids, frames))
-    ids, frames, points = ids[order], frames[order], points[order]
+    ids, frames, points = ids[order], frames[order], rows[order, 2:]
     repeated = np.flatnonzero((np.diff(ids) == 0) & (np.diff(frames) == 0))
     if len(repeated):
         raise InputError(
@@ -38,13 +35,13 @@ def extract_tracks(movie: Movie, tracks: np.ndarray, progress: Progress = silent
         ball_regions(movie, present, centres, radius)
         for present, centres in zip(np.split(ids, starts), points_by_frame, strict=True)
     )
-    recording, row_ids = measure(movie, regions, "track", progress)
+    recording, row_ids = measure_frames(movie, regions, "track", progress)
     pixels = radius / movie.spacing[-1]
     notes = [*recording.notes, f"Each neuron was measured within {pixels:.1f} pixels of its track."]
     if not inside.all():
         notes.append(f"Track points outside the movie were left out: {np.sum(~inside)}.")
     # The balls are all alike, so their sizes say nothing about which neuron is which.
-    return Extraction(replace(recording, sizes=None, notes=notes), row_ids, radius)
+    return Measurement(replace(recording, sizes=None, notes=notes), row_ids, radius)
 
 
 def frames_of(tracks: np.ndarray) -> np.ndarray:

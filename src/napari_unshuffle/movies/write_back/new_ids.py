@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import dask.array as da
 
 
-def relabel_movie(
+def corrected_label_movie(
     labels: LazyArray, ids: np.ndarray, assignment: np.ndarray, *, is_fixed: bool
 ) -> "da.Array":
     """Return the corrected label movie. A frame is read and relabelled only when it is shown.
@@ -28,7 +28,7 @@ def relabel_movie(
     import dask.array as da  # slow to load, and needed only here
 
     return da.map_blocks(
-        _FrameRelabeller(labels, ids, assignment, is_fixed, dtype),
+        _FrameCorrector(labels, ids, assignment, is_fixed, dtype),
         chunks=((1,) * assignment.shape[1], *((size,) for size in frame_shape)),
         dtype=dtype,
         meta=np.empty((0,) * (len(frame_shape) + 1), dtype),
@@ -40,7 +40,7 @@ def stray_offset(ids: np.ndarray) -> int:
     return 10 ** len(str(int(ids.max()) - min(int(ids.min()), 0)))
 
 
-def relabel_points(
+def corrected_point_ids(
     point_ids: np.ndarray, frames: np.ndarray, ids: np.ndarray, assignment: np.ndarray
 ) -> np.ndarray:
     """Return the corrected ID of each track point, or NaN for a stray.
@@ -62,7 +62,7 @@ def _destinations(assignment: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class _FrameRelabeller:
+class _FrameCorrector:
     """Holds the labels out of dask's sight, which would copy and hash all of them."""
 
     labels: LazyArray

@@ -26,7 +26,7 @@ class Calibration:
     interval: float | None = None
 
 
-class Turns(NamedTuple):
+class Interleaving(NamedTuple):
     """How the images of one frame follow each other, where all are stored in a single row.
 
     `axes` and `sizes` begin with the slowest. `n_idle` images end each frame and show nothing.
@@ -58,7 +58,7 @@ class Stack:
     is_in_parts
         Whether the first long axis counts files or appended blocks, which may be pieces of the
         second rather than an axis of their own.
-    turns
+    interleaving
         What takes turns along its only axis, if a header says so.
     grey_scale
         The coefficients, lowest first, of the polynomial from stored values to measured ones.
@@ -74,7 +74,7 @@ class Stack:
     channel_names: Sequence[str] = ()
     notes: Sequence[str] = ()
     is_in_parts: bool = False
-    turns: Turns | None = None
+    interleaving: Interleaving | None = None
     grey_scale: tuple[float, ...] = ()
 
     def size(self, axis: str) -> int:

@@ -17,11 +17,11 @@ _STRAY_COLOUR = b"#808080"  # ZephIR's own colours are all bright
 
 @dataclass(frozen=True, eq=False)
 class SavedAnnotations:
-    """For each annotation, `counting` is the last one of its worldline and frame."""
+    """For each annotation, `in_force` is the last one of its worldline and frame."""
 
     files: Mapping[str, bytes]
     tracked: np.ndarray
-    counting: np.ndarray
+    in_force: np.ndarray
     ids: IdCells
     name = "corrected_zephir/"
 
@@ -34,7 +34,7 @@ class SavedAnnotations:
         for name, data in self.files.items():
             (path / name).write_bytes(data)
         # A replaced annotation goes with the one that replaced it, or it would count again.
-        new = self.ids.corrected(self.tracked, assignment)[self.counting]
+        new = self.ids.corrected(self.tracked, assignment)[self.in_force]
         if np.array_equal(new, self.tracked):
             return
         strayed, places = np.unique(self.tracked[new < 0], return_inverse=True)

@@ -5,8 +5,9 @@ from dataclasses import replace
 from itertools import permutations
 
 from napari_unshuffle.errors import Ambiguous, InputError
-from napari_unshuffle.movies.formats.calibration import SIGNED, in_measured_values
-from napari_unshuffle.movies.formats.stack import UNKNOWN_AXIS, Stack
+from napari_unshuffle.movies.movie import shape_text
+from napari_unshuffle.movies.stacks.calibration import SIGNED, in_measured_values
+from napari_unshuffle.movies.stacks.stack import UNKNOWN_AXIS, Stack
 
 # An unnamed axis that is longer than this is not offered as the channels.
 MAX_CHANNELS = 4
@@ -16,7 +17,7 @@ def movie_axes(stack: Stack, axes: str | None = None) -> tuple[Stack, list[str]]
     """Name every axis, by `axes` (such as ``TZYX``) if given. Also return notes for the user."""
     name = stack.sources[0].name
     stored, sizes = long_axes(stack)
-    shape = " × ".join(map(str, (*sizes, *stack.plane_shape)))
+    shape = shape_text((*sizes, *stack.plane_shape))
     is_in_parts = stack.is_in_parts and len(sizes) > 1
     if not 1 <= len(sizes) <= 3 + is_in_parts:
         raise InputError(
@@ -54,8 +55,12 @@ def _orders(stack: Stack, is_joined: bool) -> list[str]:
 
 def _fitting(stack: Stack, is_joined: bool) -> list[str]:
     """Return the orders that agree with what the file says; failing that, all that are likely."""
-    (stored, sizes), orders = long_axes(stack), _orders(stack, is_joined)
-    orders = [o for o in orders if "C" not in o or sizes[o.index("C")] <= MAX_CHANNELS] or orders
+    stored, sizes = long_axes(stack)
+    possible = _orders(stack, is_joined)
+    likely = [
+        each for each in possible if "C" not in each or sizes[each.index("C")] <= MAX_CHANNELS
+    ]
+    orders = likely or possible
     # ImageJ calls the images of a plain stack slices, so without a time axis Z is not trusted.
     trusted = "TZC" if "T" in stored else "C"
     return [
@@ -82,6 +87,12 @@ def long_axes(stack: Stack) -> tuple[str, list[int]]:
     """Return the names and lengths of the axes, before y and x, that are longer than one."""
     kept = [place for place, size in enumerate(stack.sizes) if size > 1]
     return "".join(stack.axes[place] for place in kept), [stack.sizes[place] for place in kept]
+
+
+def is_picture(stack: Stack) -> bool:
+    """Whether it is a single image, perhaps in several channels."""
+    axes, sizes = long_axes(stack)
+    return not axes or (axes == "C" and sizes[0] <= MAX_CHANNELS)
 
 
 def renamed(stack: Stack, names: str) -> Stack:

@@ -2,6 +2,8 @@
 
 In a movie an image is most like its neighbours, and nothing depends on its number. Likeness is
 the correlation of two images, so the brightness of the lamp has no part in it.
+
+A *round* is `period` images in a row, and a *turn* is a place in the round.
 """
 
 import math
@@ -9,8 +11,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from napari_unshuffle.movies.formats.axes import MAX_CHANNELS
 from napari_unshuffle.movies.movie import LazyArray
+from napari_unshuffle.movies.stacks.axes import MAX_CHANNELS
 
 # Three rounds of 50 planes in two channels. Of large images fewer, to keep the wait short.
 MAX_IMAGES, MAX_BYTES, MIN_IMAGES = 300, 2**30, 24
@@ -31,6 +33,8 @@ MIN_JUMP = 0.5
 MIN_LOSS = 0.1
 # Of the brightest turn to the dimmest. Lamps and mains hum flicker by less.
 MIN_GAIN = 1.25
+# Of the best period's rise. Its divisors that reach this differ from it only by noise.
+MIN_SHARE_OF_BEST = 0.75
 MAX_WAVELENGTHS = 3  # of a ratiometric dye, whose images may differ in nothing but brightness
 
 
@@ -74,9 +78,10 @@ def _period_of(images: np.ndarray) -> int:
     likeness = patterns @ patterns.T
 
     rises = {period: _rise(likeness, period, images.shape[1]) for period in periods}
-    if rises[best := max(rises, key=rises.__getitem__)]:
-        # Its multiples do as well, but for noise.
-        return min(p for p in periods if best % p == 0 and rises[p] > 0.75 * rises[best])
+    best = max(rises, key=rises.__getitem__)
+    if rises[best]:
+        divisors = (period for period in periods if best % period == 0)
+        return min(each for each in divisors if rises[each] > MIN_SHARE_OF_BEST * rises[best])
     changes = _Changes(images, patterns, likeness)
     if period := _surest({period: changes.recurrence(period) for period in periods}):
         return period
@@ -159,10 +164,12 @@ def _keeps_step(values: np.ndarray, period: int, ratio: float) -> bool:
 
 def _jump(likeness: np.ndarray, period: int) -> float:
     """Score the place in a round where neighbours share least, as at the end of a volume."""
-    turns, error = _by_turn(steps := np.diagonal(likeness, 1), period)
+    steps = np.diagonal(likeness, 1)
+    turns, error = _by_turn(steps, period)
     # It must come in nearly every round. Among few cells, one that fires is a jump too.
     seldom_less = np.quantile(steps[turns.argmin() :: period], 0.75, method="higher")
-    jump = (usual := np.median(turns)) - seldom_less
+    usual = np.median(turns)
+    jump = usual - seldom_less
     is_repeated = len(steps) // period > MIN_ROUNDS  # of many periods, some fit any three jumps
     return jump / max(error, MIN_CHANGE) if is_repeated and jump > MIN_JUMP * usual > 0 else 0
 

@@ -1,4 +1,4 @@
-"""Measure a movie file in the ROIs of another, and give the tracking back corrected."""
+"""From a movie and its ROIs to traces: open, place, measure; and later, write back."""
 
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -13,24 +13,23 @@ from napari_unshuffle.io.atomic import atomic_files
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.export.cleaned import cleaned_assignment
 from napari_unshuffle.io.tracks import PointsTable
-from napari_unshuffle.movies.corrected.ctc import CtcOut
-from napari_unshuffle.movies.corrected.tracking import LabelsOut, TracksOut
 from napari_unshuffle.movies.formats.ctc import Lineage
-from napari_unshuffle.movies.formats.stack import Calibration, Frames
-from napari_unshuffle.movies.measure.fit import misfit_warning
-from napari_unshuffle.movies.measure.labels import extract_labels
-from napari_unshuffle.movies.measure.outlines import OutlineLabels, extract_outlines
-from napari_unshuffle.movies.measure.tracks import extract_tracks, frames_of
+from napari_unshuffle.movies.measure.labels import OutlineLabels, measure_labels, measure_outlines
+from napari_unshuffle.movies.measure.misfit import misfit_warning
+from napari_unshuffle.movies.measure.tracks import frames_of, measure_tracks
 from napari_unshuffle.movies.movie import Movie
-from napari_unshuffle.movies.open_movie import as_movie, open_stack
-from napari_unshuffle.movies.open_rois import open_rois
+from napari_unshuffle.movies.open_movie import MovieFile, as_movie_file, open_stack
+from napari_unshuffle.movies.open_rois import RoiFile, open_rois
 from napari_unshuffle.movies.placing import Placed, PlacedTracks, place
+from napari_unshuffle.movies.stacks.stack import Calibration
+from napari_unshuffle.movies.write_back.ctc import CtcOut
+from napari_unshuffle.movies.write_back.tracking import LabelsOut, TracksOut
 from napari_unshuffle.progress import Progress, silent
 from napari_unshuffle.recording import Recording
 
 
 @dataclass(frozen=True, eq=False)
-class Extracted:
+class MeasuredMovie:
     """The traces of a movie, the label or track ID of each, and what they were measured in.
 
     `radius` is a typical neuron's, in world units.
@@ -43,7 +42,7 @@ class Extracted:
     radius: float
     ctc: CtcOut | None = None
 
-    def with_table(self, table: PointsTable | Lineage | None) -> "Extracted":
+    def with_table(self, table: PointsTable | Lineage | None) -> "MeasuredMovie":
         """Let the results include the tracker's own file, if the ROIs are still that file's."""
         tracking, recording = self.tracking, self.recording
         if isinstance(table, Lineage) and isinstance(tracking, LabelsOut):
@@ -56,7 +55,7 @@ class Extracted:
         if not (isinstance(table, PointsTable) and isinstance(tracking, TracksOut)):
             return self
         # napari sorts the points of a layer.
-        theirs, ours = (np.lexsort(each.tracks.T[1::-1]) for each in (table, tracking))
+        theirs, ours = _by_id_and_frame(table.tracks), _by_id_and_frame(tracking.tracks)
         if not np.array_equal(table.tracks[theirs, :2], tracking.tracks[ours, :2]):
             note = "The tracks were edited since they were read, so their file cannot be corrected."
             return replace(self, recording=replace(recording, notes=[*recording.notes, note]))
@@ -97,7 +96,7 @@ class Extracted:
         return [folder / name for name in names]
 
 
-def extract_files(
+def measure_files(
     movie_path: str | PathLike[str],
     rois_path: str | PathLike[str],
     *,
@@ -108,7 +107,7 @@ def extract_files(
     sheet: str | None = None,
     columns: str | None = None,
     **choices: Any,
-) -> Extracted:
+) -> MeasuredMovie:
     """Measure a movie in its ROIs, a frame at a time.
 
     Parameters
@@ -133,34 +132,31 @@ def extract_files(
         If a file cannot be read, or the two do not go together.
     """
     movie_path, rois_path = Path(movie_path).expanduser(), Path(rois_path).expanduser()
-    file = as_movie(open_stack(movie_path, series, gaps), **choices)
-    reference = None if file.reference is None else Frames(file.stack, file.reference)
-    movie = Movie(
-        Frames(file.stack, file.calcium), reference, file.affine, file.frame_rate, background
-    )
-    of_table = Choices(sheet=sheet, columns=columns)
-    rois, sources, notes, table = open_rois(rois_path, movie.frame_shape, of_table)
-    notes = [*notes, *of_table.unused_notes()]
-    if rois_path.samefile(movie_path) and (
-        rois_path.is_file() or list(sources[1:]) == list(file.stack.sources[1:])
-    ):
-        raise InputError(f"{rois_path} is the movie itself. Give its labels, tracks or ROIs.")
+    file = as_movie_file(open_stack(movie_path, series, gaps), **choices)
+    movie = file.movie(subtract_background=background)
+    table_choices = Choices(sheet=sheet, columns=columns)
+    roi_file = open_rois(rois_path, movie.frame_shape, table_choices)
+    _check_distinct(file, roi_file, movie_path, rois_path)
+
     calibration = file.stack.calibration
     try:
-        extracted = measure_rois(movie, place(movie, rois, calibration.unit), progress, calibration)
+        placed = place(movie, roi_file.rois, calibration.unit)
+        measured = measure_rois(movie, placed, progress, calibration)
     except InputError as error:
         raise InputError(f"Cannot measure {movie_path} with {rois_path}. {error}") from None
+
+    reading_notes = [*file.notes, *roi_file.notes, *table_choices.unused_notes()]
     recording = replace(
-        extracted.recording,
-        notes=[*file.notes, *notes, *extracted.recording.notes],
-        sources=[source.resolve() for source in (*file.stack.sources, *sources)],
+        measured.recording,
+        notes=[*reading_notes, *measured.recording.notes],
+        sources=[source.resolve() for source in (*file.stack.sources, *roi_file.sources)],
     )
-    return replace(extracted, recording=recording).with_table(table)
+    return replace(measured, recording=recording).with_table(roi_file.table)
 
 
 def measure_rois(
     movie: Movie, rois: Placed, progress: Progress = silent, calibration: Calibration | None = None
-) -> Extracted:
+) -> MeasuredMovie:
     """Measure placed ROIs, from files or from layers. `calibration` is for labels to be written."""
     if calibration is None:
         z, y, x = map(float, (1, *movie.spacing)[-3:])
@@ -168,13 +164,24 @@ def measure_rois(
         calibration = Calibration((z, y, x), interval=interval)
     tracking: LabelsOut | TracksOut
     if isinstance(rois, PlacedTracks):
-        recording, ids, radius = extract_tracks(movie, rois.in_pixels, progress)
+        recording, ids, radius = measure_tracks(movie, rois.in_pixels, progress)
         recording = replace(recording, notes=[*rois.notes, *recording.notes])
         tracking = TracksOut(rois.given, frames_of(rois.in_pixels))
     else:
         if isinstance(rois, OutlineLabels):
-            recording, ids, radius = extract_outlines(movie, rois, progress)
+            recording, ids, radius = measure_outlines(movie, rois, progress)
         else:
-            recording, ids, radius = extract_labels(movie, rois, progress)
+            recording, ids, radius = measure_labels(movie, rois, progress)
         tracking = LabelsOut(rois, rois.shape == movie.frame_shape, calibration)
-    return Extracted(recording, ids, tracking, movie, radius)
+    return MeasuredMovie(recording, ids, tracking, movie, radius)
+
+
+def _check_distinct(movie: MovieFile, rois: RoiFile, movie_path: Path, rois_path: Path) -> None:
+    """One folder may hold both the movie and its masks, but no file is both."""
+    are_same_files = list(rois.sources[1:]) == list(movie.stack.sources[1:])
+    if rois_path.samefile(movie_path) and (rois_path.is_file() or are_same_files):
+        raise InputError(f"{rois_path} is the movie itself. Give its labels, tracks or ROIs.")
+
+
+def _by_id_and_frame(tracks: np.ndarray) -> np.ndarray:
+    return np.lexsort((tracks[:, 1], tracks[:, 0]))

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from napari_unshuffle.lazy_imports import tifffile
-from napari_unshuffle.movies.formats.stack import Calibration, Stack
+from napari_unshuffle.movies.stacks.stack import Calibration, Stack
 
 SECONDS = {"s": 1, "sec": 1, "second": 1, "ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3}
 SECONDS |= {"µs": 1e-6, "us": 1e-6, "min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}
@@ -69,8 +69,8 @@ def ome_calibration(xml: str, image: int) -> tuple[Calibration, list[str]]:
     pixels = ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")[image]
     z, y, x = (_micrometres(pixels, f"PhysicalSize{axis}") for axis in "ZYX")
     interval = in_seconds(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
-    spacing = (z or x or 1.0, y or x or 1.0, x or 1.0)
-    calibration = Calibration(spacing, "µm" if x else "", interval or _stamped_interval(pixels))
+    interval = interval or _stamped_interval(pixels)
+    calibration = Calibration(voxel_size(z, y, x), "µm" if x else "", interval)
     return calibration, [channel.get("Name", "") for channel in pixels.findall("{*}Channel")]
 
 
@@ -96,6 +96,12 @@ def in_seconds(value: Any, unit: Any) -> float | None:
     name = str(unit).lower()
     factor = SECONDS.get(name, SECONDS.get(name.removesuffix("s"), 0))
     return positive((positive(value) or 0) * factor)
+
+
+def voxel_size(z: float | None, y: float | None, x: float | None) -> tuple[float, float, float]:
+    """A length that the file does not give is taken to be that of x, or else 1."""
+    x = x or 1.0
+    return z or x, y or x, x
 
 
 def positive(value: Any) -> float | None:

@@ -10,9 +10,9 @@ from numpy.testing import assert_array_equal
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io import read_recording, write_correction
-from napari_unshuffle.movies import extract_files
-from napari_unshuffle.movies.corrected import write
-from napari_unshuffle.movies.formats.stack import Calibration
+from napari_unshuffle.movies import measure_files
+from napari_unshuffle.movies.stacks.stack import Calibration
+from napari_unshuffle.movies.write_back import tracking
 
 # Label, first and last frame, parent; and where it is. 1 goes on as 7, and 2 divides.
 CELLS = {(1, 0, 2, 0): 10, (2, 0, 4, 0): 30, (3, 5, 9, 2): 22, (4, 5, 9, 2): 30, (7, 4, 9, 1): 10}
@@ -49,7 +49,7 @@ def read_ctc(folder):
 
 
 def test_trackmate_s_xml_as_rois(movie, trackmate, tmp_path, broken):
-    recording = extract_files(movie, trackmate()).recording
+    recording = measure_files(movie, trackmate()).recording
     assert recording.names == ("AVAL", "track_5", "track_9")
     write_correction(broken.corrected(recording), tmp_path)
     assert_array_equal(read_recording(tmp_path / "corrected_trackmate.xml").traces, broken.cleaned)
@@ -60,7 +60,7 @@ def test_geff_as_rois(movie, tmp_path, broken, correction_of):
     broken.table.to_csv(tmp_path / "tracks.csv", index=False)
     recording = read_recording(tmp_path / "tracks.csv")
     write_correction(correction_of(recording), tmp_path, formats=["geff"])
-    recording = extract_files(movie, tmp_path / "corrected_tracks.geff").recording
+    recording = measure_files(movie, tmp_path / "corrected_tracks.geff").recording
     assert_array_equal(recording.traces, broken.traces)
     with pytest.raises(InputError, match="is the input"):
         write_correction(broken.corrected(recording), tmp_path, overwrite=True)
@@ -70,7 +70,7 @@ def test_geff_as_rois(movie, tmp_path, broken, correction_of):
 
 
 def test_an_only_child_is_its_parent_and_comes_back_as_it_was(movie, ctc, tmp_path, correction_of):
-    extracted = extract_files(movie, ctc)
+    extracted = measure_files(movie, ctc)
     assert extracted.recording.names == ("label_1", "label_2", "label_3", "label_4")
     assert np.flatnonzero(np.isnan(extracted.recording.traces[0])).tolist() == [3]
     _, folder = extracted.write_tracking(correction_of(extracted.recording), tmp_path)
@@ -78,7 +78,7 @@ def test_an_only_child_is_its_parent_and_comes_back_as_it_was(movie, ctc, tmp_pa
 
 
 def test_gaps_get_new_labels_and_divisions_stay(movie, ctc, tmp_path, correction_of):
-    extracted = extract_files(movie, ctc / "res_track.txt")
+    extracted = measure_files(movie, ctc / "res_track.txt")
     swap, join = (0, 2, 8, 9), (1, 3, 5, 9)
     correction = correction_of(extracted.recording, swap, join, strays=[(0, 5, 6)])
     tracks, cells = read_ctc(extracted.write_tracking(correction, tmp_path)[1])
@@ -97,12 +97,12 @@ def test_gaps_get_new_labels_and_divisions_stay(movie, ctc, tmp_path, correction
 def test_a_list_that_is_not_the_masks_is_refused(movie, ctc, text, message):
     (ctc / "res_track.txt").write_text(text)
     with pytest.raises(InputError, match=message):
-        extract_files(movie, ctc)
+        measure_files(movie, ctc)
 
 
 def test_traccuracy_reads_the_folder(movie, ctc, tmp_path, correction_of):
     loaders = pytest.importorskip("traccuracy.loaders")
-    extracted = extract_files(movie, ctc)
+    extracted = measure_files(movie, ctc)
     correction = correction_of(extracted.recording, (0, 2, 8, 9), strays=[(0, 5, 6)])
     graph = loaders.load_ctc_data(str(extracted.write_tracking(correction, tmp_path)[1]))
     assert (len(graph.nodes), len(graph.get_divisions())) == (24, 1)
@@ -126,7 +126,7 @@ def zephir(tmp_path, broken):
 
 
 def test_zephir_s_annotations(movie, zephir, broken):
-    recording = extract_files(movie, zephir).recording
+    recording = measure_files(movie, zephir).recording
     assert recording.names == ("AVAL", "track_5", "track_9")
     assert_array_equal(recording.traces, broken.traces)
     write_correction(broken.corrected(recording), zephir)
@@ -135,7 +135,7 @@ def test_zephir_s_annotations(movie, zephir, broken):
         assert {key: new[key].dtype for key in new} == {key: old[key].dtype for key in old}
         assert [key for key in old if (old[key][()] != new[key][()]).any()] == ["worldline_id"]
         assert new["worldline_id"][()].tolist() == [3] * 6 + [5] * 10 + [3, 13, 13, 3]
-    back = extract_files(movie, out).recording
+    back = measure_files(movie, out).recording
     assert back.names == ("AVAL", "track_5", "stray_9")
     assert_array_equal(back.traces[:2], broken.cleaned)
 
@@ -144,7 +144,7 @@ def test_annotations_that_are_kept_elsewhere_are_refused(movie, zephir):
     with h5py.File(zephir / "annotations.h5", "r+") as file:
         file["id"] = h5py.ExternalLink("worldlines.h5", "id")
     with pytest.raises(InputError, match="kept elsewhere"):
-        extract_files(movie, zephir)
+        measure_files(movie, zephir)
 
 
 @pytest.mark.parametrize(
@@ -156,10 +156,10 @@ def test_labels_are_in_a_type_that_imagej_opens(
     tmp_path, monkeypatch, label, given, written, is_large
 ):
     if is_large:
-        monkeypatch.setattr(write, "MAX_CLASSIC_BYTES", 10)
+        monkeypatch.setattr(tracking, "MAX_CLASSIC_BYTES", 10)
     labels = np.zeros((3, 2, 5, 6), given)
     labels[2, 1, 3] = label
-    write.write_labels(tmp_path / "a.tif", labels, Calibration((2, 0.5, 0.5), "µm", 0.25))
+    tracking.write_labels(tmp_path / "a.tif", labels, Calibration((2, 0.5, 0.5), "µm", 0.25))
     with tifffile.TiffFile(tmp_path / "a.tif") as file:
         assert file.series[0].dtype == written and file.is_imagej == (written != "u4")
         assert_array_equal(file.asarray(), labels)

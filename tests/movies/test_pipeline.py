@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from roifile import ROI_TYPE, ImagejRoi, roiwrite
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.movies import extract_files
+from napari_unshuffle.movies import measure_files
 from napari_unshuffle.movies.formats import roiset
 
 N_FRAMES = 6
@@ -36,7 +36,7 @@ def box(name, left, kind=ROI_TYPE.RECT, **fields):
 @pytest.mark.parametrize("dtype", ["u2", "i8", "f4"])
 @pytest.mark.parametrize("labels", [LABELS, LABELS[0]], ids=["moving", "fixed"])
 def test_labels_in_and_out(movie, save, tmp_path, correction_of, labels, dtype):
-    extracted = extract_files(movie, save("labels.tif", labels.astype(dtype)))
+    extracted = measure_files(movie, save("labels.tif", labels.astype(dtype)))
     recording = extracted.recording
     assert_array_equal(recording.traces, TRACES)
     assert (recording.names, recording.frame_rate) == (("label_3", "label_9"), 2)
@@ -47,12 +47,12 @@ def test_labels_in_and_out(movie, save, tmp_path, correction_of, labels, dtype):
     (path,) = extracted.write_tracking(correction, tmp_path / "out")
     assert tifffile.imread(path)[:, 10, 10].tolist() == [3, 3, 9, 9, 3, 3]
     assert tifffile.imread(path).dtype == dtype.replace("i8", "u2")
-    assert_array_equal(extract_files(movie, path).recording.traces, correction.corrected)
+    assert_array_equal(measure_files(movie, path).recording.traces, correction.corrected)
 
 
 def test_the_tracking_replaces_no_input_and_a_result_only_when_asked(movie, save, correction_of):
     labels = save("corrected_labels.tif", LABELS)
-    extracted, out = extract_files(movie, labels), movie.parent / "out"
+    extracted, out = measure_files(movie, labels), movie.parent / "out"
     correction = correction_of(extracted.recording, (0, 1, 2, 3))
     with pytest.raises(InputError, match="is the input"):
         extracted.write_tracking(correction, movie.parent, overwrite=True)
@@ -68,7 +68,7 @@ def test_tracks_in_pixels_or_micrometres(movie, tmp_path, correction_of, first, 
     table = pd.DataFrame(np.add(TRACKS, (0, first, 0, 0)), columns=["track_id", "t", "y", "x"])
     table[["y", "x"]] *= unit
     table.to_csv(tmp_path / "tracks.csv", index=False)
-    extracted = extract_files(movie, tmp_path / "tracks.csv")
+    extracted = measure_files(movie, tmp_path / "tracks.csv")
     assert_array_equal(extracted.recording.traces, TRACES)
 
     (path,) = extracted.write_tracking(correction_of(extracted.recording, (0, 1, 2, 3)), tmp_path)
@@ -92,7 +92,7 @@ def broken_movie(save, broken, ids):
 @pytest.mark.parametrize(("last", "offset", "dtype"), [(9, 10, "u1"), (250, 1000, "u2")])
 def test_broken_labels_are_joined_and_strays_set_apart(save, tmp_path, broken, last, offset, dtype):
     movie, labels = broken_movie(save, broken, {3: 3, 5: 5, 9: last})
-    extracted = extract_files(movie, save("labels.tif", labels))
+    extracted = measure_files(movie, save("labels.tif", labels))
     assert_array_equal(extracted.recording.traces, broken.traces)
     (path,) = extracted.write_tracking(broken.corrected(extracted.recording), tmp_path)
     written = tifffile.imread(path)
@@ -104,12 +104,12 @@ def test_broken_labels_are_joined_and_strays_set_apart(save, tmp_path, broken, l
 def test_broken_tracks_are_joined_and_strays_have_no_id(save, tmp_path, broken):
     movie, _ = broken_movie(save, broken, {3: 3, 5: 5, 9: 9})
     broken.table.to_csv(tmp_path / "tracks.csv", index=False)
-    extracted = extract_files(movie, tmp_path / "tracks.csv")
+    extracted = measure_files(movie, tmp_path / "tracks.csv")
     assert_array_equal(extracted.recording.traces, broken.traces)
     (path,) = extracted.write_tracking(broken.corrected(extracted.recording), tmp_path)
     written = pd.read_csv(path, dtype=str, keep_default_na=False)
     assert written.track_id.tolist() == ["3"] * 5 + ["5"] * 10 + ["3", "NaN", "NaN", "3"]
-    assert_array_equal(extract_files(movie, path).recording.traces, broken.cleaned)
+    assert_array_equal(measure_files(movie, path).recording.traces, broken.cleaned)
 
 
 def test_two_channels_in_3d(save):
@@ -118,7 +118,7 @@ def test_two_channels_in_3d(save):
     movie = save("a.tif", volumes + 5, imagej=True, metadata={"axes": "TZCYX"})
     labels = save("b.tif", np.stack([0 * LABELS, LABELS, 0 * LABELS], axis=1))
     choices = {"channel": "2", "reference_channel": "1"}
-    recording = extract_files(movie, labels, background=True, **choices).recording
+    recording = measure_files(movie, labels, background=True, **choices).recording
     assert_array_equal([recording.traces, recording.reference], [TRACES, 2 * TRACES])
 
 
@@ -133,7 +133,7 @@ def test_a_roiset_keeps_its_names_and_overlaps(movie, tmp_path):
         box("ruler", 0, ROI_TYPE.LINE),
     ]
     roiwrite(tmp_path / "RoiSet.zip", rois)
-    recording = extract_files(movie, tmp_path / "RoiSet.zip").recording
+    recording = measure_files(movie, tmp_path / "RoiSet.zip").recording
     assert recording.names == ("AVA", "=RIM", "half", "ring")
     assert_allclose(recording.traces, [*TRACES, TRACES[0] * 3 / 7, 0 * TRACES[0]])
     assert (recording.sizes[:, 0] * 4).tolist() == [49, 37, 49, 32]
@@ -143,7 +143,7 @@ def test_a_roiset_keeps_its_names_and_overlaps(movie, tmp_path):
 def test_rois_of_one_name_in_each_frame_are_a_tracking(movie, tmp_path):
     rois = [box(n, x, t_position=t) for n, x in (("a", 7), ("b", 27)) for t in range(2, 7)]
     roiwrite(tmp_path / "RoiSet.zip", rois, name=map(str, range(len(rois))))
-    traces = extract_files(movie, tmp_path / "RoiSet.zip").recording.traces
+    traces = measure_files(movie, tmp_path / "RoiSet.zip").recording.traces
     assert np.isnan(traces[:, 0]).all()
     assert_array_equal(traces[:, 1:], TRACES[:, 1:])
 
@@ -153,10 +153,10 @@ def test_a_ctc_folder(movie, save, tmp_path):
         save(f"mask{frame:03}.tif", image)
     (tmp_path / "res_track.txt").write_text("3 0 5 0\n9 0 5 0\n")
     for path in (tmp_path, tmp_path / "res_track.txt"):
-        assert_array_equal(extract_files(movie, path).recording.traces, TRACES)
+        assert_array_equal(measure_files(movie, path).recording.traces, TRACES)
     (tmp_path / "mask002.tif").unlink()
     with pytest.raises(InputError, match="Frame 2 is missing"):
-        extract_files(movie, tmp_path)
+        measure_files(movie, tmp_path)
 
 
 def test_zephir_annotations(movie, tmp_path):
@@ -164,13 +164,13 @@ def test_zephir_annotations(movie, tmp_path):
         file["worldline_id"], file["t_idx"] = TRACKS[:, :2].T
         file["y"], file["x"] = ((TRACKS[:, 2:] + 0.5) / (20, 40)).T
         file["z"] = np.full(len(TRACKS), 0.5)
-    recording = extract_files(movie, tmp_path).recording
+    recording = measure_files(movie, tmp_path).recording
     assert_array_equal(recording.traces, TRACES)
     assert_allclose(recording.positions[:, 0], [[5, 5], [5, 15]])
     shape = {"shape_z": 1, "shape_y": 20, "shape_x": 50}
     (tmp_path / "metadata.json").write_text(json.dumps(shape))
     with pytest.raises(InputError, match="the movie that was annotated"):
-        extract_files(movie, tmp_path / "annotations.h5")
+        measure_files(movie, tmp_path / "annotations.h5")
 
 
 def test_unusable_rois_are_named(movie, save, tmp_path, monkeypatch):
@@ -188,4 +188,4 @@ def test_unusable_rois_are_named(movie, save, tmp_path, monkeypatch):
         (movie, "is the movie itself"),
     ]:
         with pytest.raises(InputError, match=rf"{path.name}.*{cause}"):
-            extract_files(movie, path)
+            measure_files(movie, path)

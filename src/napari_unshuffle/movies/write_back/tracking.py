@@ -1,16 +1,23 @@
-"""Write labels as TIFF and tracks as CSV."""
+"""Write the labels that a movie was measured in as TIFF, or its tracks as CSV, with new IDs."""
 
 import math
 import zlib
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from napari_unshuffle.lazy_imports import tifffile
-from napari_unshuffle.movies.formats.stack import Calibration
+from napari_unshuffle.movies.movie import LazyArray
+from napari_unshuffle.movies.stacks.stack import Calibration
+from napari_unshuffle.movies.write_back.new_ids import (
+    corrected_label_movie,
+    corrected_point_ids,
+    stray_offset,
+)
 from napari_unshuffle.progress import Progress, silent
 
 # ImageJ has no integers beyond 16 bits. Its floats hold every whole number up to this one.
@@ -18,6 +25,50 @@ MAX_FLOAT_LABEL = 2**24
 # A classic TIFF ends at 4 GiB, and ImageJ opens no BigTIFF. This leaves room for the tags.
 MAX_CLASSIC_BYTES = 3 * 2**30
 IMAGEJ_TYPES = (np.uint8, np.uint16, np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class LabelsOut:
+    """Labels to be written with new IDs: a movie of them, or one image for all frames."""
+
+    labels: LazyArray
+    is_fixed: bool
+    calibration: Calibration
+    name: ClassVar[str] = "corrected_labels.tif"
+
+    def write(
+        self, path: Path, ids: np.ndarray, assignment: np.ndarray, progress: Progress
+    ) -> None:
+        corrected = corrected_label_movie(self.labels, ids, assignment, is_fixed=self.is_fixed)
+        write_labels(path, corrected, self.calibration, progress)
+
+    def notes(self, ids: np.ndarray, assignment: np.ndarray) -> list[str]:
+        offset = stray_offset(ids) if (assignment < 0).any() else 0
+        notes = []
+        if offset:
+            notes.append(f"In {self.name}, a stray has the label it was tracked with + {offset}.")
+        if int(ids.max()) + offset > MAX_FLOAT_LABEL:
+            notes.append(f"Fiji cannot tell labels above {MAX_FLOAT_LABEL:,} apart; napari can.")
+        return notes
+
+
+@dataclass(frozen=True, eq=False)
+class TracksOut:
+    """Tracks to be written with new IDs, in their own units, and the movie's frame of each row."""
+
+    tracks: np.ndarray
+    frames: np.ndarray
+    name: ClassVar[str] = "corrected_tracks.csv"
+
+    def write(
+        self, path: Path, ids: np.ndarray, assignment: np.ndarray, progress: Progress
+    ) -> None:
+        corrected = self.tracks.astype(float)
+        corrected[:, 0] = corrected_point_ids(self.tracks[:, 0], self.frames, ids, assignment)
+        write_tracks(path, corrected)
+
+    def notes(self, ids: np.ndarray, assignment: np.ndarray) -> list[str]:
+        return [f"In {self.name}, a stray has no track_id."] if (assignment < 0).any() else []
 
 
 def write_labels(
@@ -40,16 +91,7 @@ def write_labels(
             image = np.asarray(labels[frame] if len(shape) > 2 else labels, dtype)
             yield from image.reshape(-1, *shape[-2:])
 
-    z, y, x = calibration.spacing
-    metadata: dict[str, Any] = {"axes": "TZ".ljust(len(shape), "Q")[: len(shape) - 2] + "YX"}
-    if is_volume:
-        metadata["axes"] = "ZYX"
-    if calibration.interval:
-        metadata["finterval"] = calibration.interval
-    if (z, y, x) != (1, 1, 1):
-        metadata["spacing"] = z
-    if calibration.unit:
-        metadata["unit"] = calibration.unit.replace("µ", "u").encode("ascii", "ignore").decode()
+    _, y, x = calibration.spacing
     dtype = np.dtype(labels.dtype)
     if dtype not in IMAGEJ_TYPES:
         dtype = _narrowest(planes(dtype)) or dtype
@@ -68,9 +110,21 @@ def write_labels(
         ome=False,
         photometric="minisblack",
         resolution=(1 / x, 1 / y),
-        metadata=metadata,
+        metadata=_imagej_header(len(shape), calibration, is_volume),
         **options,
     )
+
+
+def _imagej_header(n_axes: int, calibration: Calibration, is_volume: bool) -> dict[str, Any]:
+    leading = "TZ".ljust(n_axes, "Q")[: n_axes - 2]  # Q is tifffile's axis without a meaning
+    header: dict[str, Any] = {"axes": "ZYX" if is_volume else leading + "YX"}
+    if calibration.interval:
+        header["finterval"] = calibration.interval
+    if calibration.spacing != (1, 1, 1):
+        header["spacing"] = calibration.spacing[0]
+    if calibration.unit:
+        header["unit"] = calibration.unit.replace("µ", "u").encode("ascii", "ignore").decode()
+    return header
 
 
 def _narrowest(planes: Iterator[np.ndarray]) -> np.dtype | None:
@@ -89,7 +143,8 @@ def _packed_size(planes: Iterator[np.ndarray]) -> int:
 
 def write_tracks(path: Path, tracks: np.ndarray, features: pd.DataFrame | None = None) -> None:
     """Write rows of ID, frame, [z,] y, x under the names that napari, ultrack and laptrack use."""
-    columns = ["track_id", "t", *"zyx"[5 - tracks.shape[1] :]]
+    n_axes = tracks.shape[1] - 2
+    columns = ["track_id", "t", *"zyx"[3 - n_axes :]]
     table = pd.DataFrame(tracks, columns=columns)
     for column in columns[:2]:
         if (table[column].dropna() % 1 == 0).all():  # a stray has no ID

@@ -11,8 +11,8 @@ from numpy.testing import assert_array_equal
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.layers.run import correct_source
 from napari_unshuffle.layers.source import make_source
-from napari_unshuffle.movies.formats.period import find_period
-from napari_unshuffle.movies.formats.stack import Frames
+from napari_unshuffle.movies.stacks.period import find_period
+from napari_unshuffle.movies.stacks.stack import Frames
 from napari_unshuffle.progress import silent
 from napari_unshuffle.simulate.activity import simulate_activity
 

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.movies import extract_files
-from napari_unshuffle.movies.formats.stack import Frames
+from napari_unshuffle.movies import measure_files
+from napari_unshuffle.movies.stacks.stack import Frames
 
 
 @pytest.fixture
@@ -178,5 +178,5 @@ def test_labels_may_be_a_folder_or_blocks_too(write, save, noise, tmp_path):
     for block in np.split(labels, 2):
         save("blocks.dat", block, append=True)
     for rois in ("cells", "blocks.dat"):
-        traces = extract_files(save("a.tif", pixels), tmp_path / rois).recording.traces
+        traces = measure_files(save("a.tif", pixels), tmp_path / rois).recording.traces
         assert_array_equal(traces, [pixels[:, 2, 3]])

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_unshuffle.errors import Ambiguous, InputError
-from napari_unshuffle.movies.formats.axes import MAX_CHANNELS
-from napari_unshuffle.movies.formats.stack import UNKNOWN_AXIS
+from napari_unshuffle.movies.stacks.axes import MAX_CHANNELS
+from napari_unshuffle.movies.stacks.stack import UNKNOWN_AXIS
 
 SUFFIX = re.compile(r"(\.ome)?\.(tiff?|btf|tf8)$")
 # A point is part of a number only in a time. Elsewhere it separates two.
@@ -61,7 +61,7 @@ class Name(NamedTuple):
         return tuple(self.numbers[field] for field in fields)
 
 
-class Layout(NamedTuple):
+class FileGrid(NamedTuple):
     """`files[plane][channel]` lie on a grid of these `axes` and `sizes`; None where one lacks."""
 
     files: list[list[list[Path | None]]]
@@ -84,7 +84,7 @@ def varying(names: Sequence[Name]) -> list[int]:
     return [field for field, column in enumerate(columns) if len(set(column)) > 1]
 
 
-def lay_out(names: Sequence[Name], gaps: str | None, are_planes: bool) -> Layout:
+def arrange(names: Sequence[Name], gaps: str | None, are_planes: bool) -> FileGrid:
     """Arrange the files of one movie. `are_planes` says that each holds a single image."""
     cells: dict[tuple[Key, tuple[object, ...]], list[Name]] = defaultdict(list)
     for name in sorted(names):
@@ -111,12 +111,10 @@ def lay_out(names: Sequence[Name], gaps: str | None, are_planes: bool) -> Layout
     if len(axes) == 1 and are_planes and len(planes) > 1:
         axes = "T"  # all that is left to count
     files = [[None if slot is None else each[slot].file for slot in slots] for each in rows]
-    by_plane = [
-        files[start : start + len(channels)] for start in range(0, len(files), len(channels))
-    ]
-    return Layout(
-        by_plane, axes, sizes, _channel_names([each[0] for each in rows[: len(channels)]]), notes
-    )
+    n_channels = len(channels)
+    by_plane = [files[start : start + n_channels] for start in range(0, len(files), n_channels)]
+    channel_names = _channel_names([each[0] for each in rows[:n_channels]])
+    return FileGrid(by_plane, axes, sizes, channel_names, notes)
 
 
 def _counters(names: Sequence[Name]) -> list[int]:
@@ -187,16 +185,19 @@ def _slots(
         if is_gap.any() and (len(fields) == 1 or len(numbers) > MAX_CHANNELS):
             before = next(name for name in row if name.numbers[field] == numbers[is_gap.argmax()])
             doubt = f"Its numbers skip after {before.file.name}, so files may be missing."
-            places = [0, *map(int, np.cumsum(np.where(is_gap, np.rint(steps / usual), 1)))]
+            n_steps = np.where(is_gap, np.rint(steps / usual), 1)
+            places = [0, *map(int, np.cumsum(n_steps))]
     if not doubt or gaps == CLOSE:
         return list(range(len(row)))
     # Where more is missing than is there, the numbers do not count frames.
-    answers = [BLANK] * (may_blank and places[-1] < 2 * len(row)) + [CLOSE]
+    may_blank = may_blank and places[-1] < 2 * len(row)
+    answers = [BLANK, CLOSE] if may_blank else [CLOSE]
     if gaps not in answers:
-        blank = f"{BLANK} leaves each missing frame empty, and " * (BLANK in answers)
+        blank = f"{BLANK} leaves each missing frame empty, and " if may_blank else ""
         question = f"{doubt} If none can be added, {blank}{CLOSE} takes the files as they come."
         raise Ambiguous(question, "gaps", answers)
-    return list(map({place: slot for slot, place in enumerate(places)}.get, range(places[-1] + 1)))
+    slot_at = {place: slot for slot, place in enumerate(places)}
+    return [slot_at.get(place) for place in range(places[-1] + 1)]
 
 
 def _channel_names(firsts: Sequence[Name]) -> list[str]:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from napari_unshuffle.movies.measure.balls import ball_regions
-from napari_unshuffle.movies.movie import Movie, transform
+from napari_unshuffle.movies.movie import Movie, evenly_spaced, transform
 from napari_unshuffle.progress import Progress, silent
 
 # Of comparisons between a ROI and the tissue beside it. By chance half are won. On their own
 # cells nearly all are, and in crowded tissue, where the side is often another cell, most.
 MIN_SHARE_BRIGHTER = 0.65
-_N_FRAMES = 8
+_N_FRAMES = 8  # a cell that is dark in one is seldom so in all
 _ASIDE = 2.0  # radii: just clear of the cell
 
 
@@ -31,28 +31,27 @@ def share_brighter(
     movie: Movie, positions: np.ndarray, radius: float, progress: Progress = silent
 ) -> float:
     """Each neuron is compared with each of its four sides, summed over a few frames."""
+    n_neurons, n_axes = len(positions), positions.shape[-1]
     if positions.ndim == 2:
-        positions = np.broadcast_to(
-            positions[:, None], (len(positions), movie.n_frames, positions.shape[1])
-        )
+        positions = np.broadcast_to(positions[:, None], (n_neurons, movie.n_frames, n_axes))
     is_seen, to_pixels = np.isfinite(positions).all(axis=2), np.linalg.inv(movie.to_world)
-    occupied = np.flatnonzero(is_seen.any(axis=0))
-    steps = (np.eye(positions.shape[2]) * _ASIDE * radius / movie.spacing)[-2:]
-    channels = [each for each in (movie.calcium, movie.reference) if each is not None]
-    lead, is_compared = (
-        np.zeros((len(channels), 4, len(positions))),
-        np.zeros((4, len(positions)), bool),
-    )
-    for frame in occupied[:: -(-len(occupied) // _N_FRAMES) or 1].tolist():
+    along_y_and_x = (np.eye(n_axes) * _ASIDE * radius / movie.spacing)[-2:]
+    sides = [*along_y_and_x, *-along_y_and_x]
+    # By how much each neuron is brighter than each of its sides, in each channel.
+    total_excess = np.zeros((len(movie.channels), len(sides), n_neurons))
+    is_compared = np.zeros((len(sides), n_neurons), bool)
+    for frame in evenly_spaced(np.flatnonzero(is_seen.any(axis=0)), _N_FRAMES):
         progress(0, "Checking the ROIs")
         rows = np.flatnonzero(is_seen[:, frame])
         centres = transform(positions[rows, frame], to_pixels)
-        images = [np.asarray(channel[frame]) for channel in channels]
-        balls = [ball_regions(movie, rows, centres + step, radius) for step in (0, *steps, *-steps)]
+        images = [np.asarray(channel[frame]) for channel in movie.channels]
+        balls = [ball_regions(movie, rows, centres + step, radius) for step in (0, *sides)]
         means = np.array([[each.means(image) for each in balls] for image in images])
-        leads = means[:, :1] - means[:, 1:]
-        lead[:, :, rows] += np.where(np.isfinite(leads), leads, 0)
-        is_compared[:, rows] |= np.isfinite(leads).any(axis=0)
+        excess = means[:, :1] - means[:, 1:]
+        total_excess[:, :, rows] += np.where(np.isfinite(excess), excess, 0)
+        is_compared[:, rows] |= np.isfinite(excess).any(axis=0)
     if not is_compared.any():
         return np.nan
-    return float((np.sign(lead[:, is_compared]).mean(axis=1).max() + 1) / 2)
+    # Of the better channel: from -1 if every comparison is lost to 1 if every one is won.
+    balance = np.sign(total_excess[:, is_compared]).mean(axis=1).max()
+    return float((balance + 1) / 2)

@@ -1,1 +1,0 @@
-"""The corrected tracking, in the form in which it came."""
