@@ -68,9 +68,9 @@ def test_a_question_is_answered_and_the_reading_revised(
         assert "3 neurons × 40 frames" in dialog.outcome.text()
 
     inputs, narrow = widget.inputs, WIDTH - 20
-    assert not inputs.signal_columns.isVisible()
+    assert not inputs.recording_columns.isVisible()
     click_with(inputs.open_button, answer, path)
-    assert_array_equal(inputs.signal.layer.data, first)
+    assert_array_equal(inputs.recording.layer.data, first)
     assert inputs.minimumSizeHint().width() <= narrow  # the button must not widen the dock
 
     def revise(dialog):
@@ -82,8 +82,8 @@ def test_a_question_is_answered_and_the_reading_revised(
         assert shown_roles(dialog) == ["Frame", *["Ignore", "Trace"] * 3]
         assert dialog.flag.text().startswith('--columns "')
 
-    click_with(inputs.signal_columns, revise)
-    assert_array_equal(inputs.signal.layer.data, second)
+    click_with(inputs.recording_columns, revise)
+    assert_array_equal(inputs.recording.layer.data, second)
     assert [layer.name for layer in viewer.layers] == ["a"]
 
 

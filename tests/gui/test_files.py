@@ -69,7 +69,7 @@ def test_from_files_to_files(widget, press, choose, files, answers, monkeypatch,
     answers.append("1")
     choose(inputs.open_button, files / "a.tif")
     choose(inputs.rois_button, files / "labels.tif")
-    assert_array_equal(inputs.signal.layer.data, GREEN)
+    assert_array_equal(inputs.recording.layer.data, GREEN)
     assert tuple(inputs.tracking.layer.scale) == (1, 0.5, 0.5)
     assert not inputs.background.isVisible()
     inputs.more.setChecked(True)
@@ -126,7 +126,7 @@ def test_a_dropped_file_asks_and_a_bad_one_is_named(
     assert viewer.open(files / "a.tif", plugin=PLUGIN) == []
     answers.append("2")
     opened = viewer.open(files / "a.tif", plugin=PLUGIN)
-    assert_array_equal(widget.inputs.signal.layer.data, GREEN // 2)
+    assert_array_equal(widget.inputs.recording.layer.data, GREEN // 2)
 
     warnings = []
     monkeypatch.setattr(QMessageBox, "warning", lambda *texts: warnings.append(texts[-1]))

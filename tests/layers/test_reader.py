@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.gui.drop import get_reader
 from napari_unshuffle.layers.reader import read_layers
-from napari_unshuffle.layers.source import make_source
+from napari_unshuffle.layers.to_recording import take_layers
 from napari_unshuffle.progress import silent
 
 PLUGIN = "napari-unshuffle"
@@ -30,7 +30,7 @@ def test_a_dropped_file_becomes_a_recording_clear_of_any_movie(viewer, tmp_path,
     np.save(tmp_path / "a.npy", TRACES)
     np.savez(tmp_path / "a.npz", traces=TRACES, frame_rate=4.0)
     (layer,) = viewer.open(tmp_path / f"a{suffix}", plugin=PLUGIN)
-    recording = make_source(layer).read(silent)
+    recording = take_layers(layer).read(silent)
 
     assert_array_equal(recording.traces, TRACES)
     assert (recording.names[0] == "AVA") == (suffix == ".csv")
@@ -71,7 +71,7 @@ def test_the_samples_open(viewer, movie_sample):
     assert_array_equal(movie.data, movie_sample.movie)
     assert_array_equal(labels.data, movie_sample.labels)
     assert len(tracks.data) == len(movie_sample.tracks)
-    assert make_source(pair).read(silent).n_neurons == 2
+    assert take_layers(pair).read(silent).n_neurons == 2
 
 
 def test_a_picture_is_left_to_napari_unless_it_is_labels(tmp_path):

@@ -14,13 +14,12 @@ from roifile import ImagejRoi, roiwrite
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io import read_recording
-from napari_unshuffle.layers import opened
-from napari_unshuffle.layers.movie_source import footage_of
-from napari_unshuffle.layers.outputs import make_layer
+from napari_unshuffle.layers import reader
+from napari_unshuffle.layers.guesses import guess_recording, guess_tracking
+from napari_unshuffle.layers.metadata import make_layer
 from napari_unshuffle.layers.reader import PATTERNS, read_layers
 from napari_unshuffle.layers.rois import laid_over
-from napari_unshuffle.layers.roles import guess_signal, guess_tracking
-from napari_unshuffle.layers.source import make_source
+from napari_unshuffle.layers.to_recording import measured_movie_of, take_layers
 from napari_unshuffle.progress import silent
 
 PLUGIN = "napari-unshuffle"
@@ -77,9 +76,9 @@ def results(correction_of):
     """Measure, exchange the neurons in frames 2 and 3; return the correction and its layers."""
 
     def run(movie, rois):
-        source = make_source(movie, rois)
-        correction = correction_of(source.read(silent), (0, 1, 2, 3))
-        return correction, [make_layer(data) for data in source.layers(correction)]
+        chosen = take_layers(movie, rois)
+        correction = correction_of(chosen.read(silent), (0, 1, 2, 3))
+        return correction, [make_layer(data) for data in chosen.layers(correction)]
 
     return run
 
@@ -92,7 +91,7 @@ def test_points_and_shapes_give_traces_and_a_corrected_tracking(results, tmp_pat
     assert_array_equal(correction.recording.traces, TRACES)
     assert (correction.recording.names == ("a", "b")) == ("name" in marks.features)
     assert_array_equal(corrected.data_to_world((1, 2, 3)), movie.data_to_world((1, 2, 3)))
-    (path,) = footage_of(correction.recording).write_tracking(correction, tmp_path)
+    (path,) = measured_movie_of(correction.recording).write_tracking(correction, tmp_path)
     if "points" in kind:
         assert corrected.data[:6, 3].tolist() == [10, 10, 30, 30, 10, 10]
         assert pd.read_csv(path).sort_values(["track_id", "t"]).x[:3].tolist() == [10, 10, 30]
@@ -108,13 +107,13 @@ def test_marks_that_cannot_be_used_are_explained():
         (Shapes(BOXES, shape_type="path"), "only lines"),
     ]:
         with pytest.raises(InputError, match=message):
-            make_source(Image(LABELS), marks)
+            take_layers(Image(LABELS), marks)
 
 
 @pytest.mark.parametrize("name", ["labels.tif", "pixels.csv", "micrometres.csv", "RoiSet.zip"])
 def test_dropped_rois_are_measured_on_a_calibrated_movie(viewer, files, results, name):
     (rois,), (movie,) = (viewer.open(files / each, plugin=PLUGIN) for each in (name, "movie.tif"))
-    assert (guess_signal(viewer.layers), guess_tracking(viewer.layers, movie)) == (movie, rois)
+    assert (guess_recording(viewer.layers), guess_tracking(viewer.layers, movie)) == (movie, rois)
     assert tuple(movie.scale) == (1, 0.5, 0.5)
     recording = results(movie, rois)[0].recording
     assert_array_equal(recording.traces, TRACES)
@@ -125,7 +124,7 @@ def test_dropped_rois_are_measured_on_a_calibrated_movie(viewer, files, results,
 
 
 def test_result_layers_are_saved_but_never_over_an_input(viewer, files, results, monkeypatch):
-    monkeypatch.setattr(opened, "MAX_LOADED_BYTES", 0)
+    monkeypatch.setattr(reader, "MAX_LOADED_BYTES", 0)
     movie, labels, tracks = (
         viewer.open(files / name, plugin=PLUGIN)[0]
         for name in ("movie.tif", "labels.tif", "pixels.csv")

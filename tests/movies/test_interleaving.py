@@ -9,8 +9,8 @@ from napari.layers import Image, Labels
 from numpy.testing import assert_array_equal
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.layers.run import correct_source
-from napari_unshuffle.layers.source import make_source
+from napari_unshuffle.layers.run import correct_layers
+from napari_unshuffle.layers.to_recording import take_layers
 from napari_unshuffle.movies.stacks.period import find_period
 from napari_unshuffle.movies.stacks.stack import Frames
 from napari_unshuffle.progress import silent
@@ -198,7 +198,7 @@ def test_scanimages_acquisitions_are_not_joined_out_of_step(calcium, noise, tmp_
 
 def test_a_layer_from_another_reader_is_doubted():
     pixels, labels = in_a_row(film(channels=2)), np.arange(1600).reshape(40, 40) // 800 + 1
-    doubt = correct_source(make_source(Image(pixels), Labels(labels)), {}, silent)
+    doubt = correct_layers(take_layers(Image(pixels), Labels(labels)), {}, silent)
     assert "rounds of 2" in doubt.text
 
 

@@ -36,15 +36,15 @@ def box(name, left, kind=ROI_TYPE.RECT, **fields):
 @pytest.mark.parametrize("dtype", ["u2", "i8", "f4"])
 @pytest.mark.parametrize("labels", [LABELS, LABELS[0]], ids=["moving", "fixed"])
 def test_labels_in_and_out(movie, save, tmp_path, correction_of, labels, dtype):
-    extracted = measure_files(movie, save("labels.tif", labels.astype(dtype)))
-    recording = extracted.recording
+    measured = measure_files(movie, save("labels.tif", labels.astype(dtype)))
+    recording = measured.recording
     assert_array_equal(recording.traces, TRACES)
     assert (recording.names, recording.frame_rate) == (("label_3", "label_9"), 2)
     assert recording.positions.reshape(-1, 2)[0].tolist() == [5, 5]
     assert recording.notes[0].startswith("Read 6 frames of 20 × 40 pixels from movie.tif")
 
     correction = correction_of(recording, (0, 1, 2, 3))
-    (path,) = extracted.write_tracking(correction, tmp_path / "out")
+    (path,) = measured.write_tracking(correction, tmp_path / "out")
     assert tifffile.imread(path)[:, 10, 10].tolist() == [3, 3, 9, 9, 3, 3]
     assert tifffile.imread(path).dtype == dtype.replace("i8", "u2")
     assert_array_equal(measure_files(movie, path).recording.traces, correction.corrected)
@@ -52,15 +52,15 @@ def test_labels_in_and_out(movie, save, tmp_path, correction_of, labels, dtype):
 
 def test_the_tracking_replaces_no_input_and_a_result_only_when_asked(movie, save, correction_of):
     labels = save("corrected_labels.tif", LABELS)
-    extracted, out = measure_files(movie, labels), movie.parent / "out"
-    correction = correction_of(extracted.recording, (0, 1, 2, 3))
+    measured, out = measure_files(movie, labels), movie.parent / "out"
+    correction = correction_of(measured.recording, (0, 1, 2, 3))
     with pytest.raises(InputError, match="is the input"):
-        extracted.write_tracking(correction, movie.parent, overwrite=True)
+        measured.write_tracking(correction, movie.parent, overwrite=True)
     assert_array_equal(tifffile.imread(labels), LABELS)
-    extracted.write_tracking(correction, out)
+    measured.write_tracking(correction, out)
     with pytest.raises(InputError, match="already holds"):
-        extracted.write_tracking(correction, out)
-    assert extracted.write_tracking(correction, out, overwrite=True) == list(out.iterdir())
+        measured.write_tracking(correction, out)
+    assert measured.write_tracking(correction, out, overwrite=True) == list(out.iterdir())
 
 
 @pytest.mark.parametrize(("first", "unit"), [(0, 1), (1, 1), (0, 0.5)])
@@ -68,10 +68,10 @@ def test_tracks_in_pixels_or_micrometres(movie, tmp_path, correction_of, first, 
     table = pd.DataFrame(np.add(TRACKS, (0, first, 0, 0)), columns=["track_id", "t", "y", "x"])
     table[["y", "x"]] *= unit
     table.to_csv(tmp_path / "tracks.csv", index=False)
-    extracted = measure_files(movie, tmp_path / "tracks.csv")
-    assert_array_equal(extracted.recording.traces, TRACES)
+    measured = measure_files(movie, tmp_path / "tracks.csv")
+    assert_array_equal(measured.recording.traces, TRACES)
 
-    (path,) = extracted.write_tracking(correction_of(extracted.recording, (0, 1, 2, 3)), tmp_path)
+    (path,) = measured.write_tracking(correction_of(measured.recording, (0, 1, 2, 3)), tmp_path)
     written = pd.read_csv(path)
     assert written.pop("track_id").tolist() == [3, 3, 9, 9, 3, 3, 9, 9, 3, 3, 9, 9]
     assert_array_equal(written, table[["t", "y", "x"]])
@@ -92,9 +92,9 @@ def broken_movie(save, broken, ids):
 @pytest.mark.parametrize(("last", "offset", "dtype"), [(9, 10, "u1"), (250, 1000, "u2")])
 def test_broken_labels_are_joined_and_strays_set_apart(save, tmp_path, broken, last, offset, dtype):
     movie, labels = broken_movie(save, broken, {3: 3, 5: 5, 9: last})
-    extracted = measure_files(movie, save("labels.tif", labels))
-    assert_array_equal(extracted.recording.traces, broken.traces)
-    (path,) = extracted.write_tracking(broken.corrected(extracted.recording), tmp_path)
+    measured = measure_files(movie, save("labels.tif", labels))
+    assert_array_equal(measured.recording.traces, broken.traces)
+    (path,) = measured.write_tracking(broken.corrected(measured.recording), tmp_path)
     written = tifffile.imread(path)
     assert written[:, 10, 10].tolist() == [3, 3, 3, 3, 3, 0, 3, offset + last, offset + last, 3]
     assert (written[:, 10, 30] == 5).all() and written.dtype == dtype
@@ -104,9 +104,9 @@ def test_broken_labels_are_joined_and_strays_set_apart(save, tmp_path, broken, l
 def test_broken_tracks_are_joined_and_strays_have_no_id(save, tmp_path, broken):
     movie, _ = broken_movie(save, broken, {3: 3, 5: 5, 9: 9})
     broken.table.to_csv(tmp_path / "tracks.csv", index=False)
-    extracted = measure_files(movie, tmp_path / "tracks.csv")
-    assert_array_equal(extracted.recording.traces, broken.traces)
-    (path,) = extracted.write_tracking(broken.corrected(extracted.recording), tmp_path)
+    measured = measure_files(movie, tmp_path / "tracks.csv")
+    assert_array_equal(measured.recording.traces, broken.traces)
+    (path,) = measured.write_tracking(broken.corrected(measured.recording), tmp_path)
     written = pd.read_csv(path, dtype=str, keep_default_na=False)
     assert written.track_id.tolist() == ["3"] * 5 + ["5"] * 10 + ["3", "NaN", "NaN", "3"]
     assert_array_equal(measure_files(movie, path).recording.traces, broken.cleaned)

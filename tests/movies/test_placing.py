@@ -8,9 +8,9 @@ from numpy.testing import assert_array_equal
 from roifile import ROI_TYPE, ImagejRoi
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.layers.outputs import make_layer
+from napari_unshuffle.layers.metadata import make_layer
 from napari_unshuffle.layers.reader import read_layers
-from napari_unshuffle.layers.source import make_source
+from napari_unshuffle.layers.to_recording import take_layers
 from napari_unshuffle.movies import measure_files
 from napari_unshuffle.progress import silent
 
@@ -39,7 +39,7 @@ def measure(request, save, tmp_path):
         if request.param == "files":
             return measure_files(movie, path, **choices).recording
         layers = (read_layers(movie, **choices)[-1], *read_layers(path))
-        return make_source(*map(make_layer, layers)).read(silent)
+        return take_layers(*map(make_layer, layers)).read(silent)
 
     return run
 

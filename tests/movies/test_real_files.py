@@ -50,17 +50,17 @@ def test_ctc(save):
     folder = DATA / "ctc" / "01_RES"
     ramp = np.add.outer(np.arange(700), np.arange(1100)).astype("u1")
     movie = save("a.tif", np.broadcast_to(ramp, (92, *ramp.shape)))
-    extracted = measure_files(movie, folder)
-    traces = extracted.recording.traces
+    measured = measure_files(movie, folder)
+    traces = measured.recording.traces
     listed, frames, roots = np.loadtxt(folder / "res_track.txt", int), {}, {}
     for label, first, last, parent in sorted(listed.tolist(), key=lambda track: track[1]):
         is_only_child = parent and np.sum(listed[:, 3] == parent) == 1
         roots[label] = roots[parent] if is_only_child else label
         frames.setdefault(roots[label], []).extend(range(first, last + 1))
     seen = [np.flatnonzero(np.isfinite(trace)).tolist() for trace in traces]
-    assert dict(zip(extracted.ids.tolist(), seen, strict=True)) == frames
+    assert dict(zip(measured.ids.tolist(), seen, strict=True)) == frames
     regions = regionprops(tifffile.imread(folder / "mask050.tif"), ramp)
-    rows = np.searchsorted(extracted.ids, [roots[region.label] for region in regions])
+    rows = np.searchsorted(measured.ids, [roots[region.label] for region in regions])
     assert_allclose(traces[rows, 50], [region.intensity_mean for region in regions])
     assert read_layers(folder / "mask050.tif")[0][2] == "labels"
 

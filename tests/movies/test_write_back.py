@@ -70,25 +70,25 @@ def test_geff_as_rois(movie, tmp_path, broken, correction_of):
 
 
 def test_an_only_child_is_its_parent_and_comes_back_as_it_was(movie, ctc, tmp_path, correction_of):
-    extracted = measure_files(movie, ctc)
-    assert extracted.recording.names == ("label_1", "label_2", "label_3", "label_4")
-    assert np.flatnonzero(np.isnan(extracted.recording.traces[0])).tolist() == [3]
-    _, folder = extracted.write_tracking(correction_of(extracted.recording), tmp_path)
+    measured = measure_files(movie, ctc)
+    assert measured.recording.names == ("label_1", "label_2", "label_3", "label_4")
+    assert np.flatnonzero(np.isnan(measured.recording.traces[0])).tolist() == [3]
+    _, folder = measured.write_tracking(correction_of(measured.recording), tmp_path)
     assert read_ctc(folder) == read_ctc(ctc)
 
 
 def test_gaps_get_new_labels_and_divisions_stay(movie, ctc, tmp_path, correction_of):
-    extracted = measure_files(movie, ctc / "res_track.txt")
+    measured = measure_files(movie, ctc / "res_track.txt")
     swap, join = (0, 2, 8, 9), (1, 3, 5, 9)
-    correction = correction_of(extracted.recording, swap, join, strays=[(0, 5, 6)])
-    tracks, cells = read_ctc(extracted.write_tracking(correction, tmp_path)[1])
+    correction = correction_of(measured.recording, swap, join, strays=[(0, 5, 6)])
+    tracks, cells = read_ctc(measured.write_tracking(correction, tmp_path)[1])
     assert cells == {
         10: [1, 1, 1, 0, 7, 9, 9, 8, 3, 3],
         22: [0, 0, 0, 0, 0, 3, 3, 3, 8, 8],
         30: [2, 2, 2, 2, 2, 4, 4, 4, 4, 4],
     }
     assert {label: parent for label, _, _, parent in tracks if parent} == {3: 2, 4: 2, 7: 1, 8: 7}
-    assert "labels from 9 on" in extracted.tracking_notes(correction)[-1]
+    assert "labels from 9 on" in measured.tracking_notes(correction)[-1]
 
 
 @pytest.mark.parametrize(
@@ -102,9 +102,9 @@ def test_a_list_that_is_not_the_masks_is_refused(movie, ctc, text, message):
 
 def test_traccuracy_reads_the_folder(movie, ctc, tmp_path, correction_of):
     loaders = pytest.importorskip("traccuracy.loaders")
-    extracted = measure_files(movie, ctc)
-    correction = correction_of(extracted.recording, (0, 2, 8, 9), strays=[(0, 5, 6)])
-    graph = loaders.load_ctc_data(str(extracted.write_tracking(correction, tmp_path)[1]))
+    measured = measure_files(movie, ctc)
+    correction = correction_of(measured.recording, (0, 2, 8, 9), strays=[(0, 5, 6)])
+    graph = loaders.load_ctc_data(str(measured.write_tracking(correction, tmp_path)[1]))
     assert (len(graph.nodes), len(graph.get_divisions())) == (24, 1)
 
 

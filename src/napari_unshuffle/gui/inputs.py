@@ -15,8 +15,16 @@ from napari_unshuffle.correction import DEFAULT_MIN_CONFIDENCE
 from napari_unshuffle.gui.controls import button, check_box, row
 from napari_unshuffle.gui.layer_choice import LayerChoice
 from napari_unshuffle.gui.opening import ask_for_layers, revise_table
-from napari_unshuffle.layers import roles
 from napari_unshuffle.layers.geometry import full_resolution
+from napari_unshuffle.layers.guesses import (
+    guess_recording,
+    guess_reference,
+    guess_tracking,
+    is_movie,
+    is_recording,
+    is_tracking,
+)
+from napari_unshuffle.layers.metadata import READING_KEY
 from napari_unshuffle.layers.reader import read_layers, read_roi_layers
 
 # Below one half, a correction is more likely wrong than right.
@@ -31,7 +39,7 @@ class InputForm(QWidget):
     def __init__(self, layers: LayerList):
         super().__init__()
         self._layers = layers
-        self.signal = LayerChoice(
+        self.recording = LayerChoice(
             "The calcium movie (2D or 3D over time), or traces with a row per neuron.",
             "open a movie or traces",
         )
@@ -51,7 +59,9 @@ class InputForm(QWidget):
             "ImageJ's RoiSet.zip, ZephIR's annotations.h5, or the res_track.txt among CTC masks."
         )
         tooltip = "See how this table was read, and say what each column is for."
-        self.signal_columns = button("Columns…", tooltip, lambda: self._open_signal(again=True))
+        self.recording_columns = button(
+            "Columns…", tooltip, lambda: self._open_recording(again=True)
+        )
         self.rois_columns = button("Columns…", tooltip, lambda: self._open_rois(again=True))
         self.background = QCheckBox("Subtract background")
         self.background.setToolTip(
@@ -97,9 +107,9 @@ class InputForm(QWidget):
         self._lay_out()
 
         self.more.toggled.connect(self._show_more)
-        self.open_button.clicked.connect(lambda: self._open_signal())
+        self.open_button.clicked.connect(lambda: self._open_recording())
         self.rois_button.clicked.connect(lambda: self._open_rois())
-        self.signal.picked.connect(self._refresh)
+        self.recording.picked.connect(self._refresh)
         self.changed.connect(self._offer_columns)
         for change in (self.tracking.picked, self.reference.picked, self.background.toggled):
             change.connect(self.changed)
@@ -110,9 +120,9 @@ class InputForm(QWidget):
 
     @property
     def chosen(self) -> tuple[Layer | None, Layer | None, Layer | None, bool]:
-        """The arguments of `make_source`: the layers, and whether to subtract background."""
+        """The arguments of `take_layers`: the layers, and whether to subtract background."""
         tracking = self.tracking.layer if self._needs_tracking else None
-        return self.signal.layer, tracking, self.reference.layer, self.background.isChecked()
+        return self.recording.layer, tracking, self.reference.layer, self.background.isChecked()
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -127,9 +137,9 @@ class InputForm(QWidget):
     @property
     def choices(self) -> dict[str, Any]:
         """What a review file keeps of `chosen`."""
-        signal, tracking, reference, background = self.chosen
+        recording, tracking, reference, background = self.chosen
         return {
-            "recording": signal and signal.name,
+            "recording": recording and recording.name,
             "neurons": tracking and tracking.name,
             "kind_of_neurons": tracking and type(tracking).__name__,
             "reference": reference and reference.name,
@@ -162,14 +172,14 @@ class InputForm(QWidget):
 
     @property
     def _needs_tracking(self) -> bool:
-        return self.signal.layer is None or roles.is_movie(self.signal.layer)
+        return self.recording.layer is None or is_movie(self.recording.layer)
 
     def _lay_out(self) -> None:
         self._tracking_row = _side_by_side(self.tracking, self.rois_columns, self.rois_button)
         self._form = QFormLayout(self)
         self._form.setContentsMargins(0, 0, 0, 0)
         self._form.addRow(
-            "Recording", _side_by_side(self.signal, self.signal_columns, self.open_button)
+            "Recording", _side_by_side(self.recording, self.recording_columns, self.open_button)
         )
         self._form.addRow("Neurons", self._tracking_row)
         self._form.addRow("Min. confidence", _side_by_side(self.confidence.native, self.more))
@@ -182,14 +192,14 @@ class InputForm(QWidget):
 
     def _refresh(self) -> None:
         layers = list(self._layers)
-        signals = list(filter(roles.is_signal, layers))
-        self.signal.offer(signals, roles.guess_signal(layers))
-        signal = self.signal.layer
-        trackings = list(filter(roles.is_tracking, layers))
-        self.tracking.offer(trackings, roles.guess_tracking(layers, signal))
-        others = [each for each in signals if each is not signal]
-        alike = [each for each in others if signal and each.ndim == signal.ndim]
-        self.reference.offer(alike, roles.guess_reference(layers, signal))
+        recordings = list(filter(is_recording, layers))
+        self.recording.offer(recordings, guess_recording(layers))
+        recording = self.recording.layer
+        trackings = list(filter(is_tracking, layers))
+        self.tracking.offer(trackings, guess_tracking(layers, recording))
+        others = [each for each in recordings if each is not recording]
+        alike = [each for each in others if recording and each.ndim == recording.ndim]
+        self.reference.offer(alike, guess_reference(layers, recording))
         self._show_row(self._tracking_row, self._needs_tracking)
         self._show_more(self.more.isChecked())
         self.changed.emit()
@@ -209,21 +219,21 @@ class InputForm(QWidget):
 
     def _offer_columns(self) -> None:
         for choice, control in (
-            (self.signal, self.signal_columns),
+            (self.recording, self.recording_columns),
             (self.tracking, self.rois_columns),
         ):
-            control.setVisible(bool(choice.layer and roles.READING_KEY in choice.layer.metadata))
+            control.setVisible(bool(choice.layer and READING_KEY in choice.layer.metadata))
 
-    def _open_signal(self, again: bool = False) -> None:
+    def _open_recording(self, again: bool = False) -> None:
         if again:
-            opened = revise_table(self, self.signal.layer, read_layers, self._layers)
+            opened = revise_table(self, self.recording.layer, read_layers, self._layers)
         else:
             opened = ask_for_layers(self, "Open a movie or traces", read_layers, self._layers)
-        if signals := list(filter(roles.is_signal, opened)):
-            self.signal.choose(signals[-1])
+        if recordings := list(filter(is_recording, opened)):
+            self.recording.choose(recordings[-1])
 
     def _open_rois(self, again: bool = False) -> None:
-        movie, title = self.signal.layer, "Open labels, tracks or ROIs"
+        movie, title = self.recording.layer, "Open labels, tracks or ROIs"
         shape = full_resolution(movie).shape[1:] if isinstance(movie, Image) else None
         read = partial(read_roi_layers, frame_shape=shape)
         if again:

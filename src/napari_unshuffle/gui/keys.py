@@ -7,7 +7,7 @@ from napari.layers import Labels, Shapes
 from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QLabel, QShortcut, QWidget
 
-from napari_unshuffle.layers.roles import is_output
+from napari_unshuffle.layers.metadata import is_output
 
 # Each key, what it does, and whether holding it repeats that.
 KEYS = {

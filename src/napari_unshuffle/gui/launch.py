@@ -3,7 +3,7 @@
 import napari
 from qtpy.QtWidgets import QApplication
 
-from napari_unshuffle.layers.outputs import make_layer
+from napari_unshuffle.layers.metadata import make_layer
 from napari_unshuffle.layers.samples import movie_sample
 
 PLUGIN = "napari-unshuffle"

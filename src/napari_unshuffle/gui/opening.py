@@ -29,9 +29,8 @@ from napari_unshuffle.errors import Ambiguous, InputError
 from napari_unshuffle.gui.columns import ColumnsDialog
 from napari_unshuffle.gui.job import explain
 from napari_unshuffle.io.preview import Preview, TableFile, preview_table
-from napari_unshuffle.layers import roles
-from napari_unshuffle.layers.outputs import make_layer
-from napari_unshuffle.layers.rasters import LayerData
+from napari_unshuffle.layers.guesses import is_movie
+from napari_unshuffle.layers.metadata import READING_KEY, LayerData, make_layer
 from napari_unshuffle.layers.reader import PATTERNS, what_was_read
 from napari_unshuffle.layers.rois import laid_over
 from napari_unshuffle.movies.formats.bioio import ZARR_HEADERS
@@ -68,7 +67,7 @@ def revise_table(
     parent: QWidget, layer: Layer, read: Reader, layers: LayerList, movie: Layer | None = None
 ) -> list[Layer]:
     """Show how a layer's table was read. If the user changes that, return its successor."""
-    file = layer.metadata[roles.READING_KEY]
+    file = layer.metadata[READING_KEY]
     if (preview := _preview(file)) is None:
         text = f"{file.path} no longer holds this table. Open it from where it is now."
         QMessageBox.warning(parent, "Cannot open the file", f"<p>{escape(text)}</p>")
@@ -115,7 +114,7 @@ def open_file(
             file = _settle(file, error)
     if layers:
         show_info("\n".join(what_was_read(layers)))
-    movie = next(filter(roles.is_movie, reversed(present)), None)
+    movie = next(filter(is_movie, reversed(present)), None)
     # ROIs are laid over the newest movie, whose pixels may have a size.
     is_alone = len(layers) == 1
     return [laid_over(layers[0], movie)] if is_alone and isinstance(movie, Image) else layers

@@ -15,24 +15,24 @@ class Origin:
 
     def __init__(self, form: InputForm):
         self._form, self._method = form, form.method.value
-        self.signal, self.tracking, self.reference, self._background = form.chosen
+        self.recording, self.tracking, self.reference, self._background = form.chosen
         self.layers = [each for each in form.chosen[:3] if each is not None]
         self.choices: dict[str, Any] = form.choices
         self.watch = LayerWatch(self.layers)
 
     @property
     def title(self) -> str:
-        named = (each for each in (self.signal, self.tracking) if each is not None)
+        named = (each for each in (self.recording, self.tracking) if each is not None)
         return " with ".join(f"“{layer.name}”" for layer in named)
 
     @property
     def changes(self) -> list[str]:
-        signal, tracking, reference, background = self._form.chosen
-        pairs = (signal, self.signal), (tracking, self.tracking)
+        recording, tracking, reference, background = self._form.chosen
+        pairs = (recording, self.recording), (tracking, self.tracking)
         if others := [f"“{now.name}”" for now, was in pairs if now is not None and now is not was]:
             return [f"the form now names {' with '.join(others)}"]
         has_changed = {
-            "Reference": reference is not self.reference and signal is not None,
+            "Reference": reference is not self.reference and recording is not None,
             "Subtract background": background != self._background and self.tracking is not None,
             "Method": self._form.method.value != self._method,
         }

@@ -14,10 +14,14 @@ from napari_unshuffle.gui.origin import Origin, OriginLabel
 from napari_unshuffle.gui.proofread.files import ReviewFiles
 from napari_unshuffle.gui.proofread.panel import ReviewPanel
 from napari_unshuffle.gui.save import SaveButton
-from napari_unshuffle.layers.outputs import replace_outputs
-from napari_unshuffle.layers.rasters import CHANGED_COLOUR, GAP_COLOUR, STRAY_COLOUR
-from napari_unshuffle.layers.run import Outcome
-from napari_unshuffle.layers.truth import KnownTruth
+from napari_unshuffle.layers.results.outputs import (
+    CHANGED_COLOUR,
+    GAP_COLOUR,
+    STRAY_COLOUR,
+    replace_outputs,
+)
+from napari_unshuffle.layers.run import FinishedRun
+from napari_unshuffle.layers.samples import KnownTruth
 from napari_unshuffle.review.carry import MISFIT
 from napari_unshuffle.review.session import Session
 from napari_unshuffle.review.spot_check import spot_check_sentence, tallied
@@ -66,14 +70,14 @@ class Result(QWidget):
         inputs.join.toggled.connect(self._set_join)
         inputs.blank.toggled.connect(self._set_blank)
 
-    def show_outcome(self, outcome: Outcome, origin: Origin, truth: KnownTruth) -> None:
+    def show_outcome(self, finished: FinishedRun, origin: Origin, truth: KnownTruth) -> None:
         was_on_show = not self.isHidden()
         self.review.release()
-        start, previous = outcome.start, self.session
+        start, previous = finished.start, self.session
         session, remarks = Session.after(start, previous), list(start.remarks)
         if previous and was_on_show and session is not previous and not start.restored:
             remarks.append(self._whereabouts(previous))
-        replace_outputs(self._viewer, outcome.layers)
+        replace_outputs(self._viewer, finished.layers)
         if origin.tracking is not None:
             origin.tracking.visible = False  # its colours would show through the corrected ones
         self._truth, self._title = truth, origin.title
@@ -81,7 +85,7 @@ class Result(QWidget):
         self.heading.follow(origin)
         self._offer()
         self.show()
-        self.review.open(session, outcome, origin.tracking)
+        self.review.open(session, finished, origin.tracking)
         self._describe(*remarks)
 
     def put_away(self) -> None:

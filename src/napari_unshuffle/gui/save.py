@@ -14,7 +14,7 @@ from napari_unshuffle.gui.job import JobBar
 from napari_unshuffle.gui.save_options import SaveOptions
 from napari_unshuffle.io.atomic import check_free
 from napari_unshuffle.io.write import long_notes, tracker_notes, write_correction, written_names
-from napari_unshuffle.layers.movie_source import footage_of
+from napari_unshuffle.layers.to_recording import measured_movie_of
 from napari_unshuffle.progress import Progress
 
 
@@ -51,7 +51,7 @@ class SaveButton(QPushButton):
     def offer(self, correction: Correction) -> None:
         self._correction = correction
         positions = correction.recording.positions
-        self.options.tracking.setEnabled(footage_of(correction.recording) is not None)
+        self.options.tracking.setEnabled(measured_movie_of(correction.recording) is not None)
         self.options.geff.setEnabled(positions is not None and positions.ndim == 3)
         self.show()
 
@@ -63,29 +63,31 @@ class SaveButton(QPushButton):
             return
         self._folder, folder, correction = chosen, Path(chosen), self._correction
         formats, dff = self.options.chosen_formats, self.options.dff.isChecked()
-        extracted = footage_of(correction.recording) if self.options.tracking.isChecked() else None
+        measured = (
+            measured_movie_of(correction.recording) if self.options.tracking.isChecked() else None
+        )
         try:
             names = written_names(correction, formats, dff)
         except InputError as error:  # a format's package is missing
             QMessageBox.warning(self, "Cannot save", f"<p>{escape(str(error))}</p>")
             return
-        names += extracted.tracking_names if extracted else []
+        names += measured.tracking_names if measured else []
         existing = [name for name in names if (folder / name).exists()]
         if existing and not self._may_replace(existing):
             return
 
         def write(progress: Progress) -> str:
             overwrite = bool(existing)
-            if extracted:  # before any earlier result is replaced
+            if measured:  # before any earlier result is replaced
                 check_free(folder, names, inputs=correction.recording.sources, overwrite=overwrite)
             write_correction(correction, folder, overwrite=overwrite, formats=formats, dff=dff)
-            if extracted:
-                extracted.write_tracking(correction, folder, overwrite=overwrite, progress=progress)
+            if measured:
+                measured.write_tracking(correction, folder, overwrite=overwrite, progress=progress)
             said = [
                 f"Saved {', '.join(names)} in {folder}.",
                 f"The traces to analyse are {names[0]}.",
                 *long_notes(correction, dff=dff),
-                *(extracted.tracking_notes(correction) if extracted else ()),
+                *(measured.tracking_notes(correction) if measured else ()),
                 *tracker_notes(correction, formats),
             ]
             return " ".join(said)

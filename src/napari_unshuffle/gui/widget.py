@@ -22,14 +22,14 @@ from napari_unshuffle.gui.origin import Origin
 from napari_unshuffle.gui.question import QuestionBar
 from napari_unshuffle.gui.result import Result
 from napari_unshuffle.layers.run import (
-    Doubt,
-    Outcome,
-    correct_source,
+    FinishedRun,
+    Question,
+    correct_layers,
     reopen_review,
-    validate_source,
+    validate_layers,
 )
-from napari_unshuffle.layers.source import Source, make_source
-from napari_unshuffle.layers.truth import KnownTruth
+from napari_unshuffle.layers.samples import KnownTruth
+from napari_unshuffle.layers.to_recording import ChosenLayers, take_layers
 from napari_unshuffle.precompile import start_in_background
 from napari_unshuffle.review.file import read_choices
 
@@ -86,19 +86,19 @@ class UnshuffleWidget(QWidget):
 
     def run(self) -> None:
         """Correct the chosen layers, in the background."""
-        signal, tracking, reference, _ = self.inputs.chosen
+        recording, tracking, reference, _ = self.inputs.chosen
         earlier = self._movies.get(tracking, lambda: None)() if tracking else None
         settings = self.inputs.settings
 
-        def task(source: Source, *others: Any, is_confirmed: bool) -> Outcome | Doubt:
-            if earlier in (None, signal, reference) or is_confirmed:
-                return correct_source(source, settings, *others, is_confirmed=is_confirmed)
+        def task(chosen: ChosenLayers, *others: Any, is_confirmed: bool) -> FinishedRun | Question:
+            if earlier in (None, recording, reference) or is_confirmed:
+                return correct_layers(chosen, settings, *others, is_confirmed=is_confirmed)
             return doubt
 
-        if signal and tracking and earlier:
-            doubt = Doubt(
+        if recording and tracking and earlier:
+            doubt = Question(
                 f"“{tracking.name}” was last used with “{earlier.name}”. Does it mark the neurons "
-                f"of “{signal.name}” too? If not, open that movie's own tracking under Neurons.",
+                f"of “{recording.name}” too? If not, open that movie's own tracking under Neurons.",
                 "Correct anyway",
             )
         self._start(task)
@@ -110,13 +110,13 @@ class UnshuffleWidget(QWidget):
         except InputError as error:
             self.message.warn(str(error))
             return
-        self._start(lambda source, *others, **flags: reopen_review(source, path, *others, **flags))
+        self._start(lambda chosen, *others, **flags: reopen_review(chosen, path, *others, **flags))
 
     def validate(self) -> None:
         """Find out how well known swaps are undone in the chosen layers."""
         bar = self.inputs.settings["min_confidence"]
-        if source := self._chosen_source():
-            self.job.start(lambda progress: validate_source(source, bar, progress), self._tell)
+        if chosen := self._chosen_source():
+            self.job.start(lambda progress: validate_layers(chosen, bar, progress), self._tell)
 
     def sizeHint(self) -> QSize:
         return QSize(WIDTH, super().sizeHint().height())
@@ -148,46 +148,46 @@ class UnshuffleWidget(QWidget):
         outer.setContentsMargins(0, 0, 0, 0)
         outer.addWidget(self.scroller)
 
-    def _chosen_source(self) -> Source | None:
+    def _chosen_source(self) -> ChosenLayers | None:
         if self.job.is_busy:
             return None
         self.question.dismiss()
         try:
-            source = make_source(*self.inputs.chosen)
+            chosen = take_layers(*self.inputs.chosen)
         except InputError as error:
             self.message.warn(str(error))
             return None
         self.message.say("")
         self._forget_running()
         self._running = Origin(self.inputs)
-        return source
+        return chosen
 
-    def _start(self, task: Callable[..., Outcome | Doubt]) -> None:
+    def _start(self, task: Callable[..., FinishedRun | Question]) -> None:
         """`task` takes the source, the progress, the review on show, and `is_confirmed`."""
-        if (source := self._chosen_source()) is None:
+        if (chosen := self._chosen_source()) is None:
             return
 
         def work(*, is_confirmed: bool) -> None:
             session = self.result.session
             on_show = session.autosave.kept if session else None
-            self.job.start(lambda tell: task(source, tell, on_show, is_confirmed=is_confirmed), end)
+            self.job.start(lambda tell: task(chosen, tell, on_show, is_confirmed=is_confirmed), end)
             self.result.review.setEnabled(False)  # a decision made now would not be carried over
 
-        def end(outcome: Outcome | Doubt) -> None:
-            if isinstance(outcome, Doubt):
-                self.question.ask(*outcome, partial(work, is_confirmed=True))
+        def end(finished: FinishedRun | Question) -> None:
+            if isinstance(finished, Question):
+                self.question.ask(*finished, partial(work, is_confirmed=True))
             else:
-                self._show(outcome)
+                self._show(finished)
 
         work(is_confirmed=False)
 
-    def _show(self, outcome: Outcome) -> None:
+    def _show(self, finished: FinishedRun) -> None:
         origin, self._running = self._running, None
-        assert origin is not None and origin.signal is not None
+        assert origin is not None and origin.recording is not None
         if origin.tracking is not None:
-            self._movies[origin.tracking] = ref(origin.signal)
+            self._movies[origin.tracking] = ref(origin.recording)
         self.inputs.more.setChecked(False)  # the queue needs the room
-        self.result.show_outcome(outcome, origin, KnownTruth(origin.tracking or origin.signal))
+        self.result.show_outcome(finished, origin, KnownTruth(origin.tracking or origin.recording))
 
     def _forget_running(self) -> None:
         if self._running:

@@ -20,11 +20,16 @@ from napari_unshuffle.layers.geometry import (
     placement_over,
     to_pixels,
 )
-from napari_unshuffle.layers.rasters import LayerData
-from napari_unshuffle.layers.roles import FRAME_RATE_KEY, PAGE_FEATURE, PAGED_KEY, UNPLACED_KEY
+from napari_unshuffle.layers.metadata import (
+    FRAME_RATE_KEY,
+    PAGE_FEATURE,
+    PAGED_KEY,
+    UNPLACED_KEY,
+    LayerData,
+)
 from napari_unshuffle.movies import placing
 from napari_unshuffle.movies.formats.roiset import oval
-from napari_unshuffle.movies.measure.labels import Outline
+from napari_unshuffle.movies.measure.labels import Outline, OutlineLabels
 from napari_unshuffle.movies.movie import Movie, transform
 from napari_unshuffle.movies.stacks.stack import Frames, Stack
 
@@ -43,7 +48,7 @@ class Rois(NamedTuple):
     notes: Sequence[str] = ()
 
 
-def as_movie(image: Image, reference: Image | None = None, background: bool = False) -> Movie:
+def movie_of(image: Image, reference: Image | None = None, background: bool = False) -> Movie:
     second = None if reference is None else full_resolution(reference)
     affine, rate = layer_affine(image), image.metadata.get(FRAME_RATE_KEY)
     interval = abs(affine[0, 0]) * image.units[0]
@@ -52,7 +57,7 @@ def as_movie(image: Image, reference: Image | None = None, background: bool = Fa
     return Movie(full_resolution(image), second, affine[1:, 1:], rate, background)
 
 
-def as_rois(layer: Layer, image: Image) -> Rois:
+def rois_of(layer: Layer, image: Image) -> Rois:
     """The user's layer is left as it is."""
     # From a file, and neither laid over a movie nor moved since.
     is_unplaced = UNPLACED_KEY in layer.metadata and np.array_equal(
@@ -61,7 +66,7 @@ def as_rois(layer: Layer, image: Image) -> Rois:
     if isinstance(layer, Labels):
         return _from_labels(layer, image, is_unplaced)
     if isinstance(layer, Tracks) and is_unplaced:
-        units = _units(image, layer.data)
+        units = _guess_units(image, layer.data)
         shown = Tracks(layer.data, features=layer.features, **_over(image, layer.ndim, units))
         return Rois(placing.place_tracks(layer.data, units.to_pixels, units.notes()), shown)
     matrix = np.eye(layer.ndim + 1) if is_unplaced else to_pixels(layer, image)
@@ -86,23 +91,22 @@ def laid_over(data: LayerData, image: Image) -> LayerData:
     if kind == "tracks":
         n_axes = array.shape[1] - 1
         fits = n_axes == image.ndim and not image.rgb  # otherwise it may be no movie to measure
-        return array, options | _over(image, n_axes, _units(image, array) if fits else None), kind
-    return (
-        array,
-        options | _over(image, array[0].shape[1] if kind == "shapes" else array.ndim),
-        kind,
-    )
+        units = _guess_units(image, array) if fits else None
+        return array, options | _over(image, n_axes, units), kind
+    n_axes = array[0].shape[1] if kind == "shapes" else array.ndim
+    return array, options | _over(image, n_axes), kind
 
 
-def _units(image: Image, tracks: np.ndarray) -> placing.TrackUnits:
-    return placing.guess_units(as_movie(image), tracks, np.abs(image.scale[1:]))
+def _guess_units(image: Image, tracks: np.ndarray) -> placing.TrackUnits:
+    return placing.guess_units(movie_of(image), tracks, np.abs(image.scale[1:]))
 
 
 def _over(image: Image, n_axes: int, units: placing.TrackUnits | None = None) -> dict[str, Any]:
+    """Return the arguments that lay a layer of this many axes over the movie."""
     if n_axes > image.ndim:
         return {}
-    is_gridded = units is not None and n_axes == image.ndim
-    return placement_over(image, units.to_pixels if units and is_gridded else np.eye(n_axes + 1))
+    matrix = units.to_pixels if units and n_axes == image.ndim else np.eye(n_axes + 1)
+    return placement_over(image, matrix)
 
 
 def _from_labels(layer: Labels, image: Image, is_unplaced: bool) -> Rois:
@@ -124,8 +128,8 @@ def _from_points(layer: Points, image: Image, points: np.ndarray) -> Rois:
     labels = _identities(layer)
     if layer.ndim < image.ndim - 1:
         raise InputError(f"“{layer.name}” is 2D but “{image.name}” is 3D. Give the points a z.")
-    if layer.ndim == image.ndim and np.ptp(points[:, 0]) == 0:
-        points = points[:, 1:]  # marked on one frame, for all of them
+    movie = movie_of(image)
+    points = placing.without_single_frame(movie, points)
     is_fixed = points.shape[1] < image.ndim
     if labels is None and not is_fixed:
         raise InputError(
@@ -140,11 +144,11 @@ def _from_points(layer: Points, image: Image, points: np.ndarray) -> Rois:
     else:
         codes, found = pd.factorize(labels.replace("", None))
         ids, names = np.where(codes < 0, np.nan, codes + 1), list(map(str, found))
-    rows = np.column_stack([ids, points])[ids >= 0]  # trackers mark strays with -1 or NaN
+    rows = np.column_stack([ids, points])[ids >= 0]  # trackers mark unlinked spots with -1 or NaN
     if len(rows) == 0:
         raise InputError(f"No point in “{layer.name}” has an ID. Track the neurons first.")
     if is_fixed:
-        rows = placing.in_every_frame(as_movie(image), rows)
+        rows = placing.in_every_frame(movie, rows)
     shown = Tracks(rows, **placement(image))  # which sorts the rows
     return Rois(placing.place_tracks(shown.data, np.eye(image.ndim + 1)), shown, names)
 
@@ -156,23 +160,31 @@ def _from_shapes(layer: Shapes, image: Image, matrix: np.ndarray) -> Rois:
         if kind == "ellipse":  # given by its bounding box
             corners = oval(corners.mean(axis=0), (corners[[1, 3]] - corners[0]) / 2)
         indices: list[int | None] = [round(index) for index in corners[0, :-2]]
+        # The frame, the plane and the page, as `Outline` takes them.
         place = [None] * (image.ndim - layer.ndim) + indices
         if PAGED_KEY in layer.metadata and PAGE_FEATURE in layer.features:
-            place = [None, None, *(indices or [int(layer.features[PAGE_FEATURE].iloc[number])])]
+            page = indices or [int(layer.features[PAGE_FEATURE].iloc[number])]
+            place = [None, None, *page]
         name = f"shape_{number + 1}" if labels is None else str(labels.iloc[number])
         if kind not in ("line", "path"):
             outlines.append(Outline(name, corners[:, -2:], *place))
     if not outlines:
         raise InputError(f"“{layer.name}” holds only lines. Draw an outline around each neuron.")
-    painted = placing.place_outlines(as_movie(image), outlines)
+    painted = placing.place_outlines(movie_of(image), outlines)
     if painted.is_fixed:
         return Rois(painted, Labels(painted[...]))
-    frame = lru_cache(maxsize=1)(painted.__getitem__)
-    sizes, plane = painted.shape[:-2], painted.shape[-2:]
-    stack = Stack(
-        [], "TZ"[: len(sizes)], sizes, plane, painted.dtype, lambda i: frame(i[0])[tuple(i[1:])]
-    )
-    return Rois(painted, Labels(Frames(stack), multiscale=False, **placement(image)))
+    return Rois(painted, Labels(_lazy_labels(painted), multiscale=False, **placement(image)))
+
+
+def _lazy_labels(outlines: OutlineLabels) -> Frames:
+    """As an array that napari can slice. A frame is painted once for all its planes."""
+    painted = lru_cache(maxsize=1)(outlines.__getitem__)
+
+    def read_plane(index: Sequence[int]) -> np.ndarray:
+        return painted(index[0])[tuple(index[1:])]
+
+    sizes, plane_shape = outlines.shape[:-2], outlines.shape[-2:]
+    return Frames(Stack([], "TZ"[: len(sizes)], sizes, plane_shape, outlines.dtype, read_plane))
 
 
 def _identities(layer: Points | Shapes) -> pd.Series | None:

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 from napari_unshuffle import unshuffle, validate
 from napari_unshuffle.errors import InputError, OtherData
-from napari_unshuffle.layers.movie_source import footage_of
-from napari_unshuffle.layers.rasters import LayerData
-from napari_unshuffle.layers.source import Source
+from napari_unshuffle.layers.metadata import LayerData
+from napari_unshuffle.layers.to_recording import ChosenLayers, measured_movie_of
 from napari_unshuffle.movies.movie import Movie
 from napari_unshuffle.movies.stacks.period import find_period
 from napari_unshuffle.movies.stacks.stack import Frames
@@ -28,45 +27,45 @@ from napari_unshuffle.tissue.flow import Flow
 MEASURED, SEARCHED = 0.25, 0.95
 
 
-class Outcome(NamedTuple):
+class FinishedRun(NamedTuple):
     """Where a review starts, the layers that show it, and the tissue's motion if that is known."""
 
     start: Start
     layers: list[LayerData]
-    source: Source
+    chosen: ChosenLayers
     flow: Flow | None
 
 
-class Doubt(NamedTuple):
+class Question(NamedTuple):
     """A reason to ask before going on, and the words for doing so."""
 
     text: str
     go_on: str
 
 
-def correct_source(
-    source: Source,
+def correct_layers(
+    chosen: ChosenLayers,
     settings: dict[str, Any],
     progress: Progress,
     on_show: Kept | None = None,
     *,
     is_confirmed: bool = False,
-) -> Outcome | Doubt:
+) -> FinishedRun | Question:
     """Measure and correct, with `settings` passed to `unshuffle`."""
-    share = MEASURED if source.time_axis else 0
-    recording = source.read(part_of(progress, 0, share))
+    share = MEASURED if chosen.time_axis else 0
+    recording = chosen.read(part_of(progress, 0, share))
     check_room_to_review(recording)
-    footage = None if is_confirmed else footage_of(recording)
-    if footage:
-        misfit = footage.misfit_warning(part_of(progress, share, share))
-        if warning := f"{_turns_warning(footage.movie)} {misfit}".strip():
-            return Doubt(warning, "Correct anyway")
+    measured = None if is_confirmed else measured_movie_of(recording)
+    if measured:
+        misfit = measured.misfit_warning(part_of(progress, share, share))
+        if warning := f"{_interleaving_warning(measured.movie)} {misfit}".strip():
+            return Question(warning, "Correct anyway")
     wait_until_compiled(recording, part_of(progress, share, share))
     run = unshuffle(recording, **settings, progress=part_of(progress, share, SEARCHED))
-    return _outcome(Start(run), source, on_show, progress)
+    return _finished(Start(run), chosen, on_show, progress)
 
 
-def _turns_warning(movie: Movie) -> str:
+def _interleaving_warning(movie: Movie) -> str:
     """Our own reader has asked already. Another has taken each image for a frame."""
     if isinstance(movie.calcium, Frames) or (period := find_period(movie.calcium)) == 1:
         return ""
@@ -77,21 +76,21 @@ def _turns_warning(movie: Movie) -> str:
 
 
 def reopen_review(
-    source: Source,
+    chosen: ChosenLayers,
     path: Path,
     progress: Progress,
     on_show: Kept | None = None,
     *,
     is_confirmed: bool = False,
-) -> Outcome | Doubt:
+) -> FinishedRun | Question:
     """Measure, and take a saved review in place of a run."""
-    recording = source.read(part_of(progress, 0, MEASURED if is_confirmed else SEARCHED))
+    recording = chosen.read(part_of(progress, 0, MEASURED if is_confirmed else SEARCHED))
     check_room_to_review(recording)
     if is_confirmed:
         wait_until_compiled(recording, part_of(progress, MEASURED, MEASURED))
         searching = part_of(progress, MEASURED, SEARCHED)
         start = Start(*reopened(path, recording, changed_data=True, progress=searching))
-        return _outcome(start, source, on_show, progress)
+        return _finished(start, chosen, on_show, progress)
     try:
         start = Start(*read_review(path, recording), opened=path)
     except OtherData as other:
@@ -101,20 +100,22 @@ def reopen_review(
             f"{path.name} was made before the data changed: {other.difference}. The data can be "
             "corrected afresh, with each decision kept that still fits."
         )
-        return Doubt(text, "Keep what fits")
-    return _outcome(start, source, on_show, progress)
+        return Question(text, "Keep what fits")
+    return _finished(start, chosen, on_show, progress)
 
 
-def validate_source(source: Source, min_confidence: float, progress: Progress) -> str:
+def validate_layers(chosen: ChosenLayers, min_confidence: float, progress: Progress) -> str:
     """Measure, validate, and return the verdict in words."""
-    share = MEASURED if source.time_axis else 0
-    recording = source.read(part_of(progress, 0, share))
+    share = MEASURED if chosen.time_axis else 0
+    recording = chosen.read(part_of(progress, 0, share))
     wait_until_compiled(recording, part_of(progress, share, share))
     rest = part_of(progress, share, 1)
     return validate(recording, min_confidence=min_confidence, progress=rest).summary
 
 
-def _outcome(start: Start, source: Source, on_show: Kept | None, progress: Progress) -> Outcome:
+def _finished(
+    start: Start, chosen: ChosenLayers, on_show: Kept | None, progress: Progress
+) -> FinishedRun:
     progress(SEARCHED, "Looking for earlier decisions")
     shown = start.run
     start = with_earlier_work(start, on_show, part_of(progress, SEARCHED, SEARCHED))
@@ -125,4 +126,4 @@ def _outcome(start: Start, source: Source, on_show: Kept | None, progress: Progr
     positions, flow = shown.recording.positions, None
     if positions is not None and positions.ndim == 3:
         flow = Flow(positions, part_of(progress, SEARCHED, 1))
-    return Outcome(start, source.layers(shown), source, flow)
+    return FinishedRun(start, chosen.layers(shown), chosen, flow)

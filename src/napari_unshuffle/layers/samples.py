@@ -1,13 +1,20 @@
-"""The entries under File > Open Sample."""
+"""The entries under File > Open Sample, and how a result compares with their known truth."""
 
 from typing import Any
 
 import numpy as np
+from napari.layers import Layer
 
-from napari_unshuffle.layers.opened import LABELS_OPACITY, contrast_limits
-from napari_unshuffle.layers.rasters import ON_TOP, LayerData, recording_layer
-from napari_unshuffle.layers.roles import FRAME_RATE_KEY, TRUTH_KEY, axis_labels
+from napari_unshuffle.layers.metadata import (
+    FRAME_RATE_KEY,
+    LayerData,
+    axis_labels,
+)
+from napari_unshuffle.layers.rasters import recording_layer
+from napari_unshuffle.layers.reader import LABELS_OPACITY, contrast_limits
+from napari_unshuffle.layers.results.outputs import ON_TOP, Corrected
 from napari_unshuffle.recording import Recording
+from napari_unshuffle.review.summary import against_truth
 from napari_unshuffle.simulate.samples import (
     load_movie_sample,
     load_pair_sample,
@@ -17,7 +24,9 @@ from napari_unshuffle.simulate.samples import (
 
 N_CONTRAST_FRAMES = 20  # enough to hold some transients
 TAIL_FRAMES = 3  # a swap shows as two tails that cross; longer ones would hide the cells
-# Key of `layer.metadata`. Strays cannot be told by an assignment, so this holds a `Truth`.
+# Keys of `layer.metadata`, on a sample's tracking. The first holds the assignment that undoes its
+# swaps. Strays cannot be told by an assignment, so the second holds a `Truth`.
+TRUTH_KEY = "unshuffle_truth"
 NEURONS_KEY = "unshuffle_true_neurons"
 
 
@@ -84,3 +93,20 @@ def _channel(movie: np.ndarray, frame_rate: float, **style: Any) -> LayerData:
         "axis_labels": axis_labels(movie.ndim),
     }
     return movie, options | style, "image"
+
+
+class KnownTruth:
+    """Taken from the layer when a run starts, and kept where no solver can see it."""
+
+    def __init__(self, layer: Layer | None):
+        metadata = {} if layer is None else layer.metadata
+        self._assignment, self._neurons = metadata.get(TRUTH_KEY), metadata.get(NEURONS_KEY)
+
+    def verdict(self, result: Corrected) -> str:
+        """Empty for real data, and for a sample that was cropped or painted on."""
+        shape = result.assignment.shape
+        if self._neurons is not None and self._neurons.neuron.shape == shape:
+            return str(self._neurons.score(result.assignment, result.stray))
+        if self._assignment is not None and self._assignment.shape == shape:
+            return against_truth(result.assignment, self._assignment)
+        return ""

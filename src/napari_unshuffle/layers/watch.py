@@ -9,7 +9,7 @@ import numpy as np
 from napari.layers import Layer
 
 from napari_unshuffle.layers.geometry import layer_affine
-from napari_unshuffle.layers.opened import MAX_LOADED_BYTES
+from napari_unshuffle.layers.reader import MAX_LOADED_BYTES
 
 _EDITS = ("data", "paint")
 _MOVES = ("scale", "translate", "rotate", "shear", "affine")
@@ -44,8 +44,12 @@ class LayerWatch:
     def look_closely(self) -> None:
         """Compare the pixels: napari announces no undone stroke, and no edit in a console."""
         for layer, (_, checksum) in self._was.items():
-            if checksum is not None:
-                (self._edited.discard if checksum == _checksum(layer) else self._edited.add)(layer)
+            if checksum is None:
+                continue
+            if checksum == _checksum(layer):
+                self._edited.discard(layer)
+            else:
+                self._edited.add(layer)
         self.listener()
 
     def close(self) -> None:

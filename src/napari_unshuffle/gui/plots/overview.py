@@ -9,7 +9,7 @@ from qtpy.QtCore import Qt, Signal
 from napari_unshuffle.correction import APPLIED, JOIN, REJECTED, STRAY, SUGGESTED
 from napari_unshuffle.gui.palette import DOUBTFUL_COLOUR, Palette
 from napari_unshuffle.gui.plots.panel import TIME_TITLE, Panel
-from napari_unshuffle.layers.rasters import CHANGED_COLOUR
+from napari_unshuffle.layers.results.outputs import CHANGED_COLOUR
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.review.entry import Entry
 

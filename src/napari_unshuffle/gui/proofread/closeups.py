@@ -153,14 +153,14 @@ class Closeups(QScrollArea):
         return MARGIN + self.view.top_of(4)
 
     def show_subject(
-        self, footage: MeasuredMovie, ledger: Ledger, subject: Subject, palette: Palette
+        self, measured: MeasuredMovie, ledger: Ledger, subject: Subject, palette: Palette
     ) -> None:
         self.clear("Reading the movie…")
         names, view = ledger.run.recording.names, self.view
         view.names, view.colours = [names[row] for row in subject.named], palette
         colours, assignment = palette.of_neurons(len(subject.rows)), ledger.assignment
         self._wanted = _Load(
-            lambda progress: strips_of(footage, assignment, subject, colours, SIZE, progress)
+            lambda progress: strips_of(measured, assignment, subject, colours, SIZE, progress)
         )
         self._timer.start()
 

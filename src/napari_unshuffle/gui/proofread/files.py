@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 from napari_unshuffle.gui.controls import button
 from napari_unshuffle.gui.job import JobBar
 from napari_unshuffle.gui.origin import OriginLabel
-from napari_unshuffle.layers.movie_source import footage_of
+from napari_unshuffle.layers.to_recording import measured_movie_of
 from napari_unshuffle.report import write_report
 from napari_unshuffle.review.file import SUFFIX, write_review
 from napari_unshuffle.review.session import Session
@@ -71,9 +71,11 @@ class ReviewFiles(QObject):
             return
         if path := self._ask("Save the report", "report.html", "Web pages (*.html)"):
             correction = self.session.correction
-            footage = footage_of(correction.recording)
+            measured = measured_movie_of(correction.recording)
             self._job.start(
-                lambda progress: write_report(correction, path, footage=footage, progress=progress),
+                lambda progress: write_report(
+                    correction, path, footage=measured, progress=progress
+                ),
                 lambda _: self.done.emit(f"Wrote {path}. Open it in a web browser."),
             )
 

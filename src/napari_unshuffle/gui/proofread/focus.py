@@ -6,7 +6,7 @@ from napari_unshuffle.correction import JOIN, SPLIT
 from napari_unshuffle.gui.proofread.fix import FixForm
 from napari_unshuffle.gui.proofread.queue import Queue
 from napari_unshuffle.gui.proofread.stage import Stage
-from napari_unshuffle.layers.rasters import CHANGED_COLOUR
+from napari_unshuffle.layers.results.outputs import CHANGED_COLOUR
 from napari_unshuffle.review.entry import KINDS, Case, Entry
 from napari_unshuffle.review.ledger import Ledger
 from napari_unshuffle.review.subject import Subject, subject_of, subject_of_rows

@@ -22,7 +22,7 @@ from napari_unshuffle.gui.proofread.focus import Focus
 from napari_unshuffle.gui.proofread.lists import Lists
 from napari_unshuffle.gui.proofread.queue import Queue
 from napari_unshuffle.gui.proofread.stage import Stage
-from napari_unshuffle.layers.run import Outcome
+from napari_unshuffle.layers.run import FinishedRun
 from napari_unshuffle.review.ledger import Change
 from napari_unshuffle.review.queue import SPOT_CHECK
 from napari_unshuffle.review.session import Session
@@ -92,12 +92,12 @@ class ReviewPanel(QWidget):
         self.stage.evidence.plot.span_dragged.connect(self._drag)
         job.busy_changed.connect(self._unlock)
 
-    def open(self, session: Session, outcome: Outcome, tracking: Layer | None) -> None:
+    def open(self, session: Session, finished: FinishedRun, tracking: Layer | None) -> None:
         self._session = session
         self.focus.start(session.ledger)
         self.form.set_up(session)
         self.lists.open(session)
-        self.stage.open(session.ledger, outcome, tracking)
+        self.stage.open(session.ledger, finished, tracking)
         session.ledger.listeners.append(self._follow)
         self._fold_form()
         self.show()

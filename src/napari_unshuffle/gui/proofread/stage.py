@@ -12,14 +12,12 @@ from qtpy.QtWidgets import QDockWidget, QMainWindow
 from napari_unshuffle.gui.palette import palette_for
 from napari_unshuffle.gui.plots.evidence import HEIGHT, Evidence
 from napari_unshuffle.gui.proofread.closeups import Closeups
-from napari_unshuffle.layers.highlight import Highlight
-from napari_unshuffle.layers.live import LiveLayers
-from napari_unshuffle.layers.markers import MARKERS_NAME
-from napari_unshuffle.layers.movie_source import footage_of
-from napari_unshuffle.layers.outputs import find_output
-from napari_unshuffle.layers.rasters import TRACES_NAME
-from napari_unshuffle.layers.run import Outcome
-from napari_unshuffle.layers.scene import Scene
+from napari_unshuffle.layers.results.canvas import Canvas
+from napari_unshuffle.layers.results.outputs import TRACES_NAME, find_output
+from napari_unshuffle.layers.results.rings import CHANGED_NAME, SelectedRings
+from napari_unshuffle.layers.results.updates import ResultUpdater
+from napari_unshuffle.layers.run import FinishedRun
+from napari_unshuffle.layers.to_recording import measured_movie_of
 from napari_unshuffle.review.entry import Entry
 from napari_unshuffle.review.ledger import Change, Ledger
 from napari_unshuffle.review.subject import Subject
@@ -53,22 +51,25 @@ class Stage(QObject):
 
     @property
     def frame(self) -> int:
-        return self._scene.frame
+        return self._canvas.frame
 
     @property
     def as_tracked(self) -> bool:
         return self.evidence.flip.isChecked()
 
-    def open(self, ledger: Ledger, outcome: Outcome, tracking: Layer | None) -> None:
+    def open(self, ledger: Ledger, finished: FinishedRun, tracking: Layer | None) -> None:
         """Take charge of the result layers, which have just been added."""
         viewer, self._subject = self._viewer, None
-        raster, markers = (find_output(viewer, name) for name in (TRACES_NAME, MARKERS_NAME))
-        self._scene = Scene(viewer, ledger, outcome.source.time_axis, raster, markers)
-        self._layers, self._highlight = LiveLayers(self._scene, tracking), Highlight(self._scene)
-        self._footage, self._flow = footage_of(ledger.run.recording), outcome.flow
+        raster, rings = (find_output(viewer, name) for name in (TRACES_NAME, CHANGED_NAME))
+        self._canvas = Canvas(viewer, ledger, finished.chosen.time_axis, raster, rings)
+        self._layers, self._rings = (
+            ResultUpdater(self._canvas, tracking),
+            SelectedRings(self._canvas),
+        )
+        self._measured, self._flow = measured_movie_of(ledger.run.recording), finished.flow
         self.palette = palette_for(viewer.theme)
         self.evidence.set_up(ledger, self._flow, self.palette)
-        if self._footage:
+        if self._measured:
             self._dock_closeups()
         if not self._is_open:
             self._is_open = True
@@ -100,8 +101,8 @@ class Stage(QObject):
         if self.evidence.parent() is None:  # not yet docked, or closed by the user
             self._dock()
         self.evidence.show_subject(subject, entries, around)
-        if self._footage and self.closeups.parent() is not None:
-            self.closeups.show_subject(self._footage, self._scene.ledger, subject, self.palette)
+        if self._measured and self.closeups.parent() is not None:
+            self.closeups.show_subject(self._measured, self._canvas.ledger, subject, self.palette)
             self.closeups.show_state(self.evidence.state, as_tracked=self.as_tracked)
         if jump_to is None:
             self._show_frame()
@@ -114,7 +115,7 @@ class Stage(QObject):
         subject, self._is_jumping = self._subject, True
         try:
             sources = np.concatenate([subject.after[:, frame], subject.before[:, frame]])
-            self._scene.jump(subject.rows * 2, frame, sources)
+            self._canvas.jump(subject.rows * 2, frame, sources)
         finally:
             self._is_jumping = False
         self._show_frame()
@@ -127,7 +128,7 @@ class Stage(QObject):
             self._layers.follow(change.rows, change.frames)
 
     def go_to(self, frame: int) -> None:
-        self._scene.go_to(frame)
+        self._canvas.go_to(frame)
         self._show_frame()
 
     def _handlers(self) -> list[tuple[Any, Any]]:
@@ -145,12 +146,12 @@ class Stage(QObject):
             # Under the canvas only: a small screen has no height to spare in the side docks.
             window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
             window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
-            height = HEIGHT if self._scene.has_movie else round(PLOTS_SHARE * window.height())
+            height = HEIGHT if self._canvas.has_movie else round(PLOTS_SHARE * window.height())
             window.resizeDocks([dock], [height], Qt.Orientation.Vertical)
             dock.show()
             if layout := window.layout():
                 layout.activate()  # so that the camera is set for the canvas's new size
-        if not self._scene.has_movie:
+        if not self._canvas.has_movie:
             self._viewer.fit_to_view()
 
     def _dock_closeups(self) -> None:
@@ -176,7 +177,7 @@ class Stage(QObject):
         self._layers.show_frame()
         if subject := self._subject:
             sources = subject.sources(as_tracked=self.as_tracked)
-            self._highlight.show(subject.rows, sources, self.palette.of_neurons(len(sources)))
+            self._rings.show(subject.rows, sources, self.palette.of_neurons(len(sources)))
         self.evidence.show_cursor(self.frame)
         self.closeups.show_frame(self.frame)
         self.frame_changed.emit(self.frame)
@@ -189,11 +190,11 @@ class Stage(QObject):
             self._show_frame()
 
     def _settle(self) -> None:
-        self._layers.settle_selected()
+        self._layers.reindex_selected()
 
     def _recolour(self) -> None:
         self.palette = palette_for(self._viewer.theme)
-        self.evidence.set_up(self._scene.ledger, self._flow, self.palette)
+        self.evidence.set_up(self._canvas.ledger, self._flow, self.palette)
         if self._subject:
             self.show(self._subject, self._entries)
             self.recoloured.emit()
@@ -202,7 +203,7 @@ class Stage(QObject):
         active, start = viewer.layers.selection.active, np.array(event.pos)
         if event.button != 1 or (active is not None and active.mode != "pan_zoom"):
             return  # the click belongs to a tool
-        picked = self._scene.pick(event.position, event.view_direction)
+        picked = self._canvas.pick(event.position, event.view_direction)
         is_shifted = "Shift" in event.modifiers
         yield
         while event.type == "mouse_move":

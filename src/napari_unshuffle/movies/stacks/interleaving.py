@@ -43,8 +43,8 @@ def _divided(stack: Stack, interleaving: Interleaving, interval: float | None) -
     n_frames = (n_images + interleaving.n_idle) // interleaving.period
     if n_frames < 2:
         raise InputError(
-            f"{name} has {n_images} images, and one frame takes {interleaving.period}, so it is not a "
-            "movie. Give a stack over time, or check what takes turns in it."
+            f"{name} has {n_images} images, and one frame takes {interleaving.period}, so it is "
+            "not a movie. Give a stack over time, or check what takes turns in it."
         )
 
     def source(index: Sequence[int]) -> list[int]:

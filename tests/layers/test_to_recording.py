@@ -14,9 +14,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_unshuffle.correction import APPLIED, Stray
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.layers.outputs import make_layer, replace_outputs
-from napari_unshuffle.layers.rasters import CHANGED_COLOUR, STRAY_COLOUR, result_rasters
-from napari_unshuffle.layers.source import make_source
+from napari_unshuffle.layers.metadata import make_layer
+from napari_unshuffle.layers.results.build import result_rasters
+from napari_unshuffle.layers.results.outputs import CHANGED_COLOUR, STRAY_COLOUR, replace_outputs
+from napari_unshuffle.layers.to_recording import take_layers
 from napari_unshuffle.progress import silent
 from napari_unshuffle.recording import Recording
 
@@ -45,9 +46,9 @@ def swap(viewer, correction_of):
     """Measure, exchange the two neurons in frames 2 and 3, and show the result."""
 
     def run(tracking, signal="movie"):
-        source = make_source(viewer.layers[signal], viewer.layers[tracking])
-        correction = correction_of(source.read(silent), (0, 1, 2, 3))
-        replace_outputs(viewer, source.layers(correction))
+        chosen = take_layers(viewer.layers[signal], viewer.layers[tracking])
+        correction = correction_of(chosen.read(silent), (0, 1, 2, 3))
+        replace_outputs(viewer, chosen.layers(correction))
         return correction
 
     return run
@@ -66,15 +67,15 @@ def test_any_number_of_rows_keeps_the_colours_of_the_assignment_apart(correction
 def test_results_lie_on_the_movie_and_rasters_clear_of_it(viewer, swap, tracking):
     slider, movie = (viewer.dims.range[0], viewer.dims.point[0]), viewer.layers["movie"]
     correction = swap(tracking)
-    traces, assignment, corrected, markers = viewer.layers[-4:]
+    traces, assignment, corrected, rings = viewer.layers[-4:]
 
     assert correction.recording.frame_rate == 2
     assert correction.recording.positions.reshape(-1, 2)[0].tolist() == [-40, 80]
     assert traces.data.tolist() == [[40, 40, 90, 90, 40, 40], [90, 90, 40, 40, 90, 90]]
     assert assignment.data.tolist() == [[0, 0, 2, 2, 0, 0], [0, 0, 1, 1, 0, 0]]
-    assert_allclose(markers.data, [[2, 5, 20], [3, 5, 20], [2, 5, 5], [3, 5, 5]])
-    assert [name[-1] for name in markers.features["neuron"]] == list("4499")
-    for layer in (corrected, markers):
+    assert_allclose(rings.data, [[2, 5, 20], [3, 5, 20], [2, 5, 5], [3, 5, 5]])
+    assert [name[-1] for name in rings.features["neuron"]] == list("4499")
+    for layer in (corrected, rings):
         assert_allclose(layer.data_to_world((1, 2, 3)), movie.data_to_world((1, 2, 3)))
     for raster in (traces, assignment):
         assert raster.data_to_world((-0.5, 0))[0] > movie.data_to_world((0, 11.5, 0))[1]
@@ -130,15 +131,15 @@ def test_a_second_run_replaces_even_renamed_results_but_nothing_else(viewer, swa
 def test_results_of_traces_alone_lie_exactly_over_them(correction_of):
     viewer = ViewerModel()
     raster = viewer.add_image(np.arange(12).reshape(2, 6), scale=(3, 2), translate=(7, 1))
-    source = make_source(raster)
-    replace_outputs(viewer, source.layers(correction_of(source.read(silent), (0, 1, 0, 0))))
+    chosen = take_layers(raster)
+    replace_outputs(viewer, chosen.layers(correction_of(chosen.read(silent), (0, 1, 0, 0))))
     assert viewer.layers["corrected traces"].data[:, 0].tolist() == [6, 0]
     assert raster.data[:, 0].tolist() == [0, 6]
     assert {tuple(layer.data_to_world((1, 1))) for layer in viewer.layers} == {(10, 3)}
 
 
 def test_an_image_with_more_rows_than_columns_gets_a_note():
-    assert "transpose" in make_source(Image(np.ones((50, 3)))).read(silent).notes[0]
+    assert "transpose" in take_layers(Image(np.ones((50, 3)))).read(silent).notes[0]
 
 
 def test_unusable_choices_are_explained():
@@ -150,7 +151,7 @@ def test_unusable_choices_are_explained():
         ((Image(np.ones((8, 8, 3)), rgb=True),), "colour image"),
     ]:
         with pytest.raises(InputError, match=message):
-            make_source(*layers)
+            take_layers(*layers)
 
 
 def test_the_layers_package_needs_no_widgets():

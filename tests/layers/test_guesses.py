@@ -1,9 +1,9 @@
 import numpy as np
 from napari.layers import Image, Labels, Tracks
 
-from napari_unshuffle.layers.outputs import make_layer
+from napari_unshuffle.layers.guesses import guess_recording, guess_reference, guess_tracking
+from napari_unshuffle.layers.metadata import OUTPUT_KEY, make_layer
 from napari_unshuffle.layers.rasters import recording_layer
-from napari_unshuffle.layers.roles import OUTPUT_KEY, guess_reference, guess_signal, guess_tracking
 from napari_unshuffle.recording import Recording
 
 SHAPE = (5, 8, 9)
@@ -20,7 +20,7 @@ def labels(shape=SHAPE, **options):
 def test_the_calcium_movie_wins_over_a_projection_and_the_red_channel():
     green = image("registered GCaMP")
     layers = [green, image("tagRFP"), labels(), image("mean", SHAPE[1:])]
-    assert guess_signal(layers) is green
+    assert guess_recording(layers) is green
 
 
 def test_a_reference_is_guessed_only_by_its_name_and_shape():
@@ -38,19 +38,19 @@ def test_labels_that_fit_win_over_tracks_and_over_labels_that_do_not():
 
 def test_each_of_two_experiments_gets_its_own_labels():
     layers = [image(), labels(), image(), labels()]
-    assert guess_signal(layers) is layers[2]
+    assert guess_recording(layers) is layers[2]
     assert guess_tracking(layers, layers[2]) is layers[3]
     assert guess_tracking(layers, layers[0]) is layers[1]
 
 
 def test_what_was_opened_last_wins():
     traces, movie = make_layer(recording_layer(Recording(np.eye(3)), "traces")), image()
-    assert guess_signal([movie, labels(), traces]) is traces
-    assert guess_signal([traces, movie, labels()]) is movie
+    assert guess_recording([movie, labels(), traces]) is traces
+    assert guess_recording([traces, movie, labels()]) is movie
 
 
 def test_results_are_never_guessed():
     ours = {"metadata": {OUTPUT_KEY: "result"}}
     movie = image()
-    assert guess_signal([image(shape=(2, 9), **ours)]) is None
+    assert guess_recording([image(shape=(2, 9), **ours)]) is None
     assert guess_tracking([movie, labels(**ours)], movie) is None
