@@ -134,12 +134,12 @@ def measure(name: str, open_data: Callable[[napari.Viewer], object], repeats: in
     n_steps = len(widget.result.session.ledger.undoable)
     assert n_steps == len(seconds) * repeats, "the keys did not arrive"
     if dims.ndim > 2:
-        for event, handler in review.stage._handlers():
+        for event, handler in review.display._handlers():
             event.disconnect(handler)
         step = timed(lambda: dims.set_current_step(0, (dims.current_step[0] + 1) % dims.nsteps[0]))
     else:
-        review.stage.go_to(0)
-        step = timed(lambda: review.stage.step(1))
+        review.display.go_to(0)
+        step = timed(lambda: review.display.step(1))
     parts = (f"{what} {time * 1000:.0f} ms ({time / step:.1f}×)" for what, time in seconds.items())
     print(f"{name}: one frame {step * 1000:.0f} ms; {'; '.join(parts)}")
     viewer.close()

@@ -80,15 +80,15 @@ class User:
         review.queue.show_view("All")
         self._type("w")
         review.form.scope.setCurrentText("A range")
-        review.form.ends[1].setValue(review.stage.frame + 20)
+        review.form.ends[1].setValue(review.display.frame + 20)
         yield "review"
         review.fix_button.click()
-        review.stage.evidence.all_neurons.click()
+        review.display.evidence.all_neurons.click()
         self.widget.inputs.more.click()
         self.widget.inputs.background.click()
         yield "overview"
         self.widget.inputs.background.click()
-        review.stage.evidence.all_neurons.click()
+        review.display.evidence.all_neurons.click()
         self.widget.inputs.more.click()
         self._press(self.widget.save_button, scratch / "first")
         yield "saved"
@@ -107,7 +107,7 @@ class User:
                 for kind in ("join", "stray"):
                     review.queue.search.setText(kind)
                     yield kind
-                review.lists.setCurrentIndex(1)
+                review.tabs.setCurrentIndex(1)
                 yield "neurons"
 
     def own_data(self, scratch: Path) -> Iterator[str]:

@@ -71,7 +71,7 @@ def user(qtbot, viewer, widget, press, monkeypatch, correction_of):
         lambda recording, progress, **settings: correction_of(recording, *found, **settings),
     )
     review, canvas = widget.result.review, viewer.window._qt_viewer.canvas
-    plot = review.stage.evidence.plot
+    plot = review.display.evidence.plot
 
     def start(kind=None):
         viewer.window.resize(1366, 700)

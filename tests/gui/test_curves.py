@@ -1,4 +1,4 @@
-"""The numbers that the pair plot draws."""
+"""The numbers that the trace plot draws."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.testing import assert_array_equal
 
 from napari_unshuffle.correction import APPLIED, Stray
-from napari_unshuffle.gui.plots.curves import (
+from napari_unshuffle.gui.evidence.curves import (
     BLANKED,
     JUMP,
     OTHER_JUMP,

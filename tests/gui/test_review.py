@@ -11,7 +11,7 @@ from qtpy.QtCore import QPointF, Qt
 from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 from napari_unshuffle.correction import APPLIED, SUGGESTED
-from napari_unshuffle.gui.keys import KEYS
+from napari_unshuffle.gui.review.keys import KEYS
 from napari_unshuffle.review.entry import Case
 
 LEFT, SHIFT = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.ShiftModifier
@@ -19,7 +19,7 @@ LEFT, SHIFT = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.ShiftModifier
 
 def check_layers(viewer, widget, kind):
     """Every layer shows the decisions so far."""
-    correction, layers, frame = widget.correction, viewer.layers, widget.result.review.stage.frame
+    correction, layers, frame = widget.correction, viewer.layers, widget.result.review.display.frame
     assignment = correction.assignment
     moved = assignment != np.arange(4)[:, None]
     assert_array_equal(layers["corrected traces"].data, correction.cleaned)
@@ -50,7 +50,7 @@ def test_a_whole_review(qtbot, viewer, widget, user, kind):
         return source.data_to_world((0, *CENTRES[row, 1 - source.ndim :]))
 
     # The doubtful pair comes first, and the viewer has gone to it.
-    assert (review.focus.rows, review.stage.frame) == ((0, 1), 10)
+    assert (review.focus.rows, review.display.frame) == ((0, 1), 10)
     assert review.queue.views.currentText() == "Doubtful (1)"
     if kind != "traces":
         assert viewer.dims.current_step[0] == 10 and not source.visible
@@ -60,7 +60,7 @@ def test_a_whole_review(qtbot, viewer, widget, user, kind):
     assert_array_equal(plot.bands[0].spans[SUGGESTED], [[9.5, 19.5]])
 
     user.type_keys("h")
-    assert review.stage.frame == 19
+    assert review.display.frame == 19
     user.type_keys("g")
     assert review.status.text().startswith("Nothing doubtful is left")
     user.choose(review.queue.views, "Undecided")
@@ -83,7 +83,7 @@ def test_a_whole_review(qtbot, viewer, widget, user, kind):
     (x, y), corrected = plot.curves["After"][0].getData(), widget.correction.corrected
     assert_array_equal(y, corrected[0, x])
     qtbot.mouseClick(plot.viewport(), LEFT, pos=user.in_plot(40))
-    assert review.stage.frame == 40 and plot.panels["Before"].cursor_line.value() == 40
+    assert review.display.frame == 40 and plot.panels["Before"].cursor_line.value() == 40
     qtbot.mouseClick(plot.viewport(), LEFT, pos=user.in_plot(25.3))
 
     # A missed swap: two clicks, a look at the scope, and the exchange.
@@ -151,19 +151,19 @@ def test_the_bar_the_filter_the_overview_and_the_solver(
     assert widget.correction.decided_by[0] == "solver" and queue.keys == []
     queue.search.clear()
 
-    overview = review.stage.evidence.overview
-    review.stage.evidence.all_neurons.click()
+    overview = review.display.evidence.overview
+    review.display.evidence.all_neurons.click()
     qtbot.wait(20)
     point = overview.mapFromScene(overview.panel.getViewBox().mapViewToScene(QPointF(34, 3)))
     qtbot.mouseClick(overview.viewport(), LEFT, pos=point)
-    assert (queue.keys, review.stage.frame) == ([2], 34)
+    assert (queue.keys, review.display.frame) == ([2], 34)
 
     def answer(recording, a, b, **_):
         assert_array_equal(recording.traces, corrected)
         return correction_of(recording, (a, b, 38, 45))
 
     corrected = widget.correction.corrected
-    monkeypatch.setattr("napari_unshuffle.gui.proofread.panel.unshuffle_pair", answer)
+    monkeypatch.setattr("napari_unshuffle.gui.review.panel.unshuffle_pair", answer)
     press(review.fix_button)
     press(review.form.ask_button)
     assert swaps(widget)[-2:] == [(2, 3, 38, 38, APPLIED), (2, 3, 39, 45, APPLIED)]

@@ -150,10 +150,10 @@ def test_it_starts_simple_fits_a_small_screen_and_explains_each_control(viewer, 
     assert content.minimumSizeHint().height() <= DOCK_HEIGHT
     kinds = (QAbstractButton, QAbstractSpinBox, QComboBox)
     controls = [control for kind in kinds for control in widget.findChildren(kind)]
-    controls += review.stage.evidence.findChildren(QAbstractButton)
+    controls += review.display.evidence.findChildren(QAbstractButton)
     controls = [each for each in controls if not isinstance(each.parent(), QTabBar)]  # Qt's own
     assert controls and all(control.toolTip() for control in controls)
 
-    colours = review.stage.evidence.legend.text()
+    colours = review.display.evidence.legend.text()
     viewer.theme = "light" if viewer.theme == "dark" else "dark"
-    assert review.stage.evidence.legend.text() != colours
+    assert review.display.evidence.legend.text() != colours

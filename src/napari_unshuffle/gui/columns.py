@@ -122,7 +122,7 @@ class ColumnsDialog(QDialog):
 
         self.table.clicked.connect(self._offer_roles)
         self.search.textChanged.connect(self._select_named)
-        self.rows.activated.connect(self._turn)
+        self.rows.activated.connect(self._set_orientation)
         self.answer.activated.connect(self._answer)
         self.buttons.rejected.connect(self.reject)
         self._show(preview)
@@ -171,7 +171,7 @@ class ColumnsDialog(QDialog):
         self.rows.setCurrentIndex(0)
         self._read(None, **{option: None for option in self.file.answers if option != "sheet"})
 
-    def _turn(self) -> None:
+    def _set_orientation(self) -> None:
         self._read(orientation=ROWS[self.rows.currentText()])
 
     def _answer(self) -> None:

@@ -8,12 +8,11 @@ from magicgui.widgets import ComboBox, FloatSpinBox
 from napari.components import LayerList
 from napari.layers import Image, Layer
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QCheckBox, QFormLayout, QHBoxLayout, QPushButton, QWidget
+from qtpy.QtWidgets import QFormLayout, QWidget
 from superqt.utils import signals_blocked
 
 from napari_unshuffle.correction import DEFAULT_MIN_CONFIDENCE
-from napari_unshuffle.gui.controls import button, check_box, row
-from napari_unshuffle.gui.layer_choice import LayerChoice
+from napari_unshuffle.gui.controls import LayerChoice, button, check_box, row
 from napari_unshuffle.gui.opening import ask_for_layers, revise_table
 from napari_unshuffle.layers.geometry import full_resolution
 from napari_unshuffle.layers.guesses import (
@@ -43,30 +42,32 @@ class InputForm(QWidget):
             "The calcium movie (2D or 3D over time), or traces with a row per neuron.",
             "open a movie or traces",
         )
-        self.open_button = QPushButton("File…")
-        self.open_button.setToolTip(
+        self.open_button = button(
+            "File…",
             "Open a TIFF movie, or traces that you already have: a table from Excel, Fiji,\n"
-            "Inscopix or TrackMate, or a MATLAB, NumPy, HDF5, NWB, suite2p or CaImAn file."
+            "Inscopix or TrackMate, or a MATLAB, NumPy, HDF5, NWB, suite2p or CaImAn file.",
+            self._open_recording,
         )
         self.tracking = LayerChoice(
             "Where each neuron is: the Labels or Tracks layer from your tracker, Points with\n"
             "an ID each, or Shapes that you drew.",
             "open labels or tracks",
         )
-        self.rois_button = QPushButton("File…")
-        self.rois_button.setToolTip(
+        self.rois_button = button(
+            "File…",
             "Open where the neurons are: a TIFF of labels, a table of tracks, TrackMate's XML,\n"
-            "ImageJ's RoiSet.zip, ZephIR's annotations.h5, or the res_track.txt among CTC masks."
+            "ImageJ's RoiSet.zip, ZephIR's annotations.h5, or the res_track.txt among CTC masks.",
+            self._open_rois,
         )
         tooltip = "See how this table was read, and say what each column is for."
         self.recording_columns = button(
             "Columns…", tooltip, lambda: self._open_recording(again=True)
         )
         self.rois_columns = button("Columns…", tooltip, lambda: self._open_rois(again=True))
-        self.background = QCheckBox("Subtract background")
-        self.background.setToolTip(
+        self.background = check_box(
+            "Subtract background",
             "Take the glow around each neuron off its brightness, frame by frame.\n"
-            "Helps if the tissue behind the neurons is uneven or changes over time."
+            "Helps if the tissue behind the neurons is uneven or changes over time.",
         )
         self.confidence = FloatSpinBox(
             value=DEFAULT_MIN_CONFIDENCE,
@@ -100,15 +101,14 @@ class InputForm(QWidget):
             tooltip="Recommended copes with drift, gaps and long swaps.\n"
             "As published is the SSSR paper's algorithm, run over short stretches of time.",
         )
-        self.more = QCheckBox("More options")
-        self.more.setToolTip(
-            "Add a calcium-blind channel, subtract background, or change the method."
+        self.more = check_box(
+            "More options",
+            "Add a calcium-blind channel, subtract background, or change the method.",
         )
         self._lay_out()
 
         self.more.toggled.connect(self._show_more)
-        self.open_button.clicked.connect(lambda: self._open_recording())
-        self.rois_button.clicked.connect(lambda: self._open_rois())
+
         self.recording.picked.connect(self._refresh)
         self.changed.connect(self._offer_columns)
         for change in (self.tracking.picked, self.reference.picked, self.background.toggled):
@@ -163,9 +163,11 @@ class InputForm(QWidget):
 
     def show_settings(self, settings: Mapping[str, Any]) -> None:
         """Show those that take effect at once, as an undo or a file has set them."""
-        if (bar := settings.get("min_confidence")) is not None:
+        if (min_confidence := settings.get("min_confidence")) is not None:
             with self.confidence.changed.blocked():
-                self.confidence.value = min(max(bar, self.confidence.min), self.confidence.max)
+                self.confidence.value = min(
+                    max(min_confidence, self.confidence.min), self.confidence.max
+                )
         for box, name in ((self.join, "join"), (self.blank, "blank")):
             with signals_blocked(box):
                 box.setChecked(bool(settings.get(name, True)))
@@ -175,14 +177,18 @@ class InputForm(QWidget):
         return self.recording.layer is None or is_movie(self.recording.layer)
 
     def _lay_out(self) -> None:
-        self._tracking_row = _side_by_side(self.tracking, self.rois_columns, self.rois_button)
+        recording_row = row(
+            self.recording, self.recording_columns, self.open_button, stretched=self.recording
+        )
+        self._tracking_row = row(
+            self.tracking, self.rois_columns, self.rois_button, stretched=self.tracking
+        )
+        confidence = self.confidence.native
         self._form = QFormLayout(self)
         self._form.setContentsMargins(0, 0, 0, 0)
-        self._form.addRow(
-            "Recording", _side_by_side(self.recording, self.recording_columns, self.open_button)
-        )
+        self._form.addRow("Recording", recording_row)
         self._form.addRow("Neurons", self._tracking_row)
-        self._form.addRow("Min. confidence", _side_by_side(self.confidence.native, self.more))
+        self._form.addRow("Min. confidence", row(confidence, self.more, stretched=confidence))
         self._form.addRow(row(self.join, self.blank))
         self._form.addRow("Reference", self.reference)
         self._form.addRow("Method", self.method.native)
@@ -242,12 +248,3 @@ class InputForm(QWidget):
             opened = ask_for_layers(self, title, read, self._layers, movie, as_rois=True)
         for layer in opened:
             self.tracking.choose(layer)
-
-
-def _side_by_side(choice: QWidget, *buttons: QWidget) -> QWidget:
-    both = QWidget()
-    layout = QHBoxLayout(both)
-    layout.setContentsMargins(0, 0, 0, 0)
-    for widget in (choice, *buttons):
-        layout.addWidget(widget, stretch=widget is choice)
-    return both

@@ -1,6 +1,5 @@
 """Runs one task at a time off the GUI thread, with progress and Cancel."""
 
-import logging
 from collections.abc import Callable
 from threading import Event
 from typing import Any
@@ -9,7 +8,7 @@ from qtpy.QtCore import QTimer, Signal
 from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
 from superqt.utils import create_worker
 
-from napari_unshuffle.errors import InputError
+from napari_unshuffle.gui.messages import explain
 from napari_unshuffle.progress import Progress
 
 # The bar asks for the progress, so a task may report as often as it likes. Ten times a second
@@ -21,11 +20,11 @@ class _Cancelled(Exception):
     """Raised inside the task, from its progress callback."""
 
 
-class _Run:
+class _Task:
     """What the two threads share. It holds no Qt object, so it can outlive the widget."""
 
     def __init__(self, task: Callable[[Progress], Any], title: str):
-        self._task = task
+        self._work = task
         self.stop = Event()
         self.status = (0.0, title)
         self.result: Any = None
@@ -33,7 +32,7 @@ class _Run:
 
     def work(self) -> None:
         try:
-            self.result = self._task(self._report)
+            self.result = self._work(self._report)
         except _Cancelled:
             pass
         except Exception as error:
@@ -43,21 +42,6 @@ class _Run:
         if self.stop.is_set():
             raise _Cancelled
         self.status = (share, message)
-
-
-def explain(error: Exception) -> str:
-    """Return a message for the user. Only an error that nobody foresaw is logged in full."""
-    if isinstance(error, InputError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "The computer ran out of memory. Close other programs, or crop the recording."
-    if isinstance(error, OSError):
-        return f"A file could not be used: {error}. Check its drive and its permissions."
-    logging.getLogger(__name__).error("Unexpected error", exc_info=error)
-    return (
-        f"Something unexpected went wrong ({type(error).__name__}: {error}). Your data is "
-        "unchanged. Please report this, with the text under Help > Show logs."
-    )
 
 
 class JobBar(QWidget):
@@ -81,13 +65,13 @@ class JobBar(QWidget):
         self._timer = QTimer(self)
         self._timer.setInterval(POLL_MILLISECONDS)
         self._timer.timeout.connect(self._show_progress)
-        self._run: _Run | None = None
+        self._task: _Task | None = None
         self._reason = ""
         self.hide()
 
     @property
     def is_busy(self) -> bool:
-        return self._run is not None
+        return self._task is not None
 
     def start(
         self,
@@ -100,43 +84,43 @@ class JobBar(QWidget):
         """Call `task` on another thread, and then `on_result` on this one."""
         if self.is_busy:
             return
-        self._run, self._on_result = _Run(task, title), on_result
+        self._task, self._on_result = _Task(task, title), on_result
         # Qt waits for its threads before it exits, so a closed window has to stop the task.
-        stop = self._run.stop.set
+        stop = self._task.stop.set
         self.destroyed.connect(lambda: stop())
         self.cancel_button.setEnabled(can_cancel)
         self._show_progress()
         self._timer.start()
         self.show()
         self.busy_changed.emit(True)
-        create_worker(self._run.work, _connect={"finished": self._finish})
+        create_worker(self._task.work, _connect={"finished": self._finish})
 
     def cancel(self, reason: str) -> None:
         """Stop the task at its next report, and drop its result should it finish first."""
-        if self._run is not None and self.cancel_button.isEnabled():
+        if self._task is not None and self.cancel_button.isEnabled():
             self._reason = reason
-            self._run.stop.set()
+            self._task.stop.set()
             self.cancel_button.setEnabled(False)
             self._show_progress()
 
     def _show_progress(self) -> None:
-        if self._run is not None:
-            share, message = self._run.status
+        if self._task is not None:
+            share, message = self._task.status
             self.bar.setValue(round(share * self.bar.maximum()))
-            self.bar.setFormat("Stopping" if self._run.stop.is_set() else f"{message}: %p%")
+            self.bar.setFormat("Stopping" if self._task.stop.is_set() else f"{message}: %p%")
 
     def _finish(self) -> None:
-        run, self._run = self._run, None
-        assert run is not None
+        task, self._task = self._task, None
+        assert task is not None
         self._timer.stop()
         self.hide()
         self.busy_changed.emit(False)
-        if run.stop.is_set():
+        if task.stop.is_set():
             self.cancelled.emit(self._reason)
-        elif run.error is not None:
-            self.failed.emit(run.error)
+        elif task.error is not None:
+            self.failed.emit(task.error)
         else:
             try:
-                self._on_result(run.result)
+                self._on_result(task.result)
             except Exception as error:
                 self.failed.emit(explain(error))

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from functools import partial
-from html import escape
 from pathlib import Path
 from threading import Thread
 from typing import TypeVar
@@ -20,14 +19,13 @@ from qtpy.QtWidgets import (
     QInputDialog,
     QLabel,
     QMainWindow,
-    QMessageBox,
     QProgressDialog,
     QWidget,
 )
 
 from napari_unshuffle.errors import Ambiguous, InputError
 from napari_unshuffle.gui.columns import ColumnsDialog
-from napari_unshuffle.gui.job import explain
+from napari_unshuffle.gui.messages import explain, show_warning
 from napari_unshuffle.io.preview import Preview, TableFile, preview_table
 from napari_unshuffle.layers.guesses import is_movie
 from napari_unshuffle.layers.metadata import READING_KEY, LayerData, make_layer
@@ -38,7 +36,7 @@ from napari_unshuffle.movies.stacks import interleaving
 
 # Most files are read within this time, which is too short to notice, and then need no dialog.
 QUIET_SECONDS = 0.1
-POLL_MILLISECONDS = 30
+POLL_MILLISECONDS = 30  # the dialog closes without a wait that one would notice
 
 
 Result = TypeVar("Result")
@@ -70,7 +68,7 @@ def revise_table(
     file = layer.metadata[READING_KEY]
     if (preview := _preview(file)) is None:
         text = f"{file.path} no longer holds this table. Open it from where it is now."
-        QMessageBox.warning(parent, "Cannot open the file", f"<p>{escape(text)}</p>")
+        show_warning(parent, "Cannot open the file", text)
         return []
     revised = _ask_for_columns(file, preview)
     if revised is None or revised == file:
@@ -85,10 +83,10 @@ def _add_layers(
     parent: QWidget, file: TableFile, read: Reader, layers: LayerList, movie: Layer | None
 ) -> list[Layer]:
     try:
-        found = open_file(file.path, read, [movie] if movie else layers, *file[1:])
+        found = open_file(file.path, read, [movie] if movie else layers, file.answers, file.as_rois)
         opened = list(map(make_layer, found))
     except Exception as error:
-        QMessageBox.warning(parent, "Cannot open the file", f"<p>{escape(explain(error))}</p>")
+        show_warning(parent, "Cannot open the file", explain(error))
         return []
     layers.extend(opened)
     if opened and (viewer := napari.current_viewer()):
@@ -108,10 +106,10 @@ def open_file(
     layers: list[LayerData] = []
     while file:
         try:
-            layers = _in_background(partial(read, path, **file.answers), path) or []
+            layers = _in_background(partial(_read, read, file), path) or []
             break
         except InputError as error:
-            file = _settle(file, error)
+            file = _ask_how_to_read(file, error)
     if layers:
         show_info("\n".join(what_was_read(layers)))
     movie = next(filter(is_movie, reversed(present)), None)
@@ -120,7 +118,15 @@ def open_file(
     return [laid_over(layers[0], movie)] if is_alone and isinstance(movie, Image) else layers
 
 
-def _settle(file: TableFile, error: InputError) -> TableFile | None:
+def _read(read: Reader, file: TableFile) -> list[LayerData]:
+    layers = read(file.path, **file.answers)
+    for array, _, kind in layers:
+        if kind == "shapes":  # napari compiles for seconds when it makes its first ones
+            Shapes(array[:1], shape_type="polygon")
+    return layers
+
+
+def _ask_how_to_read(file: TableFile, error: InputError) -> TableFile | None:
     """Ask what a file leaves open, or let the user mend a table's reading. None is a cancel."""
     preview = _preview(file)
     if preview and str(preview.outcome) == str(error):
@@ -169,11 +175,7 @@ def _in_background(task: Callable[[], Result], path: Path) -> Result | None:
 
     def work() -> None:
         try:
-            result = task()
-            for array, _, kind in result if isinstance(result, list) else ():
-                if kind == "shapes":  # napari compiles for seconds when it makes its first ones
-                    Shapes(array[:1], shape_type="polygon")
-            outcome.set_result(result)
+            outcome.set_result(task())
         except Exception as error:
             outcome.set_exception(error)
 

@@ -4,16 +4,16 @@ from functools import partial
 
 import napari
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QLabel, QWidget
 
-from napari_unshuffle.gui.controls import row
+from napari_unshuffle.gui.controls import column, row
+from napari_unshuffle.gui.heading import Heading, RunInputs
 from napari_unshuffle.gui.inputs import InputForm
 from napari_unshuffle.gui.job import JobBar
-from napari_unshuffle.gui.message import MessageBox
-from napari_unshuffle.gui.origin import Origin, OriginLabel
-from napari_unshuffle.gui.proofread.files import ReviewFiles
-from napari_unshuffle.gui.proofread.panel import ReviewPanel
-from napari_unshuffle.gui.save import SaveButton
+from napari_unshuffle.gui.messages import MessageBox
+from napari_unshuffle.gui.review.files import ReviewFiles
+from napari_unshuffle.gui.review.panel import ReviewPanel
+from napari_unshuffle.gui.saving import SaveButton
 from napari_unshuffle.layers.results.outputs import (
     CHANGED_COLOUR,
     GAP_COLOUR,
@@ -32,24 +32,20 @@ AUTOSAVE_CHECK_MILLISECONDS = 1000
 MOST_MISFITS = 30  # the message is laid out anew after each decision
 
 
-class Result(QWidget):
+class ResultPanel(QWidget):
     """Hidden until there is one. A new run on the same movie keeps the decisions."""
 
-    def __init__(self, viewer: napari.Viewer, job: JobBar, message: MessageBox, inputs: InputForm):
+    def __init__(self, viewer: napari.Viewer, job: JobBar, message: MessageBox, form: InputForm):
         super().__init__()
-        self._viewer, self._message, self._inputs = viewer, message, inputs
+        self._viewer, self._message, self._form = viewer, message, form
         self.session: Session | None = None
         self._title = ""
-        self.heading, self.review = OriginLabel(inputs), ReviewPanel(viewer, job)
+        self.heading, self.review = Heading(form), ReviewPanel(viewer, job)
         self.files = ReviewFiles(self, job, self.heading)
-        self.save_button = SaveButton(job, partial(self.heading.confirm, "the traces"))
-        self.review.lists.setCornerWidget(_legend())
+        self.save_button = SaveButton(job, partial(self.heading.confirm_saving, "the traces"))
+        self.review.tabs.setCornerWidget(_legend())
         outputs = row(self.files.save_button, self.files.report_button, self.save_button)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
-        layout.addWidget(self.review, stretch=1)
-        layout.addWidget(outputs)
+        column(self, self.review, outputs, spacing=4, stretched=self.review)
         self.hide()
 
         self._check = QTimer(self)
@@ -62,15 +58,15 @@ class Result(QWidget):
         self.files.done.connect(message.say)
         self.save_button.saved.connect(message.say)
         # Not after each decision, as a correction is a copy of arrays that can be large.
-        self.save_button.pressed.connect(self._offer)
-        confidence = inputs.confidence
+        self.save_button.pressed.connect(self._offer_to_save)
+        confidence = form.confidence
         confidence.native.setKeyboardTracking(False)  # or typing 0.95 would apply 0.9 first
         confidence.native.editingFinished.connect(confidence.native.clearFocus)
-        confidence.changed.connect(self._set_bar)
-        inputs.join.toggled.connect(self._set_join)
-        inputs.blank.toggled.connect(self._set_blank)
+        confidence.changed.connect(self._set_min_confidence)
+        form.join.toggled.connect(self._set_join)
+        form.blank.toggled.connect(self._set_blank)
 
-    def show_outcome(self, finished: FinishedRun, origin: Origin, truth: KnownTruth) -> None:
+    def show_run(self, finished: FinishedRun, inputs: RunInputs, truth: KnownTruth) -> None:
         was_on_show = not self.isHidden()
         self.review.release()
         start, previous = finished.start, self.session
@@ -78,14 +74,14 @@ class Result(QWidget):
         if previous and was_on_show and session is not previous and not start.restored:
             remarks.append(self._whereabouts(previous))
         replace_outputs(self._viewer, finished.layers)
-        if origin.tracking is not None:
-            origin.tracking.visible = False  # its colours would show through the corrected ones
-        self._truth, self._title = truth, origin.title
+        if inputs.tracking is not None:
+            inputs.tracking.visible = False  # its colours would show through the corrected ones
+        self._truth, self._title = truth, inputs.title
         self.session = self.files.session = session
-        self.heading.follow(origin)
-        self._offer()
+        self.heading.follow(inputs)
+        self._offer_to_save()
         self.show()
-        self.review.open(session, finished, origin.tracking)
+        self.review.open(session, finished, inputs.tracking)
         self._describe(*remarks)
 
     def put_away(self) -> None:
@@ -109,14 +105,14 @@ class Result(QWidget):
             f"{state}. Correct that recording again to go on."
         )
 
-    def _offer(self) -> None:
+    def _offer_to_save(self) -> None:
         if self.session:
             self.save_button.offer(self.session.correction)
 
-    def _set_bar(self, confidence: float) -> None:
+    def _set_min_confidence(self, confidence: float) -> None:
         if self.session and self.review.isEnabled():
             self.session.set_min_confidence(
-                round(confidence, self._inputs.confidence.native.decimals())
+                round(confidence, self._form.confidence.native.decimals())
             )
 
     def _set_join(self, is_on: bool) -> None:
@@ -139,7 +135,7 @@ class Result(QWidget):
         notes = [problem, *remarks, *misfits, self._truth.verdict(ledger), *others]
         notes = [note for note in dict.fromkeys([*notes, *run.recording.notes]) if note]
         self._message.say(f"{check} {self.session.summary}".strip(), notes)
-        self._inputs.show_settings(run.settings)
+        self._form.show_settings(run.settings)
         self._check.start()
 
     def _check_autosave(self) -> None:

@@ -10,17 +10,16 @@ import napari
 from napari.layers import Layer
 from napari.utils.events import Event
 from qtpy.QtCore import QEvent, QSize, Qt
-from qtpy.QtWidgets import QMessageBox, QPushButton, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QMessageBox, QPushButton, QScrollArea, QSizePolicy, QWidget
 
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.gui.controls import button, row
+from napari_unshuffle.gui.controls import button, column, row
+from napari_unshuffle.gui.heading import RunInputs
 from napari_unshuffle.gui.inputs import InputForm
 from napari_unshuffle.gui.job import JobBar
-from napari_unshuffle.gui.message import MessageBox
-from napari_unshuffle.gui.origin import Origin
-from napari_unshuffle.gui.question import QuestionBar
-from napari_unshuffle.gui.result import Result
+from napari_unshuffle.gui.messages import MessageBox, QuestionBar
+from napari_unshuffle.gui.result import ResultPanel
 from napari_unshuffle.layers.run import (
     FinishedRun,
     Question,
@@ -44,7 +43,7 @@ class UnshuffleWidget(QWidget):
         super().__init__()
         # napari passes a proxy, through which a layer is never identical to itself.
         self._viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        self._running: Origin | None = None  # what the job at work was started on
+        self._running: RunInputs | None = None  # what the job at work was started on
         # By tracking, the movie that it was last corrected with.
         self._movies: WeakKeyDictionary[Layer, ref[Layer]] = WeakKeyDictionary()
 
@@ -58,7 +57,7 @@ class UnshuffleWidget(QWidget):
         self.job = JobBar()
         self.question, self.message = QuestionBar(), MessageBox()
         self.message.say("Finds where the tracker mixed up, lost or left a neuron.")
-        self.result = Result(self._viewer, self.job, self.message, self.inputs)
+        self.result = ResultPanel(self._viewer, self.job, self.message, self.inputs)
         self.save_button = self.result.save_button
         self.validate_button = button(
             "Test on my data",
@@ -86,21 +85,13 @@ class UnshuffleWidget(QWidget):
 
     def run(self) -> None:
         """Correct the chosen layers, in the background."""
-        recording, tracking, reference, _ = self.inputs.chosen
-        earlier = self._movies.get(tracking, lambda: None)() if tracking else None
-        settings = self.inputs.settings
+        settings, question = self.inputs.settings, self._question_about_movie()
 
         def task(chosen: ChosenLayers, *others: Any, is_confirmed: bool) -> FinishedRun | Question:
-            if earlier in (None, recording, reference) or is_confirmed:
-                return correct_layers(chosen, settings, *others, is_confirmed=is_confirmed)
-            return doubt
+            if question and not is_confirmed:
+                return question
+            return correct_layers(chosen, settings, *others, is_confirmed=is_confirmed)
 
-        if recording and tracking and earlier:
-            doubt = Question(
-                f"“{tracking.name}” was last used with “{earlier.name}”. Does it mark the neurons "
-                f"of “{recording.name}” too? If not, open that movie's own tracking under Neurons.",
-                "Correct anyway",
-            )
         self._start(task)
 
     def open_review(self, path: Path) -> None:
@@ -113,10 +104,13 @@ class UnshuffleWidget(QWidget):
         self._start(lambda chosen, *others, **flags: reopen_review(chosen, path, *others, **flags))
 
     def validate(self) -> None:
-        """Find out how well known swaps are undone in the chosen layers."""
-        bar = self.inputs.settings["min_confidence"]
-        if chosen := self._chosen_source():
-            self.job.start(lambda progress: validate_layers(chosen, bar, progress), self._tell)
+        """Find out how well known mistakes are undone in the chosen layers."""
+        min_confidence = self.inputs.settings["min_confidence"]
+        if chosen := self._take_layers():
+            self.job.start(
+                lambda progress: validate_layers(chosen, min_confidence, progress),
+                self._show_validation,
+            )
 
     def sizeHint(self) -> QSize:
         return QSize(WIDTH, super().sizeHint().height())
@@ -131,24 +125,33 @@ class UnshuffleWidget(QWidget):
     def _lay_out(self) -> None:
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         content = QWidget()
-        layout = QVBoxLayout(content)
-        layout.setContentsMargins(6, 0, 6, 0)
-        layout.setSpacing(4)
         above = self.inputs, self._extras, self.run_button, self.job, self.question
-        for widget in (*above, self.result.heading, self.message):
-            layout.addWidget(widget)
-        layout.addWidget(self.result, stretch=1)
+        below = self.result.heading, self.message, self.result
+        layout = column(content, *above, *below, spacing=4, stretched=self.result)
+        layout.setContentsMargins(6, 0, 6, 0)
         layout.addStretch()
         # With everything unfolded, a small screen scrolls and does not lose the window's foot.
         self.scroller = QScrollArea()
         self.scroller.setWidgetResizable(True)
         self.scroller.setFrameShape(QScrollArea.Shape.NoFrame)
         self.scroller.setWidget(content)
-        outer = QVBoxLayout(self)
-        outer.setContentsMargins(0, 0, 0, 0)
-        outer.addWidget(self.scroller)
+        column(self, self.scroller, spacing=0)
 
-    def _chosen_source(self) -> ChosenLayers | None:
+    def _question_about_movie(self) -> Question | None:
+        """A tracking that was last used with another movie may be left over from that one."""
+        recording, tracking, reference, _ = self.inputs.chosen
+        if recording is None or tracking is None or tracking not in self._movies:
+            return None
+        earlier = self._movies[tracking]()
+        if earlier is None or earlier in (recording, reference):
+            return None
+        return Question(
+            f"“{tracking.name}” was last used with “{earlier.name}”. Does it mark the neurons "
+            f"of “{recording.name}” too? If not, open that movie's own tracking under Neurons.",
+            "Correct anyway",
+        )
+
+    def _take_layers(self) -> ChosenLayers | None:
         if self.job.is_busy:
             return None
         self.question.dismiss()
@@ -159,18 +162,20 @@ class UnshuffleWidget(QWidget):
             return None
         self.message.say("")
         self._forget_running()
-        self._running = Origin(self.inputs)
+        self._running = RunInputs(self.inputs)
         return chosen
 
     def _start(self, task: Callable[..., FinishedRun | Question]) -> None:
-        """`task` takes the source, the progress, the review on show, and `is_confirmed`."""
-        if (chosen := self._chosen_source()) is None:
+        """`task` takes the layers, the progress, the review on show, and `is_confirmed`."""
+        if (chosen := self._take_layers()) is None:
             return
 
         def work(*, is_confirmed: bool) -> None:
             session = self.result.session
             on_show = session.autosave.kept if session else None
-            self.job.start(lambda tell: task(chosen, tell, on_show, is_confirmed=is_confirmed), end)
+            self.job.start(
+                lambda progress: task(chosen, progress, on_show, is_confirmed=is_confirmed), end
+            )
             self.result.review.setEnabled(False)  # a decision made now would not be carried over
 
         def end(finished: FinishedRun | Question) -> None:
@@ -182,19 +187,19 @@ class UnshuffleWidget(QWidget):
         work(is_confirmed=False)
 
     def _show(self, finished: FinishedRun) -> None:
-        origin, self._running = self._running, None
-        assert origin is not None and origin.recording is not None
-        if origin.tracking is not None:
-            self._movies[origin.tracking] = ref(origin.recording)
+        inputs, self._running = self._running, None
+        assert inputs is not None and inputs.recording is not None
+        if inputs.tracking is not None:
+            self._movies[inputs.tracking] = ref(inputs.recording)
         self.inputs.more.setChecked(False)  # the queue needs the room
-        self.result.show_outcome(finished, origin, KnownTruth(origin.tracking or origin.recording))
+        self.result.show_run(finished, inputs, KnownTruth(inputs.tracking or inputs.recording))
 
     def _forget_running(self) -> None:
         if self._running:
             self._running.watch.close()
         self._running = None
 
-    def _tell(self, summary: str) -> None:
+    def _show_validation(self, summary: str) -> None:
         title, *lines = summary.splitlines()
         self.message.say(title, [line.strip() for line in lines])
         box = QMessageBox(QMessageBox.Icon.NoIcon, "Test on my data", summary, parent=self)

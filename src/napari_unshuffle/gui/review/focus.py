@@ -3,9 +3,9 @@
 from qtpy.QtCore import QObject, Signal
 
 from napari_unshuffle.correction import JOIN, SPLIT
-from napari_unshuffle.gui.proofread.fix import FixForm
-from napari_unshuffle.gui.proofread.queue import Queue
-from napari_unshuffle.gui.proofread.stage import Stage
+from napari_unshuffle.gui.review.display import Display
+from napari_unshuffle.gui.review.fix_form import FixForm
+from napari_unshuffle.gui.review.queue import Queue
 from napari_unshuffle.layers.results.outputs import CHANGED_COLOUR
 from napari_unshuffle.review.entry import KINDS, Case, Entry
 from napari_unshuffle.review.ledger import Ledger
@@ -17,10 +17,10 @@ class Focus(QObject):
 
     changed = Signal()
 
-    def __init__(self, queue: Queue, form: FixForm, stage: Stage):
+    def __init__(self, queue: Queue, form: FixForm, display: Display):
         super().__init__()
         self.setParent(queue)  # type: ignore[arg-type]  # the stubs allow only its own class
-        self._queue, self._form, self._stage = queue, form, stage
+        self._queue, self._form, self._display = queue, form, display
         self.rows: tuple[int, ...] = ()
         self.key: int | None = None
         self.subject: Subject
@@ -29,11 +29,11 @@ class Focus(QObject):
         queue.neuron_found.connect(self.show_neuron)
         form.neurons_picked.connect(self.pick)
         form.span_changed.connect(self.show_handles)
-        stage.frame_changed.connect(form.show_frame)
-        stage.recoloured.connect(self.show_handles)
-        stage.neuron_clicked.connect(self._click)
-        stage.evidence.overview.neuron_picked.connect(self._click)
-        stage.evidence.overview.entry_picked.connect(self.select)
+        display.frame_changed.connect(form.show_frame)
+        display.recoloured.connect(self.show_handles)
+        display.neuron_clicked.connect(self._click)
+        display.evidence.overview.neuron_picked.connect(self._click)
+        display.evidence.overview.entry_picked.connect(self.select)
 
     @property
     def resizable(self) -> Entry | None:
@@ -48,7 +48,7 @@ class Focus(QObject):
 
     def select(self, key: int) -> None:
         self._queue.mark(self._queue.cases.case_of[key], key)
-        self._stage.evidence.all_neurons.setChecked(False)
+        self._display.evidence.all_neurons.setChecked(False)
         self.jump()
 
     def jump(self) -> None:
@@ -69,38 +69,41 @@ class Focus(QObject):
         self._read_queue()
         self._show()
 
-    def hop(self) -> None:
+    def go_to_other_end(self) -> None:
         """Go between the two ends of a swap or a stray, or across a join's or a split's break."""
         if self.key is not None:
             here, there = self.subject.ends
-            self._stage.jump(there if self._stage.frame == here else here)
+            self._display.jump(there if self._display.frame == here else here)
 
     def pick(self, rows: tuple[int, ...], frame: int | None = None) -> None:
         """Show these neurons' whole traces, and go to them at `frame` if it is given."""
         # A decision must never fall on a row of the queue that is not the one on show.
-        self.rows, self._picked_at = rows, self._stage.frame if frame is None else frame
-        cases = (Case(min(rows), max(rows), kind) for kind in KINDS if len(rows) == 2)
-        self._queue.mark(next((case for case in cases if case in self._queue.tree.rows), None))
+        self.rows, self._picked_at = rows, self._display.frame if frame is None else frame
+        cases = [Case(min(rows), max(rows), kind) for kind in KINDS] if len(rows) == 2 else []
+        listed = (case for case in cases if case in self._queue.tree.rows)
+        self._queue.mark(next(listed, None))
         self._read_queue()
-        self._stage.evidence.all_neurons.setChecked(False)
+        self._display.evidence.all_neurons.setChecked(False)
         self._show((0, self._ledger.assignment.shape[1] - 1), frame)
 
     def show_neuron(self, row: int, frame: int | None = None) -> None:
         """Go to a neuron at `frame`, or else at the nearest frame in which it has a sample."""
-        self.pick(
-            (row,), self._ledger.nearest_sample(row, self._stage.frame) if frame is None else frame
-        )
+        if frame is None:
+            frame = self._ledger.nearest_sample(row, self._display.frame)
+        self.pick((row,), frame)
 
     def show_handles(self) -> None:
         """They mark the form's frames while it is open, and otherwise the entry's."""
         if not self.rows:
             return
-        plot = self._stage.evidence.plot
+        plot = self._display.evidence.plot
         if not self._form.isHidden():
-            plot.show_handles(None if self._form.lack else self._form.span, CHANGED_COLOUR)
+            plot.show_handles(
+                None if self._form.missing_choice else self._form.span, CHANGED_COLOUR
+            )
         else:
             entry = self.resizable
-            plot.show_handles(entry and (entry.first, entry.last), self._stage.palette.text)
+            plot.show_handles(entry and (entry.first, entry.last), self._display.palette.text)
 
     def _read_queue(self) -> None:
         self.key, queue = None, self._queue
@@ -122,11 +125,11 @@ class Focus(QObject):
 
     def _show(self, around: tuple[int, int] | None = None, jump_to: int | None = None) -> None:
         if self.rows:
-            self._stage.show(self.subject, self._entries(), around, jump_to)
+            self._display.show(self.subject, self._entries(), around, jump_to)
         self._form.show_neurons(self.rows)
         self.show_handles()
         self.changed.emit()
 
     def _click(self, row: int, frame: int, is_partner: bool = False) -> None:
-        self._stage.go_to(frame)
+        self._display.go_to(frame)
         self.pick(tuple(dict.fromkeys((*self.rows[:1], row))) if is_partner else (row,))

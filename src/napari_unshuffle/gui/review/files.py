@@ -4,11 +4,12 @@ from functools import partial
 from pathlib import Path
 
 from qtpy.QtCore import QObject, Signal
-from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
+from qtpy.QtWidgets import QFileDialog, QWidget
 
 from napari_unshuffle.gui.controls import button
+from napari_unshuffle.gui.heading import Heading
 from napari_unshuffle.gui.job import JobBar
-from napari_unshuffle.gui.origin import OriginLabel
+from napari_unshuffle.gui.messages import confirm
 from napari_unshuffle.layers.to_recording import measured_movie_of
 from napari_unshuffle.report import write_report
 from napari_unshuffle.review.file import SUFFIX, write_review
@@ -24,11 +25,11 @@ class ReviewFiles(QObject):
     opening = Signal(Path)
     session: Session
 
-    def __init__(self, parent: QWidget, job: JobBar, origin: OriginLabel):
+    def __init__(self, parent: QWidget, job: JobBar, heading: Heading):
         super().__init__()
         self.setParent(parent)  # type: ignore[arg-type]  # the stubs allow only its own class
         self._parent, self._job, self._folder = parent, job, Path()
-        self._origin = origin
+        self._heading = heading
         self.open_button = button(
             "Open review…",
             "Go on with a review that you saved. Open and choose its recording first.",
@@ -52,12 +53,12 @@ class ReviewFiles(QObject):
             self.opening.emit(Path(name))
 
     def _save(self) -> None:
-        if not self._origin.confirm("the review"):
+        if not self._heading.confirm_saving("the review"):
             return
         if path := self._ask("Save the review", f"review{SUFFIX}", _REVIEWS):
             ledger, autosave = self.session.ledger, self.session.autosave
             run, entries, decisions = ledger.run, list(ledger.entries.values()), autosave.decisions
-            choices = self._origin.origin.choices if self._origin.origin else None
+            choices = self._heading.inputs.choices if self._heading.inputs else None
 
             def finish(_: None) -> None:
                 autosave.mark_saved(decisions, path)
@@ -67,7 +68,7 @@ class ReviewFiles(QObject):
             self._job.start(lambda _: write(), finish, "Saving", can_cancel=False)
 
     def _report(self) -> None:
-        if not self._origin.confirm("the report"):
+        if not self._heading.confirm_saving("the report"):
             return
         if path := self._ask("Save the report", "report.html", "Web pages (*.html)"):
             correction = self.session.correction
@@ -90,11 +91,5 @@ class ReviewFiles(QObject):
         if path.suffix.lower() == suffix:
             return path
         path = path.with_name(path.name + suffix)  # the dialog has not asked about this name
-        yes, no = QMessageBox.StandardButton.Yes, QMessageBox.StandardButton.No
         question = f"{path.name} already exists. Replace it?"
-        is_free = not path.exists()
-        return (
-            path
-            if is_free or QMessageBox.question(self._parent, title, question, yes | no, no) == yes
-            else None
-        )
+        return path if not path.exists() or confirm(self._parent, title, question) else None

@@ -8,8 +8,8 @@ from qtpy.QtCore import QRect, Qt, QTimer, Signal
 from qtpy.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent
 from qtpy.QtWidgets import QScrollArea, QWidget
 
-from napari_unshuffle.gui.job import explain
-from napari_unshuffle.gui.palette import Palette
+from napari_unshuffle.gui.messages import explain
+from napari_unshuffle.gui.style import Palette
 from napari_unshuffle.movies import MeasuredMovie
 from napari_unshuffle.progress import Progress
 from napari_unshuffle.review.closeups import EACH_SIDE, Strip, strips_of

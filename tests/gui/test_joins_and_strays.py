@@ -56,7 +56,7 @@ def test_from_the_button_to_the_files(viewer, widget, press, monkeypatch, tmp_pa
     open_data(viewer, kind, tmp_path)
     press(widget.run_button)
     review, inputs, sources = widget.result.review, widget.inputs, viewer.layers["assignment"]
-    tree, evidence = review.queue.tree, review.stage.evidence
+    tree, evidence = review.queue.tree, review.display.evidence
     assert "3 tracks are 2 neurons: 1 join, 3 stray samples" in widget.message.toPlainText()
     assert id_of_the_later_piece(viewer, kind) == 1
     assert sources.data[0, [19, 21, 23, 30]].tolist() == [0, 0, 3, BLANKED]
@@ -64,16 +64,16 @@ def test_from_the_button_to_the_files(viewer, widget, press, monkeypatch, tmp_pa
     assert sources.get_color(BLANKED)[0] == 1 and sources.get_color(3)[0] == 0
 
     # A join opens where its pieces meet, and shows both.
-    assert (tree.current.case, tree.current.text(1), review.stage.frame) == (JOIN, "join", 23)
+    assert (tree.current.case, tree.current.text(1), review.display.frame) == (JOIN, "join", 23)
     assert [np.isfinite(c.yData).sum() for c in evidence.plot.curves["Before"]] == [20, 17]
     assert [np.isfinite(c.yData).sum() for c in evidence.plot.curves["After"]] == [34, 0]
     assert tree.current.text(0) in ("label_1, 3", "track_1, 3", "1, 3")
-    review.focus.hop()
-    assert review.stage.frame == 19
+    review.focus.go_to_other_end()
+    assert review.display.frame == 19
 
     # A stray is one neuron, in the row that its track was joined to.
     review.queue.step(forward=True)
-    assert (tree.current.case, review.focus.rows, review.stage.frame) == (STRAY, (0,), 30)
+    assert (tree.current.case, review.focus.rows, review.display.frame) == (STRAY, (0,), 30)
     assert evidence.plot.crosses.getData()[0].tolist() == [30, 31, 32]
     if kind != "table":
         rings = viewer.layers["changed neurons"]
@@ -112,7 +112,7 @@ def test_normalised_traces_are_shown_converted(
 ):
     found = correction_of(dff.recording, *dff.swaps)
     review = correct_traces(viewer, widget, press, monkeypatch, found)
-    evidence, layer = review.stage.evidence, viewer.layers["corrected traces"]
+    evidence, layer = review.display.evidence, viewer.layers["corrected traces"]
 
     def check(traces, is_converted):
         assert_array_equal(layer.data, traces)
@@ -141,9 +141,9 @@ def test_a_split_and_a_stray_without_positions(viewer, widget, press, monkeypatc
 
     # A split opens at its cut, and not at the start of the recording.
     tree.setCurrentItem(tree.rows[Case(1, 2, "split")])
-    assert review.stage.frame == 29
-    review.focus.hop()
-    assert review.stage.frame == 30
+    assert review.display.frame == 29
+    review.focus.go_to_other_end()
+    assert review.display.frame == 30
 
     for case, samples in [
         (Case(1, 2, "split"), np.s_[1, :30]),

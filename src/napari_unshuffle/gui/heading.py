@@ -1,16 +1,17 @@
-"""Which recording a result belongs to, and whether it is still up to date."""
+"""The heading of a result: which layers it is of, and whether it is still up to date."""
 
 from html import escape
 from typing import Any
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QLabel, QMessageBox, QSizePolicy
+from qtpy.QtWidgets import QLabel, QSizePolicy
 
 from napari_unshuffle.gui.inputs import InputForm
+from napari_unshuffle.gui.messages import confirm
 from napari_unshuffle.layers.watch import LayerWatch
 
 
-class Origin:
+class RunInputs:
     """The form and its layers, as they were when a run started."""
 
     def __init__(self, form: InputForm):
@@ -29,7 +30,8 @@ class Origin:
     def changes(self) -> list[str]:
         recording, tracking, reference, background = self._form.chosen
         pairs = (recording, self.recording), (tracking, self.tracking)
-        if others := [f"“{now.name}”" for now, was in pairs if now is not None and now is not was]:
+        others = [f"“{now.name}”" for now, was in pairs if now is not None and now is not was]
+        if others:
             return [f"the form now names {' with '.join(others)}"]
         has_changed = {
             "Reference": reference is not self.reference and recording is not None,
@@ -40,10 +42,10 @@ class Origin:
         return [*self.watch.changes, *settings]
 
 
-class OriginLabel(QLabel):
+class Heading(QLabel):
     """The heading of a result."""
 
-    origin: Origin | None = None
+    inputs: RunInputs | None = None
 
     def __init__(self, form: InputForm):
         super().__init__()
@@ -54,33 +56,32 @@ class OriginLabel(QLabel):
         form.changed.connect(self._describe)
         self.hide()
 
-    def follow(self, origin: Origin | None) -> None:
-        if self.origin and self.origin is not origin:
-            self.origin.watch.close()
-        self.origin = origin
-        if origin:
-            origin.watch.listener = self._describe
+    def follow(self, inputs: RunInputs | None) -> None:
+        if self.inputs and self.inputs is not inputs:
+            self.inputs.watch.close()
+        self.inputs = inputs
+        if inputs:
+            inputs.watch.listener = self._describe
         self._describe()
 
-    def confirm(self, what: str) -> bool:
+    def confirm_saving(self, what: str) -> bool:
         """Whether to go on saving. It asks if the result is not what the form would give now."""
-        assert self.origin is not None
-        self.origin.watch.look_closely()
-        if not (changes := self.origin.changes):
+        assert self.inputs is not None
+        self.inputs.watch.look_closely()
+        if not (changes := self.inputs.changes):
             return True
-        yes, no = QMessageBox.StandardButton.Yes, QMessageBox.StandardButton.No
+
         question = (
-            f"This result is of {self.origin.title}, and is out of date: {', and '.join(changes)}. "
+            f"This result is of {self.inputs.title}, and is out of date: {', and '.join(changes)}. "
             f"Save {what} of this earlier result all the same?"
         )
-        title, text = "Save an earlier result?", f"<p>{escape(question)}</p>"
-        return QMessageBox.question(self, title, text, yes | no, no) == yes
+        return confirm(self, "Save an earlier result?", f"<p>{escape(question)}</p>")
 
     def _describe(self) -> None:
-        self.setVisible(self.origin is not None)
-        if self.origin:
-            text = f"Result for <b>{escape(self.origin.title)}</b>"
-            if changes := self.origin.changes:
+        self.setVisible(self.inputs is not None)
+        if self.inputs:
+            text = f"Result for <b>{escape(self.inputs.title)}</b>"
+            if changes := self.inputs.changes:
                 text += (
                     f"<br><b>⚠ Out of date: {escape(', and '.join(changes))}.</b> "
                     "Press Correct swaps; your decisions are kept."

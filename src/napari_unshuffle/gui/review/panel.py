@@ -9,20 +9,21 @@ from html import escape
 import napari
 from napari.layers import Layer
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from qtpy.QtWidgets import QWidget
 from superqt import QElidingLabel
 
 from napari_unshuffle.correction import DEFAULT_MIN_CONFIDENCE, Correction, reassigned
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.gui.controls import button, row
+from napari_unshuffle.gui.controls import button, column, row
 from napari_unshuffle.gui.job import JobBar
-from napari_unshuffle.gui.keys import Keys
-from napari_unshuffle.gui.proofread.fix import FixForm
-from napari_unshuffle.gui.proofread.focus import Focus
-from napari_unshuffle.gui.proofread.lists import Lists
-from napari_unshuffle.gui.proofread.queue import Queue
-from napari_unshuffle.gui.proofread.stage import Stage
+from napari_unshuffle.gui.review.display import Display
+from napari_unshuffle.gui.review.fix_form import FixForm
+from napari_unshuffle.gui.review.focus import Focus
+from napari_unshuffle.gui.review.keys import Keys
+from napari_unshuffle.gui.review.queue import Queue
+from napari_unshuffle.gui.review.tabs import Tabs
 from napari_unshuffle.layers.run import FinishedRun
+from napari_unshuffle.progress import Progress
 from napari_unshuffle.review.ledger import Change
 from napari_unshuffle.review.queue import SPOT_CHECK
 from napari_unshuffle.review.session import Session
@@ -41,24 +42,24 @@ class ReviewPanel(QWidget):
     def __init__(self, viewer: napari.Viewer, job: JobBar):
         super().__init__()
         self._job, self._is_acting = job, False
-        self.queue, self.form, self.stage = Queue(), FixForm(), Stage(viewer, self)
-        self.focus = Focus(self.queue, self.form, self.stage)
-        self.lists = Lists(self.queue, self.focus)
+        self.queue, self.form, self.display = Queue(), FixForm(), Display(viewer, self)
+        self.focus = Focus(self.queue, self.form, self.display)
+        self.tabs = Tabs(self.queue, self.focus)
         self.status = QElidingLabel()
         self.status.setTextFormat(Qt.TextFormat.PlainText)
         actions: dict[str, Callable[[], object]] = {
-            "next": partial(self.lists.step, forward=True),
-            "previous": partial(self.lists.step, forward=False),
+            "next": partial(self.tabs.step, forward=True),
+            "previous": partial(self.tabs.step, forward=False),
             "accept": partial(self._decide, Session.accept),
             "reject": partial(self._decide, partial(Session.reject, with_dependents=True)),
-            "flip": self.stage.evidence.flip.toggle,
+            "flip": self.display.evidence.flip.toggle,
             "unfold": self.queue.unfold,
-            "other end": self.focus.hop,
-            "frame back": partial(self.stage.step, -1),
-            "frame on": partial(self.stage.step, 1),
+            "other end": self.focus.go_to_other_end,
+            "frame back": partial(self.display.step, -1),
+            "frame on": partial(self.display.step, 1),
             "fix": self._fix,
-            "undo": partial(self._travel, Session.undo, "Undone", "undo"),
-            "redo": partial(self._travel, Session.redo, "Redone", "redo"),
+            "undo": partial(self._undo_or_redo, Session.undo, "Undone", "undo"),
+            "redo": partial(self._undo_or_redo, Session.redo, "Redone", "redo"),
         }
         self.buttons = {
             name: button(name.capitalize(), tooltip, actions[name])
@@ -89,15 +90,15 @@ class ReviewPanel(QWidget):
         self.form.fix_asked.connect(self._fix)
         self.form.solver_asked.connect(self._ask_solver)
         self.focus.changed.connect(self._show_state)
-        self.stage.evidence.plot.span_dragged.connect(self._drag)
+        self.display.evidence.plot.span_dragged.connect(self._drag)
         job.busy_changed.connect(self._unlock)
 
     def open(self, session: Session, finished: FinishedRun, tracking: Layer | None) -> None:
         self._session = session
         self.focus.start(session.ledger)
         self.form.set_up(session)
-        self.lists.open(session)
-        self.stage.open(session.ledger, finished, tracking)
+        self.tabs.open(session)
+        self.display.open(session.ledger, finished, tracking)
         session.ledger.listeners.append(self._follow)
         self._fold_form()
         self.show()
@@ -109,28 +110,25 @@ class ReviewPanel(QWidget):
         """Stop following the session, before its layers are replaced or the widget is closed."""
         if not self.isHidden():
             self._session.ledger.listeners.remove(self._follow)
-            self.stage.close()
+            self.display.close()
             self.hide()
 
     def _lay_out(self) -> None:
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(3)
-        layout.addWidget(self.lists, stretch=1)
+        deciding = row(*self.buttons.values())
         more = row(self.accept_all_button, self.spot_check_button, self.fix_button)
-        for part in (self.status, row(*self.buttons.values()), more, self.form, self.keys):
-            layout.addWidget(part)
+        parts = self.tabs, self.status, deciding, more, self.form, self.keys
+        column(self, *parts, spacing=3, stretched=self.tabs)
         self.form.hide()
         self.hide()
 
     @property
-    def _bar(self) -> float:
+    def _min_confidence(self) -> float:
         return self._session.ledger.run.settings.get("min_confidence", DEFAULT_MIN_CONFIDENCE)
 
     def _follow(self, change: Change) -> None:
-        self.stage.follow(change)
+        self.display.follow(change)
         self._last_keys, self._last_cases = change.keys, self.queue.follow(change)
-        self.lists.follow_edit()
+        self.tabs.follow_edit()
         if not self._is_acting:  # an action draws once, when it has moved on
             self.focus.redraw()
         self._say(f"{change.label}.")
@@ -142,7 +140,7 @@ class ReviewPanel(QWidget):
             self.buttons[name].setEnabled(self.queue.tree.current is not None)
         self.buttons["undo"].setEnabled(bool(ledger.undoable))
         self.buttons["redo"].setEnabled(bool(ledger.redoable))
-        self.accept_all_button.setText(f"Accept all ≥ {self._bar:.2f}")
+        self.accept_all_button.setText(f"Accept all ≥ {self._min_confidence:.2f}")
         for each in (self.accept_all_button, self.spot_check_button):
             each.setEnabled(bool(ledger.entries))
 
@@ -161,7 +159,10 @@ class ReviewPanel(QWidget):
         self.queue.advance()
         if self.queue.tree.current is current:
             is_same = self.queue.keys == keys or not self.queue.is_due
-            self.focus.redraw() if is_same else self.focus.jump()
+            if is_same:
+                self.focus.redraw()
+            else:
+                self.focus.jump()
             self._say(self.queue.when_done or self.status.text())
 
     @contextmanager
@@ -173,8 +174,10 @@ class ReviewPanel(QWidget):
             self._is_acting = False
 
     def _accept_all(self) -> None:
-        self._say(f"Nothing is left to accept with a confidence of {self._bar:.2f} or more.")
-        self._session.accept_above(self._bar)
+        self._say(
+            f"Nothing is left to accept with a confidence of {self._min_confidence:.2f} or more."
+        )
+        self._session.accept_above(self._min_confidence)
         if not self.queue.is_due:
             self.queue.advance()
 
@@ -189,9 +192,9 @@ class ReviewPanel(QWidget):
         self.queue.show_view(SPOT_CHECK)
         self.queue.tree.setFocus()
 
-    def _travel(self, travel: Callable[[Session], str | None], done: str, verb: str) -> None:
+    def _undo_or_redo(self, step: Callable[[Session], str | None], done: str, verb: str) -> None:
         with self._acting():
-            label = travel(self._session)
+            label = step(self._session)
         self._say(f"{done}: {label}." if label else f"Nothing to {verb}.")
         if label:
             self._show_last_step()
@@ -219,8 +222,8 @@ class ReviewPanel(QWidget):
         is_open = self.fix_button.isChecked()
         self.form.setVisible(is_open)
         self.keys.setHidden(is_open)  # a small screen has room for one of the two
-        self._say("Check the form, then press its button or W." * is_open)
-        self.form.show_frame(self.stage.frame)
+        self._say("Check the form, then press its button or W." if is_open else "")
+        self.form.show_frame(self.display.frame)
         self.focus.show_handles()
 
     def _fold_form(self) -> None:
@@ -231,8 +234,8 @@ class ReviewPanel(QWidget):
     def _fix(self) -> None:
         if self.form.isHidden():  # what it will do is seen before it is done
             self.fix_button.click()
-        elif self.form.lack:
-            self._say(self.form.lack)
+        elif self.form.missing_choice:
+            self._say(self.form.missing_choice)
         else:
             try:
                 self.form.carry_out()
@@ -246,20 +249,15 @@ class ReviewPanel(QWidget):
         if self._job.is_busy:
             self._say("Wait for the work above to finish, or cancel it.")
             return
-        (a, b), correction, bar = sorted(self.form.rows), self._session.correction, self._bar
-        self._job.start(
-            lambda progress: unshuffle_pair(
-                replace(
-                    reassigned(correction.recording, correction.assignment),
-                    traces=correction.cleaned,
-                ),
-                a,
-                b,
-                min_confidence=bar,
-                progress=progress,
-            ),
-            self._take_answer,
-        )
+        a, b = sorted(self.form.rows)
+        correction, min_confidence = self._session.correction, self._min_confidence
+
+        def solve(progress: Progress) -> Correction:
+            corrected = reassigned(correction.recording, correction.assignment)
+            cleaned = replace(corrected, traces=correction.cleaned)
+            return unshuffle_pair(cleaned, a, b, min_confidence=min_confidence, progress=progress)
+
+        self._job.start(solve, self._take_answer)
         self.setEnabled(False)  # the answer is about the traces as they are now
 
     def _unlock(self, is_busy: bool) -> None:

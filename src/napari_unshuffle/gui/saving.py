@@ -1,21 +1,44 @@
-"""Saves a correction: as CSV files, or as the arrow beside the button unfolds."""
+"""Save traces…: CSV files, or what is ticked under the arrow beside it."""
 
 from collections.abc import Callable
-from html import escape
 from pathlib import Path
 
 from qtpy.QtCore import QSize, Qt, Signal
 from qtpy.QtGui import QCursor
-from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QMessageBox, QPushButton
+from qtpy.QtWidgets import (
+    QCheckBox,
+    QFileDialog,
+    QHBoxLayout,
+    QMenu,
+    QPushButton,
+    QVBoxLayout,
+    QWidget,
+    QWidgetAction,
+)
 
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.gui.job import JobBar
-from napari_unshuffle.gui.save_options import SaveOptions
+from napari_unshuffle.gui.messages import confirm, show_warning
 from napari_unshuffle.io.atomic import check_free
-from napari_unshuffle.io.write import long_notes, tracker_notes, write_correction, written_names
+from napari_unshuffle.io.write import (
+    GEFF,
+    long_notes,
+    tracker_notes,
+    write_correction,
+    written_names,
+)
 from napari_unshuffle.layers.to_recording import measured_movie_of
 from napari_unshuffle.progress import Progress
+
+# The label and the tooltip of each format.
+FORMATS = {
+    "csv": ("CSV", "The traces as a table for Excel, Prism or R."),
+    "mat": ("MATLAB", "The traces and the neurons' names, for MATLAB's load."),
+    "npz": ("NumPy (NPZ)", "The traces and the neurons' names, for Python."),
+    "h5": ("HDF5", "The traces in a compact file that most languages read."),
+    "nwb": ("NWB", "Neurodata Without Borders, for sharing. Needs the pynwb package."),
+}
 
 
 class SaveButton(QPushButton):
@@ -24,7 +47,7 @@ class SaveButton(QPushButton):
     saved = Signal(str)
     _correction: Correction
 
-    def __init__(self, job: JobBar, confirm: Callable[[], bool]):
+    def __init__(self, job: JobBar, may_save: Callable[[], bool]):
         super().__init__("Save traces…")
         self.setToolTip(
             "Save to a folder: cleaned.csv, the traces to analyse, with a table of the neurons\n"
@@ -39,7 +62,7 @@ class SaveButton(QPushButton):
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.arrow, alignment=Qt.AlignmentFlag.AlignRight)
-        self._job, self._confirm = job, confirm
+        self._job, self._may_save = job, may_save
         self._folder = ""
         self.clicked.connect(self._ask_for_folder)
         self.hide()
@@ -56,7 +79,7 @@ class SaveButton(QPushButton):
         self.show()
 
     def _ask_for_folder(self) -> None:
-        if not self._confirm():
+        if not self._may_save():
             return
         chosen = QFileDialog.getExistingDirectory(self, "Save the results in", self._folder)
         if not chosen:
@@ -69,7 +92,7 @@ class SaveButton(QPushButton):
         try:
             names = written_names(correction, formats, dff)
         except InputError as error:  # a format's package is missing
-            QMessageBox.warning(self, "Cannot save", f"<p>{escape(str(error))}</p>")
+            show_warning(self, "Cannot save", str(error))
             return
         names += measured.tracking_names if measured else []
         existing = [name for name in names if (folder / name).exists()]
@@ -95,6 +118,57 @@ class SaveButton(QPushButton):
         self._job.start(write, self.saved.emit, "Saving", can_cancel=False)
 
     def _may_replace(self, names: list[str]) -> bool:
-        yes, no = QMessageBox.StandardButton.Yes, QMessageBox.StandardButton.No
+
         question = f"This folder already holds {', '.join(names)}. Replace?"
-        return QMessageBox.question(self, "Replace earlier results?", question, yes | no, no) == yes
+        return confirm(self, "Replace earlier results?", question)
+
+
+class SaveOptions(QMenu):
+    """Tick boxes that stay open while several are ticked."""
+
+    def __init__(self, parent: QWidget):
+        super().__init__(parent)
+        panel = QWidget()
+        self._layout = QVBoxLayout(panel)
+        self.formats = {
+            key: self._add(f"Traces as {name}", tooltip) for key, (name, tooltip) in FORMATS.items()
+        }
+        self.dff = self._add(
+            "Also ΔF/F",
+            "Each cleaned trace relative to its own resting brightness.\n"
+            "For traces of raw fluorescence. The traces themselves are saved too.",
+        )
+        self.tracking = self._add(
+            "Also the corrected tracking",
+            "Your labels as a TIFF, or your tracks as a CSV file, with one ID per neuron:\n"
+            "to carry on with in Fiji or in your own analysis. Needs a movie.\n"
+            "Cell Tracking Challenge masks also come back as such a folder.\n"
+            "TrackMate's XML, ZephIR's annotations and GEFF always come back.",
+        )
+        self.geff = self._add(
+            "Also the tracks as GEFF",
+            "The corrected tracks in the format that tracking tools exchange.\n"
+            "Needs a position for each frame, and the geff package.",
+        )
+        self.formats["csv"].setChecked(True)
+        for box in self.formats.values():
+            box.toggled.connect(self._keep_one_format)
+        action = QWidgetAction(self)
+        action.setDefaultWidget(panel)
+        self.addAction(action)
+
+    @property
+    def chosen_formats(self) -> list[str]:
+        """Those of the traces come first."""
+        boxes = self.formats | {GEFF: self.geff}
+        return [key for key, box in boxes.items() if box.isChecked() and box.isEnabled()]
+
+    def _add(self, label: str, tooltip: str) -> QCheckBox:
+        box = QCheckBox(label)
+        box.setToolTip(tooltip)
+        self._layout.addWidget(box)
+        return box
+
+    def _keep_one_format(self) -> None:
+        if not any(box.isChecked() for box in self.formats.values()):
+            self.formats["csv"].setChecked(True)

@@ -1,11 +1,11 @@
 """The form for a mistake that the solver missed."""
 
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QSpinBox, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QSpinBox, QWidget
 from superqt.utils import signals_blocked
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.gui.controls import button, choice, row
+from napari_unshuffle.gui.controls import button, choice, column, row
 from napari_unshuffle.review.by_hand import cut_at
 from napari_unshuffle.review.session import Session
 from napari_unshuffle.review.summary import frames_text
@@ -51,12 +51,11 @@ class FixForm(QWidget):
         )
         self._range_row = row(*self.ends)
         self._frame = 0
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(3)
-        layout.addWidget(row(self.action, *self.neurons))
-        layout.addWidget(self._range_row)
-        layout.addWidget(row(self.scope, self.fix_button, self.ask_button))
+        neurons, buttons = (
+            row(self.action, *self.neurons),
+            row(self.scope, self.fix_button, self.ask_button),
+        )
+        column(self, neurons, self._range_row, buttons, spacing=3)
         self.action.currentTextChanged.connect(self._describe)
         self.scope.currentTextChanged.connect(self._start_scope)
         for box in self.neurons:
@@ -68,7 +67,7 @@ class FixForm(QWidget):
         return tuple(dict.fromkeys(index for index in chosen if index >= 0))
 
     @property
-    def lack(self) -> str:
+    def missing_choice(self) -> str:
         """What is still to be chosen."""
         if len(self.rows) == self._n_needed:
             return ""
@@ -144,7 +143,7 @@ class FixForm(QWidget):
         self._range_row.setVisible(span is not None and self.scope.currentText() == RANGE)
         self.ask_button.setVisible(action == EXCHANGE)
         for control in (self.ask_button, self.fix_button):
-            control.setEnabled(not self.lack)
+            control.setEnabled(not self.missing_choice)
         if span:
             self.fix_button.setText(f"{action} {frames_text(*span)}")
         else:

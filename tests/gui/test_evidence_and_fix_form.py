@@ -33,14 +33,14 @@ def test_a_doubtful_case_can_be_settled_on_screen(qtbot, viewer, widget, user):
     viewer.layers["movie"].data = movie = SlowMovie(viewer.layers["movie"].data)
     user.start()
     review, plot, layers = user.review, user.plot, viewer.layers
-    stage, tree, traces = review.stage, review.queue.tree, widget.correction.recording.traces
+    display, tree, traces = review.display, review.queue.tree, widget.correction.recording.traces
 
     def rings():
         return layers["selected neurons"].data[:, 1:].tolist()
 
     # The keys work while the close-ups wait for the movie, and the list does not take the arrows.
     qtbot.waitUntil(lambda: bool(movie.threads))
-    assert stage.closeups.is_loading and threading.main_thread() not in movie.threads
+    assert display.closeups.is_loading and threading.main_thread() not in movie.threads
     tree.setFocus()
     qtbot.keyClick(tree, KEY.Key_Left)
     assert viewer.dims.current_step[0] == 9 and rings() == CENTRES[:2, 1:].tolist()
@@ -49,7 +49,7 @@ def test_a_doubtful_case_can_be_settled_on_screen(qtbot, viewer, widget, user):
 
     # What accepting would do is on show, though nothing has been applied.
     assert (
-        stage.evidence.flip.text() == "If accepted (T)" and rings() == CENTRES[1::-1, 1:].tolist()
+        display.evidence.flip.text() == "If accepted (T)" and rings() == CENTRES[1::-1, 1:].tolist()
     )
     assert_array_equal(plot.curves["Before"][0].yData[10:20], traces[0, 10:20])
     assert_array_equal(plot.curves["After"][0].yData[10:20], traces[1, 10:20])
@@ -57,15 +57,15 @@ def test_a_doubtful_case_can_be_settled_on_screen(qtbot, viewer, widget, user):
     assert np.nanargmax(plot.curves["Jump"][0].yData) in (10, 20)
 
     movie.may_read.set()
-    qtbot.waitUntil(lambda: not stage.closeups.is_loading)
-    view = stage.closeups.view
+    qtbot.waitUntil(lambda: not display.closeups.is_loading)
+    view = display.closeups.view
     assert [strip.frames for strip in view.strips[::2]] == [[8, 9, 10, 11], [18, 19, 20, 21]]
     qtbot.mouseClick(view, LEFT, pos=view.box_of(2, 19).center())
-    assert stage.frame == 19
+    assert display.frame == 19
     picture = view.grab().toImage()
 
     user.type_keys("t", tree)
-    assert stage.evidence.flip.text() == "As tracked (T)" and rings() == CENTRES[:2, 1:].tolist()
+    assert display.evidence.flip.text() == "As tracked (T)" and rings() == CENTRES[:2, 1:].tolist()
     assert layers["input"].visible and not layers["corrected labels"].visible
     assert_array_equal(layers["corrected traces"].data, traces)
     assert np.nanmax(plot.curves["Jump"][0].yData) < 1 and view.grab().toImage() != picture
@@ -89,7 +89,7 @@ def test_a_mix_up_a_spot_check_and_an_unlisted_neuron(qtbot, viewer, widget, use
     user.found[:] = [(0, 1, 10, 19), (1, 2, 12, 19), (0, 1, 30, 33), (0, 1, 40, 44)]
     user.start("traces")
     review, queue, said = user.review, user.review.queue, widget.message.toPlainText
-    assert review.stage.evidence.height() > user.canvas.native.height()
+    assert review.display.evidence.height() > user.canvas.native.height()
 
     mixup = queue.tree.rows[Case(0, 1, others=(2,))]
     assert mixup.text(0) == "neuron_0, 1, 2 (2)" and len(queue.tree.rows) == 2
@@ -104,7 +104,7 @@ def test_a_mix_up_a_spot_check_and_an_unlisted_neuron(qtbot, viewer, widget, use
     assert queue.views.currentText() == "Spot-check (2)" and "Spot-check: 4 left" in said()
     while queue.is_due:
         first = widget.result.session.ledger.entries[queue.keys[0]].first
-        assert len(queue.keys) == 1 and review.stage.frame == first
+        assert len(queue.keys) == 1 and review.display.frame == first
         user.type_keys("n" if first == 40 else "g")
     assert said().startswith("Spot-check: 3 of 4 right (75%, 95% interval 19–100%).")
 
@@ -123,8 +123,8 @@ def test_fixing_by_hand_from_the_table_of_neurons(qtbot, viewer, widget, user):
     viewer.add_image(traces, contrast_limits=(0, 1))
     user.found[:] = [(2, 3, 5, 6, 0.95, APPLIED)]
     user.start()
-    review, form, table = user.review, user.review.form, user.review.lists.neurons
-    tabs = review.lists.tabBar()
+    review, form, table = user.review, user.review.form, user.review.tabs.neurons
+    tabs = review.tabs.tabBar()
 
     def fix(action, row, *, partner=None, frame=None):
         qtbot.mouseClick(tabs, LEFT, pos=tabs.tabRect(1).center())

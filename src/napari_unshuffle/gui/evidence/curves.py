@@ -1,6 +1,6 @@
-"""The numbers that the pair plot draws."""
+"""The numbers that the trace plot draws."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from napari_unshuffle.review.entry import Entry
 from napari_unshuffle.review.ledger import Ledger
 from napari_unshuffle.review.subject import Subject
 from napari_unshuffle.tissue.flow import Flow
+from napari_unshuffle.units import Line
 
 # By panel, top first: one curve for each selected neuron, or one for a pair.
 BEFORE, AFTER, PROBABILITY, JUMP, REFERENCE = PANELS = (
@@ -40,13 +41,9 @@ def curves_of(
     """Return what is known about these neurons; a panel with nothing to show is left out."""
     run, recording, rows = ledger.run, ledger.run.recording, subject.rows
     # In the rows' units, so that pieces that were joined do not pass for a jump.
-    before, whole = (
-        np.array(
-            [converted(recording.traces, *each, lines) for each in zip(sources, rows, strict=True)]
-        )
-        for sources, lines in ((subject.before, ledger.lines), (subject.after, subject.lines))
-    )
-    after, shown = np.where(subject.blanked, np.nan, whole), subject.sources(as_tracked=as_tracked)
+    before = _in_units_of(rows, subject.before, recording.traces, ledger.lines)
+    whole = _in_units_of(rows, subject.after, recording.traces, subject.lines)
+    after = np.where(subject.blanked, np.nan, whole)
     curves: dict[str, list[np.ndarray | None]] = {
         BEFORE: list(before),
         AFTER: list(after),
@@ -63,14 +60,18 @@ def curves_of(
         own, other = (tracked, corrected) if as_tracked else (corrected, tracked)
         curves[JUMP], curves[OTHER_JUMP] = [*own], [np.fmax.reduce(other)]
     if recording.reference is not None:
+        shown = subject.sources(as_tracked=as_tracked)
         curves[REFERENCE] = list(np.take_along_axis(recording.reference, shown, axis=0))
     return curves
 
 
 def pieces_of(sources: np.ndarray, trace: np.ndarray) -> list[Piece]:
     """A track keeps its colour. Those that the colours run out for avoid their forerunner's."""
-    frames, colours, pieces = np.flatnonzero(np.isfinite(trace)), dict[int, int](), list[Piece]()
-    for own in filter(len, np.split(frames, np.flatnonzero(np.diff(sources[frames])) + 1)):
+    frames = np.flatnonzero(np.isfinite(trace))
+    changes_of_track = np.flatnonzero(np.diff(sources[frames])) + 1
+    colours: dict[int, int] = {}
+    pieces: list[Piece] = []
+    for own in filter(len, np.split(frames, changes_of_track)):
         track, colour = int(sources[own[0]]), len(colours) % N_COLOURS
         if pieces and colour == pieces[-1].colour:
             colour = (colour + 1) % N_COLOURS
@@ -93,6 +94,17 @@ def converted_tracks(subject: Subject, neuron: int, entries: Collection[Entry]) 
     sources, row = subject.after[neuron], subject.rows[neuron]
     shown = np.concatenate([sources[entry.frames] for entry in entries] or [sources])
     return [track for track in np.unique(shown).tolist() if (row, track) in subject.lines]
+
+
+def _in_units_of(
+    rows: Sequence[int],
+    tracks: np.ndarray,
+    traces: np.ndarray,
+    lines: Mapping[tuple[int, int], Line],
+) -> np.ndarray:
+    """(rows, frames): the samples of each row's `tracks`, converted by these lines."""
+    pairs = zip(tracks, rows, strict=True)
+    return np.array([converted(traces, own, row, lines) for own, row in pairs])
 
 
 def _fit(ledger: Ledger, row: int) -> np.ndarray | None:

@@ -1,6 +1,7 @@
-"""Frames marked on a plot: entries as bands, ends that can be dragged, and the names of pieces."""
+"""The parts of a plot: a panel over frames, entries as bands, handles, and the names of pieces."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
@@ -8,13 +9,54 @@ from qtpy.QtCore import QRectF, Qt, Signal
 from qtpy.QtGui import QBrush, QColor, QPainter
 
 from napari_unshuffle.correction import APPLIED, REJECTED, SUGGESTED
-from napari_unshuffle.gui.palette import DOUBTFUL_COLOUR, Palette
+from napari_unshuffle.gui.style import DOUBTFUL_COLOUR, Palette
+from napari_unshuffle.recording import Recording
 from napari_unshuffle.review.entry import Entry
 
 # Of 255. The shading is faint beside the traces, and differs in pattern as well as in colour.
 SHADE_ALPHA, HATCH_ALPHA = 45, 130
-BAR = 3  # in pixels
+BAR = 3  # in pixels: thick enough to show its colour
 HANDLE_WIDTH = 2  # in pixels: it can be told from the cursor
+TIME_TITLE = "Frame"
+LABEL_ROOM = 8  # in pixels: half a line of text
+
+
+class Panel(pg.PlotItem):
+    """Its x is the frame, as in the list and in every file."""
+
+    clicked = Signal(float, float)
+
+    def __init__(self) -> None:
+        super().__init__(enableMenu=False)
+        self.setMouseEnabled(x=True, y=False)
+        self.hideButtons()
+        self.cursor_line = pg.InfiniteLine()
+        self.cursor_line.setZValue(2)
+        self.addItem(self.cursor_line, ignoreBounds=True)
+        for side in ("left", "bottom"):
+            self.getAxis(side).enableAutoSIPrefix(False)
+            self.getAxis(side).setStyle(maxTickLevel=0)
+
+    def set_up(self, recording: Recording, palette: Palette) -> None:
+        for side in ("left", "bottom"):
+            self.getAxis(side).setPen(palette.text)
+            self.getAxis(side).setTextPen(palette.text)
+        self.cursor_line.setPen(palette.text)
+        self.setLimits(xMin=-0.5, xMax=recording.n_frames - 0.5)
+
+    def show_levels(self, low: float, high: float) -> None:
+        """Fit these values, and number only the two: a low panel has no room for more."""
+        inner_height = max(self.getViewBox().height() - 2 * LABEL_ROOM, LABEL_ROOM)
+        room = (high - low or 1) * LABEL_ROOM / inner_height
+        self.setYRange(low - room, high + room, padding=0)
+        self.getAxis("left").setTicks([[(level, _short(level)) for level in (low, high)]])
+
+    def take_click(self, event: Any) -> None:
+        view = self.getViewBox()
+        is_left = event.button() == Qt.MouseButton.LeftButton
+        if is_left and self.isVisible() and view.sceneBoundingRect().contains(event.scenePos()):
+            point = view.mapSceneToView(event.scenePos())
+            self.clicked.emit(point.x(), point.y())
 
 
 class _Overlay(pg.GraphicsObject):
@@ -121,3 +163,7 @@ class Handles(pg.LinearRegionItem):
         left, right = self.getRegion()
         first, last = np.clip([round(left + 0.5), round(right - 0.5)], 0, self._n_frames - 1)
         self.dragged.emit(int(first), int(max(first, last)))
+
+
+def _short(value: float) -> str:
+    return f"{value:.0f}" if 10 <= abs(value) < 100_000 else f"{value:.2g}"

@@ -1,4 +1,4 @@
-"""The plot's colours in each napari theme."""
+"""The plots' colours in each napari theme, and neurons' names where there is little room."""
 
 from typing import NamedTuple
 
@@ -26,3 +26,9 @@ def palette_for(theme_id: str) -> Palette:
         theme.text.as_hex(format="long"),
         theme.type,
     )
+
+
+def shortened(first: str, second: str) -> str:
+    """The second name without what the first has said: after ``track_7``, ``track_9`` is ``9``."""
+    stem, _, number = second.rpartition("_")
+    return number if stem and number.isdigit() and stem == first.rpartition("_")[0] else second

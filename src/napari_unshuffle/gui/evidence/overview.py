@@ -7,8 +7,8 @@ import pyqtgraph as pg
 from qtpy.QtCore import Qt, Signal
 
 from napari_unshuffle.correction import APPLIED, JOIN, REJECTED, STRAY, SUGGESTED
-from napari_unshuffle.gui.palette import DOUBTFUL_COLOUR, Palette
-from napari_unshuffle.gui.plots.panel import TIME_TITLE, Panel
+from napari_unshuffle.gui.evidence.items import TIME_TITLE, Panel
+from napari_unshuffle.gui.style import DOUBTFUL_COLOUR, Palette
 from napari_unshuffle.layers.results.outputs import CHANGED_COLOUR
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.review.entry import Entry
@@ -67,7 +67,9 @@ class Overview(pg.GraphicsLayoutWidget):
     def show_entries(self, entries: Mapping[int, Entry]) -> None:
         self._entries = entries
         for name, strokes in self.strokes.items():
-            spans = np.reshape([e[:4] for e in entries.values() if stroke_of(e) == name], (-1, 4))
+            own = (entry for entry in entries.values() if stroke_of(entry) == name)
+            spans = np.reshape([(e.a, e.b, e.first, e.last) for e in own], (-1, 4))
+            # From the first frame to the last, in the row of each of the two tracks.
             x = spans[:, [2, 3, 2, 3]] + [-0.5, 0.5, -0.5, 0.5]
             strokes.setData(x.ravel(), spans[:, [0, 0, 1, 1]].ravel(), connect="pairs")
 

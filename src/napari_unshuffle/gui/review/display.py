@@ -9,9 +9,9 @@ from napari.layers import Layer
 from qtpy.QtCore import QObject, Qt, QTimer, Signal
 from qtpy.QtWidgets import QDockWidget, QMainWindow
 
-from napari_unshuffle.gui.palette import palette_for
-from napari_unshuffle.gui.plots.evidence import HEIGHT, Evidence
-from napari_unshuffle.gui.proofread.closeups import Closeups
+from napari_unshuffle.gui.evidence.closeups import Closeups
+from napari_unshuffle.gui.evidence.dock import HEIGHT, EvidenceDock
+from napari_unshuffle.gui.style import palette_for
 from napari_unshuffle.layers.results.canvas import Canvas
 from napari_unshuffle.layers.results.outputs import TRACES_NAME, find_output
 from napari_unshuffle.layers.results.rings import CHANGED_NAME, SelectedRings
@@ -22,14 +22,14 @@ from napari_unshuffle.review.entry import Entry
 from napari_unshuffle.review.ledger import Change, Ledger
 from napari_unshuffle.review.subject import Subject
 
-DOCK_NAME, CLOSEUPS_NAME = "Evidence", "Close-ups"
+DOCK_NAME, CLOSEUPS_NAME = "EvidenceDock", "Close-ups"
 CONTROLS_NAME = "layer controls"  # napari's dock, of which a review has little need
 # Of the window's height, with traces alone: the raster is only an overview; the plots decide.
 PLOTS_SHARE = 0.68
 CLICK_SLACK = 4  # in pixels: a hand moves this much in a click that is not meant as a drag
 
 
-class Stage(QObject):
+class Display(QObject):
     """Listens to the viewer from `open` until `close`."""
 
     neuron_clicked = Signal(int, int, bool)  # the row, the frame, and whether Shift was held
@@ -39,7 +39,7 @@ class Stage(QObject):
     def __init__(self, viewer: napari.Viewer, parent: QObject):
         super().__init__()
         self.setParent(parent)  # type: ignore[arg-type]  # the stubs allow only its own class
-        self._viewer, self.evidence, self.closeups = viewer, Evidence(), Closeups()
+        self._viewer, self.evidence, self.closeups = viewer, EvidenceDock(), Closeups()
         self._is_open = self._is_jumping = False
         self._subject: Subject | None = None
         self.evidence.plot.frame_picked.connect(self.go_to)
@@ -114,8 +114,8 @@ class Stage(QObject):
         assert self._subject is not None
         subject, self._is_jumping = self._subject, True
         try:
-            sources = np.concatenate([subject.after[:, frame], subject.before[:, frame]])
-            self._canvas.jump(subject.rows * 2, frame, sources)
+            tracks = np.concatenate([subject.after[:, frame], subject.before[:, frame]])
+            self._canvas.jump(subject.rows * 2, frame, tracks)
         finally:
             self._is_jumping = False
         self._show_frame()
@@ -137,7 +137,7 @@ class Stage(QObject):
             (viewer.dims.events.point, self._show_frame),
             (viewer.dims.events.ndisplay, self._show_frame),
             (viewer.events.theme, self._recolour),
-            (viewer.layers.selection.events.changed, self._settle),
+            (viewer.layers.selection.events.changed, self._reindex),
         ]
 
     def _dock(self) -> None:
@@ -176,8 +176,8 @@ class Stage(QObject):
             return
         self._layers.show_frame()
         if subject := self._subject:
-            sources = subject.sources(as_tracked=self.as_tracked)
-            self._rings.show(subject.rows, sources, self.palette.of_neurons(len(sources)))
+            tracks = subject.sources(as_tracked=self.as_tracked)
+            self._rings.show(subject.rows, tracks, self.palette.of_neurons(len(tracks)))
         self.evidence.show_cursor(self.frame)
         self.closeups.show_frame(self.frame)
         self.frame_changed.emit(self.frame)
@@ -189,7 +189,7 @@ class Stage(QObject):
             self.closeups.show_state(self.evidence.state, as_tracked=self.as_tracked)
             self._show_frame()
 
-    def _settle(self) -> None:
+    def _reindex(self) -> None:
         self._layers.reindex_selected()
 
     def _recolour(self) -> None:

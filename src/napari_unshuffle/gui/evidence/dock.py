@@ -9,9 +9,7 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QStackedLayout, QVB
 from napari_unshuffle.colours import N_COLOURS
 from napari_unshuffle.correction import APPLIED, JOIN, REJECTED, STRAY, SUGGESTED
 from napari_unshuffle.gui.controls import button, check_box
-from napari_unshuffle.gui.names import beside
-from napari_unshuffle.gui.palette import DOUBTFUL_COLOUR, Palette
-from napari_unshuffle.gui.plots.curves import (
+from napari_unshuffle.gui.evidence.curves import (
     AFTER,
     FIT,
     by_colour,
@@ -19,8 +17,9 @@ from napari_unshuffle.gui.plots.curves import (
     curves_of,
     pieces_of,
 )
-from napari_unshuffle.gui.plots.overview import Overview, stroke_of
-from napari_unshuffle.gui.plots.pair import PairPlot
+from napari_unshuffle.gui.evidence.overview import Overview, stroke_of
+from napari_unshuffle.gui.evidence.trace_plot import TracePlot
+from napari_unshuffle.gui.style import DOUBTFUL_COLOUR, Palette, shortened
 from napari_unshuffle.review.conversions import line_text
 from napari_unshuffle.review.entry import Entry
 from napari_unshuffle.review.ledger import Ledger
@@ -41,10 +40,10 @@ _STROKE_WORDS = {
 }
 
 
-class Evidence(QWidget):
+class EvidenceDock(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.plot, self.overview = PairPlot(), Overview()
+        self.plot, self.overview = TracePlot(), Overview()
         self.legend = QLabel()
         self.legend.setTextFormat(Qt.TextFormat.RichText)
         self.legend.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
@@ -126,7 +125,7 @@ class Evidence(QWidget):
         names, colours = self._ledger.run.recording.names, self._palette.of_neurons(N_COLOURS)
         own = names[subject.rows[0]]
         self.plot.piece_names.show_pieces(
-            [(p.first, p.last, beside(own, names[p.track]), colours[p.colour]) for p in pieces]
+            [(p.first, p.last, shortened(own, names[p.track]), colours[p.colour]) for p in pieces]
         )
         self._n_tracks = len({piece.track for piece in pieces})
         self.flip.setText(f"{self.state} (T)")
@@ -137,16 +136,20 @@ class Evidence(QWidget):
             self.overview.show_entries(self._ledger.entries)
         self._pages.setCurrentIndex(int(is_overview))
         self.fit.setHidden(is_overview)
-        self.legend.setText(" &nbsp; ".join(self._strokes() if is_overview else self._traces()))
+        self.legend.setText(
+            " &nbsp; ".join(self._overview_legend() if is_overview else self._trace_legend())
+        )
 
-    def _traces(self) -> list[str]:
+    def _trace_legend(self) -> list[str]:
         names, statuses = self._ledger.run.recording.names, {e.status for e in self._entries}
         colours = dict.fromkeys(_WORDS, self._palette.text) | {SUGGESTED: DOUBTFUL_COLOUR}
         subject = self._subject
         keys = [f"<b>{subject.kind.capitalize()}</b>"] if subject.kind else []
         neurons = self._palette.of_neurons(len(subject.rows))
         for named, row, colour in zip(subject.named, subject.rows, neurons, strict=True):
-            name = names[named] + f" → {beside(names[named], names[row])}" * (named != row)
+            name = names[named]
+            if named != row:
+                name += f" → {shortened(name, names[row])}"
             keys.append(f'<b style="color: {colour}">━&nbsp;{escape(name)}</b>')
         if self._n_tracks > 1:
             keys.append(f"from&nbsp;{self._n_tracks}&nbsp;tracks,&nbsp;by&nbsp;colour")
@@ -156,15 +159,16 @@ class Evidence(QWidget):
         if self._flow:
             other = "corrected" if self.flip.isChecked() else "tracked"
             keys.append(_key("━", "gray", f"jump&nbsp;as&nbsp;{other}"))
-        return keys + self._conversions()
+        return keys + self._conversion_legend()
 
-    def _conversions(self) -> list[str]:
+    def _conversion_legend(self) -> list[str]:
         subject, names, keys = self._subject, self._ledger.run.recording.names, []
         rows = subject.rows
         for neuron, colour in enumerate(self._palette.of_neurons(len(rows))):
             row, tracks = rows[neuron], converted_tracks(subject, neuron, self._entries)
             texts = [
-                line_text(subject.lines[row, track]) + f" from {names[track]}" * (track not in rows)
+                line_text(subject.lines[row, track])
+                + ("" if track in rows else f" from {names[track]}")
                 for track in tracks[:_MOST_CONVERSIONS]
             ]
             if len(tracks) > len(texts):
@@ -174,7 +178,7 @@ class Evidence(QWidget):
                 keys.append(f'<span style="color: {colour}">{", ".join(unbroken)}</span>')
         return [f"converted:&nbsp;{keys[0]}", *keys[1:]] if keys else []
 
-    def _strokes(self) -> list[str]:
+    def _overview_legend(self) -> list[str]:
         drawn, words = set(map(stroke_of, self._ledger.entries.values())), _STROKE_WORDS
         return [
             _key(sign, self.overview.colours[s], word)

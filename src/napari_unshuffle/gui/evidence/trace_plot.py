@@ -8,8 +8,7 @@ import pyqtgraph as pg
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QSizePolicy
 
-from napari_unshuffle.gui.palette import Palette
-from napari_unshuffle.gui.plots.curves import (
+from napari_unshuffle.gui.evidence.curves import (
     AFTER,
     BEFORE,
     BLANKED,
@@ -22,24 +21,26 @@ from napari_unshuffle.gui.plots.curves import (
     is_lone,
     thinned,
 )
-from napari_unshuffle.gui.plots.panel import TIME_TITLE, Panel
-from napari_unshuffle.gui.plots.spans import Bands, Handles, PieceNames
+from napari_unshuffle.gui.evidence.items import TIME_TITLE, Bands, Handles, Panel, PieceNames
+from napari_unshuffle.gui.style import Palette
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.review.entry import Entry
 
 TRACES = BEFORE, AFTER
 DOTTED = (*TRACES, JUMP)  # where a sample between two gaps must be seen
+# Curves that share a scale, so that a sample keeps its height from one to the other.
+SAME_SCALE = {BEFORE: TRACES, AFTER: TRACES, JUMP: (JUMP, OTHER_JUMP)}
 TRACE_STRETCH = 2  # a trace's panel against one of the others
 TITLE_ROOM = 22  # in pixels: the widest title fits in bold too, so the plots never shift
 AXIS_WIDTH = 44  # in pixels, alike in all panels so that their frames line up
 # Around a swap: as many frames again on each side, and enough to see a transient decay.
 MIN_MARGIN = 30
-DOT_SIZE, CROSS_SIZE = 3, 6  # in pixels
+DOT_SIZE, CROSS_SIZE = 3, 6  # in pixels: a lone sample, and a blanked one
 CROSS_OPACITY = 0.5  # what was left out must not outshine what was kept
 FAINT = 0.7  # the opacity of the traces that the canvas does not show
 
 
-class PairPlot(pg.GraphicsLayoutWidget):
+class TracePlot(pg.GraphicsLayoutWidget):
     """Panels on one time axis. Items are kept once made, as a decision must redraw quickly."""
 
     frame_picked = Signal(int)
@@ -213,8 +214,7 @@ class PairPlot(pg.GraphicsLayoutWidget):
         )
         _mark(self.crosses, x, y, np.isfinite(y))
         for name in self._shown:
-            # Before and after share a scale, so that a sample keeps its height.
-            names = TRACES if name in TRACES else [name, *[OTHER_JUMP] * (name == JUMP)]
+            names = SAME_SCALE.get(name, (name,))
             y = np.concatenate([curve.yData for each in names for curve in self.curves[each]])
             y = np.array([0, 1]) if name == PROBABILITY else y[np.isfinite(y)]
             if y.size:

@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterator, Sequence
 from html import escape
 from typing import Any
 
-from qtpy.QtCore import QSize, Qt, Signal
+from qtpy.QtCore import Qt, Signal
 from qtpy.QtGui import QPainter, QPaintEvent
-from qtpy.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
+from qtpy.QtWidgets import QHeaderView, QTreeWidgetItem
 
 from napari_unshuffle.correction import PERSON
-from napari_unshuffle.gui.names import beside
+from napari_unshuffle.gui.controls import ShortList
+from napari_unshuffle.gui.style import shortened
 from napari_unshuffle.review.entry import Case, Entry
 from napari_unshuffle.review.queue import Group, state_of
 from napari_unshuffle.review.summary import frames_text
@@ -32,8 +33,7 @@ COLUMNS = (
         "99 doubtful",
     ),
 )
-PADDING, INDENT = 10, 14  # in pixels
-MIN_ROWS = 4  # with the header: the selected row, and one on each side
+PADDING, INDENT = 10, 14  # in pixels: tight, to leave the names their room
 
 
 class Row(QTreeWidgetItem):
@@ -54,7 +54,7 @@ class Row(QTreeWidgetItem):
             self.setText(column, text)
 
 
-class QueueTree(QTreeWidget):
+class QueueTree(ShortList):
     """A case's entries become rows only once it is unfolded, as there can be thousands."""
 
     chosen = Signal()
@@ -84,12 +84,6 @@ class QueueTree(QTreeWidget):
         row = self.currentItem()
         return row if isinstance(row, Row) else None
 
-    def minimumSizeHint(self) -> QSize:
-        return QSize(0, MIN_ROWS * (self.fontMetrics().height() + 2))
-
-    def sizeHint(self) -> QSize:
-        return self.minimumSizeHint()
-
     def paintEvent(self, event: QPaintEvent | None) -> None:
         super().paintEvent(event)
         if self.placeholder and (viewport := self.viewport()):
@@ -116,10 +110,11 @@ class QueueTree(QTreeWidget):
         self.groups[case], row = group, self.rows[case]
         entries = list(group.entries.values())
         first, *others = (names[each] for each in case.rows)
-        title = ", ".join([first, *(beside(first, other) for other in others)])
-        title += f" ({len(group.stretches)})" * (len(group.stretches) > 1)
+        title = ", ".join([first, *(shortened(first, other) for other in others)])
+        if len(group.stretches) > 1:
+            title += f" ({len(group.stretches)})"
         state = state_of(entries, group.is_on)
-        row.describe(title, group.n_frames(), _sureness(entries, group.confidence()), state)
+        row.describe(title, group.n_frames(), _confidence_text(entries, group.confidence()), state)
         row.setToolTip(0, f"<qt>{escape(title)}</qt>")
         row.setChildIndicatorPolicy(QTreeWidgetItem.ChildIndicatorPolicy.ShowIndicator)
         if row.childCount():
@@ -154,14 +149,17 @@ class QueueTree(QTreeWidget):
             row.takeChildren()
             row.addChildren([Row(row.case, key) for key in group.stretches])
         for child, keys in zip(_children(row), group.stretches.values(), strict=True):
-            entry, *_ = entries = [group.entries[key] for key in keys]
+            entries = [group.entries[key] for key in keys]
+            entry = entries[0]
             title, state = frames_text(entry.first, entry.last), state_of(entries, group.is_on)
-            child.describe(title, entry.n_frames, _sureness(entries, group.confidence(keys)), state)
+            child.describe(
+                title, entry.n_frames, _confidence_text(entries, group.confidence(keys)), state
+            )
 
 
 def _children(row: Row) -> Iterator[Any]:
     return (row.child(index) for index in range(row.childCount()))
 
 
-def _sureness(entries: Sequence[Entry], confidence: float) -> str:
+def _confidence_text(entries: Sequence[Entry], confidence: float) -> str:
     return "you" if all(entry.found_by == PERSON for entry in entries) else f"{confidence:.2f}"

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from qtpy.QtCore import QSize, Qt, Signal
-from qtpy.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtWidgets import QHeaderView, QTreeWidgetItem
 from superqt.utils import signals_blocked
 
 from napari_unshuffle.correction import Correction
-from napari_unshuffle.gui.proofread.tree import MIN_ROWS
+from napari_unshuffle.gui.controls import ShortList
 
 COLUMNS = {
     "Neuron": "Select one to see its whole trace, coloured by the track of each piece.",
@@ -18,22 +18,19 @@ COLUMNS = {
     "Corrections": "The stretches that came from another track, or were blanked.",
     "Weakest link": "The lowest confidence that one of its samples is its own, and at which frame.",
 }
-_WEAKEST = 3
-SORT_ARROW = 16  # in pixels
+_WEAKEST = list(COLUMNS).index("Weakest link")
+SORT_ARROW = 16  # in pixels, beside a title
 
 
 class NeuronRow(QTreeWidgetItem):
     def __init__(self, row: int, line: Mapping[Any, Any], n_corrections: int):
         frame, link = line["weakest_frame"], line["weakest_link"]
-        self.row, self.name, self.frame = (
-            row,
-            line["neuron"],
-            None if pd.isna(frame) else int(frame),
-        )
-        weakest = (
-            "" if np.isnan(link) else f"{link:.2f}" + f" at {frame}" * (self.frame is not None)
-        )
+        self.row, self.name = row, line["neuron"]
+        self.frame = None if pd.isna(frame) else int(frame)
+        at_frame = "" if self.frame is None else f" at {frame}"
+        weakest = "" if np.isnan(link) else f"{link:.2f}{at_frame}"
         super().__init__([self.name, f"{line['present']:.0%}", str(n_corrections), weakest])
+        # To sort by. A neuron without a link comes after the surest.
         self._values = row, line["present"], n_corrections, np.nan_to_num(link, nan=2)
         for column in (1, 2):
             self.setTextAlignment(column, Qt.AlignmentFlag.AlignCenter)
@@ -44,7 +41,7 @@ class NeuronRow(QTreeWidgetItem):
         return bool(self._values[table.sortColumn()] < other._values[table.sortColumn()])
 
 
-class NeuronTable(QTreeWidget):
+class NeuronTable(ShortList):
     """The least sure first. A click on a title sorts by that column."""
 
     chosen = Signal(int, object)  # the row, and the frame of its weakest link if it has one
@@ -68,12 +65,6 @@ class NeuronTable(QTreeWidget):
         self.sortByColumn(_WEAKEST, Qt.SortOrder.AscendingOrder)
         self.rows: dict[int, NeuronRow] = {}
         self.currentItemChanged.connect(lambda now, _: now and self.chosen.emit(now.row, now.frame))
-
-    def minimumSizeHint(self) -> QSize:
-        return QSize(0, MIN_ROWS * (self.fontMetrics().height() + 2))
-
-    def sizeHint(self) -> QSize:
-        return self.minimumSizeHint()
 
     def show_neurons(self, correction: Correction) -> None:
         current, table = self.currentItem(), correction.neurons
@@ -100,5 +91,6 @@ class NeuronTable(QTreeWidget):
 
 def _n_corrections(correction: Correction, row: int) -> int:
     is_seen = ~np.isnan(correction.corrected[row])
-    sources = np.where(correction.stray[row], -1, correction.assignment[row])[is_seen]
-    return int(np.sum((np.diff(sources, prepend=row) != 0) & (sources != row)))
+    tracks = np.where(correction.stray[row], -1, correction.assignment[row])[is_seen]
+    starts_stretch = np.diff(tracks, prepend=row) != 0
+    return int(np.sum(starts_stretch & (tracks != row)))

@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QHBoxLayout, QLineEdit, QSizePolicy, QVBoxLayout, QWi
 from superqt.utils import signals_blocked
 
 from napari_unshuffle.gui.controls import choice
-from napari_unshuffle.gui.proofread.tree import QueueTree, Row
+from napari_unshuffle.gui.review.queue_tree import QueueTree, Row
 from napari_unshuffle.review.entry import KINDS, Case
 from napari_unshuffle.review.ledger import Change, Ledger
 from napari_unshuffle.review.queue import (

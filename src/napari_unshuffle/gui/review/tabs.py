@@ -3,13 +3,13 @@
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QTabWidget
 
-from napari_unshuffle.gui.proofread.focus import Focus
-from napari_unshuffle.gui.proofread.neurons import NeuronTable
-from napari_unshuffle.gui.proofread.queue import Queue
+from napari_unshuffle.gui.review.focus import Focus
+from napari_unshuffle.gui.review.neuron_table import NeuronTable
+from napari_unshuffle.gui.review.queue import Queue
 from napari_unshuffle.review.session import Session
 
 
-class Lists(QTabWidget):
+class Tabs(QTabWidget):
     """The tab in front is the one whose row is on show."""
 
     def __init__(self, queue: Queue, focus: Focus):
@@ -26,7 +26,7 @@ class Lists(QTabWidget):
         self._refill.setSingleShot(True)
         self._refill.timeout.connect(self._fill)
         self.neurons.chosen.connect(focus.show_neuron)
-        self.currentChanged.connect(self._turn)
+        self.currentChanged.connect(self._change_tab)
         focus.changed.connect(self._follow_focus)
 
     def open(self, session: Session) -> None:
@@ -49,7 +49,7 @@ class Lists(QTabWidget):
     def _fill(self) -> None:
         self.neurons.show_neurons(self._session.correction)
 
-    def _turn(self) -> None:
+    def _change_tab(self) -> None:
         if self._shows_neurons:
             self._fill()
             self.neurons.mark(None)

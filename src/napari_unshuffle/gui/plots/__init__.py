@@ -1,1 +1,0 @@
-"""The evidence, in the bottom dock."""

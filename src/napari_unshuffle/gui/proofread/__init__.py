@@ -1,1 +1,0 @@
-"""The review: the queue, the decisions, and their effect on the viewer."""
