@@ -27,7 +27,7 @@ def test_a_pixel_goes_to_the_nearest_centre_within_the_radius(spacing, decimals)
     expected = np.where(distances.min(axis=1) <= radius, distances.argmin(axis=1) + 1, 0)
 
     found = np.zeros(len(pixels), int)
-    for start, stop, owner in ball_regions(movie, np.arange(15), centres, radius).runs:
+    for start, stop, owner in ball_regions(movie, np.arange(15), centres, radius).pixel_runs:
         found[start:stop] += owner + 1
     assert_array_equal(found, expected)
 
