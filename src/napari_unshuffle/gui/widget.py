@@ -10,26 +10,25 @@ import napari
 from napari.layers import Layer
 from napari.utils.events import Event
 from qtpy.QtCore import QEvent, QSize, Qt
-from qtpy.QtWidgets import QMessageBox, QPushButton, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QMessageBox, QPushButton, QScrollArea, QSizePolicy, QWidget
 
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.gui.controls import button, row
+from napari_unshuffle.gui.controls import button, column, row
+from napari_unshuffle.gui.heading import RunInputs
 from napari_unshuffle.gui.inputs import InputForm
 from napari_unshuffle.gui.job import JobBar
-from napari_unshuffle.gui.message import MessageBox
-from napari_unshuffle.gui.origin import Origin
-from napari_unshuffle.gui.question import QuestionBar
-from napari_unshuffle.gui.result import Result
+from napari_unshuffle.gui.messages import MessageBox, QuestionBar
+from napari_unshuffle.gui.result import ResultPanel
 from napari_unshuffle.layers.run import (
-    Doubt,
-    Outcome,
-    correct_source,
+    FinishedRun,
+    Question,
+    correct_layers,
     reopen_review,
-    validate_source,
+    validate_layers,
 )
-from napari_unshuffle.layers.source import Source, make_source
-from napari_unshuffle.layers.truth import KnownTruth
+from napari_unshuffle.layers.samples import KnownTruth
+from napari_unshuffle.layers.to_recording import ChosenLayers, take_layers
 from napari_unshuffle.precompile import start_in_background
 from napari_unshuffle.review.file import read_choices
 
@@ -44,7 +43,7 @@ class UnshuffleWidget(QWidget):
         super().__init__()
         # napari passes a proxy, through which a layer is never identical to itself.
         self._viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        self._running: Origin | None = None  # what the job at work was started on
+        self._running: RunInputs | None = None  # what the job at work was started on
         # By tracking, the movie that it was last corrected with.
         self._movies: WeakKeyDictionary[Layer, ref[Layer]] = WeakKeyDictionary()
 
@@ -58,7 +57,7 @@ class UnshuffleWidget(QWidget):
         self.job = JobBar()
         self.question, self.message = QuestionBar(), MessageBox()
         self.message.say("Finds where the tracker mixed up, lost or left a neuron.")
-        self.result = Result(self._viewer, self.job, self.message, self.inputs)
+        self.result = ResultPanel(self._viewer, self.job, self.message, self.inputs)
         self.save_button = self.result.save_button
         self.validate_button = button(
             "Test on my data",
@@ -86,21 +85,13 @@ class UnshuffleWidget(QWidget):
 
     def run(self) -> None:
         """Correct the chosen layers, in the background."""
-        signal, tracking, reference, _ = self.inputs.chosen
-        earlier = self._movies.get(tracking, lambda: None)() if tracking else None
-        settings = self.inputs.settings
+        settings, question = self.inputs.settings, self._question_about_movie()
 
-        def task(source: Source, *others: Any, is_confirmed: bool) -> Outcome | Doubt:
-            if earlier in (None, signal, reference) or is_confirmed:
-                return correct_source(source, settings, *others, is_confirmed=is_confirmed)
-            return doubt
+        def task(chosen: ChosenLayers, *others: Any, is_confirmed: bool) -> FinishedRun | Question:
+            if question and not is_confirmed:
+                return question
+            return correct_layers(chosen, settings, *others, is_confirmed=is_confirmed)
 
-        if signal and tracking and earlier:
-            doubt = Doubt(
-                f"“{tracking.name}” was last used with “{earlier.name}”. Does it mark the neurons "
-                f"of “{signal.name}” too? If not, open that movie's own tracking under Neurons.",
-                "Correct anyway",
-            )
         self._start(task)
 
     def open_review(self, path: Path) -> None:
@@ -110,13 +101,16 @@ class UnshuffleWidget(QWidget):
         except InputError as error:
             self.message.warn(str(error))
             return
-        self._start(lambda source, *others, **flags: reopen_review(source, path, *others, **flags))
+        self._start(lambda chosen, *others, **flags: reopen_review(chosen, path, *others, **flags))
 
     def validate(self) -> None:
-        """Find out how well known swaps are undone in the chosen layers."""
-        bar = self.inputs.settings["min_confidence"]
-        if source := self._chosen_source():
-            self.job.start(lambda progress: validate_source(source, bar, progress), self._tell)
+        """Find out how well known mistakes are undone in the chosen layers."""
+        min_confidence = self.inputs.settings["min_confidence"]
+        if chosen := self._take_layers():
+            self.job.start(
+                lambda progress: validate_layers(chosen, min_confidence, progress),
+                self._show_validation,
+            )
 
     def sizeHint(self) -> QSize:
         return QSize(WIDTH, super().sizeHint().height())
@@ -131,70 +125,81 @@ class UnshuffleWidget(QWidget):
     def _lay_out(self) -> None:
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         content = QWidget()
-        layout = QVBoxLayout(content)
-        layout.setContentsMargins(6, 0, 6, 0)
-        layout.setSpacing(4)
         above = self.inputs, self._extras, self.run_button, self.job, self.question
-        for widget in (*above, self.result.heading, self.message):
-            layout.addWidget(widget)
-        layout.addWidget(self.result, stretch=1)
+        below = self.result.heading, self.message, self.result
+        layout = column(content, *above, *below, spacing=4, stretched=self.result)
+        layout.setContentsMargins(6, 0, 6, 0)
         layout.addStretch()
         # With everything unfolded, a small screen scrolls and does not lose the window's foot.
         self.scroller = QScrollArea()
         self.scroller.setWidgetResizable(True)
         self.scroller.setFrameShape(QScrollArea.Shape.NoFrame)
         self.scroller.setWidget(content)
-        outer = QVBoxLayout(self)
-        outer.setContentsMargins(0, 0, 0, 0)
-        outer.addWidget(self.scroller)
+        column(self, self.scroller, spacing=0)
 
-    def _chosen_source(self) -> Source | None:
+    def _question_about_movie(self) -> Question | None:
+        """A tracking that was last used with another movie may be left over from that one."""
+        recording, tracking, reference, _ = self.inputs.chosen
+        if recording is None or tracking is None or tracking not in self._movies:
+            return None
+        earlier = self._movies[tracking]()
+        if earlier is None or earlier in (recording, reference):
+            return None
+        return Question(
+            f"“{tracking.name}” was last used with “{earlier.name}”. Does it mark the neurons "
+            f"of “{recording.name}” too? If not, open that movie's own tracking under Neurons.",
+            "Correct anyway",
+        )
+
+    def _take_layers(self) -> ChosenLayers | None:
         if self.job.is_busy:
             return None
         self.question.dismiss()
         try:
-            source = make_source(*self.inputs.chosen)
+            chosen = take_layers(*self.inputs.chosen)
         except InputError as error:
             self.message.warn(str(error))
             return None
         self.message.say("")
         self._forget_running()
-        self._running = Origin(self.inputs)
-        return source
+        self._running = RunInputs(self.inputs)
+        return chosen
 
-    def _start(self, task: Callable[..., Outcome | Doubt]) -> None:
-        """`task` takes the source, the progress, the review on show, and `is_confirmed`."""
-        if (source := self._chosen_source()) is None:
+    def _start(self, task: Callable[..., FinishedRun | Question]) -> None:
+        """`task` takes the layers, the progress, the review on show, and `is_confirmed`."""
+        if (chosen := self._take_layers()) is None:
             return
 
         def work(*, is_confirmed: bool) -> None:
             session = self.result.session
             on_show = session.autosave.kept if session else None
-            self.job.start(lambda tell: task(source, tell, on_show, is_confirmed=is_confirmed), end)
+            self.job.start(
+                lambda progress: task(chosen, progress, on_show, is_confirmed=is_confirmed), end
+            )
             self.result.review.setEnabled(False)  # a decision made now would not be carried over
 
-        def end(outcome: Outcome | Doubt) -> None:
-            if isinstance(outcome, Doubt):
-                self.question.ask(*outcome, partial(work, is_confirmed=True))
+        def end(finished: FinishedRun | Question) -> None:
+            if isinstance(finished, Question):
+                self.question.ask(*finished, partial(work, is_confirmed=True))
             else:
-                self._show(outcome)
+                self._show(finished)
 
         work(is_confirmed=False)
 
-    def _show(self, outcome: Outcome) -> None:
-        origin, self._running = self._running, None
-        assert origin is not None and origin.signal is not None
-        if origin.tracking is not None:
-            self._movies[origin.tracking] = ref(origin.signal)
+    def _show(self, finished: FinishedRun) -> None:
+        inputs, self._running = self._running, None
+        assert inputs is not None and inputs.recording is not None
+        if inputs.tracking is not None:
+            self._movies[inputs.tracking] = ref(inputs.recording)
         self.inputs.more.setChecked(False)  # the queue needs the room
-        self.result.show_outcome(outcome, origin, KnownTruth(origin.tracking or origin.signal))
+        self.result.show_run(finished, inputs, KnownTruth(inputs.tracking or inputs.recording))
 
     def _forget_running(self) -> None:
         if self._running:
             self._running.watch.close()
         self._running = None
 
-    def _tell(self, summary: str) -> None:
+    def _show_validation(self, summary: str) -> None:
         title, *lines = summary.splitlines()
         self.message.say(title, [line.strip() for line in lines])
         box = QMessageBox(QMessageBox.Icon.NoIcon, "Test on my data", summary, parent=self)
