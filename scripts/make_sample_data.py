@@ -10,13 +10,17 @@ import tifffile
 from scipy import ndimage
 
 from napari_unshuffle.simulate.paper import paper_pair
-from napari_unshuffle.simulate.tissue import simulate_movie
+from napari_unshuffle.simulate.tissue import SimulatedMovie, simulate_movie
 from napari_unshuffle.solver.fit import exchange
 
 FOLDER = Path(__file__).resolve().parents[1] / "sample_data"
-# Far finer than the shot noise or a pixel, and it keeps the tables small.
+DECIMALS = 2  # far finer than the shot noise or a pixel, and it keeps the tables small
 XML_FRAMES = 140  # all of them would take 3 MB
-DECIMALS = 2
+XML_RADIUS = 3
+# What the XML has besides the movie's swaps: a track, and the first and last frame.
+XML_GAPS = ((0, 60, 64), (7, 88, 95), (11, 100, 102))
+XML_STRAY = (4, 45, 56)
+STRAY_DISTANCE = 8  # pixels, which is two cell radii
 PAIR_RUN = slice(27, 42)  # the paper swaps single frames; a tracker also swaps runs
 
 
@@ -40,7 +44,7 @@ def main() -> None:
     traces = pd.DataFrame([ndimage.mean(*images, labels) for images in frames], columns=names)
     write_fiji_table(traces)
     write_trackmate_table(tracks, traces, simulated.frame_rate)
-    write_trackmate_file(simulated.movie.shape[1:], simulated.frame_rate)
+    write_trackmate_file(spots_with_more_mistakes(simulated.movie), simulated)
     traces.index = pd.Index(traces.index / simulated.frame_rate, name="time (s)")
     save(traces, "traces.csv")
     truth = pd.DataFrame(simulated.assignment.T, columns=names).rename_axis("frame")
@@ -76,10 +80,32 @@ def write_trackmate_table(tracks: pd.DataFrame, traces: pd.DataFrame, frame_rate
     table.to_csv(FOLDER / "trackmate_spots.csv", index=False, lineterminator="\n")
 
 
-def write_trackmate_file(frame_shape: tuple[int, ...], frame_rate: float) -> None:
-    """The start of the same table, as TrackMate 7 saves it, with fewer features."""
-    table = pd.read_csv(FOLDER / "trackmate_spots.csv", skiprows=[1, 2, 3])
-    table = table[table.FRAME < XML_FRAMES].assign(POSITION_Z=0, RADIUS=3, QUALITY=1, VISIBILITY=1)
+def spots_with_more_mistakes(movie: np.ndarray) -> pd.DataFrame:
+    """The start of the table of spots, with a stray and some breaks."""
+    spots = pd.read_csv(FOLDER / "trackmate_spots.csv", skiprows=[1, 2, 3])
+    spots = spots[spots.FRAME < XML_FRAMES].copy()
+
+    track, first, last = XML_STRAY
+    pixels = np.indices(movie.shape[1:])
+    for index, spot in spots.query(
+        f"TRACK_ID == {track} and {first} <= FRAME <= {last}"
+    ).iterrows():
+        y, x = spot.POSITION_Y + STRAY_DISTANCE, spot.POSITION_X
+        disc = np.hypot(pixels[0] - y, pixels[1] - x) <= XML_RADIUS
+        mean = movie[int(spot.FRAME)][disc].mean()
+        spots.loc[index, ["POSITION_Y", "MEAN_INTENSITY_CH1"]] = np.round([y, mean], DECIMALS)
+
+    for track, first, last in XML_GAPS:
+        later = spots.query(f"TRACK_ID == {track} and FRAME >= {first}")
+        spots.loc[later.index, "TRACK_ID"] = spots.TRACK_ID.max() + 1
+        spots = spots.drop(later.query(f"FRAME <= {last}").index)
+    return spots
+
+
+def write_trackmate_file(table: pd.DataFrame, simulated: SimulatedMovie) -> None:
+    """As TrackMate 7 saves its spots and links, with fewer features."""
+    frame_shape, frame_rate = simulated.movie.shape[1:], simulated.frame_rate
+    table = table.assign(POSITION_Z=0, RADIUS=XML_RADIUS, QUALITY=1, VISIBILITY=1)
     features = table.drop(columns=["ID", "TRACK_ID"]).astype(str)
     root = Element("TrackMate", version="7.14.0")
     SubElement(root, "Log").text = "Synthetic. Written by napari-unshuffle, not by TrackMate."
