@@ -1,4 +1,4 @@
-"""Find and undo identity swaps between tracked neurons in calcium imaging."""
+"""Correct swaps, breaks and strays in the tracking of neurons in calcium imaging."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
