@@ -99,5 +99,5 @@ def call(*command, stdout=None):
 
 
 if __name__ == "__main__":
-    install_project("qt", "dev")
+    install_project("qt", "dev", "docs")
     print(PYTHON)

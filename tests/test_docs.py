@@ -1,4 +1,4 @@
-"""The code and the commands in the manual run, and its links lead somewhere."""
+"""The code and the commands in the manual run. Its links are checked when the site is built."""
 
 import inspect
 import os
@@ -17,10 +17,11 @@ from napari_unshuffle.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 TUTORIALS = sorted(ROOT.glob("docs/tutorials/*.md"))
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 RUNNABLE = [ROOT / "README.md", *TUTORIALS, ROOT / "docs/command.md", ROOT / "docs/review.md"]
 RUN_ELSEWHERE = {
     "python3 scripts/run_tests.py",  # runs these tests
+    "python3 scripts/build_site.py",  # .ci/run builds the site
+    "python3 scripts/build_site.py serve",
     "python3 scripts/demo.py",  # below
     'python -m pip install ".[qt]"',  # test_packaging.py
 }
@@ -67,16 +68,6 @@ def test_the_demo_script_corrects_the_sample(tmp_path):
     assert str(result.parent) in output
 
 
-@pytest.mark.parametrize("page", PAGES, ids=name_of)
-def test_links_lead_to_files_and_headings(page):
-    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-        target = page.parent / file if file else page
-        assert target.exists(), file
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
-
-
 @pytest.mark.parametrize("name", napari_unshuffle.__all__)
 def test_the_reference_has_each_public_name_with_its_arguments(name):
     text, thing = (ROOT / "docs/api.md").read_text("utf-8"), getattr(napari_unshuffle, name)
@@ -84,4 +75,7 @@ def test_the_reference_has_each_public_name_with_its_arguments(name):
     assert shown
     if inspect.isfunction(thing):
         calls = re.search(rf"`{name}\((.*?)\)`", text)[1]
-        assert re.findall(r"\w+", calls) == list(inspect.signature(thing).parameters)
+        arguments = list(inspect.signature(thing).parameters)
+        assert re.findall(r"\w+", calls) == arguments
+        described = re.search(r"^Parameters\n-+\n(.*?)\n\n", inspect.getdoc(thing), re.M | re.S)[1]
+        assert re.findall(r"^\w+", described, re.M) == arguments
