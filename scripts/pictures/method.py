@@ -1,4 +1,4 @@
-"""The plots of the tutorial on how it works. `make_screenshots.py` draws them with the rest."""
+"""The plots of the tutorial on how it works."""
 
 from pathlib import Path
 

@@ -1,0 +1,1 @@
+"""The manual's pictures, a module for each kind. `make_screenshots.py` makes them all."""
