@@ -91,7 +91,8 @@ def test_the_installed_plugin_is_discovered_and_its_samples_open(site):
 
 def test_the_installed_command_corrects_a_recording(site, tmp_path):
     table = site / "napari_unshuffle_data" / "sample_data" / "trackmate_spots.csv"
-    expected = unshuffle(read_recording(table))
+    recording = read_recording(table)
+    unshuffle(recording)  # so that the checkout has the kernels
     lend_compiled_kernels(site)
     command = shutil.which("unshuffle", path=site / "bin")
     run_installed(site, command, "run", table, "--out", tmp_path)
@@ -102,7 +103,8 @@ def test_the_installed_command_corrects_a_recording(site, tmp_path):
     )
     misplaced = truth != np.arange(len(truth))[:, None]
     assert np.sum(found != truth) < 0.1 * misplaced.sum()
-    np.testing.assert_array_equal(read_recording(tmp_path / "cleaned.csv").traces, expected.cleaned)
+    cleaned = read_recording(tmp_path / "cleaned.csv").traces
+    np.testing.assert_array_equal(cleaned, np.take_along_axis(recording.traces, found, axis=0))
     assert (tmp_path / "report.html").is_file()
 
 
