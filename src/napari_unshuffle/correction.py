@@ -109,41 +109,62 @@ class SpotCheck(NamedTuple):
 class Correction:
     """The result of `unshuffle`.
 
+    Each array is (neurons, frames), with a row for each track of the input. It is made when you
+    first ask for it, or raises `InputError` if memory is too short. `write_correction` and the
+    tables need none of the arrays; `Review` and ``dataclasses.replace`` do.
+
     Attributes
     ----------
-    recording
-        The input, unchanged.
-    episodes
-        The exchanges (swaps, joins and splits), in the order in which they are made. The order
-        matters only where two of them share a row and a frame, as when three neurons rotate.
+    cleaned
+        The traces to analyse: `corrected` as floats, with NaN for each stray. If the rows were
+        normalised one by one, moved samples are converted to their new row's units.
+    corrected
+        Every sample of the input, after the applied swaps, joins and splits, in the input's dtype
+        and never converted. A row that was joined to another is all NaN.
+    stray
+        Booleans, in the rows of `corrected`: the sample is not this neuron's.
+    assignment
+        Integers: ``corrected[n, t] == traces[assignment[n, t], t]``.
     confidence
-        (neurons, frames): the probability that each sample of `corrected` is its row's neuron's.
-    probability
-        For each pair of rows that the solver judged, the probability per frame that it is swapped.
-    fitted
-        For each row with an episode, the model's curve. For display only.
+        For each sample of `corrected`, the probability that its assignment is right.
+    neurons
+        As ``neurons.csv``: each `neuron`, its `tracks`, the shares of frames that are `present`,
+        `moved` and `blanked`, its `weakest_link` and its `weakest_frame`. It is indexed by row, so
+        ``cleaned[neurons.index]`` is ``cleaned.csv``.
+    swaps
+        As ``swaps.csv``, a row per swap, join or split: `neuron_a`, `neuron_b`, `first_frame`,
+        `last_frame` (included), `confidence`, `status`, `decided_by` after a review, and `kind`.
+    strays
+        As ``strays.csv``, a row per stray: `track`, `first_frame`, `last_frame` (included),
+        `confidence` and `status`.
+    conversions
+        As ``conversions.csv``: in `cleaned`, the samples that a `neuron` has from a `track` are
+        ``gain * value + offset``. Empty if nothing was converted.
     notes
         What was left out and why, and warnings about the input.
-    settings
-        The options of the run, such as ``method`` and ``min_confidence``.
-    decided_by
-        After a review: for each episode, whether the ``solver`` or a ``person`` set its status.
-    stray_runs
-        The stretches of tracks that are on no neuron of theirs.
-    strays_decided_by
-        As `decided_by`, for each of `stray_runs`.
     spot_check
-        After a review with a spot-check: its counts, and their `interval`.
+        After a spot-check: the `population` of applied corrections, how many were `drawn`,
+        `judged` and `right`, and the 95% `interval` of the share that is right. Otherwise None.
+    recording
+        The input, unchanged.
+    settings
+        The options of the run, such as `method` and `min_confidence`.
     """
 
     recording: Recording
+    # The exchanges (swaps, joins and splits), in the order in which they are made. The order
+    # matters only where two of them share a row and a frame, as when three neurons rotate.
     episodes: Sequence[Episode]
     confidence: np.ndarray
+    # For each pair of rows that the solver judged, the probability per frame that it is swapped.
     probability: Mapping[tuple[int, int], np.ndarray] = field(default_factory=dict)
+    # For each row with an episode, the model's curve. For display only.
     fitted: Mapping[int, np.ndarray] = field(default_factory=dict)
     notes: Sequence[str] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
+    # After a review: for each episode, whether the solver or a person set its status.
     decided_by: Sequence[str] = ()
+    # The stretches of tracks that are on no neuron of theirs, and who decided on each.
     stray_runs: Sequence[Stray] = ()
     strays_decided_by: Sequence[str] = ()
     spot_check: SpotCheck | None = None

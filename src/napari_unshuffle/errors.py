@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 
 class InputError(ValueError):
-    """The input cannot be used. The message names the cause and the remedy."""
+    """A `ValueError` for any input that cannot be used. It names the cause and the remedy."""
 
 
 class Ambiguous(InputError):

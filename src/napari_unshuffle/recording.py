@@ -61,10 +61,15 @@ class EarlierReading(NamedTuple):
 @on_demand("traces", "positions", "reference", "sizes")
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """The traces of one recording.
+    """The traces of one recording, and what is known beside them.
 
-    One that was read from a tracker's table holds only its samples, and makes each array of
-    (neurons, frames) when that is first asked for.
+    Get one from `read_recording`, or make it as
+    ``Recording(traces, names, frame_rate, positions, reference, sizes)``. Only `traces` is
+    required.
+
+    One that was read from a tracker's table holds only its samples. It makes each array of
+    (neurons, frames) when you first ask for it, or raises `InputError` if memory is too short.
+    `unshuffle` needs none of the arrays; `Review` and ``dataclasses.replace`` do.
 
     Attributes
     ----------
@@ -81,21 +86,15 @@ class Recording:
     sizes
         (neurons, frames): the area or volume of each region.
     notes
-        What the user should know about how the recording was read.
-    times, time_name
-        (frames,): the input's time column in its own unit, and that column's name.
+        What you should know about how the file was read.
+    times
+        (frames,): the file's time column, in its own unit.
+    time_name
+        The name of that column.
     accepted
-        (neurons,) bool: false for the cells that the input marks as rejected.
+        (neurons,) bool: false for the cells that the file marks as rejected.
     sources
         The files that were read. No result is ever written over one.
-    origin
-        The array or column that the traces came from, in a file that has several.
-    tracker_table
-        The input, if it had a row per neuron and frame.
-    tracker_file
-        The input, if it was TrackMate's XML, GEFF or ZephIR's annotations.
-    earlier
-        Set where earlier versions gave this file other names or rows.
     """
 
     traces: np.ndarray
@@ -109,9 +108,13 @@ class Recording:
     time_name: str = "time (s)"
     accepted: np.ndarray | None = None
     sources: Sequence[Path] = ()
+    # The array or column that the traces came from, in a file that has several.
     origin: str = ""
+    # The input, if it had a row per neuron and frame.
     tracker_table: TrackerTable | None = None
+    # The input, if it was TrackMate's XML, GEFF or ZephIR's annotations.
     tracker_file: TrackerFile | None = None
+    # Set where earlier versions gave this file other names or rows.
     earlier: EarlierReading | None = None
 
     def __post_init__(self) -> None:

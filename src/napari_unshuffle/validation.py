@@ -57,7 +57,28 @@ def validate(
 ) -> Validation:
     """Inject swaps, breaks and strays into a copy of a recording, and see how many are undone.
 
-    Takes up to nine times as long as `unshuffle`, whose arguments these are.
+    The recording is corrected first, and the copy holds its cleaned traces. This takes up to nine
+    times as long as `unshuffle`.
+
+    Parameters
+    ----------
+    traces
+        (tracks, frames), NaN where missing; or a `Recording`, which can also have positions and a
+        reference channel. Never modified.
+    min_confidence
+        Corrections at least this sure are applied; 0.9 by default.
+    progress
+        Called with the share done and a message. An exception raised in it cancels the test.
+
+    Returns
+    -------
+    Validation
+        A `table` and a `summary`.
+
+    Raises
+    ------
+    InputError
+        If the input cannot be used.
     """
     report, scores = progress or silent, []
     # About the first run's share of the time.

@@ -83,6 +83,8 @@ def read_recording(
 
     Parameters
     ----------
+    path
+        The file or folder.
     array
         The array, column, series or plane that holds the traces.
     orientation

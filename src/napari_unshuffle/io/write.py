@@ -55,17 +55,29 @@ def write_correction(
     ``neurons.csv`` and ``strays.csv``; and ``conversions.csv`` if moved samples were converted to
     their new trace's units, which they are only in ``cleaned`` and ΔF/F.
 
-    `formats` are those of the traces: any of csv, npz, mat, h5 and nwb. `dff` adds ΔF/F in each.
-    With geff among them, the tracks are written as GEFF. TrackMate's XML, GEFF and ZephIR's
-    annotations always come back corrected, in their own format.
+    TrackMate's XML, GEFF and ZephIR's annotations always come back corrected, in their own format.
 
     A cell of ``assignment.csv`` is the 0-based index of the input neuron that the sample came
     from. Traces that would make a huge and mostly empty file are written only as CSV, with a row
     per sample. All files are complete before any takes its name.
 
+    Parameters
+    ----------
+    correction
+        From `unshuffle`, or a `Review`'s.
+    folder
+        Made if it is missing.
+    overwrite
+        Whether to replace earlier results in the folder.
+    formats
+        For the traces, any of ``"csv"``, ``"npz"``, ``"mat"``, ``"h5"`` and ``"nwb"``. With
+        ``"geff"`` among them, the tracks are written as GEFF.
+    dff
+        Whether to add ΔF/F of the cleaned traces, in each format.
+
     Returns
     -------
-    list of Path
+    list[Path]
         The corrected traces and any ΔF/F, ``assignment.csv``, ``swaps.csv``, and a tracker's table
         if the input was one. The other files lie beside these.
 

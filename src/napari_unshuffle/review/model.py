@@ -34,6 +34,11 @@ class Review:
     Each is named by its key, which is its index in `swaps` or in `strays`. A neuron is named by its
     name or its row. Frames count from 0, and ranges include both ends. Each call is one step to
     undo.
+
+    Parameters
+    ----------
+    correction : Correction
+        What `unshuffle` returned. It is not modified.
     """
 
     def __init__(self, correction: Correction):
@@ -43,10 +48,22 @@ class Review:
     def open(
         cls, path: str | PathLike[str], recording: Recording, *, changed_data: bool = False
     ) -> "Review":
-        """Reopen a saved review. Raises `InputError`, with what differs, for other data.
+        """Reopen a saved review.
 
-        With `changed_data`, another measurement of the same movie is corrected afresh with the
-        saved settings, and the decisions are carried over as in `update`.
+        Parameters
+        ----------
+        path
+            A file that `save` or the widget wrote.
+        recording
+            The uncorrected recording that was reviewed.
+        changed_data
+            Whether it may be another measurement of the same movie. That is then corrected afresh
+            with the saved settings, and the decisions are carried over as in `update`.
+
+        Raises
+        ------
+        InputError
+            If the review was made on other data. The message says what differs.
         """
         check_room_to_review(recording)
         run, entries = reopened(Path(path).expanduser(), recording, changed_data=changed_data)
@@ -82,8 +99,13 @@ class Review:
     def reject(self, keys: int | Iterable[int], *, with_dependents: bool = False) -> None:
         """Leave the frames of these as they were tracked.
 
-        `with_dependents` also rejects what is undecided and would be wrong without them, such as
-        the rest of a mix-up of three neurons.
+        Parameters
+        ----------
+        keys
+            One or several, from the index of `swaps` or `strays`.
+        with_dependents
+            Also reject what is undecided and would be wrong without them, such as the rest of a
+            mix-up of three neurons.
         """
         self._decide(keys, accept=False, with_dependents=with_dependents)
 
@@ -160,6 +182,13 @@ class Review:
         """Draw applied corrections at random, or more of them, and return their keys.
 
         Accept or reject each. `correction.spot_check` then has the counts and their `interval`.
+
+        Parameters
+        ----------
+        size
+            How many to draw; 30 by default.
+        seed
+            Makes the draw repeatable.
         """
         if not (isinstance(size, Integral) and size > 0):
             raise InputError(f"The size of the sample is {size!r}. Give a whole number above 0.")
@@ -172,9 +201,19 @@ class Review:
     def update(self, correction: Correction, *, changed_data: bool = False) -> None:
         """Take what a new run found in the same recording, and keep the decisions.
 
-        With `changed_data` it may be another measurement of the same movie, as after labels were
-        edited. Each decision that no longer fits is then named in `correction.notes`, and steps
-        from before cannot be undone.
+        Parameters
+        ----------
+        correction
+            The result of the new run.
+        changed_data
+            Whether it may be of another measurement of the same movie, as after labels were
+            edited. Each decision that no longer fits is then named in `correction.notes`, and steps
+            from before cannot be undone.
+
+        Raises
+        ------
+        InputError
+            If the run was on other data. The message says what differs.
         """
         ledger, found = self._ledger, entries_in(correction)
         work = Work.of(ledger.run, list(ledger.entries.values()))

@@ -53,15 +53,20 @@ def unshuffle(
     method
         ``"sssr"``, or ``"published"`` to solve the pairs found with the paper's Algorithm 1.
     min_confidence
-        Corrections at least this sure are applied; the others are only suggested.
+        Corrections at least this sure are applied; the others are only suggested. 0.9 by default.
     join
         Whether to join broken tracks. If false, joins are only suggested.
     blank
         Whether to mark strays and blank them in `cleaned`. If false, they are only suggested.
     threads
-        How many to use; by default one per core. The result does not depend on it.
+        How many to use; by default one per core, up to 8. The result does not depend on it.
     progress
         Called with the share done and a message. An exception raised in it cancels the run.
+
+    Returns
+    -------
+    Correction
+        Its `cleaned` traces are the ones to analyse. Equal input gives equal output.
 
     Raises
     ------

@@ -34,13 +34,23 @@ def sssr(
     Parameters
     ----------
     pair
-        (2, frames): raw F or ΔF/F, NaN where missing.
+        (2, frames): raw F or ΔF/F, NaN where missing, with at least 20 frames that both have.
     n_events
         How many events the two traces hold together. Estimated if None.
     half_life
         Of the decay, in frames; 0 for bare spikes. Estimated from the sum if None.
     periodic
         Whether the pair is one period of the paper's signal model, with no baseline.
+
+    Returns
+    -------
+    PairFit
+        Which frames are swapped, and the model that says so.
+
+    Raises
+    ------
+    InputError
+        If the pair has the wrong shape or too few frames, or a setting is out of range.
 
     Notes
     -----

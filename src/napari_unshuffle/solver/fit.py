@@ -15,7 +15,7 @@ MIN_FRAMES = 20
 
 @dataclass(frozen=True, eq=False)
 class PairFit:
-    """Two traces, unshuffled. Each channel keeps the name that it has in most frames.
+    """The result of `sssr` or `sssr_published`. Each trace keeps the name it has in most frames.
 
     Attributes
     ----------

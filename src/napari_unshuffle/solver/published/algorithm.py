@@ -34,7 +34,7 @@ def sssr_published(
     Parameters
     ----------
     pair
-        (2, frames), with no missing values.
+        (2, frames), with at least 20 frames and no missing values.
     n_events
         The number of events in both traces together.
     half_life
@@ -43,6 +43,11 @@ def sssr_published(
         Keep the amplitudes at zero or above, as the paper does for real calcium traces.
     refine
         Estimate each channel's event times again from the reassigned samples, and refit.
+
+    Returns
+    -------
+    PairFit
+        Which frames are swapped, and the model that says so.
 
     Raises
     ------
