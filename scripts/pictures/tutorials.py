@@ -79,7 +79,7 @@ def first_recording(user: User, scratch: Path) -> Iterator[str]:
     yield "stray"
     user.type("g")
 
-    user.review.lists.setCurrentIndex(1)
+    user.review.tabs.setCurrentIndex(1)
     yield "neurons"
     user.press(user.review.spot_check_button)
     yield "drawn"
@@ -151,12 +151,12 @@ def by_hand(user: User, scratch: Path) -> Iterator[str]:
     user.type("w")
     assert review.form.isVisible()
     review.form.scope.setCurrentText("A range")
-    review.form.ends[1].setValue(review.stage.frame + 20)
+    review.form.ends[1].setValue(review.display.frame + 20)
     yield "review"
     review.fix_button.click()
-    review.stage.evidence.all_neurons.click()
+    review.display.evidence.all_neurons.click()
     yield "overview"
-    review.stage.evidence.all_neurons.click()
+    review.display.evidence.all_neurons.click()
 
 
 def columns(user: User, scratch: Path) -> Iterator[str]:

@@ -58,7 +58,7 @@ class User:
     def wait(self) -> None:
         """Until the window has caught up, and nothing is being solved or read."""
         QTest.qWait(SETTLE_MILLISECONDS)
-        while self.widget.job.is_busy or self.review.stage.closeups.is_loading:
+        while self.widget.job.is_busy or self.review.display.closeups.is_loading:
             QTest.qWait(SETTLE_MILLISECONDS)
 
     def photograph(self, path: Path, theme: str) -> None:
