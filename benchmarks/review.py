@@ -33,7 +33,7 @@ from scipy.spatial import KDTree
 from napari_unshuffle import Correction, Recording, unshuffle
 from napari_unshuffle.correction import APPLIED, Episode
 from napari_unshuffle.layers.rasters import recording_layer
-from napari_unshuffle.review.queue import DOUBTFUL, UNDECIDED
+from napari_unshuffle.review.display.queue import DOUBTFUL, UNDECIDED
 
 GRID, CELL = (15, 20), 6  # 300 neurons, and the pixels that each has on a side
 N_FRAMES, N_EPISODES, LONGEST = 10_000, 5_000, 40
@@ -131,7 +131,7 @@ def measure(name: str, open_data: Callable[[napari.Viewer], object], repeats: in
     seconds["a row"] = timed(lambda: QTest.keyClick(widget, "n"))
     QTest.keyClick(widget, "q")
     seconds["a stretch"] = timed(lambda: QTest.keyClick(widget, "n"))
-    n_steps = len(widget.result.session.ledger.undoable)
+    n_steps = len(widget.result.session.state.undoable)
     assert n_steps == len(seconds) * repeats, "the keys did not arrive"
     if dims.ndim > 2:
         for event, handler in review.stage._handlers():

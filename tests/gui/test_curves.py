@@ -15,16 +15,16 @@ from napari_unshuffle.gui.plots.curves import (
     pieces_of,
 )
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.review.entry import entries_in
-from napari_unshuffle.review.ledger import Ledger
-from napari_unshuffle.review.subject import subject_of
+from napari_unshuffle.review.display.selection import selection_of
+from napari_unshuffle.review.entries import entries_in
+from napari_unshuffle.review.state import ReviewState
 from napari_unshuffle.tissue.flow import Flow
 
 
 def curves_for(correction, index, **options):
     entries = entries_in(correction)
-    ledger = Ledger(correction, entries)
-    return curves_of(ledger, subject_of(ledger, index % len(entries)), **options)
+    ledger = ReviewState(correction, entries)
+    return curves_of(ledger, selection_of(ledger, index % len(entries)), **options)
 
 
 def test_a_stray_among_moved_samples_is_drawn_in_its_rows_units(dff, correction_of):

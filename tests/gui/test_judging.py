@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from qtpy.QtCore import Qt
 
 from napari_unshuffle.correction import APPLIED
-from napari_unshuffle.review.entry import Case
+from napari_unshuffle.review.entries import Case
 
 LEFT, CONTROL = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.ControlModifier
 KEY = Qt.Key
@@ -103,7 +103,7 @@ def test_a_mix_up_a_spot_check_and_an_unlisted_neuron(qtbot, viewer, widget, use
     press(review.spot_check_button)
     assert queue.views.currentText() == "Spot-check (2)" and "Spot-check: 4 left" in said()
     while queue.is_due:
-        first = widget.result.session.ledger.entries[queue.keys[0]].first
+        first = widget.result.session.state.entries[queue.keys[0]].first
         assert len(queue.keys) == 1 and review.stage.frame == first
         user.type_keys("n" if first == 40 else "g")
     assert said().startswith("Spot-check: 3 of 4 right (75%, 95% interval 19–100%).")

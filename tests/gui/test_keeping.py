@@ -57,7 +57,7 @@ def test_decisions_outlive_other_settings_and_edited_labels(
     assert widget.inputs.background.isChecked() and not widget.result.isVisible()
     assert "the values of the traces differ in" in widget.question.text.toPlainText()
     monkeypatch.setattr(
-        "napari_unshuffle.review.carry.unshuffle",
+        "napari_unshuffle.review.file.unshuffle",
         lambda new, progress, **settings: user.correction_of(new, *user.found, **settings),
     )
     press(widget.question.yes_button)

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QFileDialog
 from napari_unshuffle.correction import APPLIED, Correction, Join, Split, Stray, status_of
 from napari_unshuffle.layers.rasters import recording_layer
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.review.entry import Case
+from napari_unshuffle.review.entries import Case
 
 N_FRAMES = 40
 # Track 1 ends, and after a gap track 3 goes on with its neuron. Rows of ID, frame, y, x.

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 from napari_unshuffle.correction import APPLIED, SUGGESTED
 from napari_unshuffle.gui.keys import KEYS
-from napari_unshuffle.review.entry import Case
+from napari_unshuffle.review.entries import Case
 
 LEFT, SHIFT = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.ShiftModifier
 

@@ -27,8 +27,8 @@ def reviewing(correction_of, tmp_path, monkeypatch):
         replace_outputs(viewer, source.layers(run))
         session, layers = Session(run), viewer.layers
         rasters = layers["corrected traces"], layers["changed neurons"]
-        shown = live.LiveLayers(Scene(viewer, session.ledger, source.time_axis, *rasters), None)
-        session.ledger.listeners.append(lambda change: shown.follow(change.rows, change.frames))
+        shown = live.LiveLayers(Scene(viewer, session.state, source.time_axis, *rasters), None)
+        session.state.listeners.append(lambda change: shown.follow(change.rows, change.frames))
         return session, shown
 
     return start
@@ -47,7 +47,7 @@ def test_tracks_follow_through_gaps(reviewing, monkeypatch, quick_points, has_fe
     for edit in [(0, 1, 2, 5), (1, 2, 4, 10), (0, 1, 8, 10), (0, 2, 0, 3)]:
         session.exchange(*edit)
         ids, frames = layer.data[:, :2].astype(int).T
-        assert_array_equal(layer.data[:, 3], 10 * session.ledger.assignment[ids - 1, frames] + 5)
+        assert_array_equal(layer.data[:, 3], 10 * session.state.assignment[ids - 1, frames] + 5)
         assert len(layer.data) == len(rows)
         if has_features:
             assert_array_equal(layer.features["x"], layer.data[:, 3])

@@ -11,10 +11,10 @@ from napari_unshuffle.movies.formats.stack import Calibration
 from napari_unshuffle.movies.measure.fit import misfit_warning
 from napari_unshuffle.movies.measure.labels import extract_labels
 from napari_unshuffle.movies.movie import Movie
-from napari_unshuffle.review.closeups import strips_of
-from napari_unshuffle.review.entry import entries_in
-from napari_unshuffle.review.ledger import Ledger
-from napari_unshuffle.review.subject import subject_of
+from napari_unshuffle.review.display.closeups import strips_of
+from napari_unshuffle.review.display.selection import selection_of
+from napari_unshuffle.review.entries import entries_in
+from napari_unshuffle.review.state import ReviewState
 
 SIZE, BLUE, RED = 48, (0, 0, 255), (255, 0, 0)
 A, B = 4, 5  # swapped in frames 4 to 6; A is the brighter
@@ -36,10 +36,10 @@ def filmed(is_3d):
 
 
 def strips_for(found, footage, key=0):
-    ledger = Ledger(found, entries_in(found))
-    subject = subject_of(ledger, key)
-    colours = ["#0000FF", "#FF0000"][: len(subject.rows)]
-    return strips_of(footage, ledger.assignment, subject, colours, SIZE)
+    state = ReviewState(found, entries_in(found))
+    selection = selection_of(state, key)
+    colours = ["#0000FF", "#FF0000"][: len(selection.rows)]
+    return strips_of(footage, state.assignment, selection, colours, SIZE)
 
 
 def is_around_the_middle(pictures, colour):

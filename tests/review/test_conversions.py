@@ -8,12 +8,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_unshuffle import Recording, units
 from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, Stray
-from napari_unshuffle.review.conversions import gains_text, line_text
-from napari_unshuffle.review.entry import Case
-from napari_unshuffle.review.queue import Cases
+from napari_unshuffle.review.display.queue import Cases
+from napari_unshuffle.review.display.selection import selection_of
+from napari_unshuffle.review.entries import Case
 from napari_unshuffle.review.session import Session
-from napari_unshuffle.review.subject import subject_of
-from napari_unshuffle.review.summary import describe
+from napari_unshuffle.review.summary import describe, gains_text, line_text
 from napari_unshuffle.search.curves import Curves
 from napari_unshuffle.units import Line
 
@@ -38,16 +37,16 @@ def test_what_is_shown_is_what_is_saved_after_every_step(dff, correction_of, dty
         lambda: session.exchange(0, 3, 10, 30),  # and closes a ring
         lambda: session.reject([0, 1, 2, 3]),
     ]
-    first = session.ledger.cleaned.copy()
+    first = session.state.cleaned.copy()
     for step in [*steps, *[session.undo] * len(steps)]:
-        before = session.ledger.cleaned.copy()
+        before = session.state.cleaned.copy()
         step()
         correction = session.correction
         assert not np.array_equal(before, correction.cleaned, equal_nan=True)
-        assert correction.lines and session.ledger.lines == correction.lines
-        assert_array_equal(session.ledger.cleaned, correction.cleaned)
+        assert correction.lines and session.state.lines == correction.lines
+        assert_array_equal(session.state.cleaned, correction.cleaned)
         assert session.summary == describe(correction)
-    assert_array_equal(session.ledger.cleaned, first)
+    assert_array_equal(session.state.cleaned, first)
 
 
 def test_exchanges_by_hand_are_converted_until_they_are_undone(dff, correction_of, repaired):
@@ -55,12 +54,12 @@ def test_exchanges_by_hand_are_converted_until_they_are_undone(dff, correction_o
     for swap in dff.swaps:
         session.exchange(*swap)
     tracked = dff.recording.traces
-    assert repaired(dff.truth, tracked, session.ledger.cleaned) > 0.98
+    assert repaired(dff.truth, tracked, session.state.cleaned) > 0.98
     assert repaired(dff.truth, tracked, session.correction.corrected) < 0.8
     assert "converted to their new trace's units (factors 0." in session.summary
     while session.undo():
         pass
-    assert_array_equal(session.ledger.cleaned, tracked)
+    assert_array_equal(session.state.cleaned, tracked)
     assert "converted" not in session.summary
 
 
@@ -71,7 +70,7 @@ def test_a_decision_fits_only_its_own_pair_again_and_no_raw_traces(
     normalised = Session(correction_of(dff.recording, *dff.swaps, (2, 3, 5, 20)))
     asked, fit_line = [], units.fit_line
     monkeypatch.setattr(units, "fit_line", lambda *given: asked.append(given) or fit_line(*given))
-    for module in ("review.ledger", "placement"):
+    for module in ("review.state", "placement"):
         monkeypatch.delattr(f"napari_unshuffle.{module}.normalisation_of")
     for session in (raw, normalised):
         session.reject(0)
@@ -81,17 +80,17 @@ def test_a_decision_fits_only_its_own_pair_again_and_no_raw_traces(
 
 def test_a_doubtful_swap_is_worth_the_change_that_accepting_makes(dff, correction_of):
     run = correction_of(dff.recording, *((*swap, 0.5, SUGGESTED) for swap in dff.swaps))
-    traces, group = dff.recording.traces, Cases(Session(run).ledger).groups[Case(0, 1)]
+    traces, group = dff.recording.traces, Cases(Session(run).state).groups[Case(0, 1)]
     change = correction_of(dff.recording, *dff.swaps).cleaned[:2] - traces[:2]
     assert_allclose(sum(group.worth.values()), 0.5 * np.square(change).mean(axis=0).sum())
 
 
 def test_the_preview_of_a_doubtful_swap_is_converted_as_accepting_would(dff, correction_of):
     session = Session(correction_of(dff.recording, *((*s, 0.5, SUGGESTED) for s in dff.swaps)))
-    preview = subject_of(session.ledger, 0, range(4))
-    assert preview.is_preview and preview.lines and not session.ledger.lines
+    preview = selection_of(session.state, 0, range(4))
+    assert preview.is_preview and preview.lines and not session.state.lines
     session.accept(range(4))
-    assert preview.lines == session.ledger.lines
+    assert preview.lines == session.state.lines
 
 
 def test_the_curve_is_fitted_to_the_converted_trace(dff, correction_of):

@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 from napari_unshuffle import Correction, InputError, Recording, Review, read_recording
 from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, Join, Split, Stray
 from napari_unshuffle.review import autosave
-from napari_unshuffle.review.fingerprint import fingerprint
+from napari_unshuffle.review.carry_over.snapshot import fingerprint
 from napari_unshuffle.review.session import Session, Start, with_earlier_work
 
 # Written by the first release of the format, from `decided()`. Never write it again.
@@ -130,7 +130,7 @@ def test_a_file_of_version_1_opens_on_changed_values_when_told_to(monkeypatch):
     with pytest.raises(InputError, match=r"cannot tell whether.*changed_data=True"):
         Review.open(VERSION_1, changed)
     monkeypatch.setattr(
-        "napari_unshuffle.review.carry.unshuffle", lambda new, **_: replace(RUN, recording=new)
+        "napari_unshuffle.review.file.unshuffle", lambda new, **_: replace(RUN, recording=new)
     )
     review = Review.open(VERSION_1, changed, changed_data=True)
     assert review.correction.swaps.equals(decided().correction.swaps)

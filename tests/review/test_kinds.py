@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 from napari_unshuffle import Correction, Recording, Review
 from napari_unshuffle.correction import APPLIED, REJECTED, SUGGESTED, Episode, Join, Stray
-from napari_unshuffle.review.subject import subject_of
+from napari_unshuffle.review.display.selection import selection_of
 
 # Each sample is the number of its neuron, and 9 is the background. B continues A.
 _ = np.nan
@@ -106,8 +106,8 @@ def test_a_join_that_was_made_by_hand_is_not_made_twice():
 
 def test_what_is_shown_for_each_kind():
     early = Episode(1, 2, 4, 4, 0.99, APPLIED)
-    ledger = Review(replace(RUN, episodes=[early, *RUN.episodes]))._ledger
-    first, join, late, stray = (subject_of(ledger, key) for key in ledger.entries)
+    state = Review(replace(RUN, episodes=[early, *RUN.episodes]))._state
+    first, join, late, stray = (selection_of(state, key) for key in state.entries)
     assert (first.named, first.rows, first.before[:, 5].tolist()) == ((1, 2), (0, 2), [1, 2])
     assert (join.rows, join.ends, join.before[:, 5].tolist()) == ((0, 1), (4, 3), [0, 1])
     assert (late.rows, late.before[0].tolist()) == ((0, 2), [0] * 4 + [1] * 4)

@@ -44,7 +44,7 @@ edits = st.tuples(st.sampled_from(kinds), st.integers(0, 99), pairs, spans)
 
 
 def make(review, kind, number, pair, span):
-    keys = sorted(review._ledger.entries)
+    keys = sorted(review._state.entries)
     key = keys[number % len(keys)]
     arguments = {
         "accept": [key],
@@ -66,12 +66,12 @@ def make(review, kind, number, pair, span):
 def state(review):
     correction = review.correction
     # The arrays that the layers show are kept up edit by edit; these are made from scratch.
-    assert_array_equal(review._ledger.assignment, correction.assignment)
-    assert_array_equal(review._ledger.cleaned, correction.cleaned)
-    assert_array_equal(review._ledger.stray, correction.stray)
+    assert_array_equal(review._state.assignment, correction.assignment)
+    assert_array_equal(review._state.cleaned, correction.cleaned)
+    assert_array_equal(review._state.stray, correction.stray)
     assert_array_equal(np.sort(correction.corrected, axis=0), TRACES)
     arrays = correction.assignment.tolist(), correction.confidence.tolist()
-    return sorted(review._ledger.entries.items()), dict(correction.settings), arrays
+    return sorted(review._state.entries.items()), dict(correction.settings), arrays
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)
@@ -85,7 +85,7 @@ def test_any_edits_keep_a_permutation_and_undo_and_redo_exactly(steps):
         if kind == "exchange":
             expected[pair, frames] = expected[pair[::-1], frames]
             assert_array_equal(review.correction.corrected, expected)
-        if len(review._ledger.undoable) == len(history):
+        if len(review._state.undoable) == len(history):
             history.append(state(review))
         assert state(review) == history[-1]
     for earlier in history[-2::-1]:

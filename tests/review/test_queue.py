@@ -3,9 +3,9 @@ import pytest
 
 from napari_unshuffle.correction import APPLIED, SUGGESTED, Correction, Episode, Join, Stray
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.review.entry import Case, entries_in, entries_of
-from napari_unshuffle.review.ledger import Ledger
-from napari_unshuffle.review.queue import ORDERS, Cases, state_of
+from napari_unshuffle.review.display.queue import ORDERS, Cases, state_of
+from napari_unshuffle.review.entries import Case, entries_in, entries_of
+from napari_unshuffle.review.state import ReviewState
 
 RECORDING = Recording(np.zeros((4, 50)))
 DOUBTFUL = (0, 1, 0, 30, 0.6, SUGGESTED)
@@ -15,7 +15,7 @@ SURE = [(2, 3, 5, 5, 0.9, APPLIED), (2, 3, 20, 22, 1.0, APPLIED)]
 def groups_of(traces, *episodes, strays=(), **settings):
     episodes = [e if isinstance(e, Episode) else Episode(*e) for e in episodes]
     run = Correction(Recording(traces), episodes, traces, settings=settings, stray_runs=strays)
-    return Cases(Ledger(run, entries_in(run))).groups
+    return Cases(ReviewState(run, entries_in(run))).groups
 
 
 def test_doubtful_swaps_that_change_much_come_first():

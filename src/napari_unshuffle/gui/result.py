@@ -18,7 +18,7 @@ from napari_unshuffle.layers.outputs import replace_outputs
 from napari_unshuffle.layers.rasters import CHANGED_COLOUR, GAP_COLOUR, STRAY_COLOUR
 from napari_unshuffle.layers.run import Outcome
 from napari_unshuffle.layers.truth import KnownTruth
-from napari_unshuffle.review.carry import MISFIT
+from napari_unshuffle.review.carry_over.steps import MISFIT
 from napari_unshuffle.review.session import Session
 from napari_unshuffle.review.spot_check import spot_check_sentence, tallied
 from napari_unshuffle.review.summary import counted
@@ -94,8 +94,8 @@ class Result(QWidget):
         self._message.say(f"The result was closed with its layers. {whereabouts}".strip())
 
     def _whereabouts(self, session: Session) -> str:
-        kept = session.autosave.kept
-        if not (number := kept.work.n_decisions):
+        kept = session.autosave.backup
+        if not (number := kept.snapshot.n_decisions):
             return ""
         state = f"in {kept.saved_as}" if kept.saved_as else "kept, but not saved in a file"
         if session.autosave.problem:
@@ -125,7 +125,7 @@ class Result(QWidget):
 
     def _describe(self, *remarks: str) -> None:
         assert self.session is not None
-        ledger = self.session.ledger
+        ledger = self.session.state
         run, problem = ledger.run, self.session.autosave.problem
         check = spot_check_sentence(tallied(run.spot_check, ledger.entries.values()))
         misfits = [note for note in run.notes if note.startswith(MISFIT)]

@@ -169,7 +169,7 @@ class UnshuffleWidget(QWidget):
 
         def work(*, is_confirmed: bool) -> None:
             session = self.result.session
-            on_show = session.autosave.kept if session else None
+            on_show = session.autosave.backup if session else None
             self.job.start(lambda tell: task(source, tell, on_show, is_confirmed=is_confirmed), end)
             self.result.review.setEnabled(False)  # a decision made now would not be carried over
 

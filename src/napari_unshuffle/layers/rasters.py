@@ -17,7 +17,7 @@ from napari_unshuffle.correction import Correction, is_moved
 from napari_unshuffle.layers.geometry import layer_affine
 from napari_unshuffle.layers.roles import RECORDING_KEY
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.review.ledger import check_room_to_review
+from napari_unshuffle.review.state import check_room_to_review
 
 # The data, the keyword arguments and the type of a layer, as napari plugins pass them.
 LayerData = tuple[Any, dict[str, Any], str]

@@ -16,12 +16,11 @@ from napari_unshuffle.movies.formats.stack import Frames
 from napari_unshuffle.movies.movie import Movie
 from napari_unshuffle.precompile import wait_until_compiled
 from napari_unshuffle.progress import Progress, part_of
-from napari_unshuffle.review.autosave import Kept
-from napari_unshuffle.review.carry import reopened
-from napari_unshuffle.review.file import read_review
-from napari_unshuffle.review.ledger import check_room_to_review
-from napari_unshuffle.review.outcome import reviewed
+from napari_unshuffle.review.autosave import Backup
+from napari_unshuffle.review.file import read_review, reopened
+from napari_unshuffle.review.result import reviewed
 from napari_unshuffle.review.session import Start, with_earlier_work
+from napari_unshuffle.review.state import check_room_to_review
 from napari_unshuffle.tissue.flow import Flow
 
 # Where on the progress bar measuring a movie ends, and the search, which usually takes longer.
@@ -48,7 +47,7 @@ def correct_source(
     source: Source,
     settings: dict[str, Any],
     progress: Progress,
-    on_show: Kept | None = None,
+    on_show: Backup | None = None,
     *,
     is_confirmed: bool = False,
 ) -> Outcome | Doubt:
@@ -80,7 +79,7 @@ def reopen_review(
     source: Source,
     path: Path,
     progress: Progress,
-    on_show: Kept | None = None,
+    on_show: Backup | None = None,
     *,
     is_confirmed: bool = False,
 ) -> Outcome | Doubt:
@@ -114,7 +113,7 @@ def validate_source(source: Source, min_confidence: float, progress: Progress) -
     return validate(recording, min_confidence=min_confidence, progress=rest).summary
 
 
-def _outcome(start: Start, source: Source, on_show: Kept | None, progress: Progress) -> Outcome:
+def _outcome(start: Start, source: Source, on_show: Backup | None, progress: Progress) -> Outcome:
     progress(SEARCHED, "Looking for earlier decisions")
     shown = start.run
     start = with_earlier_work(start, on_show, part_of(progress, SEARCHED, SEARCHED))

@@ -8,7 +8,7 @@ from napari.layers import Layer
 
 from napari_unshuffle.layers.geometry import TimeAxis, layer_affine, placement
 from napari_unshuffle.movies.movie import transform
-from napari_unshuffle.review.ledger import Ledger
+from napari_unshuffle.review.state import ReviewState
 
 # The first jump zooms in until a ring is this many screen pixels across, and a cell is legible.
 RING_PIXELS = 56
@@ -22,7 +22,7 @@ class Scene:
     def __init__(
         self,
         viewer: ViewerModel,
-        ledger: Ledger,
+        ledger: ReviewState,
         time: TimeAxis | None,
         raster: Layer,
         markers: Any,

@@ -12,11 +12,11 @@ from napari_unshuffle.correction import Correction
 from napari_unshuffle.movies import Extracted
 from napari_unshuffle.progress import Progress, part_of
 from napari_unshuffle.report.markup import image
-from napari_unshuffle.review.closeups import Strip, strips_of
-from napari_unshuffle.review.entry import entries_in
-from napari_unshuffle.review.ledger import Ledger
-from napari_unshuffle.review.queue import ALL, ORDERS, Cases, Group, state_of
-from napari_unshuffle.review.subject import subject_of
+from napari_unshuffle.review.display.closeups import Strip, strips_of
+from napari_unshuffle.review.display.queue import ALL, ORDERS, Cases, Group, state_of
+from napari_unshuffle.review.display.selection import selection_of
+from napari_unshuffle.review.entries import entries_in
+from napari_unshuffle.review.state import ReviewState
 from napari_unshuffle.review.summary import frames_text
 
 MOST_CASES = 12
@@ -24,8 +24,8 @@ _SIZE, _GAP = 80, 3  # in pixels: two strips and their names fill the page's wid
 
 
 def closeups_part(correction: Correction, footage: Extracted, progress: Progress) -> Iterator[str]:
-    ledger = Ledger(correction, entries_in(correction))
-    groups = sorted(Cases(ledger).groups.values(), key=ORDERS["Priority"])
+    state = ReviewState(correction, entries_in(correction))
+    groups = sorted(Cases(state).groups.values(), key=ORDERS["Priority"])
     if not (shown := groups[:MOST_CASES]):
         return
     yield f"<h2>Close-ups</h2><p>The first {len(shown)} of {len(groups):,} cases, in the order of"
@@ -39,30 +39,30 @@ def closeups_part(correction: Correction, footage: Extracted, progress: Progress
     yield "</p>"
     for done, group in enumerate(shown):
         share = part_of(progress, done / len(shown), (done + 1) / len(shown))
-        yield _section(ledger, group, footage, share)
+        yield _section(state, group, footage, share)
 
 
-def _section(ledger: Ledger, group: Group, footage: Extracted, progress: Progress) -> str:
-    key, names = group.example(ALL), ledger.run.recording.names
+def _section(state: ReviewState, group: Group, footage: Extracted, progress: Progress) -> str:
+    key, names = group.example(ALL), state.run.recording.names
     entry = group.entries[key]
-    subject = subject_of(ledger, key, group.stretch_of(key), group.case.rows)
-    colours = neuron_colours("dark", len(subject.rows))
+    selection = selection_of(state, key, group.stretch_of(key), group.case.rows)
+    colours = neuron_colours("dark", len(selection.rows))
     coloured = [
         f'<span style="color: {colour}">{escape(names[row])}</span>'
-        for row, colour in zip(subject.named, neuron_colours("light", len(colours)), strict=True)
+        for row, colour in zip(selection.named, neuron_colours("light", len(colours)), strict=True)
     ]
     lines = [
         f"<tr><td>{coloured[strip.neuron]}, {strip.seam.name}<br>"
         f"<small>{', '.join(map(str, strip.frames))}</small></td>"
         f"<td>{_picture(strip, strip.as_tracked, 'as tracked')}</td>"
         f"<td>{_picture(strip, strip.as_corrected, 'as corrected')}</td></tr>"
-        for strip in strips_of(footage, ledger.assignment, subject, colours, _SIZE, progress)
+        for strip in strips_of(footage, state.assignment, selection, colours, _SIZE, progress)
     ]
     return (
         f"<section><h3>{entry.kind.capitalize()} of {' and '.join(coloured)}, "
         f"{frames_text(entry.first, entry.last)}: {state_of([entry], group.is_on)}</h3>"
         f"<table><tr><th>Neuron and frames</th><th>As tracked</th>"
-        f"<th>{'If accepted' if subject.is_preview else 'As corrected'}</th></tr>"
+        f"<th>{'If accepted' if selection.is_preview else 'As corrected'}</th></tr>"
         f"{''.join(lines)}</table></section>"
     )
 

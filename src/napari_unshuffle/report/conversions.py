@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.io.write import CONVERSIONS_FILE
 from napari_unshuffle.report.markup import table
-from napari_unshuffle.review.conversions import line_text
+from napari_unshuffle.review.summary import line_text
 
 
 def conversions_part(correction: Correction) -> Iterator[str]:

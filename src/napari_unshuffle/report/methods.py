@@ -8,9 +8,8 @@ import numpy as np
 from napari_unshuffle.compact.fields import stored
 from napari_unshuffle.compact.sparse import n_known
 from napari_unshuffle.correction import APPLIED, PERSON, Correction, SpotCheck
-from napari_unshuffle.review.conversions import gains_text
 from napari_unshuffle.review.spot_check import share_text
-from napari_unshuffle.review.summary import counted, tally
+from napari_unshuffle.review.summary import counted, gains_text, tally
 
 CITATION = (
     "Koka, Tsakiris, Muma and Béjar Haro (2024). Shuffled Multi-Channel Sparse Signal Recovery. "

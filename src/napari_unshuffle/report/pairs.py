@@ -22,8 +22,7 @@ from napari_unshuffle.correction import (
 from napari_unshuffle.progress import Progress
 from napari_unshuffle.report.figure import COLOURS, draw_pair
 from napari_unshuffle.report.markup import image, table
-from napari_unshuffle.review.conversions import line_text
-from napari_unshuffle.review.summary import counted
+from napari_unshuffle.review.summary import counted, line_text
 
 MOST_FIGURES = 20
 

@@ -1,4 +1,7 @@
-"""The review file: a ZIP archive of `review.json` and the evidence as plain NPY arrays."""
+"""The review file: a ZIP archive of `review.json` and the evidence as plain NPY arrays.
+
+Files of every earlier version must open: `upgraded` brings their JSON to the present format.
+"""
 
 import json
 import zlib
@@ -20,23 +23,30 @@ from napari_unshuffle.correction import (
     SOLVER,
     STRAY,
     SUGGESTED,
+    SWAP,
     Correction,
     SpotCheck,
 )
-from napari_unshuffle.errors import InputError
+from napari_unshuffle.errors import InputError, OtherData
 from napari_unshuffle.io.atomic import atomic_write
+from napari_unshuffle.progress import Progress, silent
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.review.entry import KINDS, Entry, entries_of
-from napari_unshuffle.review.fingerprint import Fingerprint
-from napari_unshuffle.review.likeness import Samples
-from napari_unshuffle.review.migration import FORMAT_VERSION, upgraded
-from napari_unshuffle.review.work import Work
+from napari_unshuffle.review.carry_over.comparison import Samples
+from napari_unshuffle.review.carry_over.snapshot import Fingerprint, Snapshot
+from napari_unshuffle.review.carry_over.steps import carried
+from napari_unshuffle.review.entries import KINDS, Entry, entries_in, entries_of
+from napari_unshuffle.search.pipeline import unshuffle
 
 SUFFIX = ".unshuffle"
-FORMAT = "napari-unshuffle review"
+_FORMAT = "napari-unshuffle review"
+FORMAT_VERSION = 2
+_RUN_SETTINGS = ("method", "min_confidence", "join", "blank")  # those that `unshuffle` takes
 _INDEX, _TRACES, _POSITIONS = "review.json", "traces.npy", "positions.npy"
 # What a file that is cut short, edited by hand or of another kind raises on the way in.
 DAMAGE = (BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError)
+
+# A backup of version 1 has a list of these values in place of each record.
+_FIELDS_1 = ("a", "b", "first", "last", "confidence", "status", "turn", "found_by", "decided_by")
 
 
 def write_review(
@@ -44,10 +54,10 @@ def write_review(
 ) -> None:
     """`inputs` are the widget's choices that led to the traces."""
     index = {
-        "format": FORMAT,
+        "format": _FORMAT,
         "format_version": FORMAT_VERSION,
         "package_version": version("napari-unshuffle"),
-        **index_of(Work.of(run, entries)),
+        **index_of(Snapshot.of(run, entries)),
         "inputs": dict(inputs or {}),
         "notes": list(run.notes),
         "found": [entry._asdict() for entry in entries_of([*run.episodes, *run.stray_runs])],
@@ -66,15 +76,33 @@ def write_review(
 def read_review(path: Path, recording: Recording) -> tuple[Correction, list[Entry]]:
     """Return the run as the solver left it, and the entries with the decisions."""
     with _opened(path) as (archive, index):
-        work = work_in(index, archive).with_samples(recording)
-        work.check_same_input(recording, path.name)
-        return replace(_run(archive, index, recording), spot_check=work.spot_check), [*work.entries]
+        snapshot = snapshot_in(index, archive).with_samples(recording)
+        snapshot.check_same_input(recording, path.name)
+        run = replace(_run_in(archive, index, recording), spot_check=snapshot.spot_check)
+        return run, list(snapshot.entries)
 
 
-def read_work(path: Path) -> Work:
+def reopened(
+    path: Path, recording: Recording, *, changed_data: bool, progress: Progress = silent
+) -> tuple[Correction, list[Entry]]:
+    """Read a review. The evidence in it is of no use for changed data, which gets a new run."""
+    try:
+        return read_review(path, recording)
+    except OtherData as other:
+        if not (changed_data and other.can_carry):
+            raise
+        note = f"{path.name} was made before the data changed: {other.difference}."
+    snapshot = read_snapshot(path).with_samples(recording)
+    settings = {name: value for name, value in snapshot.settings.items() if name in _RUN_SETTINGS}
+    run = unshuffle(recording, **settings, progress=progress)
+    result = carried(snapshot, replace(run, notes=[*run.notes, note]), entries_in(run))
+    return result.run, result.entries
+
+
+def read_snapshot(path: Path) -> Snapshot:
     """Return the decisions, without need of their recording."""
     with _opened(path) as (archive, index):
-        return work_in(index, archive)
+        return snapshot_in(index, archive)
 
 
 def read_choices(path: Path) -> dict[str, Any]:
@@ -83,18 +111,18 @@ def read_choices(path: Path) -> dict[str, Any]:
         return {**index.get("inputs", {}), **_settings(index)}
 
 
-def index_of(work: Work) -> dict[str, Any]:
-    """What a review file and an unsaved copy both say."""
+def index_of(snapshot: Snapshot) -> dict[str, Any]:
+    """What a review file and a backup both say."""
     return {
-        "input": work.fingerprint._asdict(),
-        "names": work.samples and list(work.samples.names),
-        "settings": dict(work.settings),
-        "spot_check": work.spot_check and work.spot_check._asdict(),
-        "entries": [entry._asdict() for entry in work.entries],
+        "input": snapshot.fingerprint._asdict(),
+        "names": snapshot.samples and list(snapshot.samples.names),
+        "settings": dict(snapshot.settings),
+        "spot_check": snapshot.spot_check and snapshot.spot_check._asdict(),
+        "entries": [entry._asdict() for entry in snapshot.entries],
     }
 
 
-def work_in(index: dict[str, Any], archive: ZipFile | None) -> Work:
+def snapshot_in(index: dict[str, Any], archive: ZipFile | None) -> Snapshot:
     """The inverse of `index_of` and `write_samples`. Raises one of `DAMAGE`."""
     known, samples = Fingerprint(**index["input"]), None
     shape = known.neurons, known.frames
@@ -105,7 +133,8 @@ def work_in(index: dict[str, Any], archive: ZipFile | None) -> Work:
         if len(names) != known.neurons:
             raise ValueError("the names do not fit the traces")
     check = SpotCheck(**index["spot_check"]) if index.get("spot_check") else None
-    return Work(known, samples, parse_entries(index["entries"], shape), check, _settings(index))
+    entries = parse_entries(index["entries"], shape)
+    return Snapshot(known, samples, entries, check, _settings(index))
 
 
 @contextmanager
@@ -184,7 +213,7 @@ def _settings(index: dict[str, Any]) -> dict[str, Any]:
 
 
 def _check_version(index: dict[str, Any], path: Path) -> None:
-    if index["format"] != FORMAT:
+    if index["format"] != _FORMAT:
         raise ValueError("it has another format")
     if index["format_version"] > FORMAT_VERSION:
         raise InputError(
@@ -193,7 +222,7 @@ def _check_version(index: dict[str, Any], path: Path) -> None:
         )
 
 
-def _run(archive: ZipFile, index: dict[str, Any], recording: Recording) -> Correction:
+def _run_in(archive: ZipFile, index: dict[str, Any], recording: Recording) -> Correction:
     array = partial(_array, archive)
     probability, fitted = {}, {}
     for name in archive.namelist():
@@ -211,3 +240,26 @@ def _run(archive: ZipFile, index: dict[str, Any], recording: Recording) -> Corre
     return Correction(
         recording, episodes, confidence, probability, fitted, notes, settings, stray_runs=strays
     )
+
+
+def upgraded(content: dict[str, Any]) -> dict[str, Any]:
+    """Return the JSON of a review file or a backup as the present version has it."""
+    if content["format_version"] == 1:
+        content = _from_version_1(content)
+    if content["format_version"] != FORMAT_VERSION:
+        raise ValueError(f"the format has version {content['format_version']}")
+    return content
+
+
+def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
+    """It knew only swaps."""
+
+    def with_kind(swap: dict[str, Any] | list[Any]) -> dict[str, Any]:
+        record = swap if isinstance(swap, dict) else dict(zip(_FIELDS_1, swap, strict=True))
+        return record | {"kind": SWAP}
+
+    return content | {
+        "format_version": 2,
+        "entries": list(map(with_kind, content["swaps"])),
+        "found": list(map(with_kind, content.get("found", ()))),
+    }

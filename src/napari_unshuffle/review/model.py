@@ -14,16 +14,17 @@ import pandas as pd
 from napari_unshuffle.correction import APPLIED, JOIN, STRAY, Correction, checked_confidence
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.review import by_hand, edits
-from napari_unshuffle.review.carry import carried, reopened, with_spot_check
-from napari_unshuffle.review.entry import KINDS, Entry, entries_in, in_turn
-from napari_unshuffle.review.file import write_review
-from napari_unshuffle.review.ledger import Ledger, check_room_to_review
-from napari_unshuffle.review.mixups import rejected_with_dependents
-from napari_unshuffle.review.outcome import as_correction, reviewed
+from napari_unshuffle.review.carry_over.by_name import merged
+from napari_unshuffle.review.carry_over.snapshot import Snapshot
+from napari_unshuffle.review.carry_over.steps import carried, with_spot_check
+from napari_unshuffle.review.editing import by_hand, plans
+from napari_unshuffle.review.editing.dependents import rejected_with_dependents, with_rerouting
+from napari_unshuffle.review.entries import KINDS, Entry, entries_in, in_turn
+from napari_unshuffle.review.file import reopened, write_review
+from napari_unshuffle.review.result import as_correction, reviewed
 from napari_unshuffle.review.spot_check import SAMPLE_SIZE, draw
+from napari_unshuffle.review.state import ReviewState, check_room_to_review
 from napari_unshuffle.review.summary import counted, frames_text
-from napari_unshuffle.review.work import Work
 
 _MOST_NAMED = 3  # neurons in the name of a step, which has to fit on a line
 
@@ -37,7 +38,7 @@ class Review:
     """
 
     def __init__(self, correction: Correction):
-        self._ledger = Ledger(correction, entries_in(correction))
+        self._state = ReviewState(correction, entries_in(correction))
 
     @classmethod
     def open(
@@ -51,17 +52,17 @@ class Review:
         check_room_to_review(recording)
         run, entries = reopened(Path(path).expanduser(), recording, changed_data=changed_data)
         review = cls(run)
-        review._ledger = Ledger(run, entries)
+        review._state = ReviewState(run, entries)
         return review
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write what was found, the decisions and the evidence as a file, whole or not at all."""
-        write_review(Path(path).expanduser(), self._ledger.run, list(self._ledger.entries.values()))
+        write_review(Path(path).expanduser(), self._state.run, list(self._state.entries.values()))
 
     @property
     def correction(self) -> Correction:
         """The result with the decisions so far. Later edits do not change it."""
-        return reviewed(self._ledger.run, self._ledger.entries.values())
+        return reviewed(self._state.run, self._state.entries.values())
 
     @property
     def swaps(self) -> pd.DataFrame:
@@ -89,44 +90,44 @@ class Review:
 
     def accept_above(self, confidence: float) -> None:
         """Accept all that is undecided and this sure, unless switched off or in the spot-check."""
-        settings = {**self._ledger.run.settings, "min_confidence": checked_confidence(confidence)}
-        entries = self._ledger.entries.items()
-        undecided = ((key, e) for key, e in entries if not (e.is_decided or e.drawn))
+        settings = {**self._state.run.settings, "min_confidence": checked_confidence(confidence)}
+        entries = self._state.entries.items()
+        undecided = ((key, e) for key, e in entries if not e.is_decided_or_drawn)
         self.accept(key for key, entry in undecided if entry.judged(settings).status == APPLIED)
 
     def set_min_confidence(self, confidence: float) -> None:
         """Of what is undecided, apply just that which is at least this sure."""
         bar = checked_confidence(confidence)
-        if bar != self._ledger.run.settings.get("min_confidence"):
+        if bar != self._state.run.settings.get("min_confidence"):
             self._set(f"Set the confidence to {bar:g}", KINDS, min_confidence=bar)
 
     def set_join(self, on: bool) -> None:
         """Apply the undecided joins that are sure enough, or leave them all as suggestions."""
-        if bool(on) != self._ledger.run.settings.get("join", True):
+        if bool(on) != self._state.run.settings.get("join", True):
             self._set(f"Switched joining {'on' if on else 'off'}", [JOIN], join=bool(on))
 
     def set_blank(self, on: bool) -> None:
         """Blank the undecided strays that are sure enough, or leave them all as suggestions."""
-        if bool(on) != self._ledger.run.settings.get("blank", True):
+        if bool(on) != self._state.run.settings.get("blank", True):
             self._set(f"Switched blanking {'on' if on else 'off'}", [STRAY], blank=bool(on))
 
     def resize(self, key: int, first: int, last: int) -> None:
         """Accept any kind with new ends. Frames that are cut off are rejected."""
         (entry,), span = self._get([key]), self._span(first, last)
-        plan = edits.resized(self._ledger.entries, key, *span)
+        plan = plans.resized(self._state.entries, key, *span)
         what = f"a {entry.kind} of {self._names(entry.pair)}"
         self._edit(f"Moved {what} to {frames_text(*span)}", plan)
 
     def exchange(self, a: str | int, b: str | int, first: int, last: int | None = None) -> None:
         """Exchange two neurons as they now are, from `first` to `last` or to the end."""
         pair, span = self._pair(a, b, "exchanged with"), self._span(first, last)
-        plan = edits.exchanged(self._ledger.entries, pair, *span)
+        plan = plans.exchanged(self._state.entries, pair, *span)
         self._edit(f"Exchanged {self._names(pair)} in {frames_text(*span)}", plan)
 
     def join(self, a: str | int, b: str | int) -> str:
         """Make one neuron of two that are never seen together; return the name that it keeps."""
         pair = self._pair(a, b, "joined to")
-        plan, keeper = by_hand.joined(self._ledger, *pair)
+        plan, keeper = by_hand.joined(self._state, *pair)
         self._edit(f"Joined {self._names(pair)} as {self._names([keeper])}", plan)
         return self._names([keeper])
 
@@ -137,23 +138,23 @@ class Review:
         part is blanked, and None is returned.
         """
         row = self._row(neuron)
-        cut = by_hand.cut_at(self._ledger, row, self._span(frame, frame)[0])
+        cut = by_hand.cut_at(self._state, row, self._span(frame, frame)[0])
         name = None if cut.row is None else self._names([cut.row])
         fate = "blanked" if name is None else f"now {name}"
         label = f"Split {self._names([row])}; {frames_text(cut.first, cut.last)} {fate}"
-        self._edit(label, by_hand.split(self._ledger, row, cut))
+        self._edit(label, by_hand.split(self._state, row, cut))
         return name
 
     def blank(self, neuron: str | int, first: int, last: int | None = None) -> None:
         """Mark a neuron's samples as strays, from `first` to `last` or to the end."""
         row, span = self._row(neuron), self._span(first, last)
-        plan = by_hand.blanked(self._ledger, row, *span)
+        plan = by_hand.blanked(self._state, row, *span)
         self._edit(f"Blanked {self._names([row])} in {frames_text(*span)}", plan)
 
     def drop(self, neuron: str | int) -> None:
         """Blank all of a neuron, which leaves it out of `neurons` and of ``cleaned.csv``."""
         row = self._row(neuron)
-        plan = by_hand.blanked(self._ledger, row, *self._span(0, None))
+        plan = by_hand.blanked(self._state, row, *self._span(0, None))
         self._edit(f"Dropped {self._names([row])}", plan)
 
     def spot_check(self, size: int = SAMPLE_SIZE, *, seed: int | None = None) -> list[int]:
@@ -163,10 +164,10 @@ class Review:
         """
         if not (isinstance(size, Integral) and size > 0):
             raise InputError(f"The size of the sample is {size!r}. Give a whole number above 0.")
-        plan, check = draw(self._ledger.run, self._ledger.entries, size, seed)
+        plan, check = draw(self._state.run, self._state.entries, size, seed)
         keys = [key for key, entry in zip(*plan, strict=True) if entry.drawn]
-        run = replace(self._ledger.run, spot_check=check)
-        self._ledger.edit(f"Drew {counted(len(keys), 'correction')} at random", plan, run)
+        run = replace(self._state.run, spot_check=check)
+        self._state.edit(f"Drew {counted(len(keys), 'correction')} at random", plan, run)
         return keys
 
     def update(self, correction: Correction, *, changed_data: bool = False) -> None:
@@ -176,46 +177,46 @@ class Review:
         edited. Each decision that no longer fits is then named in `correction.notes`, and steps
         from before cannot be undone.
         """
-        ledger, found = self._ledger, entries_in(correction)
-        work = Work.of(ledger.run, list(ledger.entries.values()))
-        is_same = work.is_about(correction.recording)
-        if not (changed_data and work.could_carry_to(correction.recording)):
-            work.check_same_input(correction.recording, "This review")
+        state, found = self._state, entries_in(correction)
+        snapshot = Snapshot.of(state.run, list(state.entries.values()))
+        is_same = snapshot.is_about(correction.recording)
+        if not (changed_data and snapshot.could_carry_to(correction.recording)):
+            snapshot.check_same_input(correction.recording, "This review")
         if changed_data:
-            correction, entries, _ = carried(work, correction, found)
+            correction, entries, _ = carried(snapshot, correction, found)
         else:
-            correction, kept = with_spot_check(work, correction)
-            decisions = [entry for entry in kept if entry.is_decided or entry.drawn]
-            entries = in_turn(edits.merged(found, decisions, ledger.cleaned.shape))
+            correction, kept = with_spot_check(snapshot, correction)
+            decisions = [entry for entry in kept if entry.is_decided_or_drawn]
+            entries = in_turn(merged(found, decisions, state.cleaned.shape))
         if is_same:
-            ledger.edit("Ran again", (list(ledger.entries), entries), correction)
+            state.edit("Ran again", (list(state.entries), entries), correction)
         else:
-            self._ledger = Ledger(correction, entries)
+            self._state = ReviewState(correction, entries)
 
     def undo(self) -> str | None:
         """Take back the last step, and return what it was; None if there is none."""
-        return self._ledger.undo()
+        return self._state.undo()
 
     def redo(self) -> str | None:
         """Repeat the step that was last undone, and return what it was; None if there is none."""
-        return self._ledger.redo()
+        return self._state.redo()
 
     def _table(self, *, strays: bool) -> pd.DataFrame:
-        keys = sorted(k for k, e in self._ledger.entries.items() if (e.kind == STRAY) == strays)
+        keys = sorted(k for k, e in self._state.entries.items() if (e.kind == STRAY) == strays)
         entries = self._get(keys)
-        correction = as_correction(self._ledger.run, entries)
+        correction = as_correction(self._state.run, entries)
         table = correction.strays if strays else correction.swaps
         return table.set_axis(pd.Index(keys, name="key")).assign(
             decided_by=[e.decided_by for e in entries], found_by=[e.found_by for e in entries]
         )
 
-    def _edit(self, label: str, plan: edits.Plan, run: Correction | None = None) -> None:
-        ledger = self._ledger
-        ledger.edit(label, edits.with_rerouting(ledger.entries, plan, ledger.cleaned.shape), run)
+    def _edit(self, label: str, plan: plans.Plan, run: Correction | None = None) -> None:
+        state = self._state
+        state.edit(label, with_rerouting(state.entries, plan, state.cleaned.shape), run)
 
     def _set(self, label: str, kinds: Collection[str], **settings: Any) -> None:
-        run = replace(self._ledger.run, settings={**self._ledger.run.settings, **settings})
-        keys = [key for key, entry in self._ledger.entries.items() if entry.kind in kinds]
+        run = replace(self._state.run, settings={**self._state.run.settings, **settings})
+        keys = [key for key, entry in self._state.entries.items() if entry.kind in kinds]
         self._edit(label, (keys, [entry.judged(run.settings) for entry in self._get(keys)]), run)
 
     def _decide(
@@ -229,25 +230,25 @@ class Review:
         rows = sorted({row for entry in entries for row in entry.pair})
         if 0 < len(rows) <= _MOST_NAMED:
             label += f" of {self._names(rows)}"
-        plan: edits.Plan = chosen, [entry.decided(accept=accept) for entry in entries]
+        plan: plans.Plan = chosen, [entry.decided(accept=accept) for entry in entries]
         if with_dependents:
-            traces = self._ledger.run.recording.traces
-            plan = rejected_with_dependents(self._ledger.entries, chosen, traces)
-            changed = (self._ledger.entries[key] != new for key, new in zip(*plan, strict=False))
-            if n_more := sum(list(changed)[len(chosen) :]):
+            traces = self._state.run.recording.traces
+            plan = rejected_with_dependents(self._state.entries, chosen, traces)
+            others = list(zip(*plan, strict=False))[len(chosen) :]
+            if n_more := sum(self._state.entries[key] != new for key, new in others):
                 label += f", and {n_more:,} that rested on {'it' if len(chosen) == 1 else 'them'}"
         self._edit(label, plan)
 
     def _get(self, keys: Sequence[int]) -> list[Entry]:
         for key in keys:
-            if key not in self._ledger.entries:
+            if key not in self._state.entries:
                 raise InputError(
                     f"There is no swap {key!r}. Use a key from the index of `swaps` or `strays`."
                 )
-        return [self._ledger.entries[key] for key in keys]
+        return [self._state.entries[key] for key in keys]
 
     def _names(self, rows: Sequence[int]) -> str:
-        return " and ".join(self._ledger.run.recording.names[row] for row in dict.fromkeys(rows))
+        return " and ".join(self._state.run.recording.names[row] for row in dict.fromkeys(rows))
 
     def _pair(self, a: str | int, b: str | int, action: str) -> tuple[int, int]:
         low, high = sorted((self._row(a), self._row(b)))
@@ -256,7 +257,7 @@ class Review:
         return low, high
 
     def _row(self, neuron: str | int) -> int:
-        names = self._ledger.run.recording.names
+        names = self._state.run.recording.names
         if isinstance(neuron, str) and neuron in names:
             return names.index(neuron)
         if isinstance(neuron, int | np.integer) and 0 <= neuron < len(names):
@@ -267,7 +268,7 @@ class Review:
         )
 
     def _span(self, first: int, last: int | None) -> tuple[int, int]:
-        end = self._ledger.run.recording.n_frames - 1
+        end = self._state.run.recording.n_frames - 1
         last = end if last is None else last
         if not (all(isinstance(f, Integral) for f in (first, last)) and 0 <= first <= last <= end):
             raise InputError(

@@ -1,7 +1,7 @@
 """A random sample of the applied corrections, from which to say how many of all are right."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from hashlib import sha256
 
 import numpy as np
@@ -14,8 +14,8 @@ from napari_unshuffle.correction import (
     SpotCheck,
 )
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.review.edits import Plan
-from napari_unshuffle.review.entry import Entry, entries_in
+from napari_unshuffle.review.editing.plans import Plan
+from napari_unshuffle.review.entries import Entry, entries_in
 
 # A few minutes' work. If all are right, at least 88% of all corrections are.
 SAMPLE_SIZE = 30
@@ -69,11 +69,13 @@ def tallied(check: SpotCheck | None, entries: Iterable[Entry]) -> SpotCheck | No
     if not pieces:  # a finished correction, under review again
         return check
     judged = [each for each in pieces.values() if all(piece.is_checked for piece in each)]
-    right = sum(
-        sum(piece.n_frames * (1 if piece.status == APPLIED else -1) for piece in each) > 0
-        for each in judged
-    )
+    right = sum(map(_is_mostly_accepted, judged))
     return check._replace(drawn=len(pieces), judged=len(judged), right=right)
+
+
+def _is_mostly_accepted(pieces: Sequence[Entry]) -> bool:
+    n_accepted = sum(piece.n_frames for piece in pieces if piece.status == APPLIED)
+    return 2 * n_accepted > sum(piece.n_frames for piece in pieces)
 
 
 def share_text(check: SpotCheck) -> str:
@@ -86,7 +88,7 @@ def share_text(check: SpotCheck) -> str:
 def spot_check_sentence(check: SpotCheck | None) -> str:
     if check is None:
         return ""
-    left = f" {check.drawn - check.judged} left to judge." * (check.judged < check.drawn)
+    left = f" {check.drawn - check.judged} left to judge." if check.judged < check.drawn else ""
     if not check.judged:
         return f"Spot-check:{left}"
     return f"Spot-check: {check.right} of {check.judged} right ({share_text(check)}).{left}"

@@ -1,11 +1,13 @@
 """A correction in a few words."""
 
 from collections import Counter
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_unshuffle.compact.fields import stored
+from napari_unshuffle.compact.runs import Runs
 from napari_unshuffle.compact.sparse import Sparse, n_known
 from napari_unshuffle.correction import (
     APPLIED,
@@ -18,10 +20,9 @@ from napari_unshuffle.correction import (
     is_moved,
 )
 from napari_unshuffle.placement import neuron_rows, stray_cells
-from napari_unshuffle.review.conversions import conversion_sentences
-from napari_unshuffle.review.ledger import Ledger
-from napari_unshuffle.review.splits import crowded_sentences
+from napari_unshuffle.review.state import ReviewState
 from napari_unshuffle.search.processing import GAP_FILLING, processing_noted
+from napari_unshuffle.units import Line
 
 # Neurons do come and go, but seldom is a third of them out of sight in every frame.
 _LEAST_SHARE_AT_ONCE = 2 / 3
@@ -53,12 +54,12 @@ def _stray_samples(correction: Correction, status: str) -> int:
     return len(stray_cells(stored(correction.recording, "traces"), strays))
 
 
-def describe(correction: Correction, ledger: Ledger | None = None) -> str:
+def describe(correction: Correction, state: ReviewState | None = None) -> str:
     """Say what was corrected, what was not, and what was switched off.
 
-    A `ledger` of the same corrections spares working out where the samples are.
+    A `state` of the same corrections spares working out where the samples are.
     """
-    placed = ledger or correction.placement
+    placed = state or correction.placement
     applied, suggested, rejected = (tally(correction, s) for s in (APPLIED, SUGGESTED, REJECTED))
     recording = correction.recording
     tracks = counted(recording.n_neurons, "track")
@@ -74,7 +75,7 @@ def describe(correction: Correction, ledger: Ledger | None = None) -> str:
     else:
         sentences = [f"No swaps, joins or strays found in {where}. The traces are unchanged."]
     if processing:
-        there = " at the gaps" * (processing in GAP_FILLING)
+        there = " at the gaps" if processing in GAP_FILLING else ""
         sentences.append(
             f"The traces look {processing.looks}, so little could have been found{there}: "
             f"supply {processing.supply}."
@@ -86,8 +87,10 @@ def describe(correction: Correction, ledger: Ledger | None = None) -> str:
     for setting, action in (("join", "joining"), ("blank", "blanking")):
         if not correction.settings.get(setting, True):
             sentences.append(f"Automatic {action} was off.")
-    sentences += conversion_sentences(placed.lines.values())
-    sentences += crowded_sentences(correction, placed.assignment)
+    if placed.lines:
+        gains = gains_text(placed.lines.values())
+        sentences.append(f"Moved samples were converted to their new trace's units ({gains}).")
+    sentences += _crowded(correction, placed.assignment)
     return " ".join([*sentences, *_unjoined(placed.cleaned)])
 
 
@@ -117,3 +120,33 @@ def counted(number: int, noun: str) -> str:
 
 def frames_text(first: int, last: int) -> str:
     return f"frame {first}" if first == last else f"frames {first}–{last}"
+
+
+def _crowded(correction: Correction, assignment: np.ndarray | Runs) -> list[str]:
+    """A split moves its piece to a row that a join has freed. Warn where that join is not made."""
+    episodes = correction.episodes
+    unjoined = {r for e in episodes if e.kind == JOIN and e.status != APPLIED for r in (e.a, e.b)}
+    splits = {(e.a, e.b) for e in episodes if e.kind == SPLIT and e.status == APPLIED}
+    traces, names = stored(correction.recording, "traces"), correction.recording.names
+
+    def holds(row: int, track: int) -> bool:
+        return bool(np.isfinite(traces[track][assignment[row] == track]).any())
+
+    return [
+        f"{names[row]} now holds two neurons: accept its join, or reject the split of "
+        f"{names[other]} too."
+        for pair in sorted(splits)
+        for row, other in (pair, pair[::-1])
+        if row in unjoined and holds(row, row) and holds(row, other)
+    ]
+
+
+def gains_text(lines: Collection[Line]) -> str:
+    low, high = (f"{end(line.gain for line in lines):.3g}" for end in (min, max))
+    return f"factor {low}" if low == high else f"factors {low} to {high}"
+
+
+def line_text(line: Line) -> str:
+    """As it is done to a sample: ``× 1.43 + 0.43``."""
+    offset = f" {'+' if line.offset > 0 else '−'} {abs(line.offset):.3g}" if line.offset else ""
+    return f"× {line.gain:.3g}{offset}"

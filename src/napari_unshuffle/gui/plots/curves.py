@@ -7,9 +7,9 @@ import numpy as np
 
 from napari_unshuffle.colours import N_COLOURS
 from napari_unshuffle.correction import SWAP, converted
-from napari_unshuffle.review.entry import Entry
-from napari_unshuffle.review.ledger import Ledger
-from napari_unshuffle.review.subject import Subject
+from napari_unshuffle.review.display.selection import Selection
+from napari_unshuffle.review.entries import Entry
+from napari_unshuffle.review.state import ReviewState
 from napari_unshuffle.tissue.flow import Flow
 
 # By panel, top first: one curve for each selected neuron, or one for a pair.
@@ -35,7 +35,7 @@ class Piece(NamedTuple):
 
 
 def curves_of(
-    ledger: Ledger, subject: Subject, flow: Flow | None = None, *, as_tracked: bool = False
+    ledger: ReviewState, subject: Selection, flow: Flow | None = None, *, as_tracked: bool = False
 ) -> dict[str, list[np.ndarray | None]]:
     """Return what is known about these neurons; a panel with nothing to show is left out."""
     run, recording, rows = ledger.run, ledger.run.recording, subject.rows
@@ -86,7 +86,7 @@ def by_colour(trace: np.ndarray, pieces: Collection[Piece]) -> list[np.ndarray |
     return list(curves)
 
 
-def converted_tracks(subject: Subject, neuron: int, entries: Collection[Entry]) -> list[int]:
+def converted_tracks(subject: Selection, neuron: int, entries: Collection[Entry]) -> list[int]:
     """The tracks whose samples are converted in a neuron: in these entries' frames, if any."""
     if not subject.lines:
         return []
@@ -95,7 +95,7 @@ def converted_tracks(subject: Subject, neuron: int, entries: Collection[Entry]) 
     return [track for track in np.unique(shown).tolist() if (row, track) in subject.lines]
 
 
-def _fit(ledger: Ledger, row: int) -> np.ndarray | None:
+def _fit(ledger: ReviewState, row: int) -> np.ndarray | None:
     """Only where the row has samples, or it would pass for some in a gap."""
     fitted = ledger.run.fitted.get(row)
     return None if fitted is None else np.where(np.isnan(ledger.cleaned[row]), np.nan, fitted)

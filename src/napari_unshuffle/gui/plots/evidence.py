@@ -21,10 +21,10 @@ from napari_unshuffle.gui.plots.curves import (
 )
 from napari_unshuffle.gui.plots.overview import Overview, stroke_of
 from napari_unshuffle.gui.plots.pair import PairPlot
-from napari_unshuffle.review.conversions import line_text
-from napari_unshuffle.review.entry import Entry
-from napari_unshuffle.review.ledger import Ledger
-from napari_unshuffle.review.subject import Subject
+from napari_unshuffle.review.display.selection import Selection
+from napari_unshuffle.review.entries import Entry
+from napari_unshuffle.review.state import ReviewState
+from napari_unshuffle.review.summary import line_text
 from napari_unshuffle.tissue.flow import Flow
 
 # In pixels. On a 1366 × 768 screen the first leaves the movie about as much.
@@ -67,7 +67,7 @@ class Evidence(QWidget):
         self.flip.setCheckable(True)
         self.flip.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.flip.setMinimumWidth(self.fontMetrics().horizontalAdvance("As corrected (T)__"))
-        self._subject: Subject
+        self._subject: Selection
         self._entries: Collection[Entry] = ()
 
         header = QHBoxLayout()
@@ -97,13 +97,13 @@ class Evidence(QWidget):
             return "As tracked"
         return "If accepted" if self._subject.is_preview else "As corrected"
 
-    def set_up(self, ledger: Ledger, flow: Flow | None, palette: Palette) -> None:
+    def set_up(self, ledger: ReviewState, flow: Flow | None, palette: Palette) -> None:
         self._ledger, self._flow, self._palette = ledger, flow, palette
         self.plot.set_up(ledger.run.recording, palette)
         self.overview.set_up(ledger.run.recording, palette)
 
     def show_subject(
-        self, subject: Subject, entries: Collection[Entry], around: tuple[int, int] | None
+        self, subject: Selection, entries: Collection[Entry], around: tuple[int, int] | None
     ) -> None:
         self._subject, self._entries = subject, entries
         self.redraw(around)

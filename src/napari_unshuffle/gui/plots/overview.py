@@ -11,7 +11,7 @@ from napari_unshuffle.gui.palette import DOUBTFUL_COLOUR, Palette
 from napari_unshuffle.gui.plots.panel import TIME_TITLE, Panel
 from napari_unshuffle.layers.rasters import CHANGED_COLOUR
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.review.entry import Entry
+from napari_unshuffle.review.entries import Entry
 
 # By kind if applied, else by status: the colour, and the width in pixels, which tells them apart
 # without it. Joins are long and many, so they lie lowest. Strays take the theme's text colour.

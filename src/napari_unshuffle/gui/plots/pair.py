@@ -25,7 +25,7 @@ from napari_unshuffle.gui.plots.curves import (
 from napari_unshuffle.gui.plots.panel import TIME_TITLE, Panel
 from napari_unshuffle.gui.plots.spans import Bands, Handles, PieceNames
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.review.entry import Entry
+from napari_unshuffle.review.entries import Entry
 
 TRACES = BEFORE, AFTER
 DOTTED = (*TRACES, JUMP)  # where a sample between two gaps must be seen

@@ -9,7 +9,7 @@ from qtpy.QtGui import QBrush, QColor, QPainter
 
 from napari_unshuffle.correction import APPLIED, REJECTED, SUGGESTED
 from napari_unshuffle.gui.palette import DOUBTFUL_COLOUR, Palette
-from napari_unshuffle.review.entry import Entry
+from napari_unshuffle.review.entries import Entry
 
 # Of 255. The shading is faint beside the traces, and differs in pattern as well as in colour.
 SHADE_ALPHA, HATCH_ALPHA = 45, 130

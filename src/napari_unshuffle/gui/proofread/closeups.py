@@ -12,9 +12,9 @@ from napari_unshuffle.gui.job import explain
 from napari_unshuffle.gui.palette import Palette
 from napari_unshuffle.movies import Extracted
 from napari_unshuffle.progress import Progress
-from napari_unshuffle.review.closeups import EACH_SIDE, Strip, strips_of
-from napari_unshuffle.review.ledger import Ledger
-from napari_unshuffle.review.subject import HERE, Subject
+from napari_unshuffle.review.display.closeups import EACH_SIDE, Strip, strips_of
+from napari_unshuffle.review.display.selection import HERE, Selection
+from napari_unshuffle.review.state import ReviewState
 
 # In pixels. A strip fits napari's left dock, and on a 1366 × 768 screen a pair's four strips do.
 SIZE, GAP, SEAM_GAP, MARGIN = 72, 2, 10, 5
@@ -153,7 +153,7 @@ class Closeups(QScrollArea):
         return MARGIN + self.view.top_of(4)
 
     def show_subject(
-        self, footage: Extracted, ledger: Ledger, subject: Subject, palette: Palette
+        self, footage: Extracted, ledger: ReviewState, subject: Selection, palette: Palette
     ) -> None:
         self.clear("Reading the movie…")
         names, view = ledger.run.recording.names, self.view

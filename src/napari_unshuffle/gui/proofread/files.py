@@ -55,7 +55,7 @@ class ReviewFiles(QObject):
         if not self._origin.confirm("the review"):
             return
         if path := self._ask("Save the review", f"review{SUFFIX}", _REVIEWS):
-            ledger, autosave = self.session.ledger, self.session.autosave
+            ledger, autosave = self.session.state, self.session.autosave
             run, entries, decisions = ledger.run, list(ledger.entries.values()), autosave.decisions
             choices = self._origin.origin.choices if self._origin.origin else None
 

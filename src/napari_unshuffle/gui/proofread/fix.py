@@ -6,7 +6,7 @@ from superqt.utils import signals_blocked
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.gui.controls import button, choice, row
-from napari_unshuffle.review.by_hand import cut_at
+from napari_unshuffle.review.editing.by_hand import cut_at
 from napari_unshuffle.review.session import Session
 from napari_unshuffle.review.summary import frames_text
 
@@ -155,7 +155,7 @@ class FixForm(QWidget):
     def _split_text(self) -> str:
         text = f"Split before frame {self._frame}"
         try:
-            cut = cut_at(self._session.ledger, self.rows[0], self._frame) if self.rows else None
+            cut = cut_at(self._session.state, self.rows[0], self._frame) if self.rows else None
         except InputError:  # pressing the button says why
             return text
         if cut and cut.row is None:

@@ -7,9 +7,9 @@ from napari_unshuffle.gui.proofread.fix import FixForm
 from napari_unshuffle.gui.proofread.queue import Queue
 from napari_unshuffle.gui.proofread.stage import Stage
 from napari_unshuffle.layers.rasters import CHANGED_COLOUR
-from napari_unshuffle.review.entry import KINDS, Case, Entry
-from napari_unshuffle.review.ledger import Ledger
-from napari_unshuffle.review.subject import Subject, subject_of, subject_of_rows
+from napari_unshuffle.review.display.selection import Selection, selection_of, selection_of_rows
+from napari_unshuffle.review.entries import KINDS, Case, Entry
+from napari_unshuffle.review.state import ReviewState
 
 
 class Focus(QObject):
@@ -23,7 +23,7 @@ class Focus(QObject):
         self._queue, self._form, self._stage = queue, form, stage
         self.rows: tuple[int, ...] = ()
         self.key: int | None = None
-        self.subject: Subject
+        self.subject: Selection
         self._picked_at = 0
         queue.chosen.connect(self.jump)
         queue.neuron_found.connect(self.show_neuron)
@@ -43,7 +43,7 @@ class Focus(QObject):
             return None
         return group.entries.get(self.key)
 
-    def start(self, ledger: Ledger) -> None:
+    def start(self, ledger: ReviewState) -> None:
         self._ledger, self.rows, self.key, self._picked_at = ledger, (), None, 0
 
     def select(self, key: int) -> None:
@@ -106,12 +106,12 @@ class Focus(QObject):
         self.key, queue = None, self._queue
         if (row := queue.tree.current) and (group := queue.group):
             self.key = group.example(queue.view) if row.key is None else row.key
-            subject = subject_of(self._ledger, self.key, queue.keys, row.case.rows)
+            subject = selection_of(self._ledger, self.key, queue.keys, row.case.rows)
             # The neuron that was clicked first keeps its colour.
             self.subject = subject.reversed() if subject.rows == self.rows[::-1] else subject
             self.rows = tuple(dict.fromkeys(self.subject.rows))
         elif self.rows:
-            self.subject = subject_of_rows(self._ledger, self.rows, self._picked_at)
+            self.subject = selection_of_rows(self._ledger, self.rows, self._picked_at)
 
     def _entries(self) -> list[Entry]:
         if group := self._queue.group:

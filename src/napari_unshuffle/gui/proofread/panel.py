@@ -23,10 +23,10 @@ from napari_unshuffle.gui.proofread.lists import Lists
 from napari_unshuffle.gui.proofread.queue import Queue
 from napari_unshuffle.gui.proofread.stage import Stage
 from napari_unshuffle.layers.run import Outcome
-from napari_unshuffle.review.ledger import Change
-from napari_unshuffle.review.queue import SPOT_CHECK
+from napari_unshuffle.review.display.queue import SPOT_CHECK
 from napari_unshuffle.review.session import Session
 from napari_unshuffle.review.spot_check import SAMPLE_SIZE
+from napari_unshuffle.review.state import Change
 from napari_unshuffle.search.pipeline import unshuffle_pair
 
 _MOST_TAKEN_ALONG = 8  # cases that one decision changes, as a join does the swaps on its piece
@@ -94,21 +94,21 @@ class ReviewPanel(QWidget):
 
     def open(self, session: Session, outcome: Outcome, tracking: Layer | None) -> None:
         self._session = session
-        self.focus.start(session.ledger)
+        self.focus.start(session.state)
         self.form.set_up(session)
         self.lists.open(session)
-        self.stage.open(session.ledger, outcome, tracking)
-        session.ledger.listeners.append(self._follow)
+        self.stage.open(session.state, outcome, tracking)
+        session.state.listeners.append(self._follow)
         self._fold_form()
         self.show()
         self._say("Click a neuron to see its trace; Shift-click adds a second.")
-        self.queue.show_ledger(session.ledger)
+        self.queue.show_ledger(session.state)
         self.queue.tree.setFocus()
 
     def release(self) -> None:
         """Stop following the session, before its layers are replaced or the widget is closed."""
         if not self.isHidden():
-            self._session.ledger.listeners.remove(self._follow)
+            self._session.state.listeners.remove(self._follow)
             self.stage.close()
             self.hide()
 
@@ -125,7 +125,7 @@ class ReviewPanel(QWidget):
 
     @property
     def _bar(self) -> float:
-        return self._session.ledger.run.settings.get("min_confidence", DEFAULT_MIN_CONFIDENCE)
+        return self._session.state.run.settings.get("min_confidence", DEFAULT_MIN_CONFIDENCE)
 
     def _follow(self, change: Change) -> None:
         self.stage.follow(change)
@@ -137,7 +137,7 @@ class ReviewPanel(QWidget):
         self.edited.emit()
 
     def _show_state(self) -> None:
-        ledger = self._session.ledger
+        ledger = self._session.state
         for name in ("accept", "reject"):
             self.buttons[name].setEnabled(self.queue.tree.current is not None)
         self.buttons["undo"].setEnabled(bool(ledger.undoable))

@@ -8,9 +8,7 @@ from superqt.utils import signals_blocked
 
 from napari_unshuffle.gui.controls import choice
 from napari_unshuffle.gui.proofread.tree import QueueTree, Row
-from napari_unshuffle.review.entry import KINDS, Case
-from napari_unshuffle.review.ledger import Change, Ledger
-from napari_unshuffle.review.queue import (
+from napari_unshuffle.review.display.queue import (
     ALL,
     DOUBTFUL,
     ORDERS,
@@ -21,6 +19,8 @@ from napari_unshuffle.review.queue import (
     Group,
     as_drawn,
 )
+from napari_unshuffle.review.entries import KINDS, Case
+from napari_unshuffle.review.state import Change, ReviewState
 
 _WHEN_DONE = {
     DOUBTFUL: "Nothing doubtful is left. Spot-check tests the rest.",
@@ -101,7 +101,7 @@ class Queue(QWidget):
             return "Nothing was found."
         return "" if self.cases.due[self.view] else _WHEN_DONE[self.view]
 
-    def show_ledger(self, ledger: Ledger) -> None:
+    def show_ledger(self, ledger: ReviewState) -> None:
         """List what is doubtful, or what else is left to do."""
         self._names, self.cases = ledger.run.recording.names, Cases(ledger)
         with signals_blocked(self.tree):

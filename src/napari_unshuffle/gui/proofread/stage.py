@@ -20,9 +20,9 @@ from napari_unshuffle.layers.outputs import find_output
 from napari_unshuffle.layers.rasters import TRACES_NAME
 from napari_unshuffle.layers.run import Outcome
 from napari_unshuffle.layers.scene import Scene
-from napari_unshuffle.review.entry import Entry
-from napari_unshuffle.review.ledger import Change, Ledger
-from napari_unshuffle.review.subject import Subject
+from napari_unshuffle.review.display.selection import Selection
+from napari_unshuffle.review.entries import Entry
+from napari_unshuffle.review.state import Change, ReviewState
 
 DOCK_NAME, CLOSEUPS_NAME = "Evidence", "Close-ups"
 CONTROLS_NAME = "layer controls"  # napari's dock, of which a review has little need
@@ -43,7 +43,7 @@ class Stage(QObject):
         self.setParent(parent)  # type: ignore[arg-type]  # the stubs allow only its own class
         self._viewer, self.evidence, self.closeups = viewer, Evidence(), Closeups()
         self._is_open = self._is_jumping = False
-        self._subject: Subject | None = None
+        self._subject: Selection | None = None
         self.evidence.plot.frame_picked.connect(self.go_to)
         self.closeups.view.frame_picked.connect(self.jump)
         self._sizing = QTimer(self)
@@ -59,7 +59,7 @@ class Stage(QObject):
     def as_tracked(self) -> bool:
         return self.evidence.flip.isChecked()
 
-    def open(self, ledger: Ledger, outcome: Outcome, tracking: Layer | None) -> None:
+    def open(self, ledger: ReviewState, outcome: Outcome, tracking: Layer | None) -> None:
         """Take charge of the result layers, which have just been added."""
         viewer, self._subject = self._viewer, None
         raster, markers = (find_output(viewer, name) for name in (TRACES_NAME, MARKERS_NAME))
@@ -90,7 +90,7 @@ class Stage(QObject):
 
     def show(
         self,
-        subject: Subject,
+        subject: Selection,
         entries: Collection[Entry],
         around: tuple[int, int] | None = None,
         jump_to: int | None = None,

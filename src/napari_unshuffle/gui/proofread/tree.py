@@ -10,8 +10,8 @@ from qtpy.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
 
 from napari_unshuffle.correction import PERSON
 from napari_unshuffle.gui.names import beside
-from napari_unshuffle.review.entry import Case, Entry
-from napari_unshuffle.review.queue import Group, state_of
+from napari_unshuffle.review.display.queue import Group, state_of
+from napari_unshuffle.review.entries import Case, Entry
 from napari_unshuffle.review.summary import frames_text
 
 # The title, the tooltip, and the widest text, by which a column is sized without reading its rows.

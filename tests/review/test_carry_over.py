@@ -75,7 +75,7 @@ def test_a_file_opens_on_changed_data_with_its_settings(recording, tmp_path, mon
         assert settings == {"min_confidence": 0.9, "method": "published"}
         return found_in(new)
 
-    monkeypatch.setattr("napari_unshuffle.review.carry.unshuffle", unshuffle)
+    monkeypatch.setattr("napari_unshuffle.review.file.unshuffle", unshuffle)
     opened = Review.open(tmp_path / "mine.unshuffle", remeasured(recording), changed_data=True)
     assert outcome(opened) == outcome(review)
     assert "made before the data changed" in opened.correction.notes[0]

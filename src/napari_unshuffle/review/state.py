@@ -10,12 +10,12 @@ from napari_unshuffle.compact.sparse import WITHOUT_ARRAYS, Compact
 from napari_unshuffle.correction import APPLIED, STRAY, Correction, compose, converted
 from napari_unshuffle.free_memory import check_memory
 from napari_unshuffle.recording import Recording, per_sample
-from napari_unshuffle.review.edits import Plan
-from napari_unshuffle.review.entry import KINDS, Case, Entry, exchange_rows, in_turn, is_on
+from napari_unshuffle.review.editing.plans import Plan
+from napari_unshuffle.review.entries import KINDS, Case, Entry, exchange_rows, in_turn, is_on
 from napari_unshuffle.units import Converter, Line, normalisation_of
 
-# Bytes per track and frame: the assignment, strays and cleaned traces of the ledger and of the
-# correction, the confidence, and the ledger's working copies.
+# Bytes per track and frame: the assignment, strays and cleaned traces of the review and of the
+# correction, the confidence, and the review's working copies.
 _PER_CELL = 48
 
 
@@ -23,8 +23,8 @@ def check_room_to_review(recording: Recording) -> None:
     """A review holds every array in full, however short the tracks."""
     unmade = sum(x.nbytes for x in per_sample(recording).values() if isinstance(x, Compact))
     n_tracks, n_frames = recording.n_neurons, recording.n_frames
-    work = f"Showing and reviewing {n_tracks:,} tracks × {n_frames:,} frames"
-    check_memory(unmade + _PER_CELL * n_tracks * n_frames, work, WITHOUT_ARRAYS)
+    task = f"Showing and reviewing {n_tracks:,} tracks × {n_frames:,} frames"
+    check_memory(unmade + _PER_CELL * n_tracks * n_frames, task, WITHOUT_ARRAYS)
 
 
 class Change(NamedTuple):
@@ -45,7 +45,7 @@ class _Step(NamedTuple):
     run: Correction
 
 
-class Ledger:
+class ReviewState:
     """`assignment`, `stray` and `cleaned` are changed in place, so that a view stays current.
 
     They and `lines` are at all times those of the `Correction` that the entries would give.
@@ -119,21 +119,13 @@ class Ledger:
             return np.empty(0, int), slice(0, 0)
         is_stale = np.zeros(self.assignment.shape[1], bool)
         for entry in moved:
-            is_stale[entry.first : entry.last + 1] = True
-        # `block` holds just the stale frames; `column` says where each frame would fall in it.
-        frames, column = np.flatnonzero(is_stale), [0, *np.cumsum(is_stale).tolist()]
-        block = compose((), len(self.assignment), len(frames))
-        is_blanked = np.zeros(block.shape, bool)  # in the rows of the input
-        applied = (e for e in self.entries.values() if e.status == APPLIED)
-        for e in in_turn(e for e in applied if column[e.first] < column[e.last + 1]):
-            part = slice(column[e.first], column[e.last + 1])
-            if e.kind == STRAY:
-                is_blanked[e.a, part] = True
-            else:
-                exchange_rows(block, e.pair, part)
+            is_stale[entry.frames] = True
+        frames = np.flatnonzero(is_stale)
+        block, is_blanked = self._composed(is_stale)
         traces = self.run.recording.traces
         if is_blanked.any():
-            is_blanked = np.take_along_axis(is_blanked & ~np.isnan(traces[:, frames]), block, 0)
+            is_blanked &= ~np.isnan(traces[:, frames])
+            is_blanked = np.take_along_axis(is_blanked, block, axis=0)
         differs = (block != self.assignment[:, frames]) | (is_blanked != self.stray[:, frames])
         rows = np.flatnonzero(differs.any(axis=1))
         at = rows[:, None], frames
@@ -143,19 +135,35 @@ class Ledger:
             self._convert(rows)
         return rows, slice(int(frames[0]), int(frames[-1]) + 1)
 
+    def _composed(self, is_wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """In just the wanted frames: the assignment, and the strays in the rows of the input."""
+        column = [0, *np.cumsum(is_wanted).tolist()]  # where each frame would fall among those
+        block = compose((), len(self.assignment), column[-1])
+        is_blanked = np.zeros(block.shape, bool)
+        applied = (e for e in self.entries.values() if e.status == APPLIED)
+        for entry in in_turn(e for e in applied if column[e.first] < column[e.last + 1]):
+            part = slice(column[entry.first], column[entry.last + 1])
+            if entry.kind == STRAY:
+                is_blanked[entry.a, part] = True
+            else:
+                exchange_rows(block, entry.pair, part)
+        return block, is_blanked
+
     def _convert(self, changed: np.ndarray) -> None:
         """A conversion rests on all exchanges of linked rows, so it can change in any frame."""
         if self.converter is None:
             return
         self.converter = self.converter.after(self.assignment, changed)
-        traces, old, new = self.run.recording.traces, self.lines, self.converter.lines()
+        traces, new = self.run.recording.traces, self.converter.lines()
+        with_other_lines = {row for (row, _), _ in self.lines.items() ^ new.items()}
         self.lines = new
-        for row in {row for (row, _), _ in old.items() ^ new.items()}.union(changed.tolist()):
+        for row in with_other_lines.union(changed.tolist()):
             trace = converted(traces, self.assignment[row], row, new)
             self.cleaned[row] = np.where(self.stray[row], np.nan, trace)
 
 
 def _effect(entry: Entry | None) -> tuple[float, ...] | None:
+    """All of an entry that the arrays depend on."""
     if entry is None or entry.status != APPLIED:
         return None
     return entry.a, entry.b, entry.first, entry.last, entry.turn

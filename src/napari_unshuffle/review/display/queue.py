@@ -7,15 +7,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 
-from napari_unshuffle.correction import APPLIED, SUGGESTED, Correction, compose
-from napari_unshuffle.review.entry import Case, Entry, Pair, is_on
-from napari_unshuffle.review.ledger import Ledger
-from napari_unshuffle.review.mixups import cases_of
+from napari_unshuffle.correction import APPLIED, SOLVER, SUGGESTED, SWAP, Correction, compose
+from napari_unshuffle.review.entries import Case, Entry, Pair, is_on
+from napari_unshuffle.review.state import ReviewState
 from napari_unshuffle.units import Line, Normalisation, conversions
 
 # Nothing is surer than the solver's model, so among the certain ones the largest comes first.
-LEAST_DOUBT = 0.001
+_LEAST_DOUBT = 0.001
 DOUBTFUL, UNDECIDED, SPOT_CHECK, ALL = VIEWS = ("Doubtful", "Undecided", "Spot-check", "All")
 
 
@@ -31,13 +31,13 @@ class Group:
     @cached_property
     def worth(self) -> dict[int, float]:
         """For each entry, the squared error to expect if the solver has it wrong."""
-        totals = {
-            pair: self._running_error(pair) for pair in {e.pair for e in self.entries.values()}
-        }
-        return {
-            key: max(1 - e.confidence, LEAST_DOUBT) * np.ptp(totals[e.pair][[e.first, e.last + 1]])
-            for key, e in self.entries.items()
-        }
+        pairs = {entry.pair for entry in self.entries.values()}
+        running = {pair: self._running_error(pair) for pair in pairs}
+        worth = {}
+        for key, entry in self.entries.items():
+            error = running[entry.pair][entry.last + 1] - running[entry.pair][entry.first]
+            worth[key] = max(1 - entry.confidence, _LEAST_DOUBT) * error
+        return worth
 
     @cached_property
     def stretches(self) -> dict[int, list[int]]:
@@ -80,7 +80,8 @@ class Group:
 
     def n_frames(self, keys: Iterable[int] | None = None) -> int:
         """Those that entries share count once."""
-        spans = sorted(self.entries[key][2:4] for key in keys or self.entries)
+        entries = (self.entries[key] for key in keys or self.entries)
+        spans = sorted((entry.first, entry.last) for entry in entries)
         total = stop = 0
         for first, last in spans:
             total += max(last + 1 - max(first, stop), 0)
@@ -93,6 +94,7 @@ class Group:
         return sum(e.confidence * e.n_frames for e in entries) / sum(e.n_frames for e in entries)
 
     def _running_error(self, pair: Pair) -> np.ndarray:
+        """(frames + 1,): the squared change that exchanging the pair makes before each frame."""
         both = self.run.recording.traces[list(pair)].astype(float)
         with np.errstate(invalid="ignore", over="ignore"):
             squares = np.square(self._exchanged(pair, both) - both).mean(axis=0)
@@ -114,7 +116,8 @@ class Group:
 
 def _priority(group: Group) -> tuple[bool, bool, float]:
     doubtful = group.due[DOUBTFUL]
-    return not group.is_on, not doubtful, -sum(group.worth[k] for k in doubtful or group.entries)
+    worth = sum(group.worth[key] for key in doubtful or group.entries)
+    return not group.is_on, not doubtful, -worth
 
 
 ORDERS: dict[str, Callable[[Group], Any]] = {
@@ -133,26 +136,26 @@ def as_drawn(group: Group) -> int:
 
 
 class Cases:
-    """The groups of a ledger's entries, kept up step by step."""
+    """The groups of a review's entries, kept up step by step."""
 
-    def __init__(self, ledger: Ledger):
-        self._ledger = ledger
+    def __init__(self, state: ReviewState):
+        self._state = state
         self.case_of: dict[int, Case] = {}
         self.groups: dict[Case, Group] = {}
         self.due: dict[str, set[Case]] = {view: set() for view in VIEWS}
-        self._shapes: dict[int, tuple[object, ...]] = {}
-        self.follow(list(ledger.entries))
+        self._groupings: dict[int, tuple[object, ...]] = {}
+        self.follow(list(state.entries))
 
     def follow(self, keys: Collection[int], alike: Collection[Case] = ()) -> set[Case]:
         """These entries and those of these pairs have changed. Return the cases that did."""
-        ledger, entries, was = self._ledger, self._ledger.entries, self.case_of
-        shapes = {key: _shape(entries[key]) for key in keys if key in entries}
+        state, entries, was = self._state, self._state.entries, self.case_of
+        groupings = {key: _grouping(entries[key]) for key in keys if key in entries}
         changed = {was[key] for key in keys if key in was}
-        if any(shapes.get(key) != self._shapes.get(key) for key in keys):
-            self.case_of = cases_of(entries, ledger.run.recording.n_frames)
-            self._shapes = {key: _shape(entry) for key, entry in entries.items()}
+        if any(groupings.get(key) != self._groupings.get(key) for key in keys):
+            self.case_of = _cases_of(entries, state.run.recording.n_frames)
+            self._groupings = {key: _grouping(entry) for key, entry in entries.items()}
             changed |= {case for _, case in was.items() ^ self.case_of.items()}
-            changed |= {self.case_of[key] for key in shapes}
+            changed |= {self.case_of[key] for key in groupings}
         changed |= self.groups.keys() & alike
         members = defaultdict(list)
         for key, case in self.case_of.items():
@@ -160,15 +163,18 @@ class Cases:
                 members[case].append((entries[key].first, key))
         for case in changed:
             if own := {key: entries[key] for _, key in sorted(members[case])}:
-                self.groups[case] = Group(case, own, ledger.run, ledger.normalisation)
+                self.groups[case] = Group(case, own, state.run, state.normalisation)
             else:
                 self.groups.pop(case, None)
             for view, due in self.due.items():
-                (due.add if own and self.groups[case].due[view] else due.discard)(case)
+                if own and self.groups[case].due[view]:
+                    due.add(case)
+                else:
+                    due.discard(case)
         return changed
 
 
-def _shape(entry: Entry) -> tuple[object, ...]:
+def _grouping(entry: Entry) -> tuple[object, ...]:
     """All that decides which case an entry belongs to."""
     return *entry[:4], entry.turn, entry.found_by, entry.kind
 
@@ -186,3 +192,36 @@ def state_of(entries: Collection[Entry], is_on: bool = True) -> str:
     if len(kinds) > 1:
         return "✓✗ mixed"
     return "✓ accepted" if (True, APPLIED) in kinds else "✗ rejected"
+
+
+def _cases_of(entries: Mapping[int, Entry], n_frames: int) -> dict[int, Case]:
+    """Each entry's case: its pair and kind, or for a part of a mix-up, all of that one's rows."""
+    by_row = defaultdict(list)
+    for key, entry in entries.items():
+        if entry.kind == SWAP and entry.found_by == SOLVER:
+            for row in entry.pair:
+                by_row[row].append((entry.first, key))
+    linked = scipy.cluster.hierarchy.DisjointSet()
+    for swaps in by_row.values():
+        ongoing: list[int] = []
+        for first, key in sorted(swaps):
+            ongoing = [other for other in ongoing if entries[other].last >= first]
+            for other in ongoing:
+                if _are_one_event(entries[other], entries[key], n_frames):
+                    linked.add(key)
+                    linked.add(other)
+                    linked.merge(key, other)
+            ongoing.append(key)
+    cases = {key: entry.case for key, entry in entries.items()}
+    for keys in linked.subsets():
+        a, b, *others = sorted({row for key in keys for row in entries[key].pair})
+        cases |= dict.fromkeys(keys, Case(a, b, SWAP, tuple(others)))
+    return cases
+
+
+def _are_one_event(one: Entry, other: Entry, n_frames: int) -> bool:
+    """A swap that lasts to the end only renames the rows for those that happen within it."""
+    earlier, later = sorted((one, other), key=lambda entry: entry.turn)
+    if later.last < n_frames - 1:
+        return True
+    return later.first >= earlier.first and later.lies_on(earlier)

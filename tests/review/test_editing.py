@@ -1,17 +1,14 @@
-"""Joins, splits and strays that a person makes, mix-ups, and the spot-check."""
-
-from dataclasses import replace
+"""Joins, splits and strays that a person makes, and corrections that rest on others."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from scipy.stats import binomtest
 
 from napari_unshuffle import Correction, InputError, Recording, Review
-from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, Join, SpotCheck
+from napari_unshuffle.correction import APPLIED, SUGGESTED, Episode, Join
 from napari_unshuffle.report.methods import methods_paragraph
-from napari_unshuffle.review.entry import Case
-from napari_unshuffle.review.queue import Cases
+from napari_unshuffle.review.display.queue import Cases
+from napari_unshuffle.review.entries import Case
 
 # Each sample is the number of its neuron. B fills A's gap and goes on after its end.
 _ = np.nan
@@ -72,7 +69,7 @@ def test_a_rotation_is_one_case_and_no_part_of_it_is_left_without_the_rest():
     rotation = Episode(0, 1, 2, 9, 1.0, APPLIED), Episode(1, 2, 3, 9, 1.0, APPLIED)
     apart = Episode(1, 2, 14, 15, 1.0, APPLIED), Episode(2, 3, 0, 19, 1.0, APPLIED)
     review = review_of(traces, *rotation, *apart)
-    cases = Cases(review._ledger)
+    cases = Cases(review._state)
     assert list(cases.case_of.values()) == [Case(0, 1, others=(2,))] * 2 + [Case(1, 2), Case(2, 3)]
     review.reject(0, with_dependents=True)
     assert review.swaps.status.tolist() == ["rejected"] * 2 + [APPLIED] * 2
@@ -86,46 +83,3 @@ def test_a_join_does_not_push_out_the_samples_that_a_rejected_swap_leaves():
     review = review_of(traces, Episode(0, 1, 2, 2, 1.0, APPLIED), Join(0, 2, 2, 4, 1.0, APPLIED))
     review.reject(0, with_dependents=True)
     assert_array_equal(review.correction.cleaned, [[1, 1, 2, 1, 1], traces[1], [_, _, 1, _, _]])
-
-
-def many_swaps():
-    swaps = [Episode(0, 1, t, t + 2, 0.95, APPLIED) for t in range(0, 400, 4)]
-    return review_of(np.ones((3, 400)), *swaps, Episode(1, 2, 3, 3, 0.5, SUGGESTED))
-
-
-def test_a_spot_check_counts_only_what_was_drawn_and_then_judged():
-    review = many_swaps()
-    review.accept_above(0.9)
-    keys = review.spot_check(20, seed=1)
-    assert len(set(keys)) == 20 and max(keys) < 100 and keys != sorted(keys)
-    assert review.correction.spot_check[3:] == (20, 0, 0)
-    assert "at random" not in methods_paragraph(review.correction)
-    review.accept(keys[:17])
-    review.reject(keys[17])
-    first = review.swaps.first_frame[keys[18]]
-    review.resize(keys[18], first, first + 1)  # most of it was right
-    assert review.correction.spot_check[3:] == (20, 19, 18)
-    assert (
-        "Of the 100 corrections applied at a confidence of 0.9, 20 were drawn at random and 19 of "
-        "those inspected: 18 were judged right (95%, 95% interval 73–100%, Clopper–Pearson)."
-    ) in methods_paragraph(review.correction)
-    assert not set(review.spot_check(10, seed=1)) & set(keys)
-    assert review.correction.spot_check[3:] == (30, 19, 18)
-
-
-@pytest.mark.parametrize("changed_data", [False, True])
-def test_a_spot_check_holds_for_the_same_run_and_for_no_other(changed_data):
-    review = many_swaps()
-    run = review._ledger.run
-    review.accept(review.spot_check(5, seed=0)[:3])
-    review.accept_above(0.9)
-    review.update(run, changed_data=changed_data)
-    assert review.correction.spot_check[3:] == (5, 3, 3)
-    review.update(replace(run, episodes=run.episodes[1:]), changed_data=changed_data)
-    assert review.correction.spot_check is None and "Draw a new one" in review.correction.notes[0]
-
-
-@pytest.mark.parametrize("right", [0, 1, 27, 30])
-def test_the_interval_is_the_exact_one(right):
-    interval = SpotCheck(1000, 0.9, "", 30, 30, right).interval
-    assert interval == pytest.approx(tuple(binomtest(right, 30).proportion_ci()))

@@ -1,5 +1,6 @@
 """A swap, join, split or stray under review, and the arithmetic on its frames."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -81,6 +82,11 @@ class Entry(NamedTuple):
         return self.decided_by == PERSON
 
     @property
+    def is_decided_or_drawn(self) -> bool:
+        """Whether it holds something of a person's, which a new run or a crash must not lose."""
+        return self.is_decided or self.drawn > 0
+
+    @property
     def n_frames(self) -> int:
         return self.last - self.first + 1
 
@@ -91,6 +97,12 @@ class Entry(NamedTuple):
         """Whether the two share a row and a frame, so that their order matters."""
         shares_row = self.a in other.pair or self.b in other.pair
         return shares_row and self.overlaps(other.first, other.last)
+
+    def lies_on(self, other: "Entry") -> bool:
+        """Whether it shares a row with the other, and at least half of its own frames."""
+        if not self.meets(other):
+            return False
+        return 2 * self.within(other.first, other.last).n_frames >= self.n_frames
 
     def decided(self, *, accept: bool) -> "Entry":
         status = APPLIED if accept else REJECTED
@@ -106,14 +118,15 @@ class Entry(NamedTuple):
 
     def outside(self, others: Iterable["Entry"]) -> list["Entry"]:
         """The pieces that are left when the frames of `others` are cut out."""
+        cuts = [(e.first, e.last) for e in others if e.overlaps(self.first, self.last)]
         pieces, start = [], self.first
-        for first, last in sorted(
-            (other.first, other.last) for other in others if other.overlaps(self.first, self.last)
-        ):
+        for first, last in sorted(cuts):
             if first > start:
                 pieces.append(self.within(start, first - 1))
             start = max(start, last + 1)
-        return pieces + [self.within(start, self.last)] * (start <= self.last)
+        if start <= self.last:
+            pieces.append(self.within(start, self.last))
+        return pieces
 
 
 def is_on(kind: str, settings: Mapping[str, Any]) -> bool:
@@ -139,10 +152,9 @@ def entries_in(correction: Correction) -> list[Entry]:
     entries = entries_of([*correction.episodes, *correction.stray_runs])
     deciders = dict(enumerate(correction.decided_by))
     deciders.update(enumerate(correction.strays_decided_by, len(correction.episodes)))
-    return [
-        entry._replace(decided_by=deciders.get(i, PERSON if entry.status == REJECTED else SOLVER))
-        for i, entry in enumerate(entries)
-    ]
+    for index, entry in enumerate(entries):  # only a person rejects
+        deciders.setdefault(index, PERSON if entry.status == REJECTED else SOLVER)
+    return [entry._replace(decided_by=deciders[index]) for index, entry in enumerate(entries)]
 
 
 def exchange_rows(array: np.ndarray, pair: Pair, columns: slice) -> None:
@@ -170,3 +182,10 @@ def sources_of(rows: Sequence[int], exchanges: Sequence[Entry], n_frames: int) -
                 part[is_a], part[is_b] = entry.b, entry.a
                 reached.update(entry.pair)
     return sources
+
+
+def by_pair(entries: Sequence[Entry]) -> dict[Pair, list[Entry]]:
+    groups = defaultdict(list)
+    for entry in entries:
+        groups[entry.pair].append(entry)
+    return groups

@@ -34,7 +34,7 @@ def saved(tmp_path, correction_of):
 @pytest.fixture
 def carried(monkeypatch, correction_of):
     monkeypatch.setattr(
-        "napari_unshuffle.review.carry.unshuffle", lambda recording, **_: correction_of(recording)
+        "napari_unshuffle.review.file.unshuffle", lambda recording, **_: correction_of(recording)
     )
 
     def carry(path, recording):

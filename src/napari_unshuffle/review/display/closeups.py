@@ -12,7 +12,7 @@ import numpy as np
 from napari_unshuffle.movies.crops import Crop, Window, in_colour
 from napari_unshuffle.movies.extracted import Extracted
 from napari_unshuffle.progress import Progress, silent
-from napari_unshuffle.review.subject import Seam, Subject
+from napari_unshuffle.review.display.selection import Seam, Selection
 from napari_unshuffle.tissue.flow import carried_place
 
 EACH_SIDE = 2  # crops on either side of a seam
@@ -22,7 +22,7 @@ _DASH = 4  # in pixels, of the outline of a blanked sample
 
 
 class Strip(NamedTuple):
-    """One neuron of a subject at one seam. Pictures are (frames, size, size, 3) bytes."""
+    """One neuron of a selection at one seam. Pictures are (frames, size, size, 3) bytes."""
 
     neuron: int
     seam: Seam
@@ -31,7 +31,9 @@ class Strip(NamedTuple):
     as_corrected: np.ndarray
 
 
-class _Plan(NamedTuple):
+class _Framing(NamedTuple):
+    """Where the crops of one strip are taken."""
+
     neuron: int
     seam: Seam
     frames: list[int]
@@ -42,7 +44,7 @@ class _Plan(NamedTuple):
 def strips_of(
     footage: Extracted,
     assignment: np.ndarray,
-    subject: Subject,
+    selection: Selection,
     colours: Sequence[str],
     size: int,
     progress: Progress = silent,
@@ -52,36 +54,36 @@ def strips_of(
     assert positions is not None
     if positions.ndim == 2:
         positions = np.broadcast_to(positions[:, None], (*assignment.shape, positions.shape[1]))
-    plans = [
-        plan
-        for seam in subject.seams
-        for neuron in range(len(subject.rows))
-        if (plan := _plan(positions, assignment, subject, neuron, seam))
+    framings = [
+        framing
+        for seam in selection.seams
+        for neuron in range(len(selection.rows))
+        if (framing := _framing(positions, assignment, selection, neuron, seam))
     ]
     strips = []
-    for done, plan in enumerate(plans):
-        farthest = np.fmax.reduce(np.abs(plan.offsets), axis=(0, 1), initial=0)
+    for done, framing in enumerate(framings):
+        farthest = np.fmax.reduce(np.abs(framing.offsets), axis=(0, 1), initial=0)
         reach = np.minimum(farthest + radius, _MOST_REACH * radius)
         reach[-2:] = np.clip(reach[-2:].max() + radius, _LEAST_REACH * radius, _MOST_REACH * radius)
         crops = []
-        for frame, centre in zip(plan.frames, plan.centres, strict=True):
-            progress(done / len(plans), "Reading close-ups")
+        for frame, centre in zip(framing.frames, framing.centres, strict=True):
+            progress(done / len(framings), "Reading close-ups")
             crops.append(Crop(footage, Window(frame, centre, reach), size))
         pictures = in_colour(crops)
         both = (
-            _outlined(pictures, crops, plan.frames, subject, colours, as_tracked=as_tracked)
+            _outlined(pictures, crops, framing.frames, selection, colours, as_tracked=as_tracked)
             for as_tracked in (True, False)
         )
-        strips.append(Strip(plan.neuron, plan.seam, plan.frames, *both))
+        strips.append(Strip(framing.neuron, framing.seam, framing.frames, *both))
     return strips
 
 
-def _plan(
-    positions: np.ndarray, assignment: np.ndarray, subject: Subject, neuron: int, seam: Seam
-) -> _Plan | None:
+def _framing(
+    positions: np.ndarray, assignment: np.ndarray, selection: Selection, neuron: int, seam: Seam
+) -> _Framing | None:
     every = np.arange(assignment.shape[1])
     # (corrected and tracked, neurons, frames, axes)
-    places = positions[np.array([subject.after, subject.before]), every]
+    places = positions[np.array([selection.after, selection.before]), every]
     is_seen = np.isfinite(places).all(axis=3).any(axis=0)
 
     def nearest(flags: np.ndarray) -> list[np.ndarray]:
@@ -98,27 +100,27 @@ def _plan(
     place = next(each for each in places[:, neuron, anchor] if np.isfinite(each).all())
     sides = (mine if len(mine) else other for mine, other in zip(own, anyone, strict=True))
     frames = sorted(frame for side in sides for frame in side[:EACH_SIDE].tolist())
-    others = np.delete(assignment[:, [anchor, *frames]], subject.rows, axis=0)
+    others = np.delete(assignment[:, [anchor, *frames]], selection.rows, axis=0)
     start, *ends = positions[others, [anchor, *frames]].swapaxes(0, 1)
     centres = np.array([carried_place(place, start, end) for end in ends])
-    return _Plan(neuron, seam, frames, centres, places[:, neuron, frames] - centres)
+    return _Framing(neuron, seam, frames, centres, places[:, neuron, frames] - centres)
 
 
 def _outlined(
     pictures: np.ndarray,
     crops: Sequence[Crop],
     frames: Sequence[int],
-    subject: Subject,
+    selection: Selection,
     colours: Sequence[str],
     *,
     as_tracked: bool,
 ) -> np.ndarray:
-    pictures, sources = pictures.copy(), subject.sources(as_tracked=as_tracked)
+    pictures, sources = pictures.copy(), selection.sources(as_tracked=as_tracked)
     is_dash = (np.indices(pictures.shape[1:3]) // _DASH).sum(axis=0) % 2 == 0
     for picture, crop, frame in zip(pictures, crops, frames, strict=True):
         for neuron, colour in reversed(list(enumerate(colours))):
             outline = crop.outline(sources[neuron, frame])
-            if subject.blanked[neuron, frame] and not as_tracked:
+            if selection.blanked[neuron, frame] and not as_tracked:
                 picture[outline] = 255 * is_dash[outline, None]
             else:
                 picture[outline] = list(bytes.fromhex(colour.removeprefix("#")))

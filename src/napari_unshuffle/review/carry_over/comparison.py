@@ -11,12 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.review.fingerprint import lasting_names
 
 # Of the wiggles from frame to frame, which are mostly noise: 1 for the same pixels, about 0.5 for
 # half of them, and 0 for another movie, even of the same animal under the same stimulus.
-MIN_LIKENESS = 1 / 3
-_FEWEST_SAMPLES = 30  # with fewer, chance alone reaches that likeness too often
+_MIN_CORRELATION = 1 / 3
+_FEWEST_SAMPLES = 30  # with fewer, chance alone reaches that correlation too often
 _MOST_ROWS, _MOST_FRAMES = 200, 16  # enough for a mean, and for a vote
 
 
@@ -48,9 +47,9 @@ class Comparison:
     @cached_property
     def is_same_movie(self) -> bool:
         old, new = self._both(self._sampled)
-        return np.array_equal(old, new, equal_nan=True) * old.size > 0 or (
-            _likeness(old, new) >= MIN_LIKENESS
-        )
+        if old.size and np.array_equal(old, new, equal_nan=True):
+            return True
+        return _noise_correlation(old, new) >= _MIN_CORRELATION
 
     @property
     def difference(self) -> str:
@@ -119,8 +118,7 @@ class Comparison:
         factor, offset = self._scaling
         places = self.new.positions[self.row[tracks], frames] * factor + offset
         distances = np.linalg.norm(self.old.positions[:, frames] - places, axis=2)
-        own = distances[tracks, np.arange(len(tracks))]
-        return bool(2 * np.sum(2 * np.fmin.reduce(distances) < own) < len(tracks))
+        return _is_mostly_best(distances[tracks, np.arange(len(tracks))], distances)
 
     def _is_own_trace(self, track: int, frames: np.ndarray, others: Sequence[int]) -> bool:
         """Whether it is the same trace, and has not taken a partner's samples in `frames`."""
@@ -131,14 +129,20 @@ class Comparison:
         outside = is_seen.copy()
         outside[frames] = False
         basis = outside if outside.sum() >= _FEWEST_SAMPLES else is_seen
-        if _likeness(np.where(basis, old, np.nan), new) < MIN_LIKENESS:
+        if _noise_correlation(np.where(basis, old, np.nan), new) < _MIN_CORRELATION:
             return False
         line = np.polynomial.Polynomial.fit(old[basis], new[basis], 1)
         errors = np.abs(line(self.old.traces[[track, *others]][:, frames]) - new[frames])
-        return bool(2 * np.sum(2 * np.fmin.reduce(errors) < errors[0]) < len(frames))
+        return _is_mostly_best(errors[0], errors)
 
 
-def _likeness(old: np.ndarray, new: np.ndarray) -> float:
+def _is_mostly_best(own: np.ndarray, errors: np.ndarray) -> bool:
+    """Whether in most columns no row of `errors` has less than half of the `own` error."""
+    is_beaten = 2 * np.fmin.reduce(errors) < own
+    return bool(2 * is_beaten.sum() < len(own))
+
+
+def _noise_correlation(old: np.ndarray, new: np.ndarray) -> float:
     """The correlation of the signs of the second differences, or 0 if too few are known."""
     with np.errstate(invalid="ignore", over="ignore"):
         signs = [np.sign(np.diff(each.astype(float), 2)) for each in (old, new)]
@@ -147,3 +151,8 @@ def _likeness(old: np.ndarray, new: np.ndarray) -> float:
     if len(a) < _FEWEST_SAMPLES / 2 or a.std() == 0 or b.std() == 0:
         return 0.0
     return float(np.corrcoef(a, b)[0, 1])
+
+
+def lasting_names(recording: Recording) -> Sequence[str]:
+    """Tracks that were named in the tracker are known by their IDs, which a renaming leaves."""
+    return recording.earlier.numbered if recording.earlier else recording.names
