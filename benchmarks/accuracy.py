@@ -20,8 +20,8 @@ from napari_unshuffle import Recording, read_recording, unshuffle
 from napari_unshuffle.correction import APPLIED
 from napari_unshuffle.neuron import trace_model
 from napari_unshuffle.search.swaps import population, rounds, suspects, traits
-from napari_unshuffle.simulate.injection import KINDS, MOST_GROUPS, inject
-from napari_unshuffle.simulate.lapses import inject_breaks, inject_strays
+from napari_unshuffle.simulate.injected.breaks_and_strays import inject_breaks, inject_strays
+from napari_unshuffle.simulate.injected.swaps import MOST_GROUPS, SWAP_PATTERNS, inject
 from napari_unshuffle.solver.default import lasting, verdict
 
 
@@ -69,13 +69,17 @@ def measure(recordings, variant, n_seeds):
     for name, truth in recordings.items():
         if variant in NORMALISERS and not is_raw(truth):
             continue
-        for index, kind in enumerate([*KINDS, *LAPSES] if variant == "ours" else KINDS):
+        for index, kind in enumerate(
+            [*SWAP_PATTERNS, *LAPSES] if variant == "ours" else SWAP_PATTERNS
+        ):
             for seed in range(n_seeds):
                 rng = np.random.default_rng([seed, index, truth.n_neurons])
                 case = make_case(truth, kind, rng, variant)
                 result = unshuffle(case.observed, method=method)
                 score = case.score(result)._asdict()
-                if kind in KINDS:  # Strays that the recording has of its own are counted below.
+                if (
+                    kind in SWAP_PATTERNS
+                ):  # Strays that the recording has of its own are counted below.
                     score["n_false"] = case.false_alarms(replace(result, stray_runs=()))
                 runs.append({"recording": name, "kind": kind, **score})
         result = unshuffle(NORMALISERS.get(variant, np.asarray)(truth.traces), method=method)
@@ -102,7 +106,7 @@ def main():
         runs["repaired"] = runs.repaired.clip(lower=-1)
         table = runs.pivot_table("repaired", "recording", "kind", sort=False)
         table.loc["mean"] = table.mean()
-        swaps = runs[runs.kind.isin(KINDS)]
+        swaps = runs[runs.kind.isin(SWAP_PATTERNS)]
         print(f"\n{variant}\n{table.round(2).to_string()}")
         print(f"Swapped groups found: {swaps.n_found.sum()} of {swaps.n_groups.sum()}")
         print(f"False pairs: {swaps.n_false.sum()} in {len(swaps)} runs")

@@ -31,14 +31,14 @@ from napari_unshuffle.correction import APPLIED, JOIN
 from napari_unshuffle.search import pipeline
 from napari_unshuffle.search.confidence import CURVES, SURE, Curve, evidence_of
 from napari_unshuffle.search.swaps.stage import source_of
-from napari_unshuffle.simulate.injection import KINDS
+from napari_unshuffle.simulate.injected.swaps import SWAP_PATTERNS
 from napari_unshuffle.simulate.truth import NO_NEURON, NO_SAMPLE
 
 NEAREST = 100  # samples; more than a burst holds, and few enough to ignore a mistake far away
 MOST_PER_RUN = 100  # cases' worth of weight, or one flickering pair would outvote a recording
 FLOOR_COSTS = 5.0  # nats; cases of one pair or track are not independent, so more than the usual 1
 PRIOR_SUCCESSES = 99  # to one failure, with overwhelming evidence: where there are few such cases
-MISTAKES = [(kind, "ours") for kind in (*KINDS, *accuracy.LAPSES)]
+MISTAKES = [(kind, "ours") for kind in (*SWAP_PATTERNS, *accuracy.LAPSES)]
 MISTAKES += [("one long swap", variant) for variant in ("ours", "dff", "dff")]  # a run holds few
 
 

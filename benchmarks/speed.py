@@ -19,10 +19,10 @@ from threadpoolctl import threadpool_limits
 
 from napari_unshuffle import Recording, sssr, sssr_published, unshuffle
 from napari_unshuffle.simulate import activity
-from napari_unshuffle.simulate.injection import KINDS, inject
+from napari_unshuffle.simulate.injected.swaps import SWAP_PATTERNS, inject
 from napari_unshuffle.simulate.paper import paper_pair
 
-PAIR_KINDS = [kind for kind, (size, _) in KINDS.items() if size == 2]
+PAIR_KINDS = [kind for kind, (size, _) in SWAP_PATTERNS.items() if size == 2]
 REGION = 125  # neurons simulated at a time, with ensembles of their own
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 import tifffile
 from scipy import ndimage
 
+from napari_unshuffle.simulate.movie import simulate_movie
 from napari_unshuffle.simulate.paper import paper_pair
-from napari_unshuffle.simulate.tissue import simulate_movie
 from napari_unshuffle.solver.fit import exchange
 
 FOLDER = Path(__file__).resolve().parents[1] / "sample_data"

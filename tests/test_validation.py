@@ -5,25 +5,27 @@ from scipy.ndimage import gaussian_filter1d
 
 from napari_unshuffle import Recording, validate
 from napari_unshuffle.correction import APPLIED, Correction, Join, Stray
-from napari_unshuffle.simulate.injection import KINDS, inject
+from napari_unshuffle.simulate.injected.swaps import SWAP_PATTERNS, inject
 from napari_unshuffle.validation import MEANINGS, verdict
 
 
 def test_good_data_is_said_to_work(calcium):
     traces = calcium(12, 500) + 100 * np.arange(12)[:, None]
     result = validate(traces)
-    assert result.table.kind.tolist() == [*KINDS, "breaks", "strays"]
-    swaps = result.table[: len(KINDS)]
+    assert result.table.kind.tolist() == [*SWAP_PATTERNS, "breaks", "strays"]
+    swaps = result.table[: len(SWAP_PATTERNS)]
     assert (swaps.found == swaps.injected).all()
     assert (swaps.repaired > 0.9).all()
     assert swaps.false_alarms.sum() == 0
-    assert result.summary.count("works well") >= len(KINDS)
+    assert result.summary.count("works well") >= len(SWAP_PATTERNS)
     assert all(meaning in result.summary.lower() for meaning in MEANINGS.values())
 
 
 def test_noise_is_said_not_to_work(monkeypatch):
     # Rows so alike pass for normalised ones, and would each be given a brightness of their own.
-    monkeypatch.setattr("napari_unshuffle.simulate.bench.normalisation_of", lambda traces: None)
+    monkeypatch.setattr(
+        "napari_unshuffle.simulate.injected.trials.normalisation_of", lambda traces: None
+    )
     result = validate(np.random.default_rng(0).normal(size=(8, 300)))
     assert result.table.found[result.table.kind != "strays"].sum() == 0  # the background is darker
     assert result.summary.count("mostly missed") >= len(MEANINGS) - 1
@@ -52,7 +54,7 @@ def test_swaps_are_put_into_the_cleaned_traces_and_not_into_short_pieces(calcium
     summary = validate(Recording(traces)).summary
     assert "4 cleaned traces of your 5 tracks" in summary and "as it is: 0." in summary
     assert len(given) == 1 + len(MEANINGS)
-    for injected in given[1 : 1 + len(KINDS)]:
+    for injected in given[1 : 1 + len(SWAP_PATTERNS)]:
         assert np.isnan(injected.traces[:3]).sum() == 10
         np.testing.assert_array_equal(injected.traces[3], traces[4])
 

@@ -1,7 +1,7 @@
 """Will it work on my data? Put known mistakes into the user's own recording, and see."""
 
 from dataclasses import dataclass
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from napari_unshuffle.progress import Progress, part_of, silent
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.search.pipeline import DEFAULT_MIN_CONFIDENCE, unshuffle
 from napari_unshuffle.search.processing import GAP_FILLING, Processing, processing_noted
-from napari_unshuffle.simulate.bench import BREAKS, STRAYS, Bench, has_paths
+from napari_unshuffle.simulate.injected.trials import BREAKS, STRAYS, Injector, has_paths
 
 MEANINGS = {
     "rare flips": "two tracks swap in 1 frame of 200",
@@ -25,9 +25,18 @@ MEANINGS = {
     BREAKS: "a neuron goes on in a new track",
     STRAYS: "a track leaves its neuron for a while",
 }
-_COLUMNS = ["kind", "injected", "found", "repaired", "false_alarms"]
 _WELL, _IN_PART = 0.8, 0.4  # shares, both of the mistakes found and of the error repaired
 _HARMLESS = -0.02  # a few samples of noise, put in the wrong place
+
+
+class _Row(NamedTuple):
+    """Of `Validation.table`."""
+
+    kind: str
+    injected: int
+    found: int
+    repaired: float
+    false_alarms: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,38 +68,43 @@ def validate(
 
     Takes up to nine times as long as `unshuffle`, whose arguments these are.
     """
-    report, scores = progress or silent, []
-    # About the first run's share of the time.
-    start = (
-        1 / 3 if isinstance(traces, Recording) and has_paths(traces) else 1 / (len(MEANINGS) + 1)
-    )
+    report = progress or silent
+    # About the first run's share of the time. With paths, the kinds share some two more runs.
+    is_moving = isinstance(traces, Recording) and has_paths(traces)
+    start = 1 / 3 if is_moving else 1 / (len(MEANINGS) + 1)
     first = unshuffle(traces, min_confidence=min_confidence, progress=part_of(report, 0, start))
     processing = processing_noted(first.notes)
+    rows: list[_Row] = []
     if processing and processing not in GAP_FILLING:
         lines = _refusal(processing)
     else:
         # The mistakes that the recording already has would be counted as false alarms.
-        bench = Bench(cleaned_recording(first), processing)
-        trials, n_runs = bench.plan(), 0
-        for kinds, part in zip(
-            trials, pairwise(np.linspace(start, 1, len(trials) + 1)), strict=True
-        ):
-            trial = bench.trial(kinds)
-            if trial.injections:
-                # Joins of the pieces that the recording still has could not be judged.
-                correction = unshuffle(
-                    trial.observed,
-                    min_confidence=min_confidence,
-                    join=BREAKS in kinds,
-                    progress=part_of(report, *part),
-                )
-                scores += [(kind, *score) for kind, score in trial.scores(correction).items()]
-                n_runs += 1
-        scores.sort(key=lambda score: list(MEANINGS).index(score[0]))
-        lines = _summary(scores, n_runs, first, bench)
+        injector = Injector(cleaned_recording(first), processing)
+        rows, n_runs = _run_trials(injector, min_confidence, part_of(report, start, 1))
+        lines = _summary(rows, n_runs, first, injector)
     report(1.0, "Done")
     lines += [f"Note: {note}" for note in first.notes]
-    return Validation(pd.DataFrame(scores, columns=_COLUMNS), "\n".join(lines))
+    return Validation(pd.DataFrame(rows, columns=list(_Row._fields)), "\n".join(lines))
+
+
+def _run_trials(
+    injector: Injector, min_confidence: float, progress: Progress
+) -> tuple[list[_Row], int]:
+    """Return the table's rows, and the number of runs that they took."""
+    trials, scores, n_runs = injector.plan(), {}, 0
+    for done, kinds in enumerate(trials):
+        trial = injector.trial(kinds)
+        if trial.injections:
+            # Joins of the pieces that the recording still has could not be judged.
+            correction = unshuffle(
+                trial.observed,
+                min_confidence=min_confidence,
+                join=BREAKS in kinds,
+                progress=part_of(progress, done / len(trials), (done + 1) / len(trials)),
+            )
+            scores.update(trial.scores(correction))
+            n_runs += 1
+    return [_Row(kind, *scores[kind]) for kind in MEANINGS if kind in scores], n_runs
 
 
 def _refusal(processing: Processing) -> list[str]:
@@ -114,26 +128,23 @@ def verdict(injected: int, found: int, repaired: float) -> str:
     return f"{count}, {max(0.0, repaired):.0%} of the error repaired ({grade})"
 
 
-def _summary(
-    scores: list[tuple[str, int, int, float, int]], n_runs: int, first: Correction, bench: Bench
-) -> list[str]:
+def _summary(rows: list[_Row], n_runs: int, first: Correction, injector: Injector) -> list[str]:
     lines = ["Known mistakes were put into a copy of your recording, which was then corrected."]
-    for kind, injected, found, repaired, _ in scores:
-        outcome = verdict(injected, found, repaired)
-        lines.append(f"  {kind.capitalize()}: {outcome}. {MEANINGS[kind].capitalize()}.")
-    if untested := [kind for kind in MEANINGS if kind not in [score[0] for score in scores]]:
+    for row in rows:
+        outcome = verdict(row.injected, row.found, row.repaired)
+        lines.append(f"  {row.kind.capitalize()}: {outcome}. {MEANINGS[row.kind].capitalize()}.")
+    tested = {row.kind for row in rows}
+    if untested := [kind for kind in MEANINGS if kind not in tested]:
         lines.append(f"Not tested, for want of traces that are long enough: {', '.join(untested)}.")
     lines.append(
         "False alarms (pairs changed or tracks blanked without cause): "
-        f"{sum(score[-1] for score in scores)} in {n_runs} run{'s' * (n_runs != 1)}."
+        f"{sum(row.false_alarms for row in rows)} in {n_runs} {'run' if n_runs == 1 else 'runs'}."
     )
-    n_changed = len({e[:2] for e in first.episodes if e.status == APPLIED and e.kind == SWAP})
-    lines.append(
-        f"Pairs changed in your recording as it is: {n_changed}."
-        + " These are real swaps or false alarms: review them." * (n_changed > 0)
-    )
-    lines += _conditions(first, bench)
-    if any(min(found / n, repaired) < _IN_PART for _, n, found, repaired, _ in scores):
+    changed = {(e.a, e.b) for e in first.episodes if e.status == APPLIED and e.kind == SWAP}
+    advice = " These are real swaps or false alarms: review them." if changed else ""
+    lines.append(f"Pairs changed in your recording as it is: {len(changed)}.{advice}")
+    lines += _conditions(first, injector)
+    if any(min(row.found / row.injected, row.repaired) < _IN_PART for row in rows):
         lines.append(
             "Mistakes are missed where neurons are silent or look alike. Raw fluorescence, "
             "positions and a calcium-blind reference channel all help."
@@ -141,7 +152,7 @@ def _summary(
     return lines
 
 
-def _conditions(first: Correction, bench: Bench) -> list[str]:
+def _conditions(first: Correction, injector: Injector) -> list[str]:
     """How the test differs from a tracker's own mistakes in the recording as it was given."""
     lines = []
     if len(first.neurons) < first.recording.n_neurons or first.stray.any():
@@ -149,14 +160,14 @@ def _conditions(first: Correction, bench: Bench) -> list[str]:
             f"The copy held the {len(first.neurons):,} cleaned traces of your "
             f"{first.recording.n_neurons:,} tracks."
         )
-    if bench.normalisation:
+    if injector.normalisation:
         lines.append(
             "The traces look normalised one by one, as ΔF/F or z-scores are. So each got a "
             "made-up raw brightness, then the mistakes, and was then normalised again."
         )
-    if bench.filling:
+    if injector.filling:
         lines.append("The filled gaps were emptied before the mistakes, and filled again after.")
-    if has_paths(bench.given):
+    if has_paths(injector.given):
         lines.append(
             "The positions moved with the samples, between nearest neighbours. Mistakes made "
             "where two neurons touch leave less of a jump, and are harder to find."

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.movies.measure.tracks import extract_tracks
 from napari_unshuffle.movies.movie import Movie
-from napari_unshuffle.simulate.tissue import simulate_movie
+from napari_unshuffle.simulate.movie import simulate_movie
 
 
 def two_squares():

@@ -6,7 +6,7 @@ import pytest
 from napari_unshuffle import Recording, unshuffle
 from napari_unshuffle.movies.measure.tracks import extract_tracks
 from napari_unshuffle.movies.movie import Movie
-from napari_unshuffle.simulate.tissue import simulate_movie
+from napari_unshuffle.simulate.movie import simulate_movie
 
 N_NEURONS, N_FRAMES = 12, 600
 ROWS = np.repeat(np.arange(N_NEURONS)[:, None], N_FRAMES, axis=1)

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from napari_unshuffle import unshuffle
 from napari_unshuffle.search.swaps.ledger import Finding
 from napari_unshuffle.search.swaps.rotations import Ends
-from napari_unshuffle.simulate.injection import bursts
+from napari_unshuffle.simulate.injected.swaps import bursts
 
 N_FRAMES = 800
 FLICKER = np.random.default_rng(1).random((3, N_FRAMES)) < 0.08

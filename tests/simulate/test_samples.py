@@ -6,13 +6,13 @@ from napari_unshuffle.io import read_recording
 from napari_unshuffle.layers.samples import NEURONS_KEY, broken_sample
 from napari_unshuffle.movies.measure.labels import extract_labels
 from napari_unshuffle.movies.movie import Movie
-from napari_unshuffle.simulate.mistakes import KINDS
 from napari_unshuffle.simulate.samples import (
     load_movie_sample,
     load_pair_sample,
     sample_path,
     simulate_broken_sample,
 )
+from napari_unshuffle.simulate.tracker_mistakes import MISTAKES
 from napari_unshuffle.simulate.truth import NO_SAMPLE
 
 
@@ -46,7 +46,7 @@ def test_the_true_flags_make_the_pair_smooth():
 
 
 def test_the_broken_sample_has_every_kind_of_mistake():
-    kinds = {KINDS[mistake.kind].split(":")[0] for mistake in simulate_broken_sample().mistakes}
+    kinds = {MISTAKES[mistake.kind].split(":")[0] for mistake in simulate_broken_sample().mistakes}
     assert kinds == {"break", "swap", "stray"}
 
 

@@ -5,8 +5,8 @@ from napari_unshuffle.correction import true_runs
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.movies.measure.tracks import extract_tracks
 from napari_unshuffle.movies.movie import Movie
-from napari_unshuffle.simulate.detector import MEAN_RUN, missed_spots
-from napari_unshuffle.simulate.mistakes import KINDS
+from napari_unshuffle.simulate.imaging import MEAN_RUN, missed_spots
+from napari_unshuffle.simulate.tracker_mistakes import MISTAKES
 from napari_unshuffle.simulate.tracking import RADIUS, simulate_tracking
 from napari_unshuffle.simulate.truth import NO_NEURON, NO_SAMPLE
 
@@ -31,7 +31,7 @@ def tracking(request):
     return simulate_tracking(20, 150, ndim=request.param, reference=True)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", MISTAKES)
 def test_each_kind_of_mistake_is_what_its_name_says(kind):
     made = simulate_tracking(**SMALL, mistakes=[kind], missed=0)
     [(_, neurons, first, last)], neuron = made.mistakes, made.truth.neuron
@@ -69,7 +69,7 @@ def test_every_sample_is_as_bright_as_its_true_neuron(tracking):
 
 
 def test_mistakes_stay_apart_when_they_must_share_neurons():
-    made = simulate_tracking(10, 400, mistakes=list(KINDS)[2:] * 3, lengths=(5, 15), missed=0)
+    made = simulate_tracking(10, 400, mistakes=list(MISTAKES)[2:] * 3, lengths=(5, 15), missed=0)
     shown = np.where(made.truth.stray, NO_SAMPLE, made.truth.neuron)
     expected = np.ones((10, 400), int)
     for kind, (a, *_), first, last in made.mistakes:

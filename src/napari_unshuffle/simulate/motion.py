@@ -14,6 +14,7 @@ JITTER = 0.06  # tremor, faster than the camera
 MARGIN = 3.5  # leaves room for the motion between the cells at rest and the border
 REST_SPACING = 2.8  # cell bodies at rest are a little apart
 CONTACT = 1.8  # cell bodies give a little when pressed together, but do not pass through
+ENCOUNTER = 2.6  # near enough to confuse: the gap between the rims is under a third of a cell
 
 # A push can press a cell against a third one; a few rounds settle that.
 PUSH_ROUNDS = 5
@@ -56,6 +57,15 @@ def smooth_noise(
     noise = scipy.ndimage.gaussian_filter1d(rng.normal(size=(*lead, n_frames + 2 * pad)), width)
     gain = np.sqrt(max(1.0, 2 * np.sqrt(np.pi) * width))
     return noise[..., pad:-pad] * gain
+
+
+def find_encounters(positions: np.ndarray, distance: float) -> dict[tuple[int, int], list[int]]:
+    """Return the frames in which each pair is close, the pair with most such frames first."""
+    frames: dict[tuple[int, int], list[int]] = {}
+    for frame in range(positions.shape[1]):
+        for pair in scipy.spatial.KDTree(positions[:, frame]).query_pairs(distance):
+            frames.setdefault(pair, []).append(frame)
+    return dict(sorted(frames.items(), key=lambda item: (-len(item[1]), item[0])))
 
 
 def _rest_positions(rng: np.random.Generator, size: np.ndarray, n_neurons: int) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from napari_unshuffle.lazy_imports import tifffile
-from napari_unshuffle.simulate.tissue import SimulatedMovie, simulate_movie
+from napari_unshuffle.simulate.movie import SimulatedMovie, simulate_movie
 from napari_unshuffle.simulate.tracking import SimulatedTracking, simulate_tracking
 
 

@@ -8,11 +8,16 @@ import numpy as np
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.simulate.activity import simulate_activity
-from napari_unshuffle.simulate.detector import measure_spots, missed_spots
-from napari_unshuffle.simulate.mistakes import KINDS, Mistake, Tracker
+from napari_unshuffle.simulate.imaging import (
+    measure_spots,
+    missed_spots,
+    render_labels,
+    render_movie,
+    render_tracks,
+)
 from napari_unshuffle.simulate.motion import MARGIN, simulate_motion
-from napari_unshuffle.simulate.render import render_labels, render_movie, render_tracks
-from napari_unshuffle.simulate.tissue import check_positive
+from napari_unshuffle.simulate.movie import check_positive
+from napari_unshuffle.simulate.tracker_mistakes import MISTAKES, Mistake, Tracker
 from napari_unshuffle.simulate.truth import NO_SAMPLE, Truth
 
 RADIUS = 4.0  # of a cell in pixels, as in `simulate_movie`
@@ -76,7 +81,7 @@ def simulate_tracking(
     n_frames: int = 400,
     *,
     ndim: int = 2,
-    mistakes: Sequence[str] = tuple(KINDS),
+    mistakes: Sequence[str] = tuple(MISTAKES),
     lengths: tuple[int, int] = (10, 40),
     missed: float = 0.04,
     reference: bool = False,
@@ -91,7 +96,7 @@ def simulate_tracking(
     ndim
         2 or 3. The field of view grows with the number of neurons, which stay equally crowded.
     mistakes
-        One of `mistakes.KINDS` for each mistake to make. Each gets neurons of its own while there
+        One of `MISTAKES` for each mistake to make. Each gets neurons of its own while there
         are some, and after that frames of its own.
     lengths
         The fewest and most frames of a gap, or of a mistake that ends.
@@ -116,7 +121,7 @@ def simulate_tracking(
 
     tracker = Tracker(erring, (centres + 0.5) / RADIUS, np.array(shape) / RADIUS, lengths)
     made = tracker.make(mistakes)
-    neurons, paths, is_stray = map(np.array, zip(*tracker.spots, strict=True))
+    neurons, paths, is_stray = map(np.array, zip(*tracker.targets, strict=True))
     # Only a neuron can be missed: the background is there in every frame.
     unseen = missed_spots(missing, calcium, missed)[neurons.clip(0)] & (neurons >= 0)[:, None]
     followed = _as_reported(tracker.followed, unseen)

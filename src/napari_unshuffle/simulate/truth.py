@@ -54,8 +54,9 @@ class Truth:
         at_home = self._at_home(rows, kept)
         found = self._sightings(at_home)
         # Where two tracks are on one neuron, either sample may be the one that is blanked.
-        spare = self.stray | (self.neuron >= 0) & found[self.neuron.clip(0), range(rows.shape[1])]
-        is_right = at_home | ~kept & spare | ~known
+        is_neuron_found = (self.neuron >= 0) & found[self.neuron.clip(0), range(rows.shape[1])]
+        is_rightly_blanked = ~kept & (self.stray | is_neuron_found)
+        is_right = at_home | is_rightly_blanked | ~known
         n_true = np.sum(found | self._sightings(~self.stray))
         n_foreign = kept.sum() - self._counts(rows, kept).max(axis=1).sum()
         return Score(

@@ -1,16 +1,16 @@
-"""A tracker's mistakes, made to order: breaks, swaps and strays."""
+"""A tracker's breaks, swaps and strays, made to order, each where it could happen."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.simulate.occasions import Occasion, Occasions
+from napari_unshuffle.simulate.motion import ENCOUNTER, find_encounters
 from napari_unshuffle.simulate.truth import NO_NEURON, NO_SAMPLE
 
 # In the order in which they are made: those that are hardest to find room for come first.
-KINDS = {
+MISTAKES = {
     "untracked": "stray: a's track is on b, which has no track, and comes back",
     "departure": "stray: a's track goes on with b, which had no track, and a is lost",
     "chain": "swap: a's track exchanges with b's for good, and in the last frame with c's",
@@ -29,9 +29,14 @@ BACKGROUND_OFFSET = 2.0  # the nearest that a region lies wholly off its cell
 CLEARANCE = 1.6  # from every centre: two regions that far apart share a tenth of their area
 N_DIRECTIONS = 32  # enough to find a way out between the neighbours, also in 3D
 
+_STARTS = (0.15, 0.8)  # of the recording: a mistake has frames on both sides to be told from
+_APART = 3  # frames between two mistakes of one neuron, so that they stay two
+
+_Occasion = tuple[tuple[int, ...], int, int]  # neurons, first frame, last frame
+
 
 class Mistake(NamedTuple):
-    """One of `KINDS`, with the true neurons a, b and c that it speaks of.
+    """One of `MISTAKES`, with the true neurons a, b and c that it speaks of.
 
     `first` to `last` are the frames of the gap, or those before the track comes back. A break and
     a departure have their first changed frame in both.
@@ -43,7 +48,7 @@ class Mistake(NamedTuple):
     last: int
 
 
-class Spot(NamedTuple):
+class Target(NamedTuple):
     """Something for a track to follow."""
 
     neuron: int
@@ -58,10 +63,10 @@ class Tracker:
 
     Attributes
     ----------
-    spots
+    targets
         The neurons in their order, then the copies and the places on the background.
     followed
-        (tracks, frames): an index into `spots`, or `NO_SAMPLE`.
+        (tracks, frames): an index into `targets`, or `NO_SAMPLE`.
     """
 
     def __init__(
@@ -71,19 +76,19 @@ class Tracker:
         size: np.ndarray,
         lengths: tuple[int, int],
     ) -> None:
-        self.spots = [Spot(neuron, path, False) for neuron, path in enumerate(paths)]
+        self.targets = [Target(neuron, path, False) for neuron, path in enumerate(paths)]
         self.followed = np.indices(paths.shape[:2])[0]
         self._paths, self._size = paths, size
-        self._occasions = Occasions(rng, paths, lengths)
+        self._occasions = _Occasions(rng, paths, lengths)
         directions = rng.normal(size=(N_DIRECTIONS, 1, len(size)))
         self._directions = directions / np.linalg.norm(directions, axis=-1, keepdims=True)
 
     def make(self, kinds: Sequence[str]) -> list[Mistake]:
         """Make one mistake for each of `kinds`."""
-        if unknown := set(kinds) - set(KINDS):
-            raise InputError(f"Unknown mistakes: {sorted(unknown)}. Choose from {list(KINDS)}.")
+        if unknown := set(kinds) - set(MISTAKES):
+            raise InputError(f"Unknown mistakes: {sorted(unknown)}. Choose from {list(MISTAKES)}.")
         made = []
-        for kind in sorted(kinds, key=list(KINDS).index):
+        for kind in sorted(kinds, key=list(MISTAKES).index):
             occasion = next(iter(self._occasions_for(kind)), None)
             if occasion is None:
                 raise InputError(
@@ -96,7 +101,7 @@ class Tracker:
             self._make(*made[-1])
         return made
 
-    def _occasions_for(self, kind: str) -> Iterable[Occasion]:
+    def _occasions_for(self, kind: str) -> Iterable[_Occasion]:
         match kind:
             case "untracked" | "departure":
                 return self._occasions.untroubled_pairs()
@@ -121,7 +126,7 @@ class Tracker:
             case "untracked" | "departure":
                 self._exchange(own, other, span if kind == "untracked" else rest)
                 self.followed[other] = NO_SAMPLE
-                self.spots[b] = self.spots[b]._replace(is_stray=kind == "untracked")
+                self.targets[b] = self.targets[b]._replace(is_stray=kind == "untracked")
                 self._occasions.take([b] if kind == "untracked" else neurons, always)
             case "chain":
                 self._exchange(own, self._track_of(neurons[1], first), rest)
@@ -151,8 +156,8 @@ class Tracker:
         self.followed[track, lost:] = self.followed[-1, :found] = NO_SAMPLE
 
     def _stray(self, track: int, frames: slice, neuron: int, path: np.ndarray) -> None:
-        self.followed[track, frames] = len(self.spots)
-        self.spots.append(Spot(neuron, self._in_view(path), True))
+        self.followed[track, frames] = len(self.targets)
+        self.targets.append(Target(neuron, self._in_view(path), True))
 
     def _way_out(self, neuron: int, frames: slice) -> tuple[np.ndarray, float]:
         """Return the path beside a neuron that stays farthest from all centres, and how far."""
@@ -163,3 +168,65 @@ class Tracker:
 
     def _in_view(self, places: np.ndarray) -> np.ndarray:
         return np.clip(places, 0.5, self._size - 0.5)  # as the neurons are kept
+
+
+class _Occasions:
+    """When and with which neurons the next mistake can be made: at random, the untroubled first.
+
+    `paths` is (neurons, frames, axes) in cell radii, and `lengths` the fewest and most frames.
+    """
+
+    def __init__(
+        self, rng: np.random.Generator, paths: np.ndarray, lengths: tuple[int, int]
+    ) -> None:
+        self._rng, self._lengths = rng, lengths
+        self._taken = np.zeros(paths.shape[:2], bool)
+        self._meetings = {
+            pair: np.array(frames)
+            for (a, b), frames in find_encounters(paths, ENCOUNTER).items()
+            for pair in ((a, b), (b, a))
+        }
+
+    def take(self, neurons: Sequence[int], frames: slice) -> None:
+        """Keep later mistakes away from these neurons in these frames."""
+        self._taken[list(neurons), frames] = True
+
+    def alone(self) -> Iterator[_Occasion]:
+        frames = np.arange(len(self._taken[0]) - _APART)
+        for neurons in self._in_turn([(neuron,) for neuron in range(len(self._taken))]):
+            yield from self._span(neurons, frames, frames)
+
+    def pairs(self) -> Iterator[_Occasion]:
+        """Two neurons that nearly touch in the first frame and in the last."""
+        for a, b in self._in_turn(list(self._meetings)):
+            yield from self._span((a, b), self._meetings[a, b], self._meetings[a, b])
+
+    def untroubled_pairs(self) -> Iterator[_Occasion]:
+        return (each for each in self.pairs() if not self._taken[list(each[0])].any())
+
+    def triples(self) -> Iterator[_Occasion]:
+        """The second neuron meets the first in the first frame, and the third in the last."""
+        pairs = self._meetings
+        triples = [(a, b, c) for a, b in pairs for met, c in pairs if met == b and c != a]
+        for a, b, c in self._in_turn(triples):
+            yield from self._span((a, b, c), pairs[a, b], pairs[b, c])
+
+    def _in_turn(self, groups: Sequence[tuple[int, ...]]) -> list[tuple[int, ...]]:
+        trouble = self._taken.sum(axis=1)
+        shuffled = (groups[index] for index in self._rng.permutation(len(groups)))
+        return sorted(shuffled, key=lambda group: trouble[list(group)].sum())
+
+    def _span(
+        self, neurons: tuple[int, ...], firsts: np.ndarray, lasts: np.ndarray
+    ) -> Iterator[_Occasion]:
+        """Yield one free span from a frame of `firsts` to one of `lasts`, if there is any."""
+        taken = np.logical_or.reduce(self._taken[list(neurons)])
+        earliest, latest = np.multiply(_STARTS, len(taken))
+        for first in self._rng.permutation(firsts[(firsts > earliest) & (firsts < latest)]):
+            lengths = lasts - first + 1
+            ends = lasts[(lengths >= self._lengths[0]) & (lengths <= self._lengths[1])]
+            if len(ends):
+                last = self._rng.choice(ends)
+                if not taken[max(first - _APART, 0) : last + _APART + 1].any():
+                    yield neurons, int(first), int(last)
+                    return

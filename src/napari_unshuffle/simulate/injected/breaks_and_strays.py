@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 from itertools import cycle
+from math import ceil
 
 import numpy as np
 
 from napari_unshuffle.correction import APPLIED, Correction, Episode, compose, reassigned
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.simulate.injection import Injection, Score, bursts, draw_groups
+from napari_unshuffle.simulate.injected.swaps import Injection, InjectionScore, bursts, draw_groups
 
 _NOWHERE = -1  # in `source`: measured on no neuron
 _BREAK_AT = (0.25, 0.75)  # of the frames in which both are seen, so that neither piece is tiny
@@ -23,23 +24,22 @@ class Breaks(Injection):
 
     __slots__ = ()
 
-    def score(self, correction: Correction) -> Score:
+    def score(self, correction: Correction) -> InjectionScore:
         """The error counts samples apart from their neuron's others, and in another's trace."""
         before = np.where(np.isnan(self.observed.traces), _NOWHERE, self.source)
         after = np.take_along_axis(before, correction.assignment, axis=0)
-        was_apart, is_apart = (
-            np.array([_apart(neurons == track) for track, _ in self.groups])
-            for neurons in (before, after)
-        )
+        was_apart = np.array([_apart(before == track) for track, _ in self.groups])
+        is_apart = np.array([_apart(after == track) for track, _ in self.groups])
         holders = np.isin(after, [track for track, _ in self.groups]).any(axis=1)
         counts = (np.bincount(row[row != _NOWHERE], minlength=1) for row in after[holders])
         n_foreign = sum(count.sum() - count.max() for count in counts)
         n_found = int(np.sum(is_apart < was_apart / 2))
         repaired = 1 - (is_apart.sum() + n_foreign) / was_apart.sum()
-        return Score(len(self.groups), n_found, repaired, self.false_alarms(correction))
+        return InjectionScore(len(self.groups), n_found, repaired, self.false_alarms(correction))
 
 
 def _apart(is_of_neuron: np.ndarray) -> int:
+    """How many of a neuron's samples lie outside the row that has most of them."""
     return int(is_of_neuron.sum() - is_of_neuron.sum(axis=1).max())
 
 
@@ -48,14 +48,16 @@ class Strays(Injection):
 
     __slots__ = ()
 
-    def score(self, correction: Correction) -> Score:
+    def score(self, correction: Correction) -> InjectionScore:
         blanked = np.zeros_like(correction.stray)  # in the rows as tracked
         np.put_along_axis(blanked, correction.assignment, correction.stray, axis=0)
         present = ~np.isnan(self.observed.traces)
         shares = [blanked[a, present[a] & (self.source[a] != a)] for [a] in self.groups]
         n_found = sum(2 * share.sum() > len(share) for share in shares)
         repaired = self.repaired(correction.cleaned)
-        return Score(len(self.groups), int(n_found), repaired, self.false_alarms(correction))
+        return InjectionScore(
+            len(self.groups), int(n_found), repaired, self.false_alarms(correction)
+        )
 
 
 def inject_breaks(
@@ -63,7 +65,7 @@ def inject_breaks(
 ) -> Breaks:
     """Lose neighbours two at a time, since a lone break could be joined by elimination."""
     lost = []
-    for pair in draw_groups(truth, rows, 2, rng, -(-most_groups // 2)):
+    for pair in draw_groups(truth, rows, 2, rng, ceil(most_groups / 2)):
         together = np.flatnonzero(np.isfinite(truth.traces[pair]).all(axis=0))
         if len(together) > 4 * _LONGEST_GAP:
             first = together[int(rng.uniform(*_BREAK_AT) * len(together))]

@@ -9,8 +9,7 @@ from scipy.stats import zscore
 from napari_unshuffle import Recording
 from napari_unshuffle.correction import APPLIED, Correction, Episode, Join, Stray, true_runs
 from napari_unshuffle.search.processing import HELD, INTERPOLATED
-from napari_unshuffle.simulate.aftermath import refilled
-from napari_unshuffle.simulate.bench import BREAKS, STRAYS, Bench
+from napari_unshuffle.simulate.injected.trials import BREAKS, STRAYS, Injector, refilled
 
 
 def dff(traces):
@@ -44,7 +43,7 @@ def moving(calcium):
 
 @pytest.mark.parametrize("normalise", [dff, lambda x: zscore(x, axis=1)])
 def test_a_swap_comes_before_the_normalisation(calcium, normalise):
-    trial = Bench(Recording(normalise(calcium(8, 400)))).trial(["bursts"])
+    trial = Injector(Recording(normalise(calcium(8, 400)))).trial(["bursts"])
     injection, observed = trial.injections["bursts"], trial.observed.traces
     np.testing.assert_allclose(normalise(observed + 1), observed, atol=1e-9)
     # A plain exchange leaves samples in the other row's units; any one unit per row is right.
@@ -58,7 +57,7 @@ def test_a_swap_comes_before_the_gap_filling(calcium, filling):
     traces = calcium(4, 400)
     traces[:, 5::10] = np.nan
     given = Recording(refilled(traces, by_holding=filling == HELD))
-    observed = Bench(given, filling).trial(["a third of the frames"]).observed.traces
+    observed = Injector(given, filling).trial(["a third of the frames"]).observed.traces
     expected = (
         observed[:, 4::10] if filling == HELD else (observed[:, 4::10] + observed[:, 6::10]) / 2
     )
@@ -67,27 +66,27 @@ def test_a_swap_comes_before_the_gap_filling(calcium, filling):
 
 
 def test_paths_are_swapped_between_nearest_neighbours(moving):
-    injection = Bench(moving).trial(["bursts"]).injections["bursts"]
+    injection = Injector(moving).trial(["bursts"]).injections["bursts"]
     assert all(a // 2 == b // 2 for a, b in injection.groups)
     is_moved = (injection.observed.positions != moving.positions).any(axis=2)
     np.testing.assert_array_equal(is_moved, injection.observed.traces != moving.traces)
 
 
 def test_kinds_share_runs_only_where_there_are_paths(moving):
-    assert len(Bench(moving).plan()) == 2
-    assert len(Bench(replace(moving, positions=moving.positions[:, 0])).plan()) == 8
+    assert len(Injector(moving).plan()) == 2
+    assert len(Injector(replace(moving, positions=moving.positions[:, 0])).plan()) == 8
 
 
 def test_kinds_that_share_a_run_are_scored_apart(moving):
     kinds = ["flicker", STRAYS, BREAKS]
-    trial = Bench(moving).trial(kinds)
+    trial = Injector(moving).trial(kinds)
     for undone in kinds:
         scores = trial.scores(corrected(trial, *undoing(undone, trial.injections[undone])))
         assert scores == {k: (2, 2, 1, 0) if k == undone else (2, 0, 0, 0) for k in kinds}
 
 
 def test_a_wrong_join_is_harm(moving):
-    trial = Bench(moving).trial([BREAKS])
+    trial = Injector(moving).trial([BREAKS])
     (a, _), (_, piece), *_ = trial.injections[BREAKS].groups
     first = np.isfinite(trial.observed.traces[piece]).argmax()
     score = trial.scores(corrected(trial, [Join(a, piece, first, 199, 1, APPLIED)]))[BREAKS]
@@ -95,6 +94,6 @@ def test_a_wrong_join_is_harm(moving):
 
 
 def test_blanking_is_no_repair_of_a_swap_and_a_false_alarm_elsewhere(calcium):
-    trial = Bench(Recording(calcium(4, 200))).trial(["bursts"])
+    trial = Injector(Recording(calcium(4, 200))).trial(["bursts"])
     strays = [Stray(track, 0, 199, 1, APPLIED) for track in range(4)]
     assert trial.scores(corrected(trial, strays=strays))["bursts"] == (1, 0, 0, 2)

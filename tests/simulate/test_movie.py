@@ -6,9 +6,9 @@ from scipy.spatial.distance import pdist
 from napari_unshuffle.correction import Episode, compose
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.simulate.activity import simulate_activity
-from napari_unshuffle.simulate.render import BACKGROUND
-from napari_unshuffle.simulate.swaps import ENCOUNTER, as_tracked
-from napari_unshuffle.simulate.tissue import simulate_movie
+from napari_unshuffle.simulate.imaging import BACKGROUND
+from napari_unshuffle.simulate.motion import ENCOUNTER
+from napari_unshuffle.simulate.movie import as_tracked, simulate_movie
 
 SMALL = {"shape": (48, 64), "n_neurons": 5, "n_frames": 40}
 

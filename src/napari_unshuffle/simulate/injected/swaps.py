@@ -31,12 +31,13 @@ def bursts(rng: np.random.Generator, n_frames: int) -> np.ndarray:
 
 
 def _long(rng: np.random.Generator, n_frames: int) -> np.ndarray:
+    """Flag one run of under half of the frames, since a neuron keeps the name it has in most."""
     first, length = rng.uniform([0.1, 0.1], [0.85, 0.4]) * n_frames
     return (first <= np.arange(n_frames)) & (np.arange(n_frames) < first + length)
 
 
-# Each kind of swap: how many neurons take part, and how to draw the frames.
-KINDS = {
+# For each: how many neurons take part, and how to draw the frames.
+SWAP_PATTERNS = {
     "rare flips": (2, _flips(0.005)),
     "flicker": (2, _flips(0.05)),
     "a third of the frames": (2, _flips(0.33)),
@@ -46,7 +47,7 @@ KINDS = {
 }
 
 
-class Score(NamedTuple):
+class InjectionScore(NamedTuple):
     n_groups: int
     n_found: int
     repaired: float  # the share of the error that is gone; below 0 is harm
@@ -54,6 +55,8 @@ class Score(NamedTuple):
 
 
 class Injection(NamedTuple):
+    """A recording before and after mistakes were made, each within one of the `groups` of rows."""
+
     truth: Recording
     observed: Recording
     source: np.ndarray  # observed.traces[n, t] was measured on the neuron of row source[n, t]
@@ -61,15 +64,14 @@ class Injection(NamedTuple):
     has_own_units: bool = False  # each row of `observed` was normalised on its own
     shares_run: bool = False  # other rows of `observed` hold the mistakes of other injections
 
-    def score(self, correction: Correction) -> Score:
-        changed = changed_pairs(correction)
+    def score(self, correction: Correction) -> InjectionScore:
+        changed = _changed_pairs(correction)
         mixed = [set(combinations(sorted(group), 2)) for group in self.groups]
         n_found = sum(not pairs.isdisjoint(changed) for pairs in mixed)
         # To blank a swapped sample is not to put it back.
-        repaired = self.repaired(
-            np.where(correction.stray, correction.corrected, correction.cleaned)
-        )
-        return Score(len(mixed), n_found, repaired, self.false_alarms(correction))
+        unblanked = np.where(correction.stray, correction.corrected, correction.cleaned)
+        repaired = self.repaired(unblanked)
+        return InjectionScore(len(mixed), n_found, repaired, self.false_alarms(correction))
 
     def repaired(self, traces: np.ndarray) -> float:
         """The share of the squared error that `traces` no longer have."""
@@ -79,9 +81,8 @@ class Injection(NamedTuple):
     def false_alarms(self, correction: Correction) -> int:
         mixed = (combinations(sorted(group), 2) for group in self.groups)
         blanked = set(np.unique(correction.assignment[correction.stray]).tolist())
-        return len(changed_pairs(correction).difference(*mixed)) + len(
-            blanked.difference(*self.groups)
-        )
+        false_pairs = _changed_pairs(correction).difference(*mixed)
+        return len(false_pairs) + len(blanked.difference(*self.groups))
 
     def _error(self, traces: np.ndarray) -> float:
         total = 0.0
@@ -96,7 +97,7 @@ class Injection(NamedTuple):
         return total
 
 
-def changed_pairs(correction: Correction) -> set[tuple[int, int]]:
+def _changed_pairs(correction: Correction) -> set[tuple[int, int]]:
     return {(e.a, e.b) for e in correction.episodes if e.status == APPLIED}
 
 
@@ -108,12 +109,14 @@ def inject(
     most_groups: int = MOST_GROUPS,
 ) -> Injection:
     """Swap up to half of `rows`, by `kinds` in turn: neighbours, if `truth` has positions."""
-    groups = draw_groups(truth, rows, max(KINDS[kind][0] for kind in kinds), rng, most_groups)
+    groups = draw_groups(
+        truth, rows, max(SWAP_PATTERNS[kind][0] for kind in kinds), rng, most_groups
+    )
     swaps = [
         Episode(a, b, first, last, 1.0, APPLIED)
         for group, kind in zip(groups, cycle(kinds))
         for a, b in pairwise(group)
-        for first, last in true_runs(KINDS[kind][1](rng, truth.n_frames))
+        for first, last in true_runs(SWAP_PATTERNS[kind][1](rng, truth.n_frames))
     ]
     source = compose(swaps, truth.n_neurons, truth.n_frames)
     return Injection(truth, reassigned(truth, source), source, groups)
