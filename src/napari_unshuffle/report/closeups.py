@@ -1,7 +1,6 @@
-"""The report's part that shows cases in the movie."""
+"""The page's section that shows cases in the movie."""
 
 from collections.abc import Iterator
-from html import escape
 from io import BytesIO
 
 import numpy as np
@@ -11,7 +10,7 @@ from napari_unshuffle.colours import neuron_colours
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.movies import Extracted
 from napari_unshuffle.progress import Progress, part_of
-from napari_unshuffle.report.markup import image
+from napari_unshuffle.report.markup import coloured, image
 from napari_unshuffle.review.display.closeups import Strip, strips_of
 from napari_unshuffle.review.display.queue import ALL, ORDERS, Cases, Group, state_of
 from napari_unshuffle.review.display.selection import selection_of
@@ -19,14 +18,16 @@ from napari_unshuffle.review.entries import entries_in
 from napari_unshuffle.review.state import ReviewState
 from napari_unshuffle.review.summary import frames_text
 
-MOST_CASES = 12
+_MOST_CASES = 12  # each costs reading frames of the movie
 _SIZE, _GAP = 80, 3  # in pixels: two strips and their names fill the page's width
 
 
-def closeups_part(correction: Correction, footage: Extracted, progress: Progress) -> Iterator[str]:
+def closeups_section(
+    correction: Correction, footage: Extracted, progress: Progress
+) -> Iterator[str]:
     state = ReviewState(correction, entries_in(correction))
     groups = sorted(Cases(state).groups.values(), key=ORDERS["Priority"])
-    if not (shown := groups[:MOST_CASES]):
+    if not (shown := groups[:_MOST_CASES]):
         return
     yield f"<h2>Close-ups</h2><p>The first {len(shown)} of {len(groups):,} cases, in the order of"
     yield "their priority for review. Each strip follows the tissue, so one cell stays in its"
@@ -39,27 +40,25 @@ def closeups_part(correction: Correction, footage: Extracted, progress: Progress
     yield "</p>"
     for done, group in enumerate(shown):
         share = part_of(progress, done / len(shown), (done + 1) / len(shown))
-        yield _section(state, group, footage, share)
+        yield _case(state, group, footage, share)
 
 
-def _section(state: ReviewState, group: Group, footage: Extracted, progress: Progress) -> str:
+def _case(state: ReviewState, group: Group, footage: Extracted, progress: Progress) -> str:
     key, names = group.example(ALL), state.run.recording.names
     entry = group.entries[key]
     selection = selection_of(state, key, group.stretch_of(key), group.case.rows)
     colours = neuron_colours("dark", len(selection.rows))
-    coloured = [
-        f'<span style="color: {colour}">{escape(names[row])}</span>'
-        for row, colour in zip(selection.named, neuron_colours("light", len(colours)), strict=True)
-    ]
+    named = [names[row] for row in selection.named]
+    labels = list(map(coloured, named, neuron_colours("light", len(colours))))
     lines = [
-        f"<tr><td>{coloured[strip.neuron]}, {strip.seam.name}<br>"
+        f"<tr><td>{labels[strip.neuron]}, {strip.seam.name}<br>"
         f"<small>{', '.join(map(str, strip.frames))}</small></td>"
         f"<td>{_picture(strip, strip.as_tracked, 'as tracked')}</td>"
         f"<td>{_picture(strip, strip.as_corrected, 'as corrected')}</td></tr>"
         for strip in strips_of(footage, state.assignment, selection, colours, _SIZE, progress)
     ]
     return (
-        f"<section><h3>{entry.kind.capitalize()} of {' and '.join(coloured)}, "
+        f"<section><h3>{entry.kind.capitalize()} of {' and '.join(labels)}, "
         f"{frames_text(entry.first, entry.last)}: {state_of([entry], group.is_on)}</h3>"
         f"<table><tr><th>Neuron and frames</th><th>As tracked</th>"
         f"<th>{'If accepted' if selection.is_preview else 'As corrected'}</th></tr>"

@@ -25,9 +25,8 @@ def methods_paragraph(correction: Correction) -> str:
 def _how(correction: Correction) -> Iterator[str]:
     settings = correction.settings
     how = "applies" if settings.get("method") == "published" else "builds on"
-    places = (
-        "" if stored(correction.recording, "positions") is None else " and the neurons' positions"
-    )
+    has_positions = stored(correction.recording, "positions") is not None
+    places = " and the neurons' positions" if has_positions else ""
     yield (
         f"Tracking errors were sought in the calcium traces{places} with "
         f"napari-unshuffle {version('napari-unshuffle')}, which {how} shuffled sparse signal "
@@ -95,6 +94,6 @@ def _spot_check(check: SpotCheck | None) -> Iterator[str]:
         f"Of the {counted(check.population, 'correction')} applied at a confidence of "
         f"{check.min_confidence:g}, {check.drawn:,} were drawn at random and {seen} of those "
         f"inspected: {check.right:,} were judged right ({share_text(check)}, Clopper–Pearson)."
-        + " The others were taken back."
-        * (check.right < check.judged)
     )
+    if check.right < check.judged:
+        yield "The others were taken back."

@@ -12,12 +12,10 @@ from napari_unshuffle.io.atomic import atomic_write
 from napari_unshuffle.io.write import long_notes
 from napari_unshuffle.movies import Extracted
 from napari_unshuffle.progress import Progress, part_of, silent
-from napari_unshuffle.report.closeups import closeups_part
-from napari_unshuffle.report.conversions import conversions_part
+from napari_unshuffle.report.closeups import closeups_section
 from napari_unshuffle.report.markup import table
 from napari_unshuffle.report.methods import CITATION, methods_paragraph
-from napari_unshuffle.report.neurons import neurons_part
-from napari_unshuffle.report.pairs import pairs_part
+from napari_unshuffle.report.sections import conversions_section, neurons_section, pairs_section
 from napari_unshuffle.review.summary import describe
 
 _MOST_FILES = 4  # a movie can be a file for each frame
@@ -50,27 +48,24 @@ def write_report(
 def _parts(correction: Correction, footage: Extracted | None, progress: Progress) -> Iterator[str]:
     yield _HEAD
     yield f"<h2>What changed</h2><p>{escape(describe(correction))}</p>"
-    for note in dict.fromkeys(
-        [*correction.notes, *correction.recording.notes, *long_notes(correction)]
-    ):
+    notes = [*correction.notes, *correction.recording.notes, *long_notes(correction)]
+    for note in dict.fromkeys(notes):
         yield f"<p>Note: {escape(note)}</p>"
     yield f"<h2>Methods</h2><p>{escape(methods_paragraph(correction))}</p><p>{CITATION}</p>"
     yield "<h2>Settings</h2>" + table(["Setting", "Value"], list(_settings(correction)))
-    yield from conversions_part(correction)
-    yield from neurons_part(correction, part_of(progress, 0, 0.3))
-    yield from pairs_part(correction, part_of(progress, 0.3, 0.7 if footage else 1))
+    yield from conversions_section(correction)
+    yield from neurons_section(correction, part_of(progress, 0, 0.3))
+    yield from pairs_section(correction, part_of(progress, 0.3, 0.7 if footage else 1))
     if footage:
-        yield from closeups_part(correction, footage, part_of(progress, 0.7, 1))
+        yield from closeups_section(correction, footage, part_of(progress, 0.7, 1))
     yield "</body></html>\n"
 
 
 def _settings(correction: Correction) -> Iterator[tuple[str, object]]:
     recording = correction.recording
     if recording.sources:
-        yield (
-            "input",
-            ", ".join(dict.fromkeys(path.name for path in recording.sources[:_MOST_FILES])),
-        )
+        files = dict.fromkeys(path.name for path in recording.sources[:_MOST_FILES])
+        yield "input", ", ".join(files)
     yield "version", version("napari-unshuffle")
     yield from correction.settings.items()
     yield "frames per second", f"{recording.frame_rate:g}" if recording.frame_rate else "unknown"

@@ -7,7 +7,7 @@ import pytest
 
 from napari_unshuffle import InputError, Recording
 from napari_unshuffle.correction import APPLIED, REJECTED, SUGGESTED, Correction, Episode, Join
-from napari_unshuffle.report import neurons, pairs, write_report
+from napari_unshuffle.report import sections, write_report
 
 NAMES = ['<script>alert("x")</script>', r"$\bad$ & 神经", '" onload="x', "AVAL"]
 RECORDING = Recording(np.random.default_rng(0).random((4, 50)), NAMES, notes=["<i>note"])
@@ -66,7 +66,7 @@ def test_joins_and_strays_are_reported(broken, tmp_path):
 
 def test_a_swap_is_drawn_in_rows_that_a_later_join_empties(broken, tmp_path, monkeypatch):
     drawn = []
-    monkeypatch.setattr(pairs, "draw_pair", lambda _, *traces: drawn.append(traces[:2]) or b"")
+    monkeypatch.setattr(sections, "draw_pair", lambda _, *traces: drawn.append(traces[:2]) or b"")
     joined = broken.corrected(Recording(broken.traces))
     episodes = [Episode(1, 2, 7, 7, 1, APPLIED), *joined.episodes, Episode(0, 1, 9, 9, 1, APPLIED)]
     write_report(replace(joined, episodes=episodes), tmp_path / "r")
@@ -76,14 +76,17 @@ def test_a_swap_is_drawn_in_rows_that_a_later_join_empties(broken, tmp_path, mon
 
 
 def test_thousands_of_corrections_make_a_short_page(tmp_path, monkeypatch):
-    monkeypatch.setattr(pairs, "draw_pair", lambda *_: b"")
-    monkeypatch.setattr(neurons, "draw_neuron", lambda *_: b"")
+    monkeypatch.setattr(sections, "draw_pair", lambda *_: b"")
+    monkeypatch.setattr(sections, "draw_neuron", lambda *_: b"")
     traces = np.tile([[1, np.nan], [np.nan, 1]], (500, 1))
     joins = [Join(row, row + 1, 1, 1, 1, APPLIED) for row in range(0, 1000, 2)]
     swaps = [Episode(row, row + 2, 0, 0, 1, APPLIED) for row in range(0, 998, 2)] * 5
     path = write_report(Correction(Recording(traces), swaps + joins, traces), tmp_path / "r")
     page = Page(path)
-    assert sum(tag == "img" for tag, _ in page.tags) == pairs.MOST_FIGURES + neurons.MOST_FIGURES
+    assert (
+        sum(tag == "img" for tag, _ in page.tags)
+        == sections.MOST_PAIRS_DRAWN + sections.MOST_NEURONS_DRAWN
+    )
     assert "first 50 of 499. See swaps.csv" in page.text and "500 joins, 2,495 swaps" in page.text
     assert path.stat().st_size < 50_000
 
@@ -95,7 +98,7 @@ def test_a_bad_place_is_explained(correction_of, tmp_path):
 
 def test_conversions_are_drawn_and_stated(dff, correction_of, tmp_path, monkeypatch):
     drawn = []
-    monkeypatch.setattr(pairs, "draw_pair", lambda _, *traces: drawn.extend(traces[:2]) or b"")
+    monkeypatch.setattr(sections, "draw_pair", lambda _, *traces: drawn.extend(traces[:2]) or b"")
     correction = correction_of(dff.recording, *dff.swaps)
     text = Page(write_report(correction, tmp_path / "r")).text
     assert np.array_equal(drawn, [dff.recording.traces[:2], correction.cleaned[:2]])
