@@ -32,7 +32,7 @@ FRAMES_PER_TRACK, GAP = 150, 2
 # Runs the command on each table in turn. `ru_maxrss` would count the parent's memory too.
 MEASURED = """
 import contextlib, itertools, json, pathlib, re, sys, time
-from napari_unshuffle.cli import main, report
+from napari_unshuffle.cli import main, terminal
 
 @contextlib.contextmanager
 def timed_bar():
@@ -40,7 +40,7 @@ def timed_bar():
     yield lambda *_: calls.append(time.perf_counter())
     waits.extend(b - a for a, b in itertools.pairwise(calls))
 
-report.progress_bar = timed_bar
+terminal.progress_bar = timed_bar
 for path in sys.argv[1:]:
     waits, started = [], time.perf_counter()
     with contextlib.redirect_stdout(None):

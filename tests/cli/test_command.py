@@ -15,7 +15,7 @@ from napari_unshuffle import read_recording, unshuffle
 from napari_unshuffle.cli import demo, run
 from napari_unshuffle.cli.arguments import FORMATS
 from napari_unshuffle.cli.main import main
-from napari_unshuffle.cli.report import progress_bar
+from napari_unshuffle.cli.terminal import progress_bar
 from napari_unshuffle.io import OUTPUT_FORMATS
 from napari_unshuffle.simulate.samples import load_movie_sample, sample_path
 

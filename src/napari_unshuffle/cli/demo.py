@@ -7,7 +7,8 @@ from pathlib import Path
 from tempfile import mkdtemp
 
 from napari_unshuffle import unshuffle
-from napari_unshuffle.cli.report import progress_bar, summary
+from napari_unshuffle.cli.run import summary
+from napari_unshuffle.cli.terminal import progress_bar
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.write import write_correction, written_names
 from napari_unshuffle.movies.measure.labels import extract_labels

@@ -1,15 +1,17 @@
-"""Run the command, and turn failures into a message and an exit status."""
+"""Run the command, and turn failures into a message and an exit status.
+
+Each subcommand imports what it needs, so that --help is quick and Ctrl-C is caught while the
+libraries load.
+"""
 
 import gc
 import io
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from napari_unshuffle.cli.arguments import build_parser
-from napari_unshuffle.cli.failures import explain
-from napari_unshuffle.cli.inputs import Source, take_sources
+from napari_unshuffle.cli.terminal import Console, explain
 from napari_unshuffle.errors import InputError
 
 FAILED = 1  # argparse uses 2 for a wrong command line
@@ -36,21 +38,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     options = vars(build_parser().parse_args(argv))
     try:
-        # Imported late, so that --help is quick and Ctrl-C is caught while the libraries load.
-        command = options.pop("command")
-        if command == "run":
-            _run(take_sources(options), **options)
-        elif command == "validate":
-            from napari_unshuffle.cli.validate import validate_source
-
-            source, *others = take_sources(options)
-            if others:
-                raise InputError(f"validate takes one input, not {1 + len(others)}. Name one.")
-            validate_source(source, **options)
-        else:
-            from napari_unshuffle.cli.demo import demo
-
-            demo()
+        subcommand = {"run": _run, "validate": _validate, "demo": _demo}[options.pop("command")]
+        subcommand(options)
     except (InputError, MemoryError) as error:
         print(f"unshuffle: {explain(error)}", file=sys.stderr)
         return FAILED
@@ -60,14 +49,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _run(
-    sources: Sequence[Source], out: Path, overwrite: bool, scheduler: str | None, **options: Any
-) -> None:
-    from napari_unshuffle.cli.remote import run_remotely
-    from napari_unshuffle.cli.report import Console
+def _run(options: dict[str, Any]) -> None:
+    from napari_unshuffle.cli.batch import run_remotely, run_study
+    from napari_unshuffle.cli.inputs import take_sources
     from napari_unshuffle.cli.run import Settings, run
-    from napari_unshuffle.cli.study import run_study
 
+    sources = take_sources(options)
+    out, overwrite, scheduler = map(options.pop, ("out", "overwrite", "scheduler"))
     settings = Settings(**options)
     if len(sources) > 1:
         run_study(sources, out, settings, overwrite, scheduler)
@@ -75,3 +63,25 @@ def _run(
         run_remotely(sources[0], out, settings, overwrite, scheduler)
     else:
         run(sources[0], out, settings, Console(), overwrite=overwrite)
+
+
+def _validate(options: dict[str, Any]) -> None:
+    from napari_unshuffle.cli.inputs import load, take_sources
+    from napari_unshuffle.validation import validate
+
+    source, *others = take_sources(options)
+    if others:
+        raise InputError(f"validate takes one input, not {1 + len(others)}. Name one.")
+    console = Console()
+    recording, _ = load(source, console)
+    with console.progress_bar() as progress:
+        summary = validate(recording, **options, progress=progress).summary
+    # The recording's own notes were shown when it was read.
+    shown = {f"Note: {note}" for note in recording.notes}
+    print(*(line for line in summary.splitlines() if line not in shown), sep="\n")
+
+
+def _demo(options: dict[str, Any]) -> None:
+    from napari_unshuffle.cli.demo import demo
+
+    demo()

@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from napari_unshuffle import unshuffle
-from napari_unshuffle.cli.inputs import Source
-from napari_unshuffle.cli.load import load
-from napari_unshuffle.cli.report import Console, summary
+from napari_unshuffle.cli.inputs import Source, load
+from napari_unshuffle.cli.terminal import Console
 from napari_unshuffle.compact.fields import stored
-from napari_unshuffle.correction import Correction
+from napari_unshuffle.correction import SUGGESTED, Correction
 from napari_unshuffle.io.atomic import check_free
 from napari_unshuffle.io.geff import GEFF_NAME
 from napari_unshuffle.io.trackmate.write import SavedModel
@@ -27,7 +26,9 @@ from napari_unshuffle.movies.corrected.ctc import CtcOut
 from napari_unshuffle.movies.corrected.tracking import LabelsOut, TracksOut
 from napari_unshuffle.movies.corrected.zephir import SavedAnnotations
 from napari_unshuffle.placement import normalisation_in
+from napari_unshuffle.recording import Recording
 from napari_unshuffle.report import write_report
+from napari_unshuffle.review.summary import describe, tally
 
 REPORT_FILE = "report.html"
 TRACKING_FILES = (LabelsOut.name, TracksOut.name)
@@ -55,7 +56,8 @@ def run(
     threads: int | None = None,
 ) -> tuple[Correction, list[Path]]:
     """Return the correction and the files written."""
-    out, formats, dff = out.expanduser(), list(dict.fromkeys(settings.formats)), settings.dff
+    out = out.expanduser()
+    formats, dff = list(dict.fromkeys(settings.formats)), settings.dff
     # Measuring a movie is long work too, so what can be checked without it is checked first.
     check_free(out, [*result_names(None), REPORT_FILE], inputs=source.given, overwrite=overwrite)
     if source.rois and not overwrite:
@@ -90,11 +92,32 @@ def run(
     notes = extracted.tracking_notes(correction) if extracted else []
     for note in (*long_notes(correction, dff=dff), *notes, *tracker_notes(correction, formats)):
         console.say(note)
-
-    in_any_form = result_names(None, OUTPUT_FORMATS, dff=True)
-    possible = dict.fromkeys(
-        [*in_any_form, *result_names(recording, OUTPUT_FORMATS, dff=True), *_OF_OTHER_INPUTS]
-    )
-    if stale := [name for name in possible if (out / name).exists() and out / name not in paths]:
+    if stale := _stale_results(recording, out, paths):
         console.say(f"Left from an earlier run, and not updated: {', '.join(stale)}.")
     return correction, paths
+
+
+def _stale_results(recording: Recording, out: Path, written: Sequence[Path]) -> list[str]:
+    """What a run on any input and with any flags may have left, and this one did not replace."""
+    names = [
+        *result_names(None, OUTPUT_FORMATS, dff=True),
+        *result_names(recording, OUTPUT_FORMATS, dff=True),
+        *_OF_OTHER_INPUTS,
+    ]
+    present = (name for name in dict.fromkeys(names) if (out / name).exists())
+    return [name for name in present if out / name not in written]
+
+
+def summary(correction: Correction, paths: Sequence[Path]) -> str:
+    """Say what was left out, what was changed, and where the result is."""
+    # The recording's own notes were shown when it was read.
+    lines = [note for note in correction.notes if note not in correction.recording.notes]
+    lines.append(describe(correction))
+    if n_moved := correction.placement.n_moved.sum():
+        n_samples = len(correction.placement.corrected.keys)
+        lines.append(f"Moved {n_moved:,} of {n_samples:,} samples to another trace.")
+    if any(tally(correction, SUGGESTED)):
+        lines.append(f"What was not applied is listed as '{SUGGESTED}' in swaps.csv or strays.csv.")
+    lines.append(f"Wrote {', '.join(path.name for path in paths)} to {paths[0].parent}")
+    lines.append("Analyse cleaned.csv. neurons.csv says what each of its traces is made from.")
+    return "\n".join(lines)

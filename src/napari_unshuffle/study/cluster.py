@@ -15,6 +15,8 @@ _DISTRIBUTION = "napari-unshuffle"
 
 
 class Cluster(Generic[Result]):
+    """What `connect` gives."""
+
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
 

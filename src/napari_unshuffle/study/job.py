@@ -10,11 +10,17 @@ from uuid import uuid4
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.atomic import check_free, holds_input, move_results
-from napari_unshuffle.study.findings import Findings
-from napari_unshuffle.study.record import RECORD_FILE, Record, read_record
-from napari_unshuffle.study.stamps import first_changed, stamp, with_siblings
+from napari_unshuffle.study.record import (
+    RECORD_FILE,
+    Findings,
+    Record,
+    first_changed,
+    read_record,
+    stamp,
+    with_siblings,
+)
 
-_DRAFT = ".unfinished-"
+_DRAFT = ".unfinished-"  # how the name of a folder begins while it is filled
 
 
 class Made(NamedTuple):
@@ -104,7 +110,7 @@ class Job:
             str(self.given[0]),
             self.settings,
             {str(path): each for path, each in stamps.items()},
-            {path.name + "/" * path.is_dir(): stamp(path) for path in made.results},
+            {_listed_name(path): stamp(path) for path in made.results},
             made.findings,
         )
         record.write(draft)
@@ -122,7 +128,7 @@ class Job:
         sources = [*map(Path, record.sources), *self.protected]
         check_free(self.folder, names, inputs=sources, overwrite=self.overwrite)
         for path in list(self.folder.iterdir()):
-            name = path.name + "/" * path.is_dir()
+            name = _listed_name(path)
             if not old or name not in old.results or name in names or holds_input(path, sources):
                 continue
             if not path.is_dir():
@@ -130,3 +136,8 @@ class Job:
             elif not first_changed({name: old.results[name]}, self.folder):  # else it is the user's
                 shutil.rmtree(path)
         move_results(draft, self.folder, names)
+
+
+def _listed_name(path: Path) -> str:
+    """As a record lists a result."""
+    return f"{path.name}/" if path.is_dir() else path.name

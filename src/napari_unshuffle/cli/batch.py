@@ -1,4 +1,4 @@
-"""`unshuffle run` with many inputs: a folder for each, and a summary table."""
+"""`unshuffle run` with many inputs, or on a cluster."""
 
 import os
 import sys
@@ -9,19 +9,15 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from napari_unshuffle.cli.failures import explain
-from napari_unshuffle.cli.inputs import Source, anchor
-from napari_unshuffle.cli.load import check_flags
-from napari_unshuffle.cli.remote import announce
-from napari_unshuffle.cli.report import Console
+from napari_unshuffle.cli.inputs import Source, anchor, check_flags
 from napari_unshuffle.cli.run import Settings, run
+from napari_unshuffle.cli.terminal import Console, explain
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.review.summary import counted
 from napari_unshuffle.study.cluster import Cluster, connect
-from napari_unshuffle.study.findings import SWAPS_ONLY, findings_of
-from napari_unshuffle.study.folders import assign_folders
 from napari_unshuffle.study.job import Job, Made, Outcome
-from napari_unshuffle.study.table import SUMMARY_FILE, check_summary, write_summary
+from napari_unshuffle.study.output import SUMMARY_FILE, assign_folders, check_summary, write_summary
+from napari_unshuffle.study.record import SWAPS_ONLY, findings_of
 
 
 def run_study(
@@ -34,16 +30,10 @@ def run_study(
     check_summary(out, inputs, overwrite)
     folders = assign_folders([source.path for source in sources], out)
     real = [Path(os.path.realpath(path)) for path in inputs]
-    jobs = [
-        Job(
-            s.given,
-            folder,
-            _recorded(s, settings),
-            overwrite,
-            [p for p in real if p.is_relative_to(folder)],
-        )
-        for s, folder in zip(sources, folders.values(), strict=True)
-    ]
+    jobs = []
+    for source, folder in zip(sources, folders.values(), strict=True):
+        protected = [path for path in real if path.is_relative_to(folder)]
+        jobs.append(Job(source.given, folder, _recorded(source, settings), overwrite, protected))
 
     outcomes: dict[Path, Outcome] = {}
     with ExitStack() as stack:
@@ -66,6 +56,21 @@ def run_study(
             f"{counted(n_failed, 'input')} failed; {SUMMARY_FILE} says why. "
             "Running the command again skips the finished ones."
         )
+
+
+def run_remotely(
+    source: Source, out: Path, settings: Settings, overwrite: bool, scheduler: str
+) -> None:
+    """One input: the same folder as without a cluster, made by a worker."""
+    out = anchor(out)
+    shared = next(path for path in (out, *out.parents) if path.exists())
+    task = partial(_transcript, source.anchored(), out, settings, overwrite)
+    with connect(scheduler) as cluster:
+        _announce(cluster)
+        [(_, result)] = cluster.run([task], shared)
+    if isinstance(result, Exception):
+        raise InputError(explain(result))
+    print(result)
 
 
 def _recorded(source: Source, settings: Settings) -> dict[str, Any]:
@@ -95,7 +100,7 @@ def _outcomes(
     if cluster is None:
         yield from ((job, task()) for job, task in zip(jobs, tasks, strict=True))
         return
-    announce(cluster)
+    _announce(cluster)
     for index, result in cluster.run(tasks, shared=jobs[0].folder.with_name(SUMMARY_FILE)):
         yield jobs[index], result if isinstance(result, Outcome) else Outcome(None, explain(result))
 
@@ -123,3 +128,15 @@ def _show(place: str, job: Job, outcome: Outcome) -> None:
     else:
         title = f"{place} {job.folder.name}: {found.description}"
         print(title, *found.notes, sep="\n  ", flush=True)
+
+
+def _announce(cluster: Cluster[Any]) -> None:
+    n_workers = cluster.n_workers
+    waiting = "" if n_workers else " Waiting for one; Ctrl-C stops."
+    print(f"The cluster has {counted(n_workers, 'worker')}.{waiting}", flush=True)
+
+
+def _transcript(source: Source, out: Path, settings: Settings, overwrite: bool) -> str:
+    lines: list[str] = []
+    run(source, out, settings, Console(lines.append, has_bar=False), overwrite=overwrite, threads=1)
+    return "\n".join(lines)

@@ -1,6 +1,6 @@
 import pytest
 
-from napari_unshuffle.study.folders import assign_folders
+from napari_unshuffle.study.output import assign_folders
 
 
 @pytest.mark.parametrize(
