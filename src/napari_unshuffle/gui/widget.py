@@ -172,7 +172,7 @@ class UnshuffleWidget(QWidget):
 
         def work(*, is_confirmed: bool) -> None:
             session = self.result.session
-            on_show = session.autosave.kept if session else None
+            on_show = session.autosave.backup if session else None
             self.job.start(
                 lambda progress: task(chosen, progress, on_show, is_confirmed=is_confirmed), end
             )

@@ -13,7 +13,7 @@ from napari_unshuffle.compact.sparse import Compact
 from napari_unshuffle.layers.geometry import layer_affine
 from napari_unshuffle.layers.metadata import RECORDING_KEY, LayerData
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.review.ledger import check_room_to_review
+from napari_unshuffle.review.state import check_room_to_review
 
 TRACES_COLORMAP = "magma"
 # A few bright transients should not leave everything else black.

@@ -15,12 +15,11 @@ from napari_unshuffle.movies.stacks.period import find_period
 from napari_unshuffle.movies.stacks.stack import Frames
 from napari_unshuffle.precompile import wait_until_compiled
 from napari_unshuffle.progress import Progress, part_of
-from napari_unshuffle.review.autosave import Kept
-from napari_unshuffle.review.carry import reopened
-from napari_unshuffle.review.file import read_review
-from napari_unshuffle.review.ledger import check_room_to_review
-from napari_unshuffle.review.outcome import reviewed
+from napari_unshuffle.review.autosave import Backup
+from napari_unshuffle.review.file import read_review, reopened
+from napari_unshuffle.review.result import reviewed
 from napari_unshuffle.review.session import Start, with_earlier_work
+from napari_unshuffle.review.state import check_room_to_review
 from napari_unshuffle.tissue.flow import Flow
 
 # Where on the progress bar measuring a movie ends, and the search, which usually takes longer.
@@ -47,7 +46,7 @@ def correct_layers(
     chosen: ChosenLayers,
     settings: dict[str, Any],
     progress: Progress,
-    on_show: Kept | None = None,
+    on_show: Backup | None = None,
     *,
     is_confirmed: bool = False,
 ) -> FinishedRun | Question:
@@ -79,7 +78,7 @@ def reopen_review(
     chosen: ChosenLayers,
     path: Path,
     progress: Progress,
-    on_show: Kept | None = None,
+    on_show: Backup | None = None,
     *,
     is_confirmed: bool = False,
 ) -> FinishedRun | Question:
@@ -114,7 +113,7 @@ def validate_layers(chosen: ChosenLayers, min_confidence: float, progress: Progr
 
 
 def _finished(
-    start: Start, chosen: ChosenLayers, on_show: Kept | None, progress: Progress
+    start: Start, chosen: ChosenLayers, on_show: Backup | None, progress: Progress
 ) -> FinishedRun:
     progress(SEARCHED, "Looking for earlier decisions")
     shown = start.run

@@ -7,9 +7,9 @@ import numpy as np
 
 from napari_unshuffle.colours import N_COLOURS
 from napari_unshuffle.correction import SWAP, converted
-from napari_unshuffle.review.entry import Entry
-from napari_unshuffle.review.ledger import Ledger
-from napari_unshuffle.review.subject import Subject
+from napari_unshuffle.review.display.selection import Selection
+from napari_unshuffle.review.entries import Entry
+from napari_unshuffle.review.state import ReviewState
 from napari_unshuffle.tissue.flow import Flow
 from napari_unshuffle.units import Line
 
@@ -36,7 +36,7 @@ class Piece(NamedTuple):
 
 
 def curves_of(
-    ledger: Ledger, subject: Subject, flow: Flow | None = None, *, as_tracked: bool = False
+    ledger: ReviewState, subject: Selection, flow: Flow | None = None, *, as_tracked: bool = False
 ) -> dict[str, list[np.ndarray | None]]:
     """Return what is known about these neurons; a panel with nothing to show is left out."""
     run, recording, rows = ledger.run, ledger.run.recording, subject.rows
@@ -87,7 +87,7 @@ def by_colour(trace: np.ndarray, pieces: Collection[Piece]) -> list[np.ndarray |
     return list(curves)
 
 
-def converted_tracks(subject: Subject, neuron: int, entries: Collection[Entry]) -> list[int]:
+def converted_tracks(subject: Selection, neuron: int, entries: Collection[Entry]) -> list[int]:
     """The tracks whose samples are converted in a neuron: in these entries' frames, if any."""
     if not subject.lines:
         return []
@@ -107,7 +107,7 @@ def _in_units_of(
     return np.array([converted(traces, own, row, lines) for own, row in pairs])
 
 
-def _fit(ledger: Ledger, row: int) -> np.ndarray | None:
+def _fit(ledger: ReviewState, row: int) -> np.ndarray | None:
     """Only where the row has samples, or it would pass for some in a gap."""
     fitted = ledger.run.fitted.get(row)
     return None if fitted is None else np.where(np.isnan(ledger.cleaned[row]), np.nan, fitted)

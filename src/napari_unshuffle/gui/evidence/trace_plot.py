@@ -24,7 +24,7 @@ from napari_unshuffle.gui.evidence.curves import (
 from napari_unshuffle.gui.evidence.items import TIME_TITLE, Bands, Handles, Panel, PieceNames
 from napari_unshuffle.gui.style import Palette
 from napari_unshuffle.recording import Recording
-from napari_unshuffle.review.entry import Entry
+from napari_unshuffle.review.entries import Entry
 
 TRACES = BEFORE, AFTER
 DOTTED = (*TRACES, JUMP)  # where a sample between two gaps must be seen

@@ -18,9 +18,9 @@ from napari_unshuffle.layers.results.rings import CHANGED_NAME, SelectedRings
 from napari_unshuffle.layers.results.updates import ResultUpdater
 from napari_unshuffle.layers.run import FinishedRun
 from napari_unshuffle.layers.to_recording import measured_movie_of
-from napari_unshuffle.review.entry import Entry
-from napari_unshuffle.review.ledger import Change, Ledger
-from napari_unshuffle.review.subject import Subject
+from napari_unshuffle.review.display.selection import Selection
+from napari_unshuffle.review.entries import Entry
+from napari_unshuffle.review.state import Change, ReviewState
 
 DOCK_NAME, CLOSEUPS_NAME = "EvidenceDock", "Close-ups"
 CONTROLS_NAME = "layer controls"  # napari's dock, of which a review has little need
@@ -41,7 +41,7 @@ class Display(QObject):
         self.setParent(parent)  # type: ignore[arg-type]  # the stubs allow only its own class
         self._viewer, self.evidence, self.closeups = viewer, EvidenceDock(), Closeups()
         self._is_open = self._is_jumping = False
-        self._subject: Subject | None = None
+        self._subject: Selection | None = None
         self.evidence.plot.frame_picked.connect(self.go_to)
         self.closeups.view.frame_picked.connect(self.jump)
         self._sizing = QTimer(self)
@@ -57,7 +57,7 @@ class Display(QObject):
     def as_tracked(self) -> bool:
         return self.evidence.flip.isChecked()
 
-    def open(self, ledger: Ledger, finished: FinishedRun, tracking: Layer | None) -> None:
+    def open(self, ledger: ReviewState, finished: FinishedRun, tracking: Layer | None) -> None:
         """Take charge of the result layers, which have just been added."""
         viewer, self._subject = self._viewer, None
         raster, rings = (find_output(viewer, name) for name in (TRACES_NAME, CHANGED_NAME))
@@ -91,7 +91,7 @@ class Display(QObject):
 
     def show(
         self,
-        subject: Subject,
+        subject: Selection,
         entries: Collection[Entry],
         around: tuple[int, int] | None = None,
         jump_to: int | None = None,

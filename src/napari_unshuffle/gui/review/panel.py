@@ -24,10 +24,10 @@ from napari_unshuffle.gui.review.queue import Queue
 from napari_unshuffle.gui.review.tabs import Tabs
 from napari_unshuffle.layers.run import FinishedRun
 from napari_unshuffle.progress import Progress
-from napari_unshuffle.review.ledger import Change
-from napari_unshuffle.review.queue import SPOT_CHECK
+from napari_unshuffle.review.display.queue import SPOT_CHECK
 from napari_unshuffle.review.session import Session
 from napari_unshuffle.review.spot_check import SAMPLE_SIZE
+from napari_unshuffle.review.state import Change
 from napari_unshuffle.search.pipeline import unshuffle_pair
 
 _MOST_TAKEN_ALONG = 8  # cases that one decision changes, as a join does the swaps on its piece
@@ -95,21 +95,21 @@ class ReviewPanel(QWidget):
 
     def open(self, session: Session, finished: FinishedRun, tracking: Layer | None) -> None:
         self._session = session
-        self.focus.start(session.ledger)
+        self.focus.start(session.state)
         self.form.set_up(session)
         self.tabs.open(session)
-        self.display.open(session.ledger, finished, tracking)
-        session.ledger.listeners.append(self._follow)
+        self.display.open(session.state, finished, tracking)
+        session.state.listeners.append(self._follow)
         self._fold_form()
         self.show()
         self._say("Click a neuron to see its trace; Shift-click adds a second.")
-        self.queue.show_ledger(session.ledger)
+        self.queue.show_ledger(session.state)
         self.queue.tree.setFocus()
 
     def release(self) -> None:
         """Stop following the session, before its layers are replaced or the widget is closed."""
         if not self.isHidden():
-            self._session.ledger.listeners.remove(self._follow)
+            self._session.state.listeners.remove(self._follow)
             self.display.close()
             self.hide()
 
@@ -123,7 +123,7 @@ class ReviewPanel(QWidget):
 
     @property
     def _min_confidence(self) -> float:
-        return self._session.ledger.run.settings.get("min_confidence", DEFAULT_MIN_CONFIDENCE)
+        return self._session.state.run.settings.get("min_confidence", DEFAULT_MIN_CONFIDENCE)
 
     def _follow(self, change: Change) -> None:
         self.display.follow(change)
@@ -135,7 +135,7 @@ class ReviewPanel(QWidget):
         self.edited.emit()
 
     def _show_state(self) -> None:
-        ledger = self._session.ledger
+        ledger = self._session.state
         for name in ("accept", "reject"):
             self.buttons[name].setEnabled(self.queue.tree.current is not None)
         self.buttons["undo"].setEnabled(bool(ledger.undoable))
