@@ -5,7 +5,7 @@ categories: ["Image Processing", "Measurement"]
 contributions:
   commands:
     - id: napari-unshuffle.widget
-      title: Correct identity swaps
+      title: Correct swaps, breaks and strays
       python_name: napari_unshuffle.gui.widget:UnshuffleWidget
     - id: napari-unshuffle.read
       title: Open traces, a movie or ROIs

@@ -23,8 +23,8 @@ from napari_unshuffle.tissue.flow import Flow
 
 def curves_for(correction, index, **options):
     entries = entries_in(correction)
-    ledger = ReviewState(correction, entries)
-    return curves_of(ledger, selection_of(ledger, index % len(entries)), **options)
+    state = ReviewState(correction, entries)
+    return curves_of(state, selection_of(state, index % len(entries)), **options)
 
 
 def test_a_stray_among_moved_samples_is_drawn_in_its_rows_units(dff, correction_of):

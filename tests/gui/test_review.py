@@ -51,7 +51,7 @@ def test_a_whole_review(qtbot, viewer, widget, user, kind):
 
     # The doubtful pair comes first, and the viewer has gone to it.
     assert (review.focus.rows, review.display.frame) == ((0, 1), 10)
-    assert review.queue.views.currentText() == "Doubtful (1)"
+    assert review.queue.views.currentText() == "Suggested (1)"
     if kind != "traces":
         assert viewer.dims.current_step[0] == 10 and not source.visible
         assert_allclose(camera.center[-2:], np.mean([place(0), place(1)], axis=0)[-2:])
@@ -62,7 +62,7 @@ def test_a_whole_review(qtbot, viewer, widget, user, kind):
     user.type_keys("h")
     assert review.display.frame == 19
     user.type_keys("g")
-    assert review.status.text().startswith("Nothing doubtful is left")
+    assert review.status.text().startswith("No suggestion is left")
     user.choose(review.queue.views, "Undecided")
     assert (review.focus.rows, review.queue.views.currentText()) == ((2, 3), "Undecided (1)")
     if kind == "3D":

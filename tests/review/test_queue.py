@@ -45,4 +45,4 @@ def test_long_doubts_come_first_unless_their_kind_is_off(join, order):
 def test_a_pair_with_sure_and_doubtful_swaps_says_how_many_are_doubtful():
     sure, doubtful = entries_of(Episode(*e) for e in (SURE[0], DOUBTFUL))
     states = [state_of(entries) for entries in ([sure], [doubtful], [sure, doubtful])]
-    assert states == ["corrected", "doubtful", "1 doubtful"]
+    assert states == ["applied", "suggested", "1 suggested"]

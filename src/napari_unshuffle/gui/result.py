@@ -125,14 +125,14 @@ class ResultPanel(QWidget):
 
     def _describe(self, *remarks: str) -> None:
         assert self.session is not None
-        ledger = self.session.state
-        run, problem = ledger.run, self.session.autosave.problem
-        check = spot_check_sentence(tallied(run.spot_check, ledger.entries.values()))
+        review_state = self.session.state
+        run, problem = review_state.run, self.session.autosave.problem
+        check = spot_check_sentence(tallied(run.spot_check, review_state.entries.values()))
         misfits = [note for note in run.notes if note.startswith(MISFIT)]
         if (n_more := len(misfits) - MOST_MISFITS) > 0:
             misfits[MOST_MISFITS:] = [f"The report lists {n_more:,} more that no longer fit."]
         others = [note for note in run.notes if not note.startswith(MISFIT)]
-        notes = [problem, *remarks, *misfits, self._truth.verdict(ledger), *others]
+        notes = [problem, *remarks, *misfits, self._truth.verdict(review_state), *others]
         notes = [note for note in dict.fromkeys([*notes, *run.recording.notes]) if note]
         self._message.say(f"{check} {self.session.summary}".strip(), notes)
         self._form.show_settings(run.settings)

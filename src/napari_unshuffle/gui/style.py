@@ -7,7 +7,7 @@ from napari.utils.theme import get_theme
 from napari_unshuffle.colours import neuron_colours
 
 # Okabe and Ito's reddish purple, for what still needs a look.
-DOUBTFUL_COLOUR = "#CC79A7"
+SUGGESTED_COLOUR = "#CC79A7"
 
 
 class Palette(NamedTuple):

@@ -110,12 +110,12 @@ def pairs_section(correction: Correction, progress: Progress) -> Iterator[str]:
     if not (pairs := _pairs(correction, first_join)):
         return
     yield "<h2>Pairs</h2><p>Those with swaps, the longest first. In the figures, grey frames were"
-    yield "corrected. Yellow ones are doubtful, and were left as tracked. Frames count from 0.</p>"
+    yield "corrected. Yellow ones are suggested, and were left as tracked. Frames count from 0.</p>"
     lines = [
         [*(names[row] for row in pair.rows), *map(pair.frames, (APPLIED, SUGGESTED, REJECTED))]
         for pair in pairs
     ]
-    titles = ["Neuron", "Partner", "Frames corrected", "Doubtful", "Rejected"]
+    titles = ["Neuron", "Partner", "Frames corrected", "Suggested", "Rejected"]
     yield table(titles, lines, "swaps.csv")
 
     # Joins are left out of each comparison, as they would fill or empty a row around the swap.

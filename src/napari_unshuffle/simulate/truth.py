@@ -21,7 +21,7 @@ class Score(NamedTuple):
 
     def __str__(self) -> str:
         return (
-            f"By the known truth, {self.n_put_right} of {self.n_wrong} misplaced values are put "
+            f"By the known truth, {self.n_put_right} of {self.n_wrong} misplaced samples are put "
             f"right, and {self.n_harmed} moved or blanked wrongly."
         )
 

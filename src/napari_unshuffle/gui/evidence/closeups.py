@@ -152,15 +152,19 @@ class Closeups(QScrollArea):
     def height_for_a_pair(self) -> int:
         return MARGIN + self.view.top_of(4)
 
-    def show_subject(
-        self, measured: MeasuredMovie, ledger: ReviewState, subject: Selection, palette: Palette
+    def show_selection(
+        self,
+        measured: MeasuredMovie,
+        review_state: ReviewState,
+        selection: Selection,
+        palette: Palette,
     ) -> None:
         self.clear("Reading the movie…")
-        names, view = ledger.run.recording.names, self.view
-        view.names, view.colours = [names[row] for row in subject.named], palette
-        colours, assignment = palette.of_neurons(len(subject.rows)), ledger.assignment
+        names, view = review_state.run.recording.names, self.view
+        view.names, view.colours = [names[row] for row in selection.named], palette
+        colours, assignment = palette.of_neurons(len(selection.rows)), review_state.assignment
         self._wanted = _Load(
-            lambda progress: strips_of(measured, assignment, subject, colours, SIZE, progress)
+            lambda progress: strips_of(measured, assignment, selection, colours, SIZE, progress)
         )
         self._timer.start()
 

@@ -36,31 +36,39 @@ class Piece(NamedTuple):
 
 
 def curves_of(
-    ledger: ReviewState, subject: Selection, flow: Flow | None = None, *, as_tracked: bool = False
+    review_state: ReviewState,
+    selection: Selection,
+    flow: Flow | None = None,
+    *,
+    as_tracked: bool = False,
 ) -> dict[str, list[np.ndarray | None]]:
     """Return what is known about these neurons; a panel with nothing to show is left out."""
-    run, recording, rows = ledger.run, ledger.run.recording, subject.rows
+    run, recording, rows = review_state.run, review_state.run.recording, selection.rows
     # In the rows' units, so that pieces that were joined do not pass for a jump.
-    before = _in_units_of(rows, subject.before, recording.traces, ledger.lines)
-    whole = _in_units_of(rows, subject.after, recording.traces, subject.lines)
-    after = np.where(subject.blanked, np.nan, whole)
+    before = _in_units_of(rows, selection.before, recording.traces, review_state.lines)
+    whole = _in_units_of(rows, selection.after, recording.traces, selection.lines)
+    after = np.where(selection.blanked, np.nan, whole)
     curves: dict[str, list[np.ndarray | None]] = {
         BEFORE: list(before),
         AFTER: list(after),
-        BLANKED: list(np.where(subject.blanked, whole, np.nan)),
+        BLANKED: list(np.where(selection.blanked, whole, np.nan)),
     }
-    if not subject.is_preview:  # the fit was made without what is doubtful
-        curves[FIT] = [_fit(ledger, row) for row in rows]
-    probability = run.probability.get((min(subject.named), max(subject.named)))
-    if probability is not None and len(rows) == 2 and subject.kind in (SWAP, ""):
+    if not selection.is_preview:  # the fit was made without what is suggested
+        curves[FIT] = [_fit(review_state, row) for row in rows]
+    probability = run.probability.get((min(selection.named), max(selection.named)))
+    if probability is not None and len(rows) == 2 and selection.kind in (SWAP, ""):
         curves[PROBABILITY] = [probability]
     if flow is not None:
-        tracked = [flow.jumps(sources, np.zeros(len(sources), bool)) for sources in subject.before]
-        corrected = [flow.jumps(*each) for each in zip(subject.after, subject.blanked, strict=True)]
+        tracked = [
+            flow.jumps(sources, np.zeros(len(sources), bool)) for sources in selection.before
+        ]
+        corrected = [
+            flow.jumps(*each) for each in zip(selection.after, selection.blanked, strict=True)
+        ]
         own, other = (tracked, corrected) if as_tracked else (corrected, tracked)
         curves[JUMP], curves[OTHER_JUMP] = [*own], [np.fmax.reduce(other)]
     if recording.reference is not None:
-        shown = subject.sources(as_tracked=as_tracked)
+        shown = selection.sources(as_tracked=as_tracked)
         curves[REFERENCE] = list(np.take_along_axis(recording.reference, shown, axis=0))
     return curves
 
@@ -87,13 +95,13 @@ def by_colour(trace: np.ndarray, pieces: Collection[Piece]) -> list[np.ndarray |
     return list(curves)
 
 
-def converted_tracks(subject: Selection, neuron: int, entries: Collection[Entry]) -> list[int]:
+def converted_tracks(selection: Selection, neuron: int, entries: Collection[Entry]) -> list[int]:
     """The tracks whose samples are converted in a neuron: in these entries' frames, if any."""
-    if not subject.lines:
+    if not selection.lines:
         return []
-    sources, row = subject.after[neuron], subject.rows[neuron]
+    sources, row = selection.after[neuron], selection.rows[neuron]
     shown = np.concatenate([sources[entry.frames] for entry in entries] or [sources])
-    return [track for track in np.unique(shown).tolist() if (row, track) in subject.lines]
+    return [track for track in np.unique(shown).tolist() if (row, track) in selection.lines]
 
 
 def _in_units_of(
@@ -107,10 +115,10 @@ def _in_units_of(
     return np.array([converted(traces, own, row, lines) for own, row in pairs])
 
 
-def _fit(ledger: ReviewState, row: int) -> np.ndarray | None:
+def _fit(review_state: ReviewState, row: int) -> np.ndarray | None:
     """Only where the row has samples, or it would pass for some in a gap."""
-    fitted = ledger.run.fitted.get(row)
-    return None if fitted is None else np.where(np.isnan(ledger.cleaned[row]), np.nan, fitted)
+    fitted = review_state.run.fitted.get(row)
+    return None if fitted is None else np.where(np.isnan(review_state.cleaned[row]), np.nan, fitted)
 
 
 def is_lone(values: np.ndarray) -> np.ndarray:

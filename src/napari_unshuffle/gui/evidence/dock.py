@@ -19,7 +19,7 @@ from napari_unshuffle.gui.evidence.curves import (
 )
 from napari_unshuffle.gui.evidence.overview import Overview, stroke_of
 from napari_unshuffle.gui.evidence.trace_plot import TracePlot
-from napari_unshuffle.gui.style import DOUBTFUL_COLOUR, Palette, shortened
+from napari_unshuffle.gui.style import SUGGESTED_COLOUR, Palette, shortened
 from napari_unshuffle.review.display.selection import Selection
 from napari_unshuffle.review.entries import Entry
 from napari_unshuffle.review.state import ReviewState
@@ -29,13 +29,13 @@ from napari_unshuffle.tissue.flow import Flow
 # In pixels. On a 1366 × 768 screen the first leaves the movie about as much.
 HEIGHT, MIN_HEIGHT = 300, 200
 _MOST_CONVERSIONS = 2  # of one neuron; more would take the legend a third line
-_WORDS = {APPLIED: "corrected", SUGGESTED: "doubtful", REJECTED: "rejected"}
+_WORDS = {APPLIED: "applied", SUGGESTED: "suggested", REJECTED: "rejected"}
 _SIGNS = {APPLIED: "▒", SUGGESTED: "▨", REJECTED: "▯"}
 _STROKE_WORDS = {
     APPLIED: ("━", "moved"),
     JOIN: ("─", "joined"),
     STRAY: ("━", "blanked"),
-    SUGGESTED: ("▬", "not applied"),
+    SUGGESTED: ("▬", "suggested"),
     REJECTED: ("─", "rejected"),
 }
 
@@ -66,7 +66,7 @@ class EvidenceDock(QWidget):
         self.flip.setCheckable(True)
         self.flip.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.flip.setMinimumWidth(self.fontMetrics().horizontalAdvance("As corrected (T)__"))
-        self._subject: Selection
+        self._selection: Selection
         self._entries: Collection[Entry] = ()
 
         header = QHBoxLayout()
@@ -94,17 +94,17 @@ class EvidenceDock(QWidget):
         """What the rings and outlines show."""
         if self.flip.isChecked():
             return "As tracked"
-        return "If accepted" if self._subject.is_preview else "As corrected"
+        return "If accepted" if self._selection.is_preview else "As corrected"
 
-    def set_up(self, ledger: ReviewState, flow: Flow | None, palette: Palette) -> None:
-        self._ledger, self._flow, self._palette = ledger, flow, palette
-        self.plot.set_up(ledger.run.recording, palette)
-        self.overview.set_up(ledger.run.recording, palette)
+    def set_up(self, review_state: ReviewState, flow: Flow | None, palette: Palette) -> None:
+        self._review_state, self._flow, self._palette = review_state, flow, palette
+        self.plot.set_up(review_state.run.recording, palette)
+        self.overview.set_up(review_state.run.recording, palette)
 
-    def show_subject(
-        self, subject: Selection, entries: Collection[Entry], around: tuple[int, int] | None
+    def show_selection(
+        self, selection: Selection, entries: Collection[Entry], around: tuple[int, int] | None
     ) -> None:
-        self._subject, self._entries = subject, entries
+        self._selection, self._entries = selection, entries
         self.redraw(around)
 
     def show_cursor(self, frame: int) -> None:
@@ -112,28 +112,28 @@ class EvidenceDock(QWidget):
         self.overview.panel.cursor_line.setValue(frame)
 
     def redraw(self, around: tuple[int, int] | None = None) -> None:
-        subject, as_tracked = self._subject, self.flip.isChecked()
-        curves = curves_of(self._ledger, subject, self._flow, as_tracked=as_tracked)
+        selection, as_tracked = self._selection, self.flip.isChecked()
+        curves = curves_of(self._review_state, selection, self._flow, as_tracked=as_tracked)
         if not self.fit.isChecked():
             curves.pop(FIT, None)
         pieces = []
-        if len(subject.rows) == 1 and not subject.kind:
+        if len(selection.rows) == 1 and not selection.kind:
             (trace,) = curves[AFTER]
             assert trace is not None
-            pieces = pieces_of(subject.after[0], trace)
+            pieces = pieces_of(selection.after[0], trace)
             curves[AFTER] = by_colour(trace, pieces)
-        names, colours = self._ledger.run.recording.names, self._palette.of_neurons(N_COLOURS)
-        own = names[subject.rows[0]]
+        names, colours = self._review_state.run.recording.names, self._palette.of_neurons(N_COLOURS)
+        own = names[selection.rows[0]]
         self.plot.piece_names.show_pieces(
             [(p.first, p.last, shortened(own, names[p.track]), colours[p.colour]) for p in pieces]
         )
         self._n_tracks = len({piece.track for piece in pieces})
         self.flip.setText(f"{self.state} (T)")
-        self.plot.stress(as_tracked=as_tracked, is_preview=subject.is_preview)
+        self.plot.stress(as_tracked=as_tracked, is_preview=selection.is_preview)
         self.plot.show_curves(curves, self._entries, around)
         is_overview = self.all_neurons.isChecked()
         if is_overview:
-            self.overview.show_entries(self._ledger.entries)
+            self.overview.show_entries(self._review_state.entries)
         self._pages.setCurrentIndex(int(is_overview))
         self.fit.setHidden(is_overview)
         self.legend.setText(
@@ -141,12 +141,12 @@ class EvidenceDock(QWidget):
         )
 
     def _trace_legend(self) -> list[str]:
-        names, statuses = self._ledger.run.recording.names, {e.status for e in self._entries}
-        colours = dict.fromkeys(_WORDS, self._palette.text) | {SUGGESTED: DOUBTFUL_COLOUR}
-        subject = self._subject
-        keys = [f"<b>{subject.kind.capitalize()}</b>"] if subject.kind else []
-        neurons = self._palette.of_neurons(len(subject.rows))
-        for named, row, colour in zip(subject.named, subject.rows, neurons, strict=True):
+        names, statuses = self._review_state.run.recording.names, {e.status for e in self._entries}
+        colours = dict.fromkeys(_WORDS, self._palette.text) | {SUGGESTED: SUGGESTED_COLOUR}
+        selection = self._selection
+        keys = [f"<b>{selection.kind.capitalize()}</b>"] if selection.kind else []
+        neurons = self._palette.of_neurons(len(selection.rows))
+        for named, row, colour in zip(selection.named, selection.rows, neurons, strict=True):
             name = names[named]
             if named != row:
                 name += f" → {shortened(name, names[row])}"
@@ -154,7 +154,7 @@ class EvidenceDock(QWidget):
         if self._n_tracks > 1:
             keys.append(f"from&nbsp;{self._n_tracks}&nbsp;tracks,&nbsp;by&nbsp;colour")
         keys += [_key(_SIGNS[s], colours[s], word) for s, word in _WORDS.items() if s in statuses]
-        if subject.blanked.any():
+        if selection.blanked.any():
             keys.append(_key("×", self._palette.text, "blanked"))
         if self._flow:
             other = "corrected" if self.flip.isChecked() else "tracked"
@@ -162,12 +162,12 @@ class EvidenceDock(QWidget):
         return keys + self._conversion_legend()
 
     def _conversion_legend(self) -> list[str]:
-        subject, names, keys = self._subject, self._ledger.run.recording.names, []
-        rows = subject.rows
+        selection, names, keys = self._selection, self._review_state.run.recording.names, []
+        rows = selection.rows
         for neuron, colour in enumerate(self._palette.of_neurons(len(rows))):
-            row, tracks = rows[neuron], converted_tracks(subject, neuron, self._entries)
+            row, tracks = rows[neuron], converted_tracks(selection, neuron, self._entries)
             texts = [
-                line_text(subject.lines[row, track])
+                line_text(selection.lines[row, track])
                 + ("" if track in rows else f" from {names[track]}")
                 for track in tracks[:_MOST_CONVERSIONS]
             ]
@@ -179,7 +179,7 @@ class EvidenceDock(QWidget):
         return [f"converted:&nbsp;{keys[0]}", *keys[1:]] if keys else []
 
     def _overview_legend(self) -> list[str]:
-        drawn, words = set(map(stroke_of, self._ledger.entries.values())), _STROKE_WORDS
+        drawn, words = set(map(stroke_of, self._review_state.entries.values())), _STROKE_WORDS
         return [
             _key(sign, self.overview.colours[s], word)
             for s, (sign, word) in words.items()

@@ -9,7 +9,7 @@ from qtpy.QtCore import QRectF, Qt, Signal
 from qtpy.QtGui import QBrush, QColor, QPainter
 
 from napari_unshuffle.correction import APPLIED, REJECTED, SUGGESTED
-from napari_unshuffle.gui.style import DOUBTFUL_COLOUR, Palette
+from napari_unshuffle.gui.style import SUGGESTED_COLOUR, Palette
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.review.entries import Entry
 
@@ -79,7 +79,7 @@ class Bands(_Overlay):
         self._styles: dict[str, tuple[QColor, Qt.BrushStyle]] = {}
 
     def show_entries(self, entries: Iterable[Entry], palette: Palette) -> None:
-        shade, hatch = QColor(palette.text), QColor(DOUBTFUL_COLOUR)
+        shade, hatch = QColor(palette.text), QColor(SUGGESTED_COLOUR)
         shade.setAlpha(SHADE_ALPHA)
         hatch.setAlpha(HATCH_ALPHA)
         self._styles = {

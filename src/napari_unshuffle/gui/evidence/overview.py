@@ -8,7 +8,7 @@ from qtpy.QtCore import Qt, Signal
 
 from napari_unshuffle.correction import APPLIED, JOIN, REJECTED, STRAY, SUGGESTED
 from napari_unshuffle.gui.evidence.items import TIME_TITLE, Panel
-from napari_unshuffle.gui.style import DOUBTFUL_COLOUR, Palette
+from napari_unshuffle.gui.style import SUGGESTED_COLOUR, Palette
 from napari_unshuffle.layers.results.outputs import CHANGED_COLOUR
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.review.entries import Entry
@@ -20,7 +20,7 @@ STROKES = {
     REJECTED: ("#888888", 1),
     APPLIED: (CHANGED_COLOUR, 3),
     STRAY: ("", 4),
-    SUGGESTED: (DOUBTFUL_COLOUR, 6),
+    SUGGESTED: (SUGGESTED_COLOUR, 6),
 }
 FULL_ROW = 4  # in pixels: on lower rows the strokes are thinner, or they would run together
 REACH = 8  # in pixels: how near a click must be to a stroke

@@ -49,7 +49,7 @@ class TracePlot(pg.GraphicsLayoutWidget):
     def __init__(self) -> None:
         super().__init__()
         self.setToolTip(
-            "Shaded frames are corrected; hatched ones are doubtful. Drag a dashed line to move\n"
+            "Shaded frames are applied; hatched ones are suggested. Drag a dashed line to move\n"
             "the end of a correction. Jump is how far a track steps beyond the tissue's motion;\n"
             "in grey, how far it does in the other view.\n"
             "Click to show that frame, scroll to zoom, drag to pan."

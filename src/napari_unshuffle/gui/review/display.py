@@ -41,7 +41,7 @@ class Display(QObject):
         self.setParent(parent)  # type: ignore[arg-type]  # the stubs allow only its own class
         self._viewer, self.evidence, self.closeups = viewer, EvidenceDock(), Closeups()
         self._is_open = self._is_jumping = False
-        self._subject: Selection | None = None
+        self._selection: Selection | None = None
         self.evidence.plot.frame_picked.connect(self.go_to)
         self.closeups.view.frame_picked.connect(self.jump)
         self._sizing = QTimer(self)
@@ -57,18 +57,20 @@ class Display(QObject):
     def as_tracked(self) -> bool:
         return self.evidence.flip.isChecked()
 
-    def open(self, ledger: ReviewState, finished: FinishedRun, tracking: Layer | None) -> None:
+    def open(
+        self, review_state: ReviewState, finished: FinishedRun, tracking: Layer | None
+    ) -> None:
         """Take charge of the result layers, which have just been added."""
-        viewer, self._subject = self._viewer, None
+        viewer, self._selection = self._viewer, None
         raster, rings = (find_output(viewer, name) for name in (TRACES_NAME, CHANGED_NAME))
-        self._canvas = Canvas(viewer, ledger, finished.chosen.time_axis, raster, rings)
+        self._canvas = Canvas(viewer, review_state, finished.chosen.time_axis, raster, rings)
         self._layers, self._rings = (
             ResultUpdater(self._canvas, tracking),
             SelectedRings(self._canvas),
         )
-        self._measured, self._flow = measured_movie_of(ledger.run.recording), finished.flow
+        self._measured, self._flow = measured_movie_of(review_state.run.recording), finished.flow
         self.palette = palette_for(viewer.theme)
-        self.evidence.set_up(ledger, self._flow, self.palette)
+        self.evidence.set_up(review_state, self._flow, self.palette)
         if self._measured:
             self._dock_closeups()
         if not self._is_open:
@@ -79,7 +81,7 @@ class Display(QObject):
 
     def close(self) -> None:
         if self._is_open:
-            self._is_open, self._subject = False, None
+            self._is_open, self._selection = False, None
             self.evidence.flip.setChecked(False)
             self._viewer.mouse_drag_callbacks.remove(self._watch_mouse)
             for event, handler in self._handlers():
@@ -91,18 +93,20 @@ class Display(QObject):
 
     def show(
         self,
-        subject: Selection,
+        selection: Selection,
         entries: Collection[Entry],
         around: tuple[int, int] | None = None,
         jump_to: int | None = None,
     ) -> None:
         """Select neurons; zoom the plot to the frames `around`; centre on them at `jump_to`."""
-        self._subject, self._entries = subject, entries
+        self._selection, self._entries = selection, entries
         if self.evidence.parent() is None:  # not yet docked, or closed by the user
             self._dock()
-        self.evidence.show_subject(subject, entries, around)
+        self.evidence.show_selection(selection, entries, around)
         if self._measured and self.closeups.parent() is not None:
-            self.closeups.show_subject(self._measured, self._canvas.ledger, subject, self.palette)
+            self.closeups.show_selection(
+                self._measured, self._canvas.review_state, selection, self.palette
+            )
             self.closeups.show_state(self.evidence.state, as_tracked=self.as_tracked)
         if jump_to is None:
             self._show_frame()
@@ -111,11 +115,11 @@ class Display(QObject):
 
     def jump(self, frame: int) -> None:
         """Go to a frame, with the camera on the neurons, wherever either view has them."""
-        assert self._subject is not None
-        subject, self._is_jumping = self._subject, True
+        assert self._selection is not None
+        selection, self._is_jumping = self._selection, True
         try:
-            tracks = np.concatenate([subject.after[:, frame], subject.before[:, frame]])
-            self._canvas.jump(subject.rows * 2, frame, tracks)
+            tracks = np.concatenate([selection.after[:, frame], selection.before[:, frame]])
+            self._canvas.jump(selection.rows * 2, frame, tracks)
         finally:
             self._is_jumping = False
         self._show_frame()
@@ -175,16 +179,16 @@ class Display(QObject):
         if self._is_jumping:
             return
         self._layers.show_frame()
-        if subject := self._subject:
-            tracks = subject.sources(as_tracked=self.as_tracked)
-            self._rings.show(subject.rows, tracks, self.palette.of_neurons(len(tracks)))
+        if selection := self._selection:
+            tracks = selection.sources(as_tracked=self.as_tracked)
+            self._rings.show(selection.rows, tracks, self.palette.of_neurons(len(tracks)))
         self.evidence.show_cursor(self.frame)
         self.closeups.show_frame(self.frame)
         self.frame_changed.emit(self.frame)
 
     def _flip(self) -> None:
         self._layers.flip(as_tracked=self.as_tracked)
-        if self._subject:
+        if self._selection:
             self.evidence.redraw()
             self.closeups.show_state(self.evidence.state, as_tracked=self.as_tracked)
             self._show_frame()
@@ -194,9 +198,9 @@ class Display(QObject):
 
     def _recolour(self) -> None:
         self.palette = palette_for(self._viewer.theme)
-        self.evidence.set_up(self._canvas.ledger, self._flow, self.palette)
-        if self._subject:
-            self.show(self._subject, self._entries)
+        self.evidence.set_up(self._canvas.review_state, self._flow, self.palette)
+        if self._selection:
+            self.show(self._selection, self._entries)
             self.recoloured.emit()
 
     def _watch_mouse(self, viewer: napari.Viewer, event: Any) -> Iterator[None]:

@@ -56,8 +56,12 @@ class ReviewFiles(QObject):
         if not self._heading.confirm_saving("the review"):
             return
         if path := self._ask("Save the review", f"review{SUFFIX}", _REVIEWS):
-            ledger, autosave = self.session.state, self.session.autosave
-            run, entries, decisions = ledger.run, list(ledger.entries.values()), autosave.decisions
+            review_state, autosave = self.session.state, self.session.autosave
+            run, entries, decisions = (
+                review_state.run,
+                list(review_state.entries.values()),
+                autosave.decisions,
+            )
             choices = self._heading.inputs.choices if self._heading.inputs else None
 
             def finish(_: None) -> None:

@@ -23,7 +23,7 @@ class Focus(QObject):
         self._queue, self._form, self._display = queue, form, display
         self.rows: tuple[int, ...] = ()
         self.key: int | None = None
-        self.subject: Selection
+        self.selection: Selection
         self._picked_at = 0
         queue.chosen.connect(self.jump)
         queue.neuron_found.connect(self.show_neuron)
@@ -43,8 +43,8 @@ class Focus(QObject):
             return None
         return group.entries.get(self.key)
 
-    def start(self, ledger: ReviewState) -> None:
-        self._ledger, self.rows, self.key, self._picked_at = ledger, (), None, 0
+    def start(self, review_state: ReviewState) -> None:
+        self._review_state, self.rows, self.key, self._picked_at = review_state, (), None, 0
 
     def select(self, key: int) -> None:
         self._queue.mark(self._queue.cases.case_of[key], key)
@@ -58,9 +58,12 @@ class Focus(QObject):
             self.rows = self.rows[:1] or (0,)
             self.pick(self.rows)
             return
-        ends, entries = self.subject.ends, map(self._ledger.entries.__getitem__, self._queue.keys)
+        ends, entries = (
+            self.selection.ends,
+            map(self._review_state.entries.__getitem__, self._queue.keys),
+        )
         # A piece can be long, and what decides a join or a split is where the two meet.
-        has_break = self.subject.kind in (JOIN, SPLIT)
+        has_break = self.selection.kind in (JOIN, SPLIT)
         frames = ends if has_break else [frame for e in entries for frame in (e.first, e.last)]
         self._show((min(frames), max(frames)), ends[0])
 
@@ -72,7 +75,7 @@ class Focus(QObject):
     def go_to_other_end(self) -> None:
         """Go between the two ends of a swap or a stray, or across a join's or a split's break."""
         if self.key is not None:
-            here, there = self.subject.ends
+            here, there = self.selection.ends
             self._display.jump(there if self._display.frame == here else here)
 
     def pick(self, rows: tuple[int, ...], frame: int | None = None) -> None:
@@ -84,12 +87,12 @@ class Focus(QObject):
         self._queue.mark(next(listed, None))
         self._read_queue()
         self._display.evidence.all_neurons.setChecked(False)
-        self._show((0, self._ledger.assignment.shape[1] - 1), frame)
+        self._show((0, self._review_state.assignment.shape[1] - 1), frame)
 
     def show_neuron(self, row: int, frame: int | None = None) -> None:
         """Go to a neuron at `frame`, or else at the nearest frame in which it has a sample."""
         if frame is None:
-            frame = self._ledger.nearest_sample(row, self._display.frame)
+            frame = self._review_state.nearest_sample(row, self._display.frame)
         self.pick((row,), frame)
 
     def show_handles(self) -> None:
@@ -109,23 +112,25 @@ class Focus(QObject):
         self.key, queue = None, self._queue
         if (row := queue.tree.current) and (group := queue.group):
             self.key = group.example(queue.view) if row.key is None else row.key
-            subject = selection_of(self._ledger, self.key, queue.keys, row.case.rows)
+            selection = selection_of(self._review_state, self.key, queue.keys, row.case.rows)
             # The neuron that was clicked first keeps its colour.
-            self.subject = subject.reversed() if subject.rows == self.rows[::-1] else subject
-            self.rows = tuple(dict.fromkeys(self.subject.rows))
+            self.selection = (
+                selection.reversed() if selection.rows == self.rows[::-1] else selection
+            )
+            self.rows = tuple(dict.fromkeys(self.selection.rows))
         elif self.rows:
-            self.subject = selection_of_rows(self._ledger, self.rows, self._picked_at)
+            self.selection = selection_of_rows(self._review_state, self.rows, self._picked_at)
 
     def _entries(self) -> list[Entry]:
         if group := self._queue.group:
             return list(group.entries.values())
         # Joins would shade nearly all of a neuron that was tracked in pieces.
-        entries = (entry for entry in self._ledger.entries.values() if entry.kind != JOIN)
+        entries = (entry for entry in self._review_state.entries.values() if entry.kind != JOIN)
         return [entry for entry in entries if set(self.rows) <= set(entry.pair)]
 
     def _show(self, around: tuple[int, int] | None = None, jump_to: int | None = None) -> None:
         if self.rows:
-            self._display.show(self.subject, self._entries(), around, jump_to)
+            self._display.show(self.selection, self._entries(), around, jump_to)
         self._form.show_neurons(self.rows)
         self.show_handles()
         self.changed.emit()

@@ -29,7 +29,7 @@ KEYS = {
 _LEGEND = {
     "G": "accept",
     "N": "reject",
-    "J/K": "next/last",
+    "J/K": "down/up",
     "T": "flip",
     "←/→": "frame",
     "H": "other end",

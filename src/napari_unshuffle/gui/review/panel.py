@@ -103,7 +103,7 @@ class ReviewPanel(QWidget):
         self._fold_form()
         self.show()
         self._say("Click a neuron to see its trace; Shift-click adds a second.")
-        self.queue.show_ledger(session.state)
+        self.queue.show_review_state(session.state)
         self.queue.tree.setFocus()
 
     def release(self) -> None:
@@ -135,14 +135,14 @@ class ReviewPanel(QWidget):
         self.edited.emit()
 
     def _show_state(self) -> None:
-        ledger = self._session.state
+        review_state = self._session.state
         for name in ("accept", "reject"):
             self.buttons[name].setEnabled(self.queue.tree.current is not None)
-        self.buttons["undo"].setEnabled(bool(ledger.undoable))
-        self.buttons["redo"].setEnabled(bool(ledger.redoable))
+        self.buttons["undo"].setEnabled(bool(review_state.undoable))
+        self.buttons["redo"].setEnabled(bool(review_state.redoable))
         self.accept_all_button.setText(f"Accept all ≥ {self._min_confidence:.2f}")
         for each in (self.accept_all_button, self.spot_check_button):
-            each.setEnabled(bool(ledger.entries))
+            each.setEnabled(bool(review_state.entries))
 
     def _say(self, text: str) -> None:
         self.status.setText(text)

@@ -10,9 +10,9 @@ from napari_unshuffle.gui.controls import choice
 from napari_unshuffle.gui.review.queue_tree import QueueTree, Row
 from napari_unshuffle.review.display.queue import (
     ALL,
-    DOUBTFUL,
     ORDERS,
     SPOT_CHECK,
+    SUGGESTIONS,
     UNDECIDED,
     VIEWS,
     Cases,
@@ -23,7 +23,7 @@ from napari_unshuffle.review.entries import KINDS, Case
 from napari_unshuffle.review.state import Change, ReviewState
 
 _WHEN_DONE = {
-    DOUBTFUL: "Nothing doubtful is left. Spot-check tests the rest.",
+    SUGGESTIONS: "No suggestion is left. Spot-check tests the rest.",
     UNDECIDED: "Everything is decided.",
     SPOT_CHECK: "Nothing is left to judge. Spot-check draws a sample.",
     ALL: "Everything is decided.",
@@ -44,7 +44,7 @@ class Queue(QWidget):
         self.tree = QueueTree()
         self.views = choice(
             "Which rows to list, and how many of them wait for a decision.\n"
-            "Doubtful ones are left as tracked until you accept them.",
+            "Suggested ones are left as tracked until you accept them.",
             VIEWS,
         )
         self.search = QLineEdit()
@@ -53,7 +53,7 @@ class Queue(QWidget):
             "Type part of a name to list all of that neuron's rows, or a kind such as “join”."
         )
         self.order = choice(
-            "The order of the list. Priority puts what is doubtful and changes the traces most "
+            "The order of the list. Priority puts what is suggested and changes the traces most "
             "first.",
             ORDERS,
         )
@@ -101,14 +101,14 @@ class Queue(QWidget):
             return "Nothing was found."
         return "" if self.cases.due[self.view] else _WHEN_DONE[self.view]
 
-    def show_ledger(self, ledger: ReviewState) -> None:
-        """List what is doubtful, or what else is left to do."""
-        self._names, self.cases = ledger.run.recording.names, Cases(ledger)
+    def show_review_state(self, review_state: ReviewState) -> None:
+        """List what is suggested, or what else is left to do."""
+        self._names, self.cases = review_state.run.recording.names, Cases(review_state)
         with signals_blocked(self.tree):
             self.tree.clear()
         self.tree.rows, self.tree.groups = {}, {}
         self._show_cases(self.cases.groups)
-        due = (view for view in (SPOT_CHECK, DOUBTFUL, UNDECIDED) if self.cases.due[view])
+        due = (view for view in (SPOT_CHECK, SUGGESTIONS, UNDECIDED) if self.cases.due[view])
         self.show_view(next(due, ALL))
 
     def show_view(self, view: str) -> None:

@@ -28,9 +28,9 @@ COLUMNS = (
     ("Conf.", "Confidence: the chance that the tracker really made this mistake.", "Conf."),
     (
         "State",
-        "Corrected: the solver was sure. Doubtful: it left the frames as tracked.\n"
+        "Applied: the solver was sure. Suggested: it left the frames as tracked.\n"
         "Off: the box for this kind is not ticked. Accepted or rejected: you have decided.",
-        "99 doubtful",
+        "99 suggested",
     ),
 )
 PADDING, INDENT = 10, 14  # in pixels: tight, to leave the names their room

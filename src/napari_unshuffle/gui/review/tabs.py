@@ -19,7 +19,7 @@ class Tabs(QTabWidget):
         self._queue, self._focus, self.neurons = queue, focus, NeuronTable()
         self.addTab(queue, "Corrections")
         self.addTab(self.neurons, "Neurons")
-        self.setTabToolTip(0, "What was found, the most doubtful first.")
+        self.setTabToolTip(0, "What was found, the suggestions first.")
         self.setTabToolTip(1, "The neurons as they will be saved, the least sure first.")
         # The table is made from the whole result, so a decision does not wait for it.
         self._refill = QTimer(self)

@@ -24,12 +24,12 @@ class Canvas:
     def __init__(
         self,
         viewer: ViewerModel,
-        ledger: ReviewState,
+        review_state: ReviewState,
         time: TimeAxis | None,
         raster: Layer,
         rings: Any,
     ):
-        self.viewer, self.ledger, self._time = viewer, ledger, time
+        self.viewer, self.review_state, self._time = viewer, review_state, time
         self.has_movie = time is not None
         layer = rings if self.has_movie else raster
         self.where, self._to_world = placement(layer), layer_affine(layer)
@@ -54,11 +54,11 @@ class Canvas:
         They are as corrected, unless `tracks` names the track of each.
         """
         rows, frames = np.broadcast_arrays(rows, frames)
-        positions = self.ledger.run.recording.positions
+        positions = self.review_state.run.recording.positions
         if not self.has_movie or positions is None:
             return np.column_stack([rows, frames]).astype(float)
         if tracks is None:
-            tracks = self.ledger.assignment[rows, frames]
+            tracks = self.review_state.assignment[rows, frames]
         world = positions_at(positions, tracks, frames)
         return np.column_stack([frames, transform(world, np.linalg.inv(self._to_world[1:, 1:]))])
 
@@ -99,7 +99,7 @@ class Canvas:
 
     def pick(self, position: Any, direction: Any) -> tuple[int, int] | None:
         """The neuron and frame under the mouse. `direction` is the line of sight, in 3D."""
-        n_neurons, n_frames = self.ledger.assignment.shape
+        n_neurons, n_frames = self.review_state.assignment.shape
         if self._slider:
             world = transform(self.places(np.arange(n_neurons), self.frame), self._to_world)
             offsets = (world - np.asarray(position)[-world.shape[1] :])[:, 1:]
@@ -134,4 +134,4 @@ class Canvas:
         return value if is_time else start + round((value - start) / step) * step
 
     def _clipped(self, frame: int) -> int:
-        return int(np.clip(frame, 0, self.ledger.assignment.shape[1] - 1))
+        return int(np.clip(frame, 0, self.review_state.assignment.shape[1] - 1))

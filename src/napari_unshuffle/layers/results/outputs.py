@@ -51,7 +51,7 @@ def find_output(viewer: ViewerModel, name: str) -> Any:
 
 
 class Corrected(Protocol):
-    """What a correction and the ledger of its review have in common."""
+    """What a correction and the review_state of its review have in common."""
 
     @property
     def assignment(self) -> np.ndarray: ...

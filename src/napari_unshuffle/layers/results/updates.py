@@ -28,16 +28,16 @@ class ResultUpdater:
 
     def __init__(self, canvas: Canvas, tracking: Layer | None):
         """`tracking` is the user's own layer, which is shown in place of the corrected one."""
-        self._canvas, self._ledger, self._tracking = canvas, canvas.ledger, tracking
+        self._canvas, self._review_state, self._tracking = canvas, canvas.review_state, tracking
         self._hidden: list[Layer] | None = None
         self._ringed = range(0)
-        recording = self._ledger.run.recording
+        recording = self._review_state.run.recording
         self._names, self._rows = np.array(recording.names), np.arange(recording.n_neurons)
         self._ids = self._rows
         if traces := self._layer(TRACES_NAME):
-            traces.data, traces.editable = self._ledger.cleaned, False
+            traces.data, traces.editable = self._review_state.cleaned, False
         for layer, updater in self._updaters():
-            updater.attach(layer, self._ledger.assignment)
+            updater.attach(layer, self._review_state.assignment)
             layer.editable, self._ids = False, updater.ids
         self._draw_rasters(self._rows, slice(None))
         self._ring_changes()
@@ -69,9 +69,11 @@ class ResultUpdater:
         if self._tracking is not None:
             self._tracking.visible = as_tracked
         if traces := self._layer(TRACES_NAME):
-            ledger = self._ledger
-            tracked = ledger.run.recording.traces.astype(ledger.cleaned.dtype, copy=False)
-            traces.data, traces.editable = tracked if as_tracked else ledger.cleaned, False
+            review_state = self._review_state
+            tracked = review_state.run.recording.traces.astype(
+                review_state.cleaned.dtype, copy=False
+            )
+            traces.data, traces.editable = tracked if as_tracked else review_state.cleaned, False
         if not as_tracked:
             self._hidden = None
 
@@ -92,16 +94,18 @@ class ResultUpdater:
     def _draw_rasters(self, rows: np.ndarray, frames: slice) -> None:
         traces, assignment = self._layer(TRACES_NAME), self._layer(ASSIGNMENT_NAME)
         if assignment:
-            assignment.data[rows, frames] = assignment_image(self._ledger, rows, frames)
+            assignment.data[rows, frames] = assignment_image(self._review_state, rows, frames)
         for layer in filter(None, (traces, assignment)):
             layer.refresh(thumbnail=False, extent=False)
 
     def _ring_changes(self) -> None:
         """Ring the changed neurons in as many frames around the slider as is quick."""
-        layer, assignment = self._layer(CHANGED_NAME), self._ledger.assignment
+        layer, assignment = self._layer(CHANGED_NAME), self._review_state.assignment
         if layer is None:
             return
-        rows, frames, self._ringed = ringed_around(is_changed(self._ledger), self._canvas.frame)
+        rows, frames, self._ringed = ringed_around(
+            is_changed(self._review_state), self._canvas.frame
+        )
         points = self._canvas.places(rows, frames)
         seen = np.isfinite(points).all(axis=1)
         rows, frames = rows[seen], frames[seen]
@@ -109,6 +113,6 @@ class ResultUpdater:
             layer.data = points[seen]
             layer.features = ring_features(self._ids, self._names, rows, assignment[rows, frames])
             if len(rows):
-                layer.border_color = ring_colours(self._ledger.stray[rows, frames])
+                layer.border_color = ring_colours(self._review_state.stray[rows, frames])
         layer.editable = False
         layer.refresh(thumbnail=False, extent=False)

@@ -16,7 +16,7 @@ from napari_unshuffle.units import Line, Normalisation, conversions
 
 # Nothing is surer than the solver's model, so among the certain ones the largest comes first.
 _LEAST_DOUBT = 0.001
-DOUBTFUL, UNDECIDED, SPOT_CHECK, ALL = VIEWS = ("Doubtful", "Undecided", "Spot-check", "All")
+SUGGESTIONS, UNDECIDED, SPOT_CHECK, ALL = VIEWS = ("Suggested", "Undecided", "Spot-check", "All")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +55,10 @@ class Group:
         """For each view of the list, the entries that wait for a decision in it."""
         entries = self.entries.items()
         undecided = [key for key, entry in entries if not entry.is_decided]
-        doubtful = [key for key, entry in entries if entry.status == SUGGESTED]
+        suggested = [key for key, entry in entries if entry.status == SUGGESTED]
         drawn = [key for key, entry in entries if entry.drawn and not entry.is_checked]
         return {
-            DOUBTFUL: doubtful if doubtful and self.is_on else [],
+            SUGGESTIONS: suggested if suggested and self.is_on else [],
             UNDECIDED: undecided,
             SPOT_CHECK: self.stretch_of(drawn[0]) if drawn else [],
             ALL: undecided,
@@ -71,8 +71,8 @@ class Group:
     def example(self, view: str) -> int:
         """The entry to look at first."""
         keys = self.covered(view)
-        doubtful = [key for key in keys if self.entries[key].status == SUGGESTED]
-        return max(doubtful or keys, key=self.worth.__getitem__)
+        suggested = [key for key in keys if self.entries[key].status == SUGGESTED]
+        return max(suggested or keys, key=self.worth.__getitem__)
 
     @property
     def is_on(self) -> bool:
@@ -115,9 +115,9 @@ class Group:
 
 
 def _priority(group: Group) -> tuple[bool, bool, float]:
-    doubtful = group.due[DOUBTFUL]
-    worth = sum(group.worth[key] for key in doubtful or group.entries)
-    return not group.is_on, not doubtful, -worth
+    suggested = group.due[SUGGESTIONS]
+    worth = sum(group.worth[key] for key in suggested or group.entries)
+    return not group.is_on, not suggested, -worth
 
 
 ORDERS: dict[str, Callable[[Group], Any]] = {
@@ -185,10 +185,10 @@ def state_of(entries: Collection[Entry], is_on: bool = True) -> str:
     if (False, SUGGESTED) in kinds:
         if not is_on:
             return "off"
-        n_doubtful = sum(entry.status == SUGGESTED for entry in entries)
-        return "doubtful" if n_doubtful == len(entries) else f"{n_doubtful} doubtful"
+        n_suggested = sum(entry.status == SUGGESTED for entry in entries)
+        return "suggested" if n_suggested == len(entries) else f"{n_suggested} suggested"
     if (False, APPLIED) in kinds:
-        return "corrected"
+        return "applied"
     if len(kinds) > 1:
         return "✓✗ mixed"
     return "✓ accepted" if (True, APPLIED) in kinds else "✗ rejected"

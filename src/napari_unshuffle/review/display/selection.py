@@ -29,7 +29,7 @@ class Selection(NamedTuple):
     `named` are the rows as the list names them, and `rows` are where those are now: a track may
     since have been joined to another. `before` and `after` are assignments with a row for each: the
     tracks that its samples come from without the correction, and with it. If `is_preview`, the
-    correction is doubtful, and `after`, `blanked` and `lines` are what accepting it would give.
+    correction is suggested, and `after`, `blanked` and `lines` are what accepting it would give.
     `ends` are the two frames that decide, the one to see first in front.
     """
 
@@ -65,7 +65,7 @@ def selection_of(
 ) -> Selection:
     """An entry, among those that a decision would cover, and with all the rows of its case."""
     entry, traces = state.entries[key], state.run.recording.traces
-    doubtful = [each for each in covered or [key] if state.entries[each].status == SUGGESTED]
+    suggested = [each for each in covered or [key] if state.entries[each].status == SUGGESTED]
     named = named or entry.case.rows
     if entry.kind == STRAY:
         ends = _seen_ends(entry, np.isfinite(traces[entry.a]))
@@ -79,7 +79,7 @@ def selection_of(
     seams = _seams(entry, ends, traces.shape[1])
     if seams[0].name == END:  # nothing happens at the start of the recording
         ends = ends[1], ends[0]
-    after, blanked, lines = _once_accepted(state, rows, doubtful)
+    after, blanked, lines = _once_accepted(state, rows, suggested)
     return Selection(
         named,
         rows,
@@ -90,7 +90,7 @@ def selection_of(
         ends,
         entry.kind,
         seams,
-        is_preview=bool(doubtful),
+        is_preview=bool(suggested),
     )
 
 
