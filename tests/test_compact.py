@@ -12,7 +12,7 @@ from napari_unshuffle.compact.fields import replaced, stored
 from napari_unshuffle.compact.runs import compose_runs
 from napari_unshuffle.compact.sparse import Sparse
 from napari_unshuffle.correction import APPLIED, Episode, Stray, compose
-from napari_unshuffle.io.table.relabel import IdCells
+from napari_unshuffle.io.table.long.write_back import IdCells
 from napari_unshuffle.layers.rasters import recording_layer
 from napari_unshuffle.search.channels import channels_of, prepare_channels
 from napari_unshuffle.units import conversions, normalisation_of

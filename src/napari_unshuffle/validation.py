@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from napari_unshuffle.correction import APPLIED, SWAP, Correction
-from napari_unshuffle.io.export.cleaned import cleaned_recording
+from napari_unshuffle.io.results.cleaned import cleaned_recording
 from napari_unshuffle.progress import Progress, part_of, silent
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.search.pipeline import DEFAULT_MIN_CONFIDENCE, unshuffle

@@ -33,7 +33,7 @@ def true_links(spots, channels, places, *_):
 
 @pytest.fixture
 def small_limit(monkeypatch):
-    monkeypatch.setattr("napari_unshuffle.io.export.table.MOST_CELLS", 100)
+    monkeypatch.setattr("napari_unshuffle.io.results.csv.MOST_CELLS", 100)
 
 
 def test_a_very_broken_table_is_corrected_without_a_dense_array(

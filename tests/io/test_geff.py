@@ -105,6 +105,6 @@ def test_what_is_missing_is_named(saved, tmp_path, broken, monkeypatch):
     with pytest.raises(InputError, match=r"empty\.geff"):
         read_recording(tmp_path / "empty.geff")
     path = saved()
-    monkeypatch.setattr("napari_unshuffle.io.geff.store.find_spec", lambda name: None)
+    monkeypatch.setattr("napari_unshuffle.io.formats.geff.store.find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"napari-unshuffle\[geff\]"):
         read_recording(path)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from napari_unshuffle.io.links import branches, relinked
+from napari_unshuffle.io.formats.links import branches, relinked
 
 # A mother (0, 1) with two daughters (2, 3) and (4, 5), and a hidden track (6, 7).
 LINKS = np.array([(0, 1), (1, 2), (2, 3), (1, 4), (4, 5), (6, 7)])

@@ -11,8 +11,8 @@ from napari_unshuffle.cli.report import Console, summary
 from napari_unshuffle.compact.fields import stored
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.io.atomic import check_free
-from napari_unshuffle.io.geff import GEFF_NAME
-from napari_unshuffle.io.trackmate.write import SavedModel
+from napari_unshuffle.io.formats.geff import GEFF_NAME
+from napari_unshuffle.io.formats.trackmate.write import SavedModel
 from napari_unshuffle.io.write import (
     CONVERSIONS_FILE,
     OUTPUT_FORMATS,

@@ -22,10 +22,10 @@ from qtpy.QtWidgets import (
 
 from napari_unshuffle.errors import Ambiguous
 from napari_unshuffle.gui.controls import button, choice, row
-from napari_unshuffle.io.orientation import FRAME_ROWS, NEURON_ROWS
+from napari_unshuffle.io.heuristics.orientation import FRAME_ROWS, NEURON_ROWS
 from napari_unshuffle.io.preview import Preview, TableFile, whole_statement
-from napari_unshuffle.io.table.cells import Role
-from napari_unshuffle.io.table.roles import NO_INTENSITY
+from napari_unshuffle.io.table.long.roles import NO_INTENSITY
+from napari_unshuffle.io.table.parse.cells import Role
 
 TITLES = {role: role.title() for role in Role} | {Role.ID: "Neuron ID"}
 # Tints that can be told apart under light and dark text.

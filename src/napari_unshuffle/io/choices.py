@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from napari_unshuffle.errors import Ambiguous
-from napari_unshuffle.io.table.cells import Role
-from napari_unshuffle.io.table.layout import Table
+from napari_unshuffle.io.table.parse.cells import Role
+from napari_unshuffle.io.table.parse.header import Table
 
 NONE = "none"  # the candidate that declines a reference channel
 

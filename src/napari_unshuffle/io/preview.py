@@ -10,10 +10,10 @@ import numpy as np
 from napari_unshuffle.compact.fields import stored
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
+from napari_unshuffle.io.heuristics import clock
 from napari_unshuffle.io.read import read_as_chosen
-from napari_unshuffle.io.table import clock
-from napari_unshuffle.io.table.cells import Column, Role
-from napari_unshuffle.io.table.stated import address, statement
+from napari_unshuffle.io.table.parse.cells import Column, Role
+from napari_unshuffle.io.table.stated_roles import address, statement
 from napari_unshuffle.io.tracks import read_points
 
 SHOWN_ROWS, SHOWN_TRACES = 30, 6

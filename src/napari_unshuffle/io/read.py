@@ -10,21 +10,21 @@ from tempfile import TemporaryDirectory
 from napari_unshuffle.compact.fields import replaced
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
-from napari_unshuffle.io.content import HEAD_BYTES, ROIS_ONLY, Kind, kind_of, refuse_foreign
-from napari_unshuffle.io.csv import read_csv
 from napari_unshuffle.io.failures import reading
-from napari_unshuffle.io.geff import is_geff, read_geff
-from napari_unshuffle.io.hdf5 import holds_traces, read_hdf5
+from napari_unshuffle.io.formats.detect import HEAD_BYTES, ROIS_ONLY, Kind, kind_of, refuse_foreign
+from napari_unshuffle.io.formats.geff import is_geff, read_geff
+from napari_unshuffle.io.formats.hdf5.read import holds_traces, read_hdf5
+from napari_unshuffle.io.formats.matlab import read_mat
+from napari_unshuffle.io.formats.netcdf import read_classic_netcdf
+from napari_unshuffle.io.formats.npy import read_npy
+from napari_unshuffle.io.formats.npz import read_npz
+from napari_unshuffle.io.formats.suite2p import find_planes, read_suite2p
+from napari_unshuffle.io.formats.text import read_csv
+from napari_unshuffle.io.formats.trackmate import read_trackmate
+from napari_unshuffle.io.formats.workbook import read_xlsx
 from napari_unshuffle.io.limits import check_bytes
-from napari_unshuffle.io.mat import read_mat
-from napari_unshuffle.io.netcdf import read_classic_netcdf
-from napari_unshuffle.io.npy import read_npy
-from napari_unshuffle.io.npz import read_npz
-from napari_unshuffle.io.suite2p import find_planes, read_suite2p
-from napari_unshuffle.io.table.stated import statement
-from napari_unshuffle.io.table.text import find_encoding
-from napari_unshuffle.io.trackmate import read_trackmate
-from napari_unshuffle.io.xlsx import read_xlsx
+from napari_unshuffle.io.table.parse.text import find_encoding
+from napari_unshuffle.io.table.stated_roles import statement
 from napari_unshuffle.recording import Recording
 
 Reader = Callable[[Path, Choices], Recording]

@@ -11,20 +11,20 @@ import numpy as np
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
-from napari_unshuffle.io.content import Kind, kind_of
-from napari_unshuffle.io.csv import text_table
 from napari_unshuffle.io.failures import reading
-from napari_unshuffle.io.geff import geff_spots, is_geff
+from napari_unshuffle.io.formats.detect import Kind, kind_of
+from napari_unshuffle.io.formats.geff import geff_spots, is_geff
+from napari_unshuffle.io.formats.spot_table import SpotTable
+from napari_unshuffle.io.formats.text import text_table
+from napari_unshuffle.io.formats.trackmate import trackmate_spots
+from napari_unshuffle.io.formats.workbook import Workbook, sheet_table
 from napari_unshuffle.io.limits import check_bytes
 from napari_unshuffle.io.read import reader_for
-from napari_unshuffle.io.spot_table import SpotTable
-from napari_unshuffle.io.table.layout import Table
-from napari_unshuffle.io.table.long import spatial_axes
-from napari_unshuffle.io.table.points import NOT_TRACKS, table_of_points
-from napari_unshuffle.io.table.relabel import IdCells, TextTable
-from napari_unshuffle.io.table.spots import Spots, distinct_names, find_spots
-from napari_unshuffle.io.trackmate import trackmate_spots
-from napari_unshuffle.io.xlsx import Workbook, sheet_table
+from napari_unshuffle.io.table.long.read import spatial_axes
+from napari_unshuffle.io.table.long.spots import Spots, distinct_names, find_spots
+from napari_unshuffle.io.table.long.write_back import IdCells, TextTable
+from napari_unshuffle.io.table.parse.header import Table
+from napari_unshuffle.io.table.positions import NOT_TRACKS, table_of_points
 from napari_unshuffle.recording import EarlierReading, Recording, TrackerFile, TrackerTable
 
 

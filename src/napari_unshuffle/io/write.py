@@ -11,18 +11,18 @@ from napari_unshuffle.compact.sparse import Sparse
 from napari_unshuffle.correction import Correction, reassigned
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.atomic import atomic_files, atomic_write, check_free
-from napari_unshuffle.io.export.arrays import write_hdf5, write_mat, write_npz
-from napari_unshuffle.io.export.cleaned import cleaned_recording, cleaned_runs
-from napari_unshuffle.io.export.dff import check_baselines, delta_f_over_f
-from napari_unshuffle.io.export.nwb import check_nwb, write_nwb
-from napari_unshuffle.io.export.table import (
+from napari_unshuffle.io.formats.geff import GEFF_NAME, new_geff
+from napari_unshuffle.io.results.arrays import write_hdf5, write_mat, write_npz
+from napari_unshuffle.io.results.cleaned import cleaned_recording, cleaned_runs
+from napari_unshuffle.io.results.csv import (
     FRAME_COLUMN,
     is_long,
     write_csv,
     write_long,
     write_table,
 )
-from napari_unshuffle.io.geff import GEFF_NAME, new_geff
+from napari_unshuffle.io.results.dff import check_baselines, delta_f_over_f
+from napari_unshuffle.io.results.nwb import check_nwb, write_nwb
 from napari_unshuffle.placement import neuron_rows
 from napari_unshuffle.recording import Recording, TrackerFile
 

@@ -10,7 +10,7 @@ from napari_unshuffle.io import TRACE_PATTERNS, can_read
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.preview import TableFile
 from napari_unshuffle.io.read import read_as_chosen
-from napari_unshuffle.io.table.roles import NO_INTENSITY
+from napari_unshuffle.io.table.long.roles import NO_INTENSITY
 from napari_unshuffle.layers.opened import looks_like_labels, movie_layers, roi_layer
 from napari_unshuffle.layers.rasters import LayerData, recording_layer
 from napari_unshuffle.layers.roles import NOTES_KEY, READING_KEY, RECORDING_KEY

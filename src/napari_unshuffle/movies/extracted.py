@@ -11,7 +11,7 @@ from napari_unshuffle.correction import Correction
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.atomic import atomic_files
 from napari_unshuffle.io.choices import Choices
-from napari_unshuffle.io.export.cleaned import cleaned_assignment
+from napari_unshuffle.io.results.cleaned import cleaned_assignment
 from napari_unshuffle.io.tracks import PointsTable
 from napari_unshuffle.movies.corrected.ctc import CtcOut
 from napari_unshuffle.movies.corrected.tracking import LabelsOut, TracksOut

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_unshuffle.io.choices import Choices
-from napari_unshuffle.io.geff import has_intensity, is_geff, store_of
+from napari_unshuffle.io.formats.geff import has_intensity, is_geff, store_of
 from napari_unshuffle.io.tracks import PointsTable, read_points
 from napari_unshuffle.movies.formats import ctc, roiset, zephir
 from napari_unshuffle.movies.formats.axes import label_axes

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from napari_unshuffle.io.atomic import atomic_write, check_free
-from napari_unshuffle.io.export.table import write_table
+from napari_unshuffle.io.results.csv import write_table
 from napari_unshuffle.study.findings import SWAPS_ONLY
 from napari_unshuffle.study.job import Job, Outcome
 

@@ -6,15 +6,13 @@ from typing import Any
 import numpy as np
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io import naming
-from napari_unshuffle.io.arrays.clocks import on_one_clock, own_clock, without_counters
-from napari_unshuffle.io.arrays.companions import (
+from napari_unshuffle.io.arrays.lazy import Entries, Entry, loaded, matrices
+from napari_unshuffle.io.arrays.metadata import (
     companions,
     stated_orientation,
     stated_rates,
     time_axis,
 )
-from napari_unshuffle.io.arrays.entry import Entries, Entry, loaded, matrices
 from napari_unshuffle.io.arrays.tables import (
     Tables,
     columns_recording,
@@ -22,9 +20,11 @@ from napari_unshuffle.io.arrays.tables import (
     record_tables,
     vector_tables,
 )
+from napari_unshuffle.io.arrays.times import on_one_clock, own_clock, without_counters
 from napari_unshuffle.io.arrays.vectors import with_stacked_vectors
 from napari_unshuffle.io.choices import Choices
-from napari_unshuffle.io.orientation import (
+from napari_unshuffle.io.heuristics import naming
+from napari_unshuffle.io.heuristics.orientation import (
     FRAME_ROWS,
     MIN_STEPS,
     NEURON_ROWS,

@@ -14,16 +14,16 @@ import pandas as pd
 
 from napari_unshuffle.compact.runs import Runs
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.arrays.companions import NAMES, named
-from napari_unshuffle.io.arrays.entry import Entries, Entry, as_text
+from napari_unshuffle.io.arrays.lazy import Entries, Entry, as_text
+from napari_unshuffle.io.arrays.metadata import NAMES, named
 from napari_unshuffle.io.choices import Choices
-from napari_unshuffle.io.naming import Rank, rank
-from napari_unshuffle.io.table import clock
-from napari_unshuffle.io.table.cells import Column, is_text
-from napari_unshuffle.io.table.layout import SAMPLED_ROWS, Table
+from napari_unshuffle.io.heuristics import clock
+from napari_unshuffle.io.heuristics.naming import Rank, rank
+from napari_unshuffle.io.table.long.roles import is_identity
+from napari_unshuffle.io.table.long.write_back import IdCells
+from napari_unshuffle.io.table.parse.cells import Column, is_text
+from napari_unshuffle.io.table.parse.header import SAMPLED_ROWS, Table
 from napari_unshuffle.io.table.read import table_recording
-from napari_unshuffle.io.table.relabel import IdCells
-from napari_unshuffle.io.table.roles import is_identity
 from napari_unshuffle.recording import Recording
 
 # Each column's heading, which has a text for each row of the header, and its values.

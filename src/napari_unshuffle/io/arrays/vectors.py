@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from napari_unshuffle.io import naming
-from napari_unshuffle.io.arrays.companions import TIMES, named
-from napari_unshuffle.io.arrays.entry import Entries, Entry, loaded
-from napari_unshuffle.io.orientation import MIN_STEPS
+from napari_unshuffle.io.arrays.lazy import Entries, Entry, loaded
+from napari_unshuffle.io.arrays.metadata import TIMES, named
+from napari_unshuffle.io.heuristics import naming
+from napari_unshuffle.io.heuristics.orientation import MIN_STEPS
 
 
 def with_stacked_vectors(entries: Entries) -> Entries:

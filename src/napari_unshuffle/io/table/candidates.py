@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.io import naming
-from napari_unshuffle.io.table import clock
-from napari_unshuffle.io.table.cells import Column, Role, is_text
-from napari_unshuffle.io.table.layout import Table
-from napari_unshuffle.io.table.roles import (
+from napari_unshuffle.io.heuristics import clock, naming
+from napari_unshuffle.io.table.long.roles import (
     is_identity,
     names_track,
 )
+from napari_unshuffle.io.table.parse.cells import Column, Role, is_text
+from napari_unshuffle.io.table.parse.header import Table
 
 # Enough columns to judge smoothness by.
 SAMPLED_COLUMNS = 20

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 
 from napari_unshuffle.io.choices import Choices
-from napari_unshuffle.io.table.headings import with_distinct_names
-from napari_unshuffle.io.table.keys import find_long
-from napari_unshuffle.io.table.layout import Table
-from napari_unshuffle.io.table.long import long_recording
-from napari_unshuffle.io.table.parts import with_joined_parts
-from napari_unshuffle.io.table.relabel import IdCells
-from napari_unshuffle.io.table.stated import with_roles
-from napari_unshuffle.io.table.wide import wide_recording
+from napari_unshuffle.io.table.long.compound_key import with_joined_parts
+from napari_unshuffle.io.table.long.read import long_recording
+from napari_unshuffle.io.table.long.recognise import find_long
+from napari_unshuffle.io.table.long.write_back import IdCells
+from napari_unshuffle.io.table.parse.column_names import with_distinct_names
+from napari_unshuffle.io.table.parse.header import Table
+from napari_unshuffle.io.table.stated_roles import with_roles
+from napari_unshuffle.io.table.wide.read import wide_recording
 from napari_unshuffle.recording import Recording, TrackerTable
 
 

@@ -7,8 +7,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from napari_unshuffle.io.links import NONE, cut_notes, relinked
-from napari_unshuffle.io.table.relabel import IdCells
+from napari_unshuffle.io.formats.links import NONE, cut_notes, relinked
+from napari_unshuffle.io.table.long.write_back import IdCells
 from napari_unshuffle.lazy_imports import tifffile
 from napari_unshuffle.movies.formats.ctc import Lineage
 from napari_unshuffle.movies.movie import LazyArray, stream

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_unshuffle.io.table.relabel import IdCells
+from napari_unshuffle.io.table.long.write_back import IdCells
 from napari_unshuffle.lazy_imports import h5py
 
 ANNOTATIONS, WORLDLINES, METADATA = "annotations.h5", "worldlines.h5", "metadata.json"

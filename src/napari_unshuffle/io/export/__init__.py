@@ -1,1 +1,0 @@
-"""Traces out: one module per kind of file, behind `write_traces`."""
