@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io import read_recording, write_correction
-from napari_unshuffle.io.tracks import read_tracks
+from napari_unshuffle.io.tracks import read_points
 from napari_unshuffle.recording import Recording
 
 geff = pytest.importorskip("geff")
@@ -82,7 +82,7 @@ def test_with_nothing_corrected_the_graph_is_the_same(saved, tmp_path, correctio
 def test_points_without_ids_or_intensities_and_with_seconds(saved, broken):
     seconds = {"name": "t", "type": "time", "unit": "second"}
     path = saved(seconds, t=(broken.table.frame + 2) * 0.2, tracklet=None, mean_intensity=None)
-    assert read_tracks(path)[[0, -1]].tolist() == [[1, 2, 10, 10], [3, 11, 10, 10]]
+    assert read_points(path).tracks[[0, -1]].tolist() == [[1, 2, 10, 10], [3, 11, 10, 10]]
     with pytest.raises(InputError, match="ROIs"):
         read_recording(path)
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 from napari_unshuffle.errors import Ambiguous, InputError
 from napari_unshuffle.io import read_recording, write_correction
-from napari_unshuffle.io.tracks import read_tracks
+from napari_unshuffle.io.tracks import read_points
 
 HEADER = (
     "LABEL,ID,TRACK_ID,POSITION_X,POSITION_Y,POSITION_Z,POSITION_T,FRAME,"
@@ -176,7 +176,7 @@ def test_a_faulty_long_table_is_refused_with_the_cause(saved, text, message):
 
 
 def test_tracks_need_no_intensities(saved):
-    tracks = read_tracks(saved("track_id,t,z,y,x\n7,4,1,5,6\n7,3,2,3,4\n"))
+    tracks = read_points(saved("track_id,t,z,y,x\n7,4,1,5,6\n7,3,2,3,4\n")).tracks
     assert tracks.tolist() == [[7, 3, 2, 3, 4], [7, 4, 1, 5, 6]]
 
 
@@ -199,13 +199,13 @@ def test_trackmate_xml_is_cut_at_branches_and_filtered(saved):
     recording = read_recording(path)
     assert (recording.names, recording.frame_rate) == (("0", "2", "3"), 2)
     assert_array_equal(np.nan_to_num(recording.traces), [[1.5, 2.5, 0], [0, 0, 3.5], [0, 0, 4.5]])
-    assert read_tracks(path)[:2].tolist() == [[0, 0, 6, 2], [0, 1, 6, 4]]
+    assert read_points(path).tracks[:2].tolist() == [[0, 0, 6, 2], [0, 1, 6, 4]]
 
 
 def test_trackmate_s_export_of_tracks(saved):
     points = '<detection t="0" x="1" y="2" z="0"/><detection t="1" x="3" y="4" z="0"/>'
     path = saved(f"<Tracks><particle>{points}</particle></Tracks>", "a.xml")
-    assert read_tracks(path).tolist() == [[0, 0, 2, 1], [0, 1, 4, 3]]
+    assert read_points(path).tracks.tolist() == [[0, 0, 2, 1], [0, 1, 4, 3]]
 
 
 def test_a_workbook_with_a_title_a_margin_and_several_sheets(tmp_path):

@@ -13,7 +13,7 @@ from napari_unshuffle import InputError, read_recording, write_correction
 from napari_unshuffle.cli.main import main
 from napari_unshuffle.errors import Ambiguous
 from napari_unshuffle.io.preview import TableFile, preview_table, whole_statement
-from napari_unshuffle.io.tracks import read_tracks
+from napari_unshuffle.io.tracks import read_points
 
 N, T = 6, 60
 NEURON, FRAME = np.indices((N, T)).reshape(2, -1)
@@ -500,7 +500,7 @@ def test_a_faulty_statement_is_refused_with_the_cause(save, green, columns, mess
 
 @pytest.mark.parametrize("name", POSITIONS)
 def test_positions_in_any_layout_serve_as_rois(save, name):
-    tracks = read_tracks(save(POSITIONS[name]))
+    tracks = read_points(save(POSITIONS[name])).tracks
     rows = slice(None, None, T if "centres" in name else 1)
     assert_array_equal(tracks[:, 0] - tracks[0, 0], NEURON[rows])
     assert_array_equal(tracks[:, [1, -2, -1]].T, [FRAME[rows], Y[rows], X[rows]])

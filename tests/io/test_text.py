@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 
 from napari_unshuffle.errors import Ambiguous, InputError
 from napari_unshuffle.io import read_recording
-from napari_unshuffle.io.table.parse.bulk import clean_table
+from napari_unshuffle.io.table.parse.bulk import parse_in_bulk
 
 CLEAN = "frame,AVAL,Zelle ä\n0,1.5,-20.25\n1,,1234.5\n2,0.125,7\n3,2.5,8.5\n"
 TRACES = [[1.5, np.nan, 0.125, 2.5], [-20.25, 1234.5, 7, 8.5]]
@@ -191,7 +191,7 @@ def test_a_long_clean_table_takes_the_fast_path_and_reads_exactly(read, calcium,
     traces[1, 250] = np.nan
     table = pd.DataFrame(traces.T, columns=["a", "b", "c"])
     text = "Worm 3\n" + table.to_csv(sep=marks[0], decimal=marks[1])
-    assert clean_table(text, marks[0]) is not None
+    assert parse_in_bulk(text, marks[0]) is not None
     assert_array_equal(read(text).traces, traces)
 
 

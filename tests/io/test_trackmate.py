@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io import read_recording, write_correction
-from napari_unshuffle.io.tracks import read_points, read_tracks
+from napari_unshuffle.io.tracks import read_points
 
 NAME = "corrected_trackmate.xml"
 ENDS = ("SOURCE", "TARGET")
@@ -100,7 +100,7 @@ def test_the_export_of_tracks_comes_back_as_one(tmp_path, broken):
     points = read_points(tmp_path / "a.xml")
     recording = points.measured(broken.recording, np.arange(3), points.tracks[:, 1].astype(int))
     write_correction(broken.corrected(recording), tmp_path)
-    tracks = read_tracks(tmp_path / NAME)
+    tracks = read_points(tmp_path / NAME).tracks
     assert tracks[tracks[:, 0] == 0, 1].tolist() == [0, 1, 2, 3, 4, 6, 9]
     assert ElementTree.parse(tmp_path / NAME).getroot().get("nTracks") == "2"
 

@@ -9,7 +9,8 @@ from tempfile import mkdtemp
 from napari_unshuffle import unshuffle
 from napari_unshuffle.cli.report import progress_bar, summary
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.write import write_correction, written_names
+from napari_unshuffle.io.results.files import written_names
+from napari_unshuffle.io.write import write_correction
 from napari_unshuffle.movies.measure.labels import extract_labels
 from napari_unshuffle.movies.movie import Movie
 from napari_unshuffle.review.summary import against_truth

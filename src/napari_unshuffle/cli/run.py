@@ -13,16 +13,14 @@ from napari_unshuffle.correction import Correction
 from napari_unshuffle.io.atomic import check_free
 from napari_unshuffle.io.formats.geff import GEFF_NAME
 from napari_unshuffle.io.formats.trackmate.write import SavedModel
-from napari_unshuffle.io.write import (
+from napari_unshuffle.io.results.files import (
     CONVERSIONS_FILE,
-    OUTPUT_FORMATS,
-    check_destination,
     long_notes,
     result_names,
     tracker_notes,
-    write_correction,
     written_names,
 )
+from napari_unshuffle.io.write import OUTPUT_FORMATS, check_destination, write_correction
 from napari_unshuffle.movies.corrected.ctc import CtcOut
 from napari_unshuffle.movies.corrected.tracking import LabelsOut, TracksOut
 from napari_unshuffle.movies.corrected.zephir import SavedAnnotations

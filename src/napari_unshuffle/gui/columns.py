@@ -1,6 +1,5 @@
 """A look at how a table is read, in which the user can give each column its role."""
 
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -22,10 +21,11 @@ from qtpy.QtWidgets import (
 
 from napari_unshuffle.errors import Ambiguous
 from napari_unshuffle.gui.controls import button, choice, row
+from napari_unshuffle.io.failures import NoIntensity
 from napari_unshuffle.io.heuristics.orientation import FRAME_ROWS, NEURON_ROWS
 from napari_unshuffle.io.preview import Preview, TableFile, whole_statement
-from napari_unshuffle.io.table.long.roles import NO_INTENSITY
-from napari_unshuffle.io.table.parse.cells import Role
+from napari_unshuffle.io.table.columns import Role
+from napari_unshuffle.io.table.stated_roles import wildcard
 
 TITLES = {role: role.title() for role in Role} | {Role.ID: "Neuron ID"}
 # Tints that can be told apart under light and dark text.
@@ -160,7 +160,7 @@ class ColumnsDialog(QDialog):
             menu.popup(QCursor.pos())
 
     def _select_named(self, text: str) -> None:
-        pattern = re.compile(".*".join(map(re.escape, text.split("*"))), re.IGNORECASE)
+        pattern = wildcard(text)
         flags, selection = QItemSelectionModel.SelectionFlag, self._selection
         selection.clear()
         for place, name in enumerate(self._cells.preview.names):
@@ -200,7 +200,7 @@ class ColumnsDialog(QDialog):
         self.answer.setPlaceholderText("Choose an answer, or set the roles below")
         self.answer.setCurrentIndex(-1)
         self.answer.setVisible(is_question)
-        self.open_button.setEnabled(isinstance(outcome, str) or NO_INTENSITY in text)
+        self.open_button.setEnabled(isinstance(outcome, str | NoIntensity))
         flags = [f'--{key.replace("_", "-")} "{value}"' for key, value in self.file.answers.items()]
         self.flag.setText(" ".join(flags))
         self.flag.setVisible(bool(flags))

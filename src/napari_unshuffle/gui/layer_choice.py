@@ -6,8 +6,7 @@ from napari.layers import Layer
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QComboBox
 
-# A long layer name must not widen the dock.
-MIN_CHARACTERS = 6
+from napari_unshuffle.gui.controls import MIN_CHARACTERS
 
 
 class LayerChoice(QComboBox):

@@ -13,7 +13,8 @@ from napari_unshuffle.errors import InputError
 from napari_unshuffle.gui.job import JobBar
 from napari_unshuffle.gui.save_options import SaveOptions
 from napari_unshuffle.io.atomic import check_free
-from napari_unshuffle.io.write import long_notes, tracker_notes, write_correction, written_names
+from napari_unshuffle.io.results.files import long_notes, tracker_notes, written_names
+from napari_unshuffle.io.write import write_correction
 from napari_unshuffle.layers.movie_source import footage_of
 from napari_unshuffle.progress import Progress
 

@@ -2,7 +2,7 @@
 
 from qtpy.QtWidgets import QCheckBox, QMenu, QVBoxLayout, QWidget, QWidgetAction
 
-from napari_unshuffle.io.write import GEFF
+from napari_unshuffle.io.results.files import GEFF
 
 # The label and the tooltip of each format.
 FORMATS = {

@@ -1,22 +1,31 @@
 """The user's answers for a file that can be read in more than one way."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 from napari_unshuffle.errors import Ambiguous
-from napari_unshuffle.io.table.parse.cells import Role
-from napari_unshuffle.io.table.parse.header import Table
+from napari_unshuffle.io.table.columns import Role, Table
 
-NONE = "none"  # the candidate that declines a reference channel
+
+class ShownTable(NamedTuple):
+    """A table at one step of its reading, and the roles guessed so far, by each column's place."""
+
+    table: Table
+    roles: Mapping[int, Role]
 
 
 class Choices:
-    """Answers by keyword. Remembers which were needed, so that none is ignored in silence."""
+    """Answers by keyword. Remembers which were needed, so that none is ignored in silence.
 
-    def __init__(self, **answers: str | None) -> None:
+    `on_table` is told of each step in reading a table, so that the user can correct it.
+    """
+
+    def __init__(
+        self, on_table: Callable[[ShownTable], None] | None = None, /, **answers: str | None
+    ) -> None:
+        self._on_table = on_table
         self._answers = {key: str(value) for key, value in answers.items() if value is not None}
         self._used: set[str] = set()
-        self.first_table: Table | None = None  # before any role was guessed
-        self.shown: tuple[Table, Mapping[int, Role]] | None = None
 
     def given(self, option: str) -> str | None:
         return self._answers.get(option)
@@ -41,8 +50,9 @@ class Choices:
         return self.given(option)
 
     def show(self, table: Table, roles: Mapping[int, Role]) -> None:
-        """Keep how a table is being read, by the place of each column, for the user to correct."""
-        self.first_table, self.shown = self.first_table or table, (table, roles)
+        """Pass on how a table is being read. The reader may go on to fill in `roles`."""
+        if self._on_table:
+            self._on_table(ShownTable(table, roles))
 
     def unused_notes(self) -> list[str]:
         unused = [option for option in self._answers if option not in self._used]

@@ -20,8 +20,29 @@ _DAMAGE_WORDS = re.compile(
 )
 
 
+class NoIntensity(InputError):
+    """The file has positions only. It cannot give traces, but it can be opened as ROIs."""
+
+    def __init__(
+        self,
+        message: str = (
+            "It has positions but no intensities, so it holds ROIs, not traces. Give it with its "
+            "movie (unshuffle run MOVIE --rois THIS_FILE), or export the tracks with their mean "
+            "intensity."
+        ),
+    ) -> None:
+        super().__init__(message)
+
+
+def prefixed(text: str, error: InputError) -> InputError:
+    """Return the error with `text` before its message. `NoIntensity` stays recognisable."""
+    kind = NoIntensity if isinstance(error, NoIntensity) else InputError
+    return kind(f"{text} {error}")
+
+
 @contextmanager
 def reading(file: Path) -> Iterator[None]:
+    """Make any error in the block an `InputError` that names the file, the cause and a remedy."""
     try:
         if file.stat().st_size == 0 and not file.is_dir():
             raise InputError("It is empty. Export it again.")
@@ -29,7 +50,7 @@ def reading(file: Path) -> Iterator[None]:
     except Ambiguous as error:
         raise Ambiguous(f"{file.name}: {error.question}", error.option, error.candidates) from None
     except InputError as error:
-        raise InputError(f"Cannot read {file}. {error}") from None
+        raise prefixed(f"Cannot read {file}.", error) from None
     except MemoryError:
         raise InputError(
             f"Cannot read {file}. It does not fit in memory. Save a part of the recording."

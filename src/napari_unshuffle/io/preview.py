@@ -9,13 +9,14 @@ import numpy as np
 
 from napari_unshuffle.compact.fields import stored
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.choices import Choices
+from napari_unshuffle.io.choices import Choices, ShownTable
 from napari_unshuffle.io.heuristics import clock
 from napari_unshuffle.io.read import read_as_chosen
-from napari_unshuffle.io.table.parse.cells import Column, Role
+from napari_unshuffle.io.table.columns import Column, Role
 from napari_unshuffle.io.table.stated_roles import address, statement
 from napari_unshuffle.io.tracks import read_points
 
+# Enough to spot a misread, and few enough to fit the dialog.
 SHOWN_ROWS, SHOWN_TRACES = 30, 6
 
 
@@ -39,7 +40,8 @@ class Preview(NamedTuple):
 
 def preview_table(file: TableFile) -> Preview | None:
     """Return None if the reader gets no further than the file, or it holds no table."""
-    choices, traces = Choices(**file.answers), np.empty((0, 0))
+    shown: list[ShownTable] = []
+    choices, traces = Choices(shown.append, **file.answers), np.empty((0, 0))
     outcome: str | InputError
     try:
         if file.as_rois:
@@ -50,9 +52,9 @@ def preview_table(file: TableFile) -> Preview | None:
             outcome, traces = " ".join(recording.notes), stored(recording, "traces")[:SHOWN_TRACES]
     except InputError as error:
         outcome = error
-    if choices.shown is None:
+    if not shown:
         return None
-    table, roles = choices.shown
+    table, roles = shown[-1]
     columns = [column for column in table.columns if column.place >= 0]
     return Preview(
         [column.name for column in columns],
@@ -68,7 +70,7 @@ def whole_statement(names: Sequence[str], roles: Sequence[Role]) -> str:
     usual = Counter(role for role in roles if role in (Role.TRACE, Role.IGNORE)).most_common(1)
     stated: dict[str, Role] = {"*": usual[0][0]} if usual else {}
     for place, (name, role) in enumerate(zip(names, roles, strict=True)):
-        if role is not stated.get("*") or (role is Role.TRACE and clock.is_named(name)):
+        if role is not stated.get("*") or (role is Role.TRACE and clock.is_index_or_time(name)):
             stated[address(names, place)] = role
     return statement(stated)
 

@@ -11,32 +11,37 @@ from napari_unshuffle.compact.fields import replaced
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.failures import reading
-from napari_unshuffle.io.formats.detect import HEAD_BYTES, ROIS_ONLY, Kind, kind_of, refuse_foreign
+from napari_unshuffle.io.formats.detect import (
+    HEAD_BYTES,
+    ROIS_ONLY,
+    FileKind,
+    kind_of,
+    refuse_foreign,
+)
 from napari_unshuffle.io.formats.geff import is_geff, read_geff
 from napari_unshuffle.io.formats.hdf5.read import holds_traces, read_hdf5
 from napari_unshuffle.io.formats.matlab import read_mat
 from napari_unshuffle.io.formats.netcdf import read_classic_netcdf
-from napari_unshuffle.io.formats.npy import read_npy
-from napari_unshuffle.io.formats.npz import read_npz
+from napari_unshuffle.io.formats.npy import read_npy, read_npz
 from napari_unshuffle.io.formats.suite2p import find_planes, read_suite2p
 from napari_unshuffle.io.formats.text import read_csv
 from napari_unshuffle.io.formats.trackmate import read_trackmate
-from napari_unshuffle.io.formats.workbook import read_xlsx
+from napari_unshuffle.io.formats.workbook import read_workbook
 from napari_unshuffle.io.limits import check_bytes
 from napari_unshuffle.io.table.parse.text import find_encoding
 from napari_unshuffle.io.table.stated_roles import statement
 from napari_unshuffle.recording import Recording
 
 Reader = Callable[[Path, Choices], Recording]
-READERS: dict[Kind, Reader] = {
-    Kind.TEXT: read_csv,
-    Kind.WORKBOOK: read_xlsx,
-    Kind.XML: read_trackmate,
-    Kind.NPY: read_npy,
-    Kind.NPZ: read_npz,
-    Kind.MAT: read_mat,
-    Kind.HDF5: read_hdf5,
-    Kind.NETCDF: read_classic_netcdf,
+READERS: dict[FileKind, Reader] = {
+    FileKind.TEXT: read_csv,
+    FileKind.WORKBOOK: read_workbook,
+    FileKind.XML: read_trackmate,
+    FileKind.NPY: read_npy,
+    FileKind.NPZ: read_npz,
+    FileKind.MAT: read_mat,
+    FileKind.HDF5: read_hdf5,
+    FileKind.NETCDF: read_classic_netcdf,
 }
 # Files of these names are taken on, so that the user learns why one cannot be read.
 USUAL_SUFFIXES = (
@@ -46,7 +51,7 @@ USUAL_SUFFIXES = (
 # Files of these names are as often something else, and then another plugin's.
 SHARED_SUFFIXES = (".hdf", ".nc", ".log", ".dat", ".csv.gz", ".tsv.gz", ".txt.gz")
 TRACE_PATTERNS = tuple(f"*{suffix}" for suffix in (*USUAL_SUFFIXES, *SHARED_SUFFIXES))
-MOVIE_SUFFIXES = (".tif", ".tiff")
+_MASK_SUFFIXES = (".tif", ".tiff")
 
 
 def can_read(path: str | PathLike[str]) -> bool:
@@ -59,10 +64,10 @@ def can_read(path: str | PathLike[str]) -> bool:
     try:
         with reading(path):
             kind = kind_of(path)
-            if kind in (Kind.TEXT, Kind.GZIP):
-                with gzip.open(path) if kind == Kind.GZIP else path.open("rb") as stream:
+            if kind in (FileKind.TEXT, FileKind.GZIP):
+                with gzip.open(path) if kind == FileKind.GZIP else path.open("rb") as stream:
                     return _has_row_of_numbers(stream.read(HEAD_BYTES))
-            return holds_traces(path) if kind == Kind.HDF5 else kind != Kind.XML
+            return holds_traces(path) if kind == FileKind.HDF5 else kind != FileKind.XML
     except InputError:
         return False
 
@@ -124,6 +129,14 @@ def read_recording(
 
 
 def read_as_chosen(file: Path, choices: Choices) -> Recording:
+    """Read a file in three steps.
+
+    1. `reader_for` tells its format, by its content.
+    2. That format's reader makes a table or named arrays of it, and passes them to
+       `table_recording` or `arrays_recording`. Only a program with a layout of its own, such as
+       suite2p, makes the recording itself. Any of them may raise `Ambiguous` to ask the user.
+    3. The notes get what was read, and which of the `choices` did not apply.
+    """
     with reading(file):
         recording = reader_for(file)(file, choices)
     origin = f"{recording.origin} in " if recording.origin else ""
@@ -145,11 +158,12 @@ def describe(recording: Recording, noun: str = "neuron") -> str:
 
 
 def reader_for(file: Path) -> Reader:
+    """Return the reader for a file or folder. Of one that is not read, say what to do."""
     if is_geff(file):
         return read_geff
     if find_planes(file):
         return read_suite2p
-    is_masks = file.is_dir() and any(f.suffix.lower() in MOVIE_SUFFIXES for f in file.iterdir())
+    is_masks = file.is_dir() and any(f.suffix.lower() in _MASK_SUFFIXES for f in file.iterdir())
     if is_masks or file.name in ("res_track.txt", "man_track.txt"):
         raise InputError(ROIS_ONLY.format(path=file))
     if file.is_dir():
@@ -157,7 +171,7 @@ def reader_for(file: Path) -> Reader:
             "It is a folder without suite2p's F.npy. Give a suite2p folder, or a file of traces."
         )
     kind = kind_of(file)
-    return _read_gzip if kind == Kind.GZIP else READERS[kind]
+    return _read_gzip if kind == FileKind.GZIP else READERS[kind]
 
 
 def _read_gzip(file: Path, choices: Choices) -> Recording:
@@ -169,7 +183,7 @@ def _read_gzip(file: Path, choices: Choices) -> Recording:
                 target.write(block)
                 check_bytes(target.tell())
         kind = kind_of(unpacked)
-        if kind == Kind.GZIP:
+        if kind == FileKind.GZIP:
             raise InputError("It is compressed twice. Unpack it, and give the file in it.")
         return READERS[kind](unpacked, choices)
 

@@ -2,30 +2,28 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.choices import Choices
+from napari_unshuffle.io.choices import Choices, ShownTable
 from napari_unshuffle.io.failures import reading
-from napari_unshuffle.io.formats.detect import Kind, kind_of
+from napari_unshuffle.io.formats.detect import FileKind, kind_of
 from napari_unshuffle.io.formats.geff import geff_spots, is_geff
 from napari_unshuffle.io.formats.spot_table import SpotTable
 from napari_unshuffle.io.formats.text import text_table
 from napari_unshuffle.io.formats.trackmate import trackmate_spots
-from napari_unshuffle.io.formats.workbook import Workbook, sheet_table
+from napari_unshuffle.io.formats.workbook import sheet_table
 from napari_unshuffle.io.limits import check_bytes
 from napari_unshuffle.io.read import reader_for
-from napari_unshuffle.io.table.long.read import spatial_axes
-from napari_unshuffle.io.table.long.spots import Spots, distinct_names, find_spots
-from napari_unshuffle.io.table.long.write_back import IdCells, TextTable
-from napari_unshuffle.io.table.parse.header import Table
+from napari_unshuffle.io.table.columns import Table
+from napari_unshuffle.io.table.long.spots import Spots, find_spots, spatial_axes
+from napari_unshuffle.io.table.long.track_ids import are_whole_numbers, distinct_names
+from napari_unshuffle.io.table.long.write_back import IdCells, KeepTable
 from napari_unshuffle.io.table.positions import NOT_TRACKS, table_of_points
-from napari_unshuffle.recording import EarlierReading, Recording, TrackerFile, TrackerTable
+from napari_unshuffle.recording import EarlierReading, Recording, TrackerFile
 
 
 class PointsTable(NamedTuple):
@@ -49,7 +47,7 @@ class PointsTable(NamedTuple):
     names: Mapping[int, str]
     notes: Sequence[str] = ()
     cells: IdCells | None = None
-    table: Callable[[IdCells], TrackerTable] | None = None
+    table: KeepTable | None = None
     spots: np.ndarray | None = None
     file: Callable[[IdCells], TrackerFile] | None = None
     uncut: np.ndarray | None = None
@@ -78,78 +76,72 @@ class PointsTable(NamedTuple):
         return replace(recording, names=distinct_names(given, recording.names), earlier=earlier)
 
 
-def read_tracks(path: str | PathLike[str]) -> np.ndarray:
-    """Return rows of ID, frame, [z,] y, x, sorted by ID and frame.
+def read_points(file: Path, choices: Choices | None = None) -> PointsTable:
+    """Read rows of ID, frame, [z,] y, x, sorted by ID and frame.
 
     Frames keep the file's numbers, and IDs that are not whole numbers are counted from 1. A table
     keeps its own unit of length. A file that states the pixel size gives pixels.
     """
-    return read_points(Path(path).expanduser()).tracks
-
-
-def read_points(file: Path, choices: Choices | None = None) -> PointsTable:
     choices = choices or Choices()
     with reading(file):
         linked = _linked(file)
-        table, original = _table(file, linked, choices)
+        table, keep_file = _table(file, linked, choices)
         table, roles = table_of_points(table, choices)
         spots = find_spots(table, roles)
-        axes = [table.columns[place] for place in spatial_axes(table, roles, spots)]
+        axes = spatial_axes(table, roles, spots)
         points = np.column_stack([spots.values(column) for column in axes])
     if linked:
         points = points / linked.pixel[-len(axes) :]
-    whole = all(name.removeprefix("-").isdecimal() for name in spots.names)
-    ids = np.array(spots.names, float) if whole else np.arange(1.0, len(spots.names) + 1)
+    is_numbered = are_whole_numbers(spots.ids)
+    ids = np.array(spots.ids, float) if is_numbered else np.arange(1.0, len(spots.ids) + 1)
     frames = spots.first_frame + spots.frame_step * spots.frames
     rows = np.column_stack([ids[spots.neurons], frames, points])
     order = np.lexsort((rows[:, 1], rows[:, 0]))
     order = order[np.isfinite(points[order]).all(axis=1)]
     lines, uncut = spots.cells.lines[order], _uncut(spots, ids)
     return PointsTable(
-        rows[order],
-        dict(zip(map(int, ids), spots.given, strict=True)),
-        [*spots.notes, *(linked.notes if linked else ())],
-        spots.cells._replace(lines=lines),
-        original if roles.has_ids else None,
-        linked.spots(lines) if linked else None,
-        linked.original if linked else None,
-        None if uncut is None else uncut[order],
+        tracks=rows[order],
+        names=dict(zip(map(int, ids), spots.given, strict=True)),
+        notes=[*spots.notes, *(linked.notes if linked else ())],
+        cells=spots.cells._replace(lines=lines),
+        table=keep_file if roles.has_ids else None,
+        spots=linked.spots(lines) if linked else None,
+        file=linked.keep_file if linked else None,
+        uncut=None if uncut is None else uncut[order],
     )
 
 
 def _linked(file: Path) -> SpotTable | None:
     if is_geff(file):
         return geff_spots(file)
-    return trackmate_spots(file) if kind_of(file) == Kind.XML else None
+    return trackmate_spots(file) if kind_of(file) == FileKind.XML else None
 
 
 def _table(
     file: Path, linked: SpotTable | None, choices: Choices
-) -> tuple[Table, Callable[[IdCells], TrackerTable] | None]:
+) -> tuple[Table, KeepTable | None]:
     check_bytes(file.stat().st_size)
-    kind = Kind.TEXT if linked else kind_of(file)
-    if kind == Kind.WORKBOOK:
-        table, sheet = sheet_table(file, choices)
-        return table, partial(Workbook, file.read_bytes(), sheet)
-    if kind != Kind.TEXT:
+    kind = FileKind.TEXT if linked else kind_of(file)
+    if kind == FileKind.WORKBOOK:
+        return sheet_table(file, choices)
+    if kind != FileKind.TEXT:
         return _table_among_arrays(file, choices), None
-    data = linked.csv() if linked else file.read_bytes()
-    table, encoding = text_table(data)
-    suffix = ".csv" if linked else file.suffix.lower()
-    return table, partial(TextTable, suffix, data, encoding, table.delimiter)
+    if linked:
+        return text_table(linked.csv(), ".csv")
+    return text_table(file.read_bytes(), file.suffix.lower())
 
 
 def _table_among_arrays(file: Path, choices: Choices) -> Table:
     """The reader of traces knows where each format keeps a table, even one without traces."""
-    plain = Choices(sheet=choices.take("sheet"))
+    shown: list[ShownTable] = []
     try:
-        reader_for(file)(file, plain)
+        reader_for(file)(file, Choices(shown.append, sheet=choices.take("sheet")))
     except InputError:
-        if plain.first_table is None:
+        if not shown:
             raise
-    if plain.first_table is None:
+    if not shown:
         raise InputError(NOT_TRACKS)
-    return plain.first_table
+    return shown[0].table  # before any role was guessed
 
 
 def _uncut(spots: Spots, ids: np.ndarray) -> np.ndarray | None:

@@ -7,10 +7,10 @@ import numpy as np
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io import TRACE_PATTERNS, can_read
-from napari_unshuffle.io.choices import Choices
+from napari_unshuffle.io.choices import Choices, ShownTable
+from napari_unshuffle.io.failures import NoIntensity
 from napari_unshuffle.io.preview import TableFile
 from napari_unshuffle.io.read import read_as_chosen
-from napari_unshuffle.io.table.long.roles import NO_INTENSITY
 from napari_unshuffle.layers.opened import looks_like_labels, movie_layers, roi_layer
 from napari_unshuffle.layers.rasters import LayerData, recording_layer
 from napari_unshuffle.layers.roles import NOTES_KEY, READING_KEY, RECORDING_KEY
@@ -44,14 +44,12 @@ def read_layers(path: str | Path, **choices: Any) -> list[LayerData]:
         return read_roi_layers(path)
     if holds_pixels(path) and not (path.is_dir() and can_read(path)):
         return _pixel_layers(path, **choices)
-    answers = Choices(**choices)
+    shown: list[ShownTable] = []
     try:
-        layer = recording_layer(read_as_chosen(path, answers), path.stem)
-    except InputError as error:
-        if NO_INTENSITY not in str(error):
-            raise
+        layer = recording_layer(read_as_chosen(path, Choices(shown.append, **choices)), path.stem)
+    except NoIntensity:
         return read_roi_layers(path, **choices)
-    return [_with_reading(layer, answers, TableFile(path, choices, as_rois=False))]
+    return [_with_reading(layer, shown, TableFile(path, choices, as_rois=False))]
 
 
 def read_roi_layers(
@@ -59,12 +57,13 @@ def read_roi_layers(
 ) -> list[LayerData]:
     """Read the file as the places of the neurons, even if it holds traces too."""
     name = path.parent.name if path.name in (*ctc.TRACK_LISTS, *bioio.ZARR_HEADERS) else path.stem
-    layer = roi_layer(open_rois(path, frame_shape, answers := Choices(**choices)), name)
-    return [_with_reading(layer, answers, TableFile(path, choices, as_rois=True))]
+    shown: list[ShownTable] = []
+    layer = roi_layer(open_rois(path, frame_shape, Choices(shown.append, **choices)), name)
+    return [_with_reading(layer, shown, TableFile(path, choices, as_rois=True))]
 
 
-def _with_reading(layer: LayerData, answers: Choices, file: TableFile) -> LayerData:
-    if answers.shown:
+def _with_reading(layer: LayerData, shown: list[ShownTable], file: TableFile) -> LayerData:
+    if shown:  # it was a table
         layer[1]["metadata"][READING_KEY] = file
     return layer
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from napari_unshuffle.correction import Correction
-from napari_unshuffle.io.write import CONVERSIONS_FILE
+from napari_unshuffle.io.results.files import CONVERSIONS_FILE
 from napari_unshuffle.report.markup import table
 from napari_unshuffle.review.conversions import line_text
 

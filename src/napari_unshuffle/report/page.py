@@ -9,7 +9,7 @@ from pathlib import Path
 from napari_unshuffle.compact.fields import stored
 from napari_unshuffle.correction import Correction
 from napari_unshuffle.io.atomic import atomic_write
-from napari_unshuffle.io.write import long_notes
+from napari_unshuffle.io.results.files import long_notes
 from napari_unshuffle.movies import Extracted
 from napari_unshuffle.progress import Progress, part_of, silent
 from napari_unshuffle.report.closeups import closeups_part

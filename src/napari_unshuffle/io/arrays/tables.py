@@ -1,28 +1,24 @@
 """Tables that are kept as arrays. They are read by the same rules as a table of text."""
 
-import csv
-import io
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from napari_unshuffle.compact.runs import Runs
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.arrays.lazy import Entries, Entry, as_text
+from napari_unshuffle.io.arrays.lazy import Arrays, LazyArray, as_text
 from napari_unshuffle.io.arrays.metadata import NAMES, named
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.heuristics import clock
-from napari_unshuffle.io.heuristics.naming import Rank, rank
-from napari_unshuffle.io.table.long.roles import is_identity
-from napari_unshuffle.io.table.long.write_back import IdCells
-from napari_unshuffle.io.table.parse.cells import Column, is_text
-from napari_unshuffle.io.table.parse.header import SAMPLED_ROWS, Table
+from napari_unshuffle.io.heuristics.naming import Rank, is_identity, rank
+from napari_unshuffle.io.table.columns import Column, Table
+from napari_unshuffle.io.table.long.key import find_repeating_pair
+from napari_unshuffle.io.table.long.write_back import ArrayTable
+from napari_unshuffle.io.table.parse.cells import is_text
+from napari_unshuffle.io.table.parse.header import SAMPLED_ROWS
 from napari_unshuffle.io.table.read import table_recording
 from napari_unshuffle.recording import Recording
 
@@ -30,13 +26,6 @@ from napari_unshuffle.recording import Recording
 Columns = list[tuple[tuple[str, ...], np.ndarray]]
 # TrackMate, the most talkative of trackers, writes about 40 measurements of a spot.
 MAX_MEASUREMENTS = 64
-# Where chance would make this many pairs of rows agree in two columns, and a tenth as many do,
-# the two are an ID and a frame. Independent traces pass once in two million tries.
-MIN_EXPECTED, MAX_OBSERVED = 20, 0.1
-# IDs and frames repeat in most rows. Two traces whose gaps are zeros, and take turns, do not.
-MIN_REPEATING = 2 / 3
-# This many times the root of the number of rows leaves chance about 200 pairs to agree.
-SAMPLED_ROOTS = 20
 
 
 class StoredTable(NamedTuple):
@@ -47,85 +36,57 @@ class StoredTable(NamedTuple):
 Tables = Mapping[str, StoredTable]
 
 
-def record_tables(entries: Entries) -> Tables:
+def record_tables(arrays: Arrays) -> Tables:
     """Return NumPy's structured arrays and HDF5's compound datasets."""
 
-    def fields(entry: Entry) -> Columns:
-        records = entry.load().ravel()
-        return [((name,), records[name]) for name in entry.dtype.names or ()]
+    def fields(array: LazyArray) -> Columns:
+        records = array.load().ravel()
+        return [((name,), records[name]) for name in array.dtype.names or ()]
 
     return {
-        name: StoredTable(entry.length, partial(fields, entry))
-        for name, entry in entries.items()
-        if entry.dtype.names and entry.length
+        name: StoredTable(array.length, partial(fields, array))
+        for name, array in arrays.items()
+        if array.dtype.names and array.length
     }
 
 
-def vector_tables(entries: Entries) -> Tables:
+def vector_tables(arrays: Arrays) -> Tables:
     """Return the groups of equally long vectors that list a neuron and a frame in each place."""
-    groups: dict[tuple[str, int], dict[str, Entry]] = defaultdict(dict)
-    for name, entry in entries.items():
-        if (entry.length or 0) > 1 and entry.dtype.kind in "iufbSUO":
+    groups: dict[tuple[str, int], dict[str, LazyArray]] = defaultdict(dict)
+    for name, array in arrays.items():
+        if (array.length or 0) > 1 and array.dtype.kind in "iufbSUO":
             group, _, leaf = name.rpartition("/")
-            groups[group, entry.length or 0][leaf] = entry
+            groups[group, array.length or 0][leaf] = array
     tables = {}
     for (group, length), vectors in groups.items():
         if not 1 < len(vectors) <= MAX_MEASUREMENTS:
             continue
         columns: Columns = [
-            ((name,), entry.load().ravel() if entry.is_numeric else np.array(entry.texts()))
-            for name, entry in vectors.items()
+            ((name,), array.load().ravel() if array.is_numeric else np.array(array.texts()))
+            for name, array in vectors.items()
         ]
-        has_frames = any(clock.is_index(name) or clock.is_time(name) for name in vectors)
+        has_frames = any(clock.is_index_or_time(name) for name in vectors)
         has_ids = any(is_identity(n) and 1 < len(set(v)) <= length / 2 for (n,), v in columns)
-        if (has_ids and has_frames) or _keys([values for _, values in columns]):
+        if (has_ids and has_frames) or find_repeating_pair([values for _, values in columns]):
             tables[f"{group}/*".lstrip("/")] = StoredTable(length, columns.copy)
     return tables
 
 
-def long_matrix_recording(
-    matrix: np.ndarray, nearby: Entries, choices: Choices
-) -> Recording | None:
+def long_matrix_recording(matrix: np.ndarray, nearby: Arrays, choices: Choices) -> Recording | None:
     """Read a matrix that has a row per neuron and frame. Return None for any other."""
     vectors = matrix if len(matrix) < matrix.shape[1] else matrix.T
     if len(vectors) > MAX_MEASUREMENTS or choices.given("orientation"):
         return None
-    if not (choices.given("columns") or _keys(list(vectors))):
+    if not (choices.given("columns") or find_repeating_pair(list(vectors))):
         return None
-    lists = (e.texts() for e in named(nearby, NAMES).values() if e.length == len(vectors))
+    lists = (a.texts() for a in named(nearby, NAMES).values() if a.length == len(vectors))
     names = next(lists, [""] * len(vectors))
     columns: Columns = [((n.strip(),), values) for n, values in zip(names, vectors, strict=True)]
     return columns_recording(columns, choices)
 
 
-def _keys(vectors: Sequence[np.ndarray]) -> tuple[int, int] | None:
-    """Find two vectors whose values each repeat, though hardly a pair of them does."""
-    n_rows = len(vectors[0])
-    size = min(n_rows, int(SAMPLED_ROOTS * np.sqrt(n_rows)))
-    rows = np.random.default_rng(0).choice(n_rows, size, replace=False)
-
-    def agreeing(codes: np.ndarray) -> float:
-        counts = np.bincount(pd.factorize(codes)[0])
-        return float(counts @ (counts - 1) / 2)
-
-    repeating = {}
-    for place, values in enumerate(vectors):
-        codes, distinct = pd.factorize(values)
-        # Gaps are no IDs, and each counts as a value of its own.
-        codes = np.where(codes < 0, len(distinct) + np.arange(n_rows), codes)
-        if len(distinct) > 1 and np.mean(np.bincount(codes)[codes] > 1) >= MIN_REPEATING:
-            repeating[place] = codes[rows], agreeing(codes[rows])
-    for (a, (first, in_first)), (b, (second, in_second)) in combinations(repeating.items(), 2):
-        expected = in_first * in_second / (size * (size - 1) / 2)
-        # However much chance allows, only a few rows of a table are there twice.
-        allowed = MAX_OBSERVED * min(expected, size**2 / n_rows)
-        if expected >= MIN_EXPECTED and agreeing(first * 2 * n_rows + second) <= allowed:
-            return a, b
-    return None
-
-
 def columns_recording(columns: Columns, choices: Choices) -> Recording:
-    """Lower rows of the headings become the table's captions."""
+    """Make a `Table` of the columns, and read it. Lower rows of headings become its captions."""
     flat: Columns = []
     for (name, *below), values in columns:
         if values.ndim == 1:
@@ -143,7 +104,7 @@ def columns_recording(columns: Columns, choices: Choices) -> Recording:
     numeric = [column.values is not None or _spells_numbers(column.cells) for column in parsed]
     table = Table(parsed, numeric, np.ones(n_rows, bool), captions, ",", [], ".")
     try:
-        recording = table_recording(table, choices, partial(_AsCsv, table))
+        recording = table_recording(table, choices, partial(ArrayTable, table))
     except InputError:
         _refuse_ragged([column for column in flat if rank(column[0][0]) > Rank.UNKNOWN])
         raise
@@ -164,7 +125,7 @@ def _refuse_ragged(columns: Columns) -> None:
 
 def _check_is_wide(columns: Columns, recording: Recording) -> None:
     is_narrow = len(columns) <= MAX_MEASUREMENTS
-    keys = _keys([values for _, values in columns]) if is_narrow else None
+    keys = find_repeating_pair([values for _, values in columns]) if is_narrow else None
     # A wide table may have such a pair too, as trial and frame, but not among its neurons.
     if keys and any(columns[place][0][0] in ("", *recording.names) for place in keys):
         raise InputError(
@@ -208,27 +169,3 @@ class _Cells(Sequence[str]):
     def __getitem__(self, row: Any) -> Any:
         value = self.values[row].tolist()
         return list(map(_cell, value)) if isinstance(row, slice) else _cell(value)
-
-
-@dataclass(frozen=True, eq=False)
-class _AsCsv:
-    """A tracker's table that had no text, given back as CSV."""
-
-    table: Table
-    ids: IdCells
-    suffix = ".csv"
-
-    def relabelled(self, assignment: np.ndarray | Runs) -> bytes:
-        columns = self.table.columns
-        old, first = [column.cells[:] for column in columns], columns[0].lines[0]
-        cells = [list(own) for own in old]
-        for line, place, source in self.ids.changes(assignment):
-            is_copy = isinstance(source, int)
-            cells[place][line - first] = (
-                old[place][int(source or 0) - first] if is_copy else str(source or "")
-            )
-        header = [column.name or f"column {place + 1}" for place, column in enumerate(columns)]
-        text = io.StringIO()
-        rows = [header, *self.table.captions, *zip(*cells, strict=True)]
-        csv.writer(text, lineterminator="\n").writerows(rows)
-        return text.getvalue().encode()

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.arrays.lazy import Entries, loaded
+from napari_unshuffle.io.arrays.lazy import Arrays, in_memory
 from napari_unshuffle.io.arrays.metadata import FRAMES, NAMES, TIMES, named, time_name
 from napari_unshuffle.io.heuristics import clock
 from napari_unshuffle.io.heuristics.orientation import MIN_STEPS
 from napari_unshuffle.io.limits import check_shape
-from napari_unshuffle.io.table.parse.cells import Column
 
 Channels = list[np.ndarray]  # the traces, then any reference; each is neurons × frames
 # Most of a clock's steps are within this share of the usual one, despite jitter and rounding.
@@ -22,8 +21,8 @@ MIN_NUMBERED = 3
 
 
 def without_counters(
-    channels: Channels, entries: Entries, notes: list[str]
-) -> tuple[Channels, Entries, dict[str, Any]]:
+    channels: Channels, arrays: Arrays, notes: list[str]
+) -> tuple[Channels, Arrays, dict[str, Any]]:
     """Leave out what a spreadsheet has in its margins: times, frame numbers and neuron numbers.
 
     Returns the channels, the arrays beside them with their names cut to fit, and the timing.
@@ -37,24 +36,24 @@ def without_counters(
     if traces.shape[1] >= MIN_STEPS and _rises(traces[0]) and not any(map(_rises, traces[1:])):
         is_clock[0] = True
     if is_clock.all() or not is_clock.any():
-        return channels, entries, {}
+        return channels, arrays, {}
     rows = np.flatnonzero(is_clock)
     notes.append(
         "Left out as frame numbers or times, since they only rise: traces "
         f"{', '.join(map(str, rows))} of the array, counted from 0."
     )
-    lists = {n: e for n, e in named(entries, NAMES).items() if e.length == len(traces)}
-    headings = next((entry.texts() for entry in lists.values()), [""] * len(traces))
+    lists = {n: a for n, a in named(arrays, NAMES).items() if a.length == len(traces)}
+    headings = next((array.texts() for array in lists.values()), [""] * len(traces))
     timing: dict[str, Any] = {}
     for row in rows:
         values = traces[row].astype(float)
         name = headings[row] if clock.is_time(headings[row]) else "time"
-        notes += clock.clock_notes(Column(name, (), ()), values)
+        notes += clock.clock_notes(name, values)
         # Whole numbers without a heading may count frames or milliseconds.
         if not timing and (name == headings[row] or np.nansum(values % 1)):
             timing = clock.timing(name, values, notes)
-    names = {name: loaded(entry.load().ravel()[~is_clock]) for name, entry in lists.items()}
-    return [values[~is_clock] for values in channels], {**entries, **names}, timing
+    names = {name: in_memory(array.load().ravel()[~is_clock]) for name, array in lists.items()}
+    return [values[~is_clock] for values in channels], {**arrays, **names}, timing
 
 
 def _is_clock(trace: np.ndarray) -> bool:
@@ -87,12 +86,12 @@ def _is_numbered(traces: np.ndarray) -> bool:
     return bool(is_telling and not np.allclose(np.diff(second), 1))
 
 
-def own_clock(entries: Entries, chosen: str, shape: tuple[int, ...]) -> str | None:
+def own_clock(arrays: Arrays, chosen: str, shape: tuple[int, ...]) -> str | None:
     """Return the array beside the traces that has a time or a frame for each of their samples."""
     group = chosen.rpartition("/")[0]
-    for name, entry in {**named(entries, TIMES), **named(entries, FRAMES)}.items():
+    for name, array in {**named(arrays, TIMES), **named(arrays, FRAMES)}.items():
         is_beside = name != chosen and name.rpartition("/")[0] == group
-        if is_beside and entry.is_numeric and entry.dims == shape:
+        if is_beside and array.is_numeric and array.dims == shape:
             return name
     return None
 
@@ -123,7 +122,7 @@ def on_one_clock(
             target[rows, frames] = values[rows, samples]
         channels = placed
         notes.append(f"Each sample was put in the frame that {name} gives it.")
-    notes += clock.clock_notes(Column(name, (), ()), times)
-    if named({name: loaded(times)}, FRAMES):
+    notes += clock.clock_notes(name, times)
+    if named({name: in_memory(times)}, FRAMES):
         return channels, {}
     return channels, clock.timing(time_name({}, name), times, notes)

@@ -15,7 +15,7 @@ HEAD_BYTES = 8192
 MAX_CONTROLS = 0.01
 
 
-class Kind(Enum):
+class FileKind(Enum):
     TEXT, XML, WORKBOOK, NPY, NPZ, MAT, HDF5, NETCDF, GZIP = range(9)
 
 
@@ -102,38 +102,38 @@ _UNKNOWN = (
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _LEAST_USER_BLOCK = 512  # bytes; a larger one is this times a power of two
 _OPENINGS = {
-    b"\x93NUMPY": Kind.NPY,
-    b"CDF\x01": Kind.NETCDF,
-    b"CDF\x02": Kind.NETCDF,
-    b"\x1f\x8b": Kind.GZIP,
-    _HDF5_SIGNATURE: Kind.HDF5,
+    b"\x93NUMPY": FileKind.NPY,
+    b"CDF\x01": FileKind.NETCDF,
+    b"CDF\x02": FileKind.NETCDF,
+    b"\x1f\x8b": FileKind.GZIP,
+    _HDF5_SIGNATURE: FileKind.HDF5,
 }
 
 
-def kind_of(path: Path) -> Kind:
+def kind_of(path: Path) -> FileKind:
     """Return the kind of a file that is read. Of any other, say what it is and what to do."""
     with path.open("rb") as stream:
         head = stream.read(HEAD_BYTES)
     if _is_mat(head):
-        return Kind.MAT
+        return FileKind.MAT
     for opening, kind in _OPENINGS.items():
         if head.startswith(opening):
             return kind
         if len(head) > 1 and opening.startswith(head):
             raise EOFError("it ends in its first bytes")
     if _is_hdf5_after_user_block(path):
-        return Kind.HDF5
+        return FileKind.HDF5
     refuse_foreign(head, path)
     if (text := _as_text(head)) is not None:
         if "<TrackMate" in text:  # whatever markup its log quotes
-            return Kind.XML
+            return FileKind.XML
         _refuse(next((why for form, why in _MARKUP.items() if re.match(form, text, re.S)), ""))
         if re.match(r"MATLAB \d\.\d MAT-file", text):
             raise EOFError("it ends in its header")
-        return Kind.XML if re.match(r"<[?!]|<\w.*(</|/>)", text, re.S) else Kind.TEXT
+        return FileKind.XML if re.match(r"<[?!]|<\w.*(</|/>)", text, re.S) else FileKind.TEXT
     _refuse(_SUFFIXES.get(path.suffix.lower(), ""))
     if head.startswith(b"\xd0\xcf\x11\xe0"):  # the container of Excel up to 2003
-        return Kind.WORKBOOK
+        return FileKind.WORKBOOK
     if head.startswith(b"PK"):
         return _zipped_kind(path)
     if not any(head):
@@ -187,13 +187,13 @@ def _as_text(head: bytes) -> str | None:
     return text.lstrip() if text and controls <= MAX_CONTROLS * len(text) else None
 
 
-def _zipped_kind(path: Path) -> Kind:
+def _zipped_kind(path: Path) -> FileKind:
     with ZipFile(path) as archive:
         names = archive.namelist()
     if any(name.lower().startswith("xl/workbook.") or name == "content.xml" for name in names):
-        return Kind.WORKBOOK
+        return FileKind.WORKBOOK
     # A zipped folder may hold NPY files too.
     if path.suffix.lower() == ".npz" or all(re.fullmatch(r"[^/]+\.npy", name) for name in names):
-        return Kind.NPZ
+        return FileKind.NPZ
     is_rois = any(name.lower().endswith(".roi") for name in names)
     raise InputError(ROIS_ONLY.format(path=path) if is_rois else _ARCHIVE)

@@ -56,6 +56,8 @@ def relinked(
     there and the other starts. With `keep_divisions` a mother may also go on as her own daughter.
     """
     before, after = _neighbours(frames, new)
+
+    # Which links of splits and merges still fit.
     is_branch = old[links[:, 0]] != old[links[:, 1]]
     old_before, old_after = _neighbours(frames, old)
     sources, targets = links[is_branch].T
@@ -67,14 +69,16 @@ def relinked(
         ends |= np.isin(sources, sources[is_through])
     is_kept = is_there & ends & starts
 
+    # Those, the links along each new track, and the links outside all tracks.
     linked = np.flatnonzero(after != NONE)
     fixed = np.vstack([np.column_stack([linked, after[linked]]), links[old[links[:, 0]] == NONE]])
     kept = np.column_stack([sources, targets])[is_kept]
     # What is left of a split with one daughter would make one track of two neurons.
-    is_lone = (
-        _is_lone(np.vstack([fixed, kept]))[len(fixed) :] & ~_is_lone(links)[is_branch][is_kept]
-    )
+    was_lone = _is_lone(links)[is_branch][is_kept]
+    is_lone = _is_lone(np.vstack([fixed, kept]))[len(fixed) :] & ~was_lone
     result = np.vstack([fixed, kept[~is_lone]])
+
+    # In the old links' order, with the new ones last.
     places = {pair: place for place, pair in enumerate(map(tuple, links.tolist()))}
     origins = np.array([places.get(pair, NONE) for pair in map(tuple, result.tolist())], int)
     order = np.argsort(np.where(origins == NONE, len(links), origins), kind="stable")
@@ -119,5 +123,6 @@ def _past_strays(spots: np.ndarray, step: np.ndarray, new: np.ndarray) -> np.nda
 
 
 def _is_lone(links: np.ndarray) -> np.ndarray:
+    """Whether each link is the only one to leave its source, and to reach its target."""
     sources, targets = links.T
     return (np.bincount(sources)[sources] == 1) & (np.bincount(targets)[targets] == 1)

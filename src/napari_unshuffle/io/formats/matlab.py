@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,10 +15,12 @@ import numpy as np
 import scipy
 
 from napari_unshuffle.errors import Ambiguous, InputError
-from napari_unshuffle.io.arrays.lazy import Entries, Entry, as_text, loaded, stacked
+from napari_unshuffle.io.arrays.lazy import Arrays, LazyArray, as_text, in_memory, padded
+from napari_unshuffle.io.arrays.matrix import LISTED_ARRAYS
 from napari_unshuffle.io.arrays.metadata import FRAMES, TIMES, named
-from napari_unshuffle.io.arrays.read import LISTED_ARRAYS, arrays_recording
+from napari_unshuffle.io.arrays.read import arrays_recording
 from napari_unshuffle.io.choices import Choices
+from napari_unshuffle.io.failures import prefixed
 from napari_unshuffle.io.formats.hdf5.datasets import dataset_values, datasets, is_inside, open_hdf5
 from napari_unshuffle.io.formats.suite2p import fall_recording, is_fall
 from napari_unshuffle.io.limits import check_bytes, check_shape
@@ -28,9 +30,9 @@ from napari_unshuffle.recording import Recording
 # An array of at most this many structs lists animals or days. A longer one lists neurons.
 MAX_RECORDINGS = 50
 _NUMERIC_CLASSES = ("double", "single", "int", "uint")
-_HEADER_BYTES = 128
-# A string, datetime or table: only MATLAB knows its layout. The entry's unit is its class.
-_OBJECT = Entry((0,), np.dtype(object), list)
+_HEADER_BYTES = 128  # of version 5
+# A string, datetime or table: only MATLAB knows its layout. The array's unit is its class.
+_OBJECT = LazyArray((0,), np.dtype(object), list)
 
 
 def read_mat(path: Path, choices: Choices) -> Recording:
@@ -44,31 +46,32 @@ def read_mat(path: Path, choices: Choices) -> Recording:
         raise EOFError("it ends after its header")
     with open_hdf5(path) as file:
         found = {name: item for name, item in datasets(file).items() if not name.startswith("#")}
-        entries = dict(pair for name, item in found.items() for pair in _version_73(name, item))
-        return _recording(entries, choices)
+        arrays = dict(pair for name, item in found.items() for pair in _version_73(name, item))
+        return _recording(arrays, choices)
 
 
-def _recording(entries: Entries, choices: Choices) -> Recording:
-    objects = [f"{name} ({e.unit})" for name, e in entries.items() if e.read is _OBJECT.read]
+def _recording(arrays: Arrays, choices: Choices) -> Recording:
+    objects = [f"{name} ({a.unit})" for name, a in arrays.items() if a.read is _OBJECT.read]
     unread = (
         f"MATLAB objects are not read: {', '.join(objects[:LISTED_ARRAYS])}. If you need them, "
         "save a table with writetable, a string with cellstr, and times as numbers."
     )
     # Traces of different lengths can be placed only by times of their own.
-    timed = {e.lengths for e in (*named(entries, TIMES).values(), *named(entries, FRAMES).values())}
-    entries = {
-        name: entry
-        for name, entry in entries.items()
-        if entry.read is not _OBJECT.read and (not entry.lengths or entry.lengths in timed)
+    timed = {a.lengths for a in (*named(arrays, TIMES).values(), *named(arrays, FRAMES).values())}
+    arrays = {
+        name: array
+        for name, array in arrays.items()
+        if array.read is not _OBJECT.read and (not array.lengths or array.lengths in timed)
     }
     try:
-        recording = (fall_recording if is_fall(entries) else arrays_recording)(entries, choices)
+        read = fall_recording if is_fall(arrays) else arrays_recording
+        recording = read(arrays, choices)
     except InputError as error:
         if isinstance(error, Ambiguous) or not objects:
             raise
-        raise InputError(f"{unread} {error}") from None
-    if "iscell" in entries and entries["iscell"].shape == (recording.n_neurons, 2):
-        recording = replace(recording, accepted=entries["iscell"].load()[:, 0] > 0)  # as suite2p's
+        raise prefixed(unread, error) from None
+    if "iscell" in arrays and arrays["iscell"].shape == (recording.n_neurons, 2):
+        recording = replace(recording, accepted=arrays["iscell"].load()[:, 0] > 0)  # as suite2p's
     return replace(recording, notes=[*recording.notes, unread]) if objects else recording
 
 
@@ -91,7 +94,7 @@ def _variables(path: Path) -> Iterator[Callable[[], IO[bytes]]]:
             yield partial(opened, start, len(tag) + size)
 
 
-def _version_5(opened: Callable[[], IO[bytes]]) -> Iterator[tuple[str, Entry]]:
+def _version_5(opened: Callable[[], IO[bytes]]) -> Iterator[tuple[str, LazyArray]]:
     def load(name: str) -> Any:
         with warnings.catch_warnings(action="ignore"), opened() as stream:
             return scipy.io.loadmat(stream, variable_names=[name], simplify_cells=True)[name]
@@ -107,13 +110,13 @@ def _version_5(opened: Callable[[], IO[bytes]]) -> Iterator[tuple[str, Entry]]:
         if name.startswith("__"):  # the objects' own data
             continue
         if kind.startswith(_NUMERIC_CLASSES):
-            yield name, Entry(shape, np.dtype(float), partial(load, name))
+            yield name, LazyArray(shape, np.dtype(float), partial(load, name))
         elif kind in ("struct", "cell", "char", "logical", "opaque"):
             check_shape(shape)
             yield from _flattened(name, load(name))
 
 
-def _flattened(name: str, value: Any) -> Iterator[tuple[str, Entry]]:
+def _flattened(name: str, value: Any) -> Iterator[tuple[str, LazyArray]]:
     """Yield the arrays in a struct or a cell array, under their paths."""
     if isinstance(value, scipy.io.matlab.MatlabOpaque):
         kind = value["s2"].item() if "s2" in (value.dtype.names or ()) else "object"
@@ -129,23 +132,23 @@ def _flattened(name: str, value: Any) -> Iterator[tuple[str, Entry]]:
         else:
             yield from _cells(name, items, name)
     elif isinstance(value, np.ndarray | int | float | str) and not np.asarray(value).dtype.names:
-        yield name, loaded(value)
+        yield name, in_memory(value)
 
 
-def _cells(name: str, items: list[Any], parent: str) -> Iterator[tuple[str, Entry]]:
+def _cells(name: str, items: list[Any], parent: str) -> Iterator[tuple[str, LazyArray]]:
     # An empty cell among names is a neuron without one.
     if any(isinstance(item, str) for item in items):
         items = ["" if isinstance(item, np.ndarray) and not item.size else item for item in items]
-    entry = stacked(items)
-    if entry and len(entry.shape) <= 2:
+    array = _stacked(items)
+    if array and len(array.shape) <= 2:
         # Only time can differ in length from cell to cell.
-        yield name, entry._replace(axes=("neuron", "frame")) if entry.lengths else entry
+        yield name, array._replace(axes=("neuron", "frame")) if array.lengths else array
     if len(items) <= MAX_RECORDINGS:
         for index, item in enumerate(items, start=1):
             yield from _flattened(f"{parent}({index}){name.removeprefix(parent)}", item)
 
 
-def _version_73(name: str, dataset: h5py.Dataset) -> Iterator[tuple[str, Entry]]:
+def _version_73(name: str, dataset: h5py.Dataset) -> Iterator[tuple[str, LazyArray]]:
     kind = _matlab_class(dataset)
     if dataset.attrs.get("MATLAB_empty"):
         return
@@ -158,13 +161,13 @@ def _version_73(name: str, dataset: h5py.Dataset) -> Iterator[tuple[str, Entry]]
         yield from _referenced(name, targets, name if kind else name.rpartition("/")[0])
     elif kind == "char":
         check_shape(dataset.shape)
-        yield name, loaded(_value(dataset))
+        yield name, in_memory(_value(dataset))
     elif not kind or kind.startswith((*_NUMERIC_CLASSES, "logical")):
         dtype = np.dtype(bool) if kind == "logical" else dataset.dtype
-        yield name, Entry(dataset.shape[::-1], dtype, partial(_value, dataset))
+        yield name, LazyArray(dataset.shape[::-1], dtype, partial(_value, dataset))
 
 
-def _referenced(name: str, items: list[Any], parent: str) -> Iterator[tuple[str, Entry]]:
+def _referenced(name: str, items: list[Any], parent: str) -> Iterator[tuple[str, LazyArray]]:
     if items and all(isinstance(item, h5py.Group) for item in items):  # a struct in each cell
         for field in items[0]:
             if all(isinstance(item.get(field, getlink=True), h5py.HardLink) for item in items):
@@ -196,3 +199,19 @@ def _value(dataset: h5py.Dataset) -> Any:
         row.astype("<u2").tobytes().decode("utf-16-le", "replace") for row in np.atleast_2d(values)
     ]
     return rows[0] if len(rows) == 1 else np.array(rows)
+
+
+def _stacked(rows: Sequence[Any]) -> LazyArray | None:
+    """Make one array of MATLAB's cells, if each is a name, a number, or a trace."""
+    if len(rows) and all(isinstance(row, str) for row in rows):
+        return in_memory(np.array(rows, str))
+    parts = [np.squeeze(row) for row in rows if isinstance(row, np.ndarray | int | float)]
+    if not parts or len(parts) < len(rows) or any(a.dtype.kind not in "iufb" for a in parts):
+        return None
+    if len({part.shape for part in parts}) == 1:
+        return in_memory(parts)
+    if any(part.ndim > 1 and part.size for part in parts):
+        return None
+    lengths = tuple(part.size for part in parts)
+    shape = (len(parts), max(lengths))
+    return LazyArray(shape, np.dtype(float), partial(padded, parts, shape[1]), lengths=lengths)

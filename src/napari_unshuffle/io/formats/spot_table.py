@@ -18,13 +18,13 @@ _FIRST_LINE = 2  # under the header
 class SpotTable(NamedTuple):
     """`table` is indexed by each spot's place in the file, and `pixel` is the (z, y, x) size.
 
-    `original` keeps the file, given cells whose `lines` are such places.
+    `keep_file` keeps the file to write it back, given cells whose `lines` are such places.
     """
 
     table: pd.DataFrame
     pixel: Sequence[float]
     notes: list[str]
-    original: Callable[[IdCells], TrackerFile] | None
+    keep_file: Callable[[IdCells], TrackerFile] | None
 
     def csv(self) -> bytes:
         return self.table.to_csv(index=False, lineterminator="\n").encode()
@@ -35,8 +35,8 @@ class SpotTable(NamedTuple):
 
     def recording(self, choices: Choices) -> Recording:
         recording, file = text_recording(self.csv(), ".csv", choices), None
-        if self.original and isinstance(table := recording.tracker_table, TextTable):
-            file = self.original(table.ids._replace(lines=self.spots(table.ids.lines)))
+        if self.keep_file and isinstance(table := recording.tracker_table, TextTable):
+            file = self.keep_file(table.ids._replace(lines=self.spots(table.ids.lines)))
         return replaced(recording, notes=[*recording.notes, *self.notes], tracker_file=file)
 
 

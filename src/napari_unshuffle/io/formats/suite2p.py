@@ -1,15 +1,17 @@
 """suite2p: F.npy and the files beside it, in a folder per plane; or all of them in Fall.mat."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.arrays.lazy import Entries, padded
-from napari_unshuffle.io.choices import NONE, Choices
-from napari_unshuffle.io.formats.npy import npy_entry, read_header
+from napari_unshuffle.io.arrays.lazy import Arrays, padded
+from napari_unshuffle.io.choices import Choices
+from napari_unshuffle.io.formats.npy import npy_array, read_header
 from napari_unshuffle.io.formats.pickles import load_plain
+from napari_unshuffle.io.heuristics.channels import NO_REFERENCE, WHICH_REFERENCE, WHICH_TRACES
 from napari_unshuffle.recording import Recording
 
 # Any of these stands for its folder. Fneu.npy and spks.npy are read as the plain arrays they are.
@@ -37,13 +39,13 @@ def read_suite2p(path: Path, choices: Choices) -> Recording:
     folder, notes = planes[plane], []
     if path != folder / "F.npy":
         notes.append("The traces are suite2p's F.npy, without neuropil subtraction.")
-    traces = without_padding(npy_entry(folder / "F.npy").load(), notes)
+    traces = without_padding(npy_array(folder / "F.npy").load(), notes)
     folders = [folder]
     fields: dict[str, Any] = {}
     if (folder / "iscell.npy").is_file():
-        fields["accepted"] = npy_entry(folder / "iscell.npy").load()[:, 0] > 0
+        fields["accepted"] = npy_array(folder / "iscell.npy").load()[:, 0] > 0
     if (folder / "F_chan2.npy").is_file():
-        fields["reference"] = npy_entry(folder / "F_chan2.npy").load()
+        fields["reference"] = npy_array(folder / "F_chan2.npy").load()
         notes.append("The reference channel is F_chan2.npy.")
     elif folder.name == "combined":
         parts = [part for name, part in find_planes(folder.parent).items() if name[:5] == "plane"]
@@ -51,20 +53,9 @@ def read_suite2p(path: Path, choices: Choices) -> Recording:
         folders += parts
     # Version 1 keeps the settings apart from the results, and "combined" has only those.
     has_ops = (folder / "ops.npy").is_file() or not (folder / "settings.npy").is_file()
-    for name, field, take in (
-        ("stat.npy", "positions", lambda stat: np.array([roi["med"] for roi in stat], float)),
-        (
-            "ops.npy" if has_ops else "settings.npy",
-            "frame_rate",
-            lambda ops: _frame_rate(ops.item()),
-        ),
-    ):
-        try:
-            fields[field] = take(_unpickled(folder / name))
-        # The traces are whole without these, so any fault in them costs only a note.
-        except Exception as error:
-            cause = error if isinstance(error, InputError) else "It is missing or damaged."
-            notes.append(f"No {field.replace('_', ' ')} from {name}. {cause}")
+    settings = folder / ("ops.npy" if has_ops else "settings.npy")
+    fields["positions"] = _from_pickle(folder / "stat.npy", _centres, "positions", notes)
+    fields["frame_rate"] = _from_pickle(settings, _frame_rate, "frame rate", notes)
     return Recording(
         traces,
         names=[f"roi_{row}" for row in range(len(traces))],
@@ -96,7 +87,7 @@ def _second_channel(planes: list[Path], traces: np.ndarray, notes: list[str]) ->
 
     def gathered(name: str) -> np.ndarray:
         files = [plane / name for plane in planes if (plane / name).is_file()]
-        rows = [row[: traces.shape[1]] for file in files for row in npy_entry(file).load()]
+        rows = [row[: traces.shape[1]] for file in files for row in npy_array(file).load()]
         return padded(rows, traces.shape[1])
 
     first, second = gathered("F.npy"), gathered("F_chan2.npy")
@@ -107,41 +98,50 @@ def _second_channel(planes: list[Path], traces: np.ndarray, notes: list[str]) ->
     return None
 
 
-def is_fall(entries: Entries) -> bool:
-    if not {"F", "Fneu", "iscell"} <= set(entries) or len(entries["F"].shape) != 2:
+def is_fall(arrays: Arrays) -> bool:
+    if not {"F", "Fneu", "iscell"} <= set(arrays) or len(arrays["F"].shape) != 2:
         return False
-    return entries["F"].is_numeric and entries["iscell"].shape == (entries["F"].shape[0], 2)
+    return arrays["F"].is_numeric and arrays["iscell"].shape == (arrays["F"].shape[0], 2)
 
 
-def fall_recording(entries: Entries, choices: Choices) -> Recording:
+def fall_recording(arrays: Arrays, choices: Choices) -> Recording:
     """Read Fall.mat, which has each of a folder's files as a variable."""
-    shape, notes = entries["F"].shape, list[str]()
-    alike = [name for name, entry in entries.items() if entry.is_numeric and entry.shape == shape]
-    chosen = choices.pick("array", "Which of these holds the calcium traces?", alike, "F")
-    others = [*(name for name in alike if name != chosen), NONE]
-    question = "Which of these is a calcium-blind reference channel?"
-    second = "F_chan2" if chosen == "F" and "F_chan2" in others else NONE
-    second = choices.pick("reference_channel", question, others, second)
-    traces = entries[chosen].load().reshape(shape)
+    shape, notes = arrays["F"].shape, list[str]()
+    alike = [name for name, array in arrays.items() if array.is_numeric and array.shape == shape]
+    chosen = choices.pick("array", WHICH_TRACES, alike, "F")
+    others = [*(name for name in alike if name != chosen), NO_REFERENCE]
+    second = "F_chan2" if chosen == "F" and "F_chan2" in others else NO_REFERENCE
+    second = choices.pick("reference_channel", WHICH_REFERENCE, others, second)
+    traces = arrays[chosen].load().reshape(shape)
     fields: dict[str, Any] = {}
-    if second != NONE:
-        fields["reference"] = entries[second].load().reshape(shape)
+    if second != NO_REFERENCE:
+        fields["reference"] = arrays[second].load().reshape(shape)
         notes.append(f"The reference channel is {second}.")
-    if (centres := entries.get("stat/med")) and centres.shape in ((shape[0], 2), (shape[0], 3)):
+    if (centres := arrays.get("stat/med")) and centres.shape in ((shape[0], 2), (shape[0], 3)):
         fields["positions"] = centres.load().astype(float)
-    rate = entries.get("ops/fs") or entries.get("settings/fs")
+    rate = arrays.get("ops/fs") or arrays.get("settings/fs")
     if rate and rate.is_numeric and rate.length == 1:
         fields["frame_rate"] = rate.load().item() or None
     traces = without_padding(traces, notes) if chosen == "F" else traces
     return Recording(np.ascontiguousarray(traces), notes=notes, origin=chosen, **fields)
 
 
-def _unpickled(path: Path) -> Any:
-    with path.open("rb") as stream:
-        read_header(stream)
-        return load_plain(stream, path.stat().st_size)
+def _from_pickle(path: Path, take: Callable[[Any], Any], what: str, notes: list[str]) -> Any:
+    """The traces are whole without these files, so any fault in one costs only a note."""
+    try:
+        with path.open("rb") as stream:
+            read_header(stream)
+            return take(load_plain(stream, path.stat().st_size))
+    except Exception as error:
+        cause = error if isinstance(error, InputError) else "It is missing or damaged."
+        notes.append(f"No {what} from {path.name}. {cause}")
+        return None
 
 
-def _frame_rate(settings: dict[str, Any]) -> float | None:
+def _centres(stat: np.ndarray) -> np.ndarray:
+    return np.array([roi["med"] for roi in stat], float)
+
+
+def _frame_rate(settings: np.ndarray) -> float | None:
     """suite2p's `fs` is per plane already."""
-    return float(settings["fs"]) or None
+    return float(settings.item()["fs"]) or None

@@ -17,8 +17,9 @@ from napari_unshuffle.compact.runs import Runs
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.limits import check_bytes, check_shape
-from napari_unshuffle.io.table.long.write_back import IdCells
-from napari_unshuffle.io.table.parse.header import Row, Table, find_table
+from napari_unshuffle.io.table.columns import Table
+from napari_unshuffle.io.table.long.write_back import IdCells, KeepTable
+from napari_unshuffle.io.table.parse.header import Row, find_table
 from napari_unshuffle.io.table.read import table_recording
 from napari_unshuffle.recording import Recording
 
@@ -30,6 +31,8 @@ CELL_BYTES = 128
 
 @dataclass(frozen=True, eq=False)
 class Workbook:
+    """A tracker's table in a sheet, kept so that it can be given back."""
+
     data: bytes
     sheet: str
     ids: IdCells
@@ -56,13 +59,12 @@ class Workbook:
         return stream.getvalue()
 
 
-def read_xlsx(path: Path, choices: Choices) -> Recording:
-    table, sheet = sheet_table(path, choices)
-    return table_recording(table, choices, partial(Workbook, path.read_bytes(), sheet))
+def read_workbook(path: Path, choices: Choices) -> Recording:
+    table, keep_file = sheet_table(path, choices)
+    return table_recording(table, choices, keep_file)
 
 
-def sheet_table(path: Path, choices: Choices) -> tuple[Table, str]:
-    """Return the table and the name of its sheet."""
+def sheet_table(path: Path, choices: Choices) -> tuple[Table, KeepTable]:
     data = path.read_bytes()
     if is_zipfile(path):
         _check_size(path)
@@ -81,7 +83,7 @@ def sheet_table(path: Path, choices: Choices) -> tuple[Table, str]:
     table = find_table([Row(line, row) for line, row in enumerate(cells, start=1)], "\t")
     if len(titles) > 1:
         table.notes.insert(0, f"The table is sheet {title!r}.")
-    return table, title
+    return table, partial(Workbook, data, title)
 
 
 def _sheets(data: bytes) -> dict[str, Callable[[int | None], list[list[Any]]]]:

@@ -7,14 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.table.parse.cells import Column, Role
-
-NUMBER_OF = r"[ _.-]*(number|num|no|nr|n°|id|idx|index|#)?\.?"
+_NUMBER_OF = r"[ _.-]*(number|num|no|nr|n°|id|idx|index|#)?\.?"
 _INDEX = re.compile(
-    rf"(frame|index|idx|slice|sample|row|volume)s?{NUMBER_OF}|#|unnamed: ?\d+", re.IGNORECASE
+    rf"(frame|index|idx|slice|sample|row|volume)s?{_NUMBER_OF}|#|unnamed: ?\d+", re.IGNORECASE
 )
-_FRAME = re.compile(rf"frames?{NUMBER_OF}|t_idx", re.IGNORECASE)
+_FRAME = re.compile(rf"frames?{_NUMBER_OF}|t_idx", re.IGNORECASE)
 # No digits, so that "t_1" and "time cell 4" stay neurons.
 _TIME = re.compile(
     r"((elapsed|frame|rel|relative|position)[ _]?)?"
@@ -48,13 +45,17 @@ def is_frame(name: str) -> bool:
     return _FRAME.fullmatch(name) is not None
 
 
-def is_named(name: str) -> bool:
+def is_index_or_time(name: str) -> bool:
     return is_index(name) or is_time(name)
+
+
+def is_frame_or_time(name: str) -> bool:
+    return is_frame(name) or is_time(name)
 
 
 def is_clock(name: str, values: np.ndarray) -> bool:
     """Tell by the name, or else by values that rise in every frame, as no neuron's do."""
-    if is_named(name):
+    if is_index_or_time(name):
         return True
     return len(values) >= MIN_RISE and bool((values[1:] > values[:-1]).all())
 
@@ -68,34 +69,6 @@ def elapsed_seconds(cells: Sequence[str]) -> np.ndarray | None:
         seconds = (stamps - stamps[0]).total_seconds().to_numpy()
     # Stamps that are too coarse to tell the frames apart give no rate.
     return seconds if np.all(np.diff(seconds) > 0) else None
-
-
-def check_order(column: Column, values: np.ndarray) -> None:
-    """Stop unless the rows are frames, one each and in order."""
-    rows = np.flatnonzero(np.isfinite(values))
-    steps = np.diff(values[rows])
-    # Rounded time stamps can repeat now and then. Where most do, each frame has several rows.
-    is_stamp = column.role is Role.TIME or is_time(column.name)
-    may_repeat = is_stamp and 2 * np.count_nonzero(steps) > len(steps)
-    wrong = steps < 0 if may_repeat else steps <= 0
-    if wrong.any():
-        raise InputError(
-            f"{column.where(rows[wrong.argmax() + 1])}, which does not follow on from the row "
-            "before. Give one row per frame, in order, and a column per neuron; or say which "
-            "column is the neuron's ID."
-        )
-
-
-def check_end(clocks: Sequence[Column], filled: np.ndarray) -> None:
-    """Stop at a few last rows that have no frame or time where all others have one."""
-    rows = np.flatnonzero(filled)
-    is_timed = np.isfinite([np.asarray(column.values)[rows] for column in clocks]).any(axis=0)
-    others = rows[~is_timed] if clocks else rows[:0]
-    if 0 < MIN_RISE * len(others) <= len(rows) and others[0] == rows[-len(others)]:
-        raise InputError(
-            f"Line {clocks[0].lines[others[0]]} has values but no {clocks[0].name!r}. Delete it if "
-            "it is a summary, and else fill that cell."
-        )
 
 
 def seconds_per_unit(name: str) -> float | None:
@@ -125,16 +98,14 @@ def timing(name: str, values: np.ndarray, notes: list[str]) -> dict[str, Any]:
     return {"times": values, "time_name": name, "frame_rate": rate}
 
 
-def clock_notes(column: Column, values: np.ndarray) -> list[str]:
+def clock_notes(name: str, values: np.ndarray) -> list[str]:
     """Say where counting the rows from 0 differs from the file's own count."""
     notes, steps = [], _steps(values)
-    if is_index(column.name) and values[0] > 0:
-        notes.append(
-            f"Column {column.name!r} starts at {values[0]:g}; the results count frames from 0."
-        )
+    if is_index(name) and values[0] > 0:
+        notes.append(f"Column {name!r} starts at {values[0]:g}; the results count frames from 0.")
     if len(steps) and (gaps := np.count_nonzero(steps > GAP * np.median(steps))):
         notes.append(
-            f"Column {column.name!r} jumps ahead in {gaps} of its steps. The rows were taken as "
+            f"Column {name!r} jumps ahead in {gaps} of its steps. The rows were taken as "
             "consecutive frames; add a row of NaN for each frame that was dropped."
         )
     return notes

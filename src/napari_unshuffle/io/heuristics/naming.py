@@ -5,7 +5,18 @@ from collections.abc import Sequence
 from enum import IntEnum
 from functools import lru_cache
 
-from napari_unshuffle.io.choices import NONE, Choices
+# In order of preference: TrackMate's ID and LABEL are the spot's, and its TRACK_ID the neuron's.
+ID_NAMES = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        r"(track|tracklet|worldline|trajectory)[ _.-]?(id|name|number|no|nr|index|n°)?|particle",
+        r"(neuron|cell|roi|object|unit)s?[ _.-]?(id|name|label|number|no|nr|index|n°|#)?",
+        r"identity|name|label|variable",
+        r"id",
+    )
+]
+# Microscopes record a few channels. More of anything, along an axis or by name, are not channels.
+MAX_CHANNELS = 4
 
 
 def word_set(text: str) -> frozenset[str]:
@@ -76,7 +87,9 @@ def rank(name: str) -> Rank:
         return Rank.OTHER
     if leaf & _PROCESSED:
         return Rank.PROCESSED
-    return Rank.RAW if leaf & _RAW else Rank.TRACE if leaf & _TRACE else Rank.UNKNOWN
+    if leaf & _RAW:
+        return Rank.RAW
+    return Rank.TRACE if leaf & _TRACE else Rank.UNKNOWN
 
 
 def stem(name: str) -> str:
@@ -91,6 +104,10 @@ def axis(name: str) -> str | None:
     parts = [part.lower() for part in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", spaced)]
     rest = [part for part in parts if part not in _POSITION]
     return rest[0] if rest in (["x"], ["y"], ["z"]) else None
+
+
+def says_raw(name: str) -> bool:
+    return bool(words(name) & _RAW)
 
 
 def says_neuron(name: str) -> bool:
@@ -126,42 +143,24 @@ def clear_best(names: Sequence[str]) -> str | None:
     return None if doubtful or ranks.count(max(ranks)) > 1 else names[ranks.index(max(ranks))]
 
 
-def pick_traces(names: Sequence[str], choices: Choices, default: str | None) -> str:
-    ordered = sorted(names, key=rank, reverse=True)
-    return choices.pick("array", "Which of these holds the calcium traces?", ordered, default)
-
-
-def pick_reference(
-    chosen: str, others: Sequence[str], choices: Choices, *, is_familiar: bool = True
-) -> str | None:
-    """Return the calcium-blind channel among `others`, which have the shape of `chosen`.
-
-    In a layout that is not familiar, any other channel may be the reference, so the user must say.
-    """
-    named = [name for name in others if is_reference(name) and not is_reference(chosen)]
-    if len(named) > 1:
-        named = [name for name in named if words(name) & _RAW] or named
-    default: str | None = named[0] if len(named) == 1 else NONE
-    # Channels that only a number tells apart may be a second indicator, so the user must say.
-    numbered = [name for name in others if stem(name) == stem(chosen)]
-    if len(named) > 1 or (not named and numbered and re.search(r"(?i)ch|intensity", chosen)):
-        default = None
-    if not is_familiar and not named:
-        numbered = [
-            name for name in others if may_be_brightness(name) and rank(name) != Rank.PROCESSED
-        ]
-        default = None
-    if not others:
-        return None
-    question = "Which of these is a calcium-blind reference channel?"
-    likely = dict.fromkeys([*named, *numbered, NONE])
-    if choices.given("reference_channel") in others:
-        likely = dict.fromkeys(others)
-    answer = choices.pick("reference_channel", question, list(likely), default)
-    return None if answer == NONE else answer
-
-
 def processed_notes(name: str) -> list[str]:
     if rank(name) != Rank.PROCESSED:
         return []
     return [f"By its name, {name} is processed. Raw fluorescence shows swaps better."]
+
+
+def is_identity(name: str) -> bool:
+    """Whether it is any kind of ID or label."""
+    return any(pattern.fullmatch(name) for pattern in ID_NAMES)
+
+
+def names_neurons(name: str) -> bool:
+    """Whether it is the ID of a track or a cell, and not just any label."""
+    return any(pattern.fullmatch(name) for pattern in ID_NAMES[:2])
+
+
+def names_track(name: str) -> bool:
+    """Whether it is the ID of a track, which a tracker gave and not the segmentation."""
+    found = words(name)
+    is_worded = "track" in found and bool(found & {"id", "label"}) and "parent" not in found
+    return is_worded or ID_NAMES[0].fullmatch(name) is not None

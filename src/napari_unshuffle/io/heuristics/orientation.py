@@ -27,7 +27,9 @@ def pick_orientation(matrix: np.ndarray, choices: Choices, default: str | None) 
 def guess_orientation(matrix: np.ndarray, usual: str | None) -> str | None:
     """Go by the shape and by the axis along which values change smoothly; None if they clash."""
     rows, columns = matrix.shape
-    longer = usual if rows == columns else NEURON_ROWS if columns > rows else FRAME_ROWS
+    longer: str | None = NEURON_ROWS if columns > rows else FRAME_ROWS
+    if rows == columns:
+        longer = usual
     if min(rows, columns) < MIN_STEPS:
         return longer if longer == usual or max(rows, columns) >= MIN_STEPS else None
     corner = matrix[:SAMPLED, :SAMPLED].astype(float)

@@ -1,5 +1,6 @@
-"""Rows that take turns: two channels, as Fiji measures an interleaved stack, or neurons."""
+"""Rows that take turns, between two channels as Fiji measures an interleaved stack, or neurons."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,8 +9,8 @@ import numpy as np
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
-from napari_unshuffle.io.heuristics import clock
-from napari_unshuffle.io.table.parse.cells import Column
+from napari_unshuffle.io.heuristics import clock, naming
+from napari_unshuffle.io.table.columns import Column, n_distinct
 from napari_unshuffle.recording import Recording
 
 CALCIUM_FIRST, REFERENCE_FIRST, ONE = "calcium-first", "reference-first", "one"
@@ -19,6 +20,7 @@ NEURONS = "neurons"
 STEP_RATIO, MIN_FRAMES = 2, 20
 # A period is believed once it has come round this often.
 MIN_TURNS = 10
+CHANNEL = re.compile(r"ch|chan|channel([\W_]?(id|name))?", re.IGNORECASE)
 
 
 def has_channel_column(columns: Sequence[Column]) -> bool:
@@ -64,6 +66,7 @@ def period(columns: np.ndarray) -> int:
         mean = np.nanmean(np.where(np.isfinite(columns), columns, np.nan), axis=0)
         if len(mean) < 2 * MIN_TURNS:
             return 1
+        # The lag with the highest autocorrelation, by way of the power spectrum.
         power = np.abs(np.fft.rfft(np.nan_to_num(mean - np.nanmean(mean)), 2 * len(mean))) ** 2
         best = 2 + int(np.fft.irfft(power)[2 : len(mean) // MIN_TURNS + 1].argmax())
         one, turn = (np.nanmedian(np.abs(mean[lag:] - mean[:-lag])) for lag in (1, best))
@@ -81,3 +84,15 @@ def _alternates(traces: np.ndarray) -> bool:
         mean = np.nanmean(traces, axis=0)
         one, two = (np.nanmedian(np.abs(mean[lag:] - mean[:-lag])) for lag in (1, 2))
     return bool(one > STEP_RATIO * two)
+
+
+def refuse_channel_rows(columns: Sequence[Column]) -> None:
+    """Stop at a column that says which channel or measurement each row is of."""
+    for column in columns:
+        kinds = set(column.cells) if column.values is None else set()
+        are_measured = len(kinds) > 1 and all(map(naming.is_measurement, kinds))
+        if are_measured or (CHANNEL.fullmatch(column.name) and n_distinct(column) > 1):
+            raise InputError(
+                f"It has a row for each {column.name!r}. Give one row per neuron and frame: keep "
+                "only the rows of the calcium channel, or give each channel a column."
+            )

@@ -5,15 +5,14 @@ import numpy as np
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.heuristics import clock, naming
+from napari_unshuffle.io.heuristics.naming import is_identity
+from napari_unshuffle.io.table.columns import AXES, Column, Role, Table, having
 from napari_unshuffle.io.table.long.recognise import find_long
-from napari_unshuffle.io.table.long.roles import Roles, is_identity
-from napari_unshuffle.io.table.parse.cells import Column, Role
-from napari_unshuffle.io.table.parse.header import Table, with_values
-from napari_unshuffle.io.table.read import as_stated
-from napari_unshuffle.io.table.stated_roles import having
+from napari_unshuffle.io.table.long.roles import Roles
+from napari_unshuffle.io.table.parse.cells import with_values
+from napari_unshuffle.io.table.read import with_names_and_roles
 from napari_unshuffle.io.table.wide.per_roi import find_grid
 
-AXES = (Role.Z, Role.Y, Role.X)
 NOT_TRACKS = (
     "It is not a table of tracks. Give a row per neuron and frame, with the columns track_id, t, "
     "(z,) y and x, or say which of its columns have those roles."
@@ -22,7 +21,7 @@ NOT_TRACKS = (
 
 def table_of_points(table: Table, choices: Choices) -> tuple[Table, Roles]:
     """Take tracks with a row per point, tracks with columns per neuron, or a row per fixed ROI."""
-    table = as_stated(table, choices)
+    table = with_names_and_roles(table, choices)
     long = find_long(table, choices)
     if long and long[1].axes:
         choices.show(long[0], long[1].by_place())
@@ -33,7 +32,7 @@ def table_of_points(table: Table, choices: Choices) -> tuple[Table, Roles]:
         axes = _axes_by_name([c for c in table.columns if c.values is not None and not c.role])
     choices.show(table, {c.place: role for role, columns in axes.items() for c in columns})
     counts = {len(columns) for role, columns in axes.items() if columns or role is not Role.Z}
-    is_timed = any(clock.is_time(c.name) or clock.is_frame(c.name) for c in table.columns)
+    is_timed = any(clock.is_frame_or_time(c.name) for c in table.columns)
     if long or len(counts) > 1 or counts == {0} or (counts == {1} and is_timed):
         raise InputError(NOT_TRACKS)
     return _stacked(table, [columns for columns in axes.values() if columns])

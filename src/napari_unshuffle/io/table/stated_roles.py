@@ -5,8 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.heuristics import clock
-from napari_unshuffle.io.table.parse.cells import Column, Role, listed
-from napari_unshuffle.io.table.parse.header import Table
+from napari_unshuffle.io.table.columns import Column, Role, Table, having, listed
 
 _ROLES = ", ".join(Role)
 # A name may hold commas and equals signs, so an entry ends only after a role.
@@ -37,7 +36,7 @@ def address(names: Sequence[str], place: int) -> str:
     return name if is_plain else f"#{place + 1}"
 
 
-def with_roles(table: Table, text: str | None) -> Table:
+def with_stated_roles(table: Table, text: str | None) -> Table:
     """Give each column its place, and the role that `text` states for it. Later entries win."""
     columns = [column._replace(place=place) for place, column in enumerate(table.columns)]
     for pattern, role in _entries(text or ""):
@@ -48,8 +47,9 @@ def with_roles(table: Table, text: str | None) -> Table:
     return table._replace(columns=columns)
 
 
-def having(columns: Sequence[Column], role: Role) -> list[Column]:
-    return [column for column in columns if column.role is role]
+def wildcard(pattern: str) -> re.Pattern[str]:
+    """Compile a name in which * stands for any text."""
+    return re.compile(".*".join(map(re.escape, pattern.split("*"))), re.IGNORECASE)
 
 
 def _entries(text: str) -> list[tuple[str, Role]]:
@@ -70,14 +70,13 @@ def _matching(table: Table, pattern: str, role: Role) -> list[int]:
     if pattern in names and not re.fullmatch(r"#\d+", pattern):
         return [place for place, name in enumerate(names) if name == pattern]
     # Notes and questions call a column without a name "column 3".
-    if (number := re.fullmatch(r"(?:#|column )(\d+)", pattern)) and 0 < int(number[1]) <= len(
-        names
-    ):
+    number = re.fullmatch(r"(?:#|column )(\d+)", pattern)
+    if number and 0 < int(number[1]) <= len(names):
         return [int(number[1]) - 1]
-    wildcard = re.compile(".*".join(map(re.escape, pattern.split("*"))), re.IGNORECASE)
-    found = [place for place, name in enumerate(names) if wildcard.fullmatch(name)]
+    matches = wildcard(pattern).fullmatch
+    found = [place for place, name in enumerate(names) if matches(name)]
     if "*" in pattern and role is Role.TRACE:  # nobody means the time or the remarks by it
-        found = [p for p in found if table.numeric[p] and not clock.is_named(names[p])]
+        found = [p for p in found if table.numeric[p] and not clock.is_index_or_time(names[p])]
     if not found:
         known = listed([name for name in names if name]) or "no names"
         raise InputError(

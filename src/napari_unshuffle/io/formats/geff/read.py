@@ -16,9 +16,9 @@ from napari_unshuffle.io.formats.geff.write import LABEL, SavedGraph, id_propert
 from napari_unshuffle.io.formats.links import NONE, branches, in_time_order
 from napari_unshuffle.io.formats.spot_table import SpotTable, one_line
 from napari_unshuffle.io.heuristics import clock, naming
+from napari_unshuffle.io.heuristics.naming import is_identity
 from napari_unshuffle.io.limits import check_shape
-from napari_unshuffle.io.table.long.roles import is_identity
-from napari_unshuffle.io.table.parse.cells import guarded
+from napari_unshuffle.io.table.parse.cells import escape_formula
 from napari_unshuffle.recording import Recording
 
 _SECONDS = {"millisecond": 1e-3, "minute": 60.0, "hour": 3600.0}  # beside those of a table
@@ -62,15 +62,15 @@ def geff_spots(path: Path) -> SpotTable:
     others = {
         one_line(name): values
         for name, values in numbers.items()
-        if not (name in used or is_identity(name) or clock.is_index(name) or clock.is_time(name))
+        if not (name in used or is_identity(name) or clock.is_index_or_time(name))
         and name.lower() not in columns
     }
     table = pd.DataFrame({"track_id": tracked, "frame": frames, **times, **columns, **others})
     if label := graph["node_props"].get(LABEL):
-        table.insert(1, LABEL, [guarded(one_line(str(name))) for name in label["values"]])
+        table.insert(1, LABEL, [escape_formula(one_line(str(name))) for name in label["values"]])
     zarr_format = 3 if (store / ZARR_3).exists() else 2
-    original = partial(SavedGraph, graph, store, zarr_format, links, frames, tracked, named_by)
-    return SpotTable(table[tracked != NONE], pixel, notes, original)
+    keep_file = partial(SavedGraph, graph, store, zarr_format, links, frames, tracked, named_by)
+    return SpotTable(table[tracked != NONE], pixel, notes, keep_file)
 
 
 def _load(store: Path) -> Any:

@@ -101,9 +101,8 @@ class SavedGraph:
             values, missing = props[name]["values"], props[name]["missing"]
             groups = lineages(links, len(new)) if is_lineage else own
             were = lineages(self.links, len(new)) if is_lineage else self.tracked
-            is_stale = np.isin(groups, groups[np.isin(were, were[is_touched])]) & (
-                self.tracked >= 0
-            )
+            changed_groups = groups[np.isin(were, were[is_touched])]
+            is_stale = np.isin(groups, changed_groups) & (self.tracked >= 0)
             wanted = new if name == self.named_by else values[models]
             values = _one_per_group(values, wanted, groups, new, is_stale)
             if missing is not None:
@@ -118,6 +117,8 @@ class SavedGraph:
 
 @dataclass(frozen=True, eq=False)
 class _NewGraph:
+    """The tracks of a recording that did not come from GEFF."""
+
     recording: Recording
     cleaned: Sparse | None
     name = NAME
@@ -138,10 +139,8 @@ class _NewGraph:
         order = np.lexsort((frames, rows))
         links = np.column_stack([order[:-1], order[1:]])
         links = links[(np.diff(rows[order]) == 0) & ~is_stray[order[1:]]]
-        measured, letters = (
-            stored(recording, "traces")[tracks, frames],
-            "zyx"[-positions.shape[2] :],
-        )
+        measured = stored(recording, "traces")[tracks, frames]
+        letters = "zyx"[-positions.shape[2] :]
         values = {
             "t": frames,
             **dict(zip(letters, positions.values.T, strict=True)),

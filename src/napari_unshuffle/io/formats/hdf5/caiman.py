@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_unshuffle.io.arrays.lazy import Entries
+from napari_unshuffle.io.arrays.lazy import Arrays
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.recording import Recording
 
@@ -10,18 +10,18 @@ from napari_unshuffle.recording import Recording
 RAW, DENOISED, RESIDUAL = "estimates/C + estimates/YrA", "estimates/C", "estimates/YrA"
 
 
-def caiman_recording(entries: Entries, choices: Choices) -> Recording:
+def caiman_recording(arrays: Arrays, choices: Choices) -> Recording:
     # CaImAn saves a missing field as the text "NoneType".
-    present = {name: entry for name, entry in entries.items() if entry.is_numeric}
+    present = {name: array for name, array in arrays.items() if array.is_numeric}
     offered = [name for name in (DENOISED, "estimates/F_dff") if name in present]
-    if RESIDUAL in present and present[RESIDUAL].shape == entries[DENOISED].shape:
+    if RESIDUAL in present and present[RESIDUAL].shape == arrays[DENOISED].shape:
         offered.insert(0, RAW)
     offered = offered or [DENOISED]
     chosen = choices.pick("array", "Which of these should be read?", offered, offered[0])
-    traces = entries[DENOISED if chosen == RAW else chosen].load()
+    traces = arrays[DENOISED if chosen == RAW else chosen].load()
     notes = []
     if chosen == RAW:
-        traces = traces + entries[RESIDUAL].load()
+        traces = traces + arrays[RESIDUAL].load()
     else:
         notes.append(f"{chosen} is denoised, which hides swaps. Save the results with YrA.")
     accepted = None
@@ -39,11 +39,11 @@ def caiman_recording(entries: Entries, choices: Choices) -> Recording:
     )
 
 
-def _centres(entries: Entries, n_neurons: int) -> np.ndarray | None:
+def _centres(arrays: Arrays, n_neurons: int) -> np.ndarray | None:
     """Return each footprint's centre of mass. Its pixels are numbered in Fortran order."""
-    parts = [entries.get(f"estimates/A/{part}") for part in ("data", "indices", "indptr", "shape")]
-    sizes = [entries.get(name) for name in ("estimates/dims", "dims", "params/data/dims")]
-    dims = next((tuple(entry.load()) for entry in sizes if entry), None)
+    parts = [arrays.get(f"estimates/A/{part}") for part in ("data", "indices", "indptr", "shape")]
+    sizes = [arrays.get(name) for name in ("estimates/dims", "dims", "params/data/dims")]
+    dims = next((tuple(array.load()) for array in sizes if array), None)
     if dims is None or not all(parts):
         return None
     weights, pixels, starts, shape = (part.load() for part in parts if part)

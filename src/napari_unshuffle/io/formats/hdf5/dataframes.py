@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.arrays.lazy import Entries, as_text
+from napari_unshuffle.io.arrays.lazy import Arrays, as_text
 from napari_unshuffle.io.arrays.tables import Columns, StoredTable, Tables
 from napari_unshuffle.io.formats.pickles import plain_parts
 from napari_unshuffle.io.heuristics import clock, naming
-from napari_unshuffle.io.table.long.roles import is_identity
+from napari_unshuffle.io.heuristics.naming import is_identity
 from napari_unshuffle.lazy_imports import h5py
 
 Levels = list[tuple[Any, np.ndarray]]  # of an index: each level's name, if any, and its values
@@ -26,17 +26,17 @@ Levels = list[tuple[Any, np.ndarray]]  # of an index: each level's name, if any,
 _ROWS = ("table", "axis1", "axis1_label0", "index", "index_label0")
 
 
-def frame_keys(file: h5py.File, entries: Entries) -> list[str]:
-    groups = dict.fromkeys(name.rpartition("/")[0] for name in entries)
+def dataframe_keys(file: h5py.File, arrays: Arrays) -> list[str]:
+    groups = dict.fromkeys(name.rpartition("/")[0] for name in arrays)
     owners = [name for name in groups if isinstance(file.get(name or "/"), h5py.Group)]
     keys = [name for name in owners if "pandas_type" in file[name or "/"].attrs]
     # The categories of a column are a series inside their frame.
     return [key for key in keys if "/meta/" not in f"/{key}"]
 
 
-def pandas_tables(file: h5py.File, entries: Entries, keys: list[str]) -> Tables:
+def pandas_tables(file: h5py.File, arrays: Arrays, keys: list[str]) -> Tables:
     """Return each DataFrame or Series, or one table where the keys are the parts of one."""
-    stored = {key: _Stored(file, entries, key) for key in keys}
+    stored = {key: _PandasObject(file, arrays, key) for key in keys}
     stored = {key: part for key, part in stored.items() if part.n_rows}
     tables = {key: StoredTable(part.n_rows, part.columns) for key, part in stored.items()}
     families = defaultdict(list)
@@ -56,7 +56,7 @@ def pandas_tables(file: h5py.File, entries: Entries, keys: list[str]) -> Tables:
     return tables
 
 
-def _stacked(parts: list[_Stored], stem: str) -> Columns:
+def _stacked(parts: list[_PandasObject], stem: str) -> Columns:
     """Join a table per frame, as trackpy stores them, or per neuron."""
     tables = [dict(part.columns()) for part in parts]
     if any(table.keys() != tables[0].keys() for table in tables):
@@ -70,7 +70,7 @@ def _stacked(parts: list[_Stored], stem: str) -> Columns:
     return [(heading, np.repeat(labels, [part.n_rows for part in parts])), *columns]
 
 
-def _side_by_side(series: list[_Stored]) -> Columns:
+def _side_by_side(series: list[_PandasObject]) -> Columns:
     """Align the series by their indices, as pandas would."""
     parts = {part.key.rpartition("/")[2]: part.columns() for part in series}
     indices = [index for (_, index), _ in parts.values()]
@@ -84,16 +84,16 @@ def _side_by_side(series: list[_Stored]) -> Columns:
     return columns
 
 
-class _Stored:
+class _PandasObject:
     """One DataFrame or Series."""
 
-    def __init__(self, file: h5py.File, entries: Entries, key: str) -> None:
-        self.file, self.entries, self.key = file, entries, key
+    def __init__(self, file: h5py.File, arrays: Arrays, key: str) -> None:
+        self.file, self.arrays, self.key = file, arrays, key
         self.group = file[key or "/"]
         self.prefix = f"{key}/".lstrip("/")
-        rows = next((name for name in _ROWS if self.prefix + name in entries), None)
+        rows = next((name for name in _ROWS if self.prefix + name in arrays), None)
         is_empty = rows is None or "shape" in self.group[rows].attrs
-        self.n_rows = 0 if is_empty else entries[f"{self.prefix}{rows}"].shape[0]
+        self.n_rows = 0 if is_empty else arrays[f"{self.prefix}{rows}"].shape[0]
 
     @property
     def is_single_trace(self) -> bool:
@@ -132,7 +132,7 @@ class _Stored:
 
     def array(self, name: str) -> np.ndarray:
         node = self.group[name]
-        values = self.entries[self.prefix + name].load()
+        values = self.arrays[self.prefix + name].load()
         if _attribute(node, "PSEUDOATOM") == "object":
             values = np.asarray(plain_parts(values[0].tobytes()))
         elif values.dtype == np.uint8 and node.id.get_type().get_class() == h5py.h5t.BITFIELD:
@@ -155,7 +155,7 @@ class _Stored:
         return list(zip(*(_as_labels(values) for _, values in self.index(name)), strict=True))
 
     def table(self) -> tuple[Levels, list[Any], list[np.ndarray]]:
-        node, records = self.group["table"], self.entries[f"{self.prefix}table"].load()
+        node, records = self.group["table"], self.arrays[f"{self.prefix}table"].load()
         data: Levels = []
         for field in _attribute(self.group, "values_cols"):
             kind = _attribute(node, f"{field}_dtype")
@@ -164,7 +164,7 @@ class _Stored:
                 gap = _attribute(node, f"{field}_nan_rep") or _attribute(self.group, "nan_rep")
                 values = np.where(values == (gap or "nan"), "", values)
             if _attribute(node, f"{field}_meta") == "category":
-                meta = _Stored(self.file, self.entries, f"{self.prefix}meta/{field}/meta")
+                meta = _PandasObject(self.file, self.arrays, f"{self.prefix}meta/{field}/meta")
                 values = _looked_up(meta.columns()[-1][1], values[:, 0])[:, None]
             data += zip(_attribute(node, f"{field}_kind"), values.T, strict=True)
         labels = _attribute(self.group, "non_index_axes")[0][1]

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.arrays.lazy import Entry, as_text, loaded
-from napari_unshuffle.io.formats.netcdf import variable_entry
+from napari_unshuffle.io.arrays.lazy import LazyArray, as_text, in_memory
+from napari_unshuffle.io.formats.netcdf import with_conventions
 from napari_unshuffle.lazy_imports import h5py
 
 # How netCDF marks a dataset that only gives an axis its length. Its values mean nothing.
@@ -49,8 +49,15 @@ def datasets(file: h5py.File, follow_links: bool = False) -> dict[str, h5py.Data
             found[name] = item
 
     file.visititems(visit)
+    if follow_links:
+        _add_linked(groups, found)
+    return found
+
+
+def _add_linked(groups: dict[str, h5py.Group], found: dict[str, h5py.Dataset]) -> None:
+    """Add each dataset under its other paths, which `visititems` skips."""
     targets = {}
-    for path, group in groups.items() if follow_links else ():
+    for path, group in groups.items():
         for key in group:
             name, link = posixpath.join(path, key), group.get(key, getlink=True)
             if isinstance(link, h5py.SoftLink):
@@ -63,7 +70,6 @@ def datasets(file: h5py.File, follow_links: bool = False) -> dict[str, h5py.Data
     # A link may lead to another link.
     while reached := {n: found[to] for n, to in targets.items() if to in found and n not in found}:
         found |= reached
-    return found
 
 
 def is_inside(dataset: h5py.Dataset) -> bool:
@@ -84,12 +90,14 @@ def dataset_values(dataset: h5py.Dataset) -> Any:
     return dataset[()]
 
 
-def dataset_entries(file: h5py.File, follow_links: bool = False) -> dict[str, Entry]:
+def dataset_arrays(file: h5py.File, follow_links: bool = False) -> dict[str, LazyArray]:
     """Return the datasets, and the attributes that are single numbers, such as a frame rate."""
     found = datasets(file, follow_links)
-    entries = {
-        name: variable_entry(
-            Entry(item.shape, item.dtype, partial(dataset_values, item)), _axes(item), item.attrs
+    arrays = {
+        name: with_conventions(
+            LazyArray(item.shape, item.dtype, partial(dataset_values, item)),
+            _axes(item),
+            item.attrs,
         )
         for name, item in found.items()
         if not as_text(item.attrs.get("NAME", "")).startswith(_BARE_AXIS)
@@ -99,10 +107,10 @@ def dataset_entries(file: h5py.File, follow_links: bool = False) -> dict[str, En
         for key in attributes:
             stored = attributes.get_id(key)
             if stored.shape in ((), (1,)) and _is_number(stored) and not key.startswith("_"):
-                entries.setdefault(
-                    f"{owner}/{key}".lstrip("/"), loaded(np.squeeze(attributes[key]))
+                arrays.setdefault(
+                    f"{owner}/{key}".lstrip("/"), in_memory(np.squeeze(attributes[key]))
                 )
-    return entries
+    return arrays
 
 
 def _is_number(attribute: Any) -> bool:

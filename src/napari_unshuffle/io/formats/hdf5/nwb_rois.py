@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_unshuffle.io.arrays.lazy import Entries
+from napari_unshuffle.io.arrays.lazy import Arrays
 from napari_unshuffle.io.arrays.metadata import distinct
 
 # Full-frame masks are loaded only to find their centres, which is not worth more than 0.8 GB.
@@ -14,10 +14,10 @@ _NAME_COLUMNS = ("roi_name", "name", "ID_labels", "label", "cell_specimen_id", "
 _FLAG_COLUMNS = ("keep", "accepted", "Accepted", "iscell", "valid_roi")
 
 
-def roi_fields(entries: Entries, table: str, rows: np.ndarray) -> dict[str, Any]:
+def roi_fields(arrays: Arrays, table: str, rows: np.ndarray) -> dict[str, Any]:
     """Return a recording's fields for the given rows of the table."""
     prefix = f"{table}/"
-    columns = {n.removeprefix(prefix): e for n, e in entries.items() if n.startswith(prefix)}
+    columns = {n.removeprefix(prefix): a for n, a in arrays.items() if n.startswith(prefix)}
     n_rois = columns["id"].length
     lists = (_texts(columns, name) for name in _NAME_COLUMNS if name in columns)
     names = next(texts for texts in lists if len(texts) == n_rois and any(texts))
@@ -31,7 +31,7 @@ def roi_fields(entries: Entries, table: str, rows: np.ndarray) -> dict[str, Any]
     return fields
 
 
-def _accepted(columns: Entries, n_rois: int) -> np.ndarray | None:
+def _accepted(columns: Arrays, n_rois: int) -> np.ndarray | None:
     # suite2p's flag has its probability beside it.
     flags = {
         name: columns[name].load().reshape(n_rois, -1)[:, 0] > 0
@@ -46,7 +46,7 @@ def _accepted(columns: Entries, n_rois: int) -> np.ndarray | None:
     return ~rejected & (marked if marked.any() or "keep" in flags else True)
 
 
-def _texts(columns: Entries, name: str) -> list[str]:
+def _texts(columns: Arrays, name: str) -> list[str]:
     """NeuroPAL files keep each name as a list of letters, with an index of where it ends."""
     texts = columns[name].texts()
     if f"{name}_index" not in columns:
@@ -55,7 +55,7 @@ def _texts(columns: Entries, name: str) -> list[str]:
     return ["".join(texts[start:end]) for start, end in pairwise([0, *ends])]
 
 
-def _centres(columns: Entries) -> np.ndarray | None:
+def _centres(columns: Arrays) -> np.ndarray | None:
     """Return each mask's centre of mass as [z,] y, x; NWB lists the axes from x."""
     for name, axes in (("voxel_mask", "zyx"), ("pixel_mask", "yx")):
         if name in columns and columns[name].dtype.names:
@@ -64,10 +64,10 @@ def _centres(columns: Entries) -> np.ndarray | None:
             weights = pixels["weight"].astype(float)
             sums = [np.bincount(owners, weights * pixels[axis], len(ends)) for axis in axes]
             return np.column_stack(sums) / np.bincount(owners, weights, len(ends))[:, None]
-    entry = columns.get("image_mask")
-    if entry is None or len(entry.shape) not in (3, 4) or np.prod(entry.shape) > MAX_MASK_VALUES:
+    array = columns.get("image_mask")
+    if array is None or len(array.shape) not in (3, 4) or np.prod(array.shape) > MAX_MASK_VALUES:
         return None
-    masks, centres = entry.load(), []
+    masks, centres = array.load(), []
     for axis in reversed(range(1, masks.ndim)):
         others = tuple(other for other in range(1, masks.ndim) if other != axis)
         profiles = masks.sum(axis=others, dtype=float)

@@ -14,7 +14,7 @@ from napari_unshuffle.io.formats.links import NONE, branches, in_time_order
 from napari_unshuffle.io.formats.spot_table import SpotTable, one_line
 from napari_unshuffle.io.formats.trackmate.write import ExportedTracks, SavedModel
 from napari_unshuffle.io.limits import check_bytes
-from napari_unshuffle.io.table.parse.cells import guarded
+from napari_unshuffle.io.table.parse.cells import escape_formula
 from napari_unshuffle.recording import Recording
 
 _PIXEL_SIZES = {"POSITION_Z": "voxeldepth", "POSITION_Y": "pixelheight", "POSITION_X": "pixelwidth"}
@@ -72,7 +72,7 @@ def _linked_spots(root: Element, data: bytes) -> SpotTable:
         all_links.append(in_time_order(np.array(ends, int).reshape(-1, 2), times))
         if visible is not None and track.get("TRACK_ID") not in visible:
             continue
-        label = guarded(one_line(track.get("name", "")))
+        label = escape_formula(one_line(track.get("name", "")))
         for index, branch in enumerate(branches(all_links[-1], frames)):
             tracked[branch] = number = spare if index else int(track.attrib["TRACK_ID"])
             spare += index > 0
@@ -86,5 +86,5 @@ def _linked_spots(root: Element, data: bytes) -> SpotTable:
     sizes = {} if image is None else image.attrib
     pixel = [float(sizes.get(size, 1)) or 1 for size in _PIXEL_SIZES.values()]
     note = f"Tracks were cut where they branch; the new parts count from {first_spare}."
-    original = partial(SavedModel, data, np.vstack(all_links), times, tracked)
-    return SpotTable(table, pixel, [note] * (spare > first_spare), original)
+    keep_file = partial(SavedModel, data, np.vstack(all_links), times, tracked)
+    return SpotTable(table, pixel, [note] if spare > first_spare else [], keep_file)

@@ -41,9 +41,9 @@ class SavedModel:
 
     def notes(self, assignment: np.ndarray | Runs) -> list[str]:
         notes = cut_notes(NAME, self._relinked(assignment)[1].n_cut)
-        return [f"In {NAME}, a stray is a spot in no track."] * (
-            assignment < 0
-        ).any().item() + notes
+        if (assignment < 0).any():
+            return [f"In {NAME}, a stray is a spot in no track.", *notes]
+        return notes
 
     def write(self, path: Path, assignment: np.ndarray | Runs) -> None:
         new, corrected = self._relinked(assignment)

@@ -1,6 +1,5 @@
 """An ID or a frame that takes several columns: plane and cell, or trial and frame."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,31 +7,25 @@ import pandas as pd
 
 from napari_unshuffle.errors import Ambiguous, InputError
 from napari_unshuffle.io.choices import Choices
-from napari_unshuffle.io.heuristics import clock, naming
-from napari_unshuffle.io.table.long.key import (
-    counted,
-    has_repeated_pairs,
-    is_key,
-    levels_of,
-    n_levels,
-    pairs_of,
-    repeats,
-)
-from napari_unshuffle.io.table.long.roles import is_identity
-from napari_unshuffle.io.table.parse.cells import Column, Role, listed
+from napari_unshuffle.io.heuristics import clock
+from napari_unshuffle.io.heuristics.naming import is_identity
+from napari_unshuffle.io.table.columns import Column, Role, Table, codes_of, having, listed, repeats
+from napari_unshuffle.io.table.interleaved import refuse_channel_rows
+from napari_unshuffle.io.table.long.key import has_repeated_pairs, is_key, numbered_texts, pairs_of
+from napari_unshuffle.io.table.parse.cells import with_values
 from napari_unshuffle.io.table.parse.column_names import JOINT
-from napari_unshuffle.io.table.parse.header import Table, with_values
-from napari_unshuffle.io.table.stated_roles import having, statement_for
+from napari_unshuffle.io.table.stated_roles import statement_for
 
 # An animal, a plane and a cell; or a session, a trial and a frame.
 MAX_PARTS = 3
-CHANNEL = re.compile(r"ch|chan|channel([\W_]?(id|name))?", re.IGNORECASE)
 
 
-def with_joined_parts(table: Table) -> Table:
+def with_compound_columns(table: Table) -> Table:
     """Append a column for each role that several share. It comes last, and is the one to use."""
-    texts = zip(table.columns, table.numeric, strict=True)
-    columns = [counted(c) if c.role is Role.FRAME and not flag else c for c, flag in texts]
+    columns = [
+        numbered_texts(column) if column.role is Role.FRAME and not is_numeric else column
+        for column, is_numeric in zip(table.columns, table.numeric, strict=True)
+    ]
     table = table._replace(columns=columns)
     for role, most in ((Role.ID, MAX_PARTS), (Role.FRAME, MAX_PARTS), (Role.TIME, 1)):
         parts = having(table.columns, role)
@@ -49,7 +42,7 @@ def with_joined_parts(table: Table) -> Table:
     return table
 
 
-def doubt_parts(
+def ask_about_third_column(
     table: Table,
     identity: Column,
     when: Column,
@@ -88,17 +81,6 @@ def doubt_parts(
         )
 
 
-def refuse_channel_rows(columns: Sequence[Column]) -> None:
-    for column in columns:
-        kinds = set(column.cells) if column.values is None else set()
-        are_measured = len(kinds) > 1 and all(map(naming.is_measurement, kinds))
-        if are_measured or (CHANNEL.fullmatch(column.name) and n_levels(column) > 1):
-            raise InputError(
-                f"It has a row for each {column.name!r}. Give one row per neuron and frame: keep "
-                "only the rows of the calcium channel, or give each channel a column."
-            )
-
-
 def _names(parts: Sequence[Column]) -> Column:
     rows = zip(*(column.cells for column in parts), strict=True)
     cells = [JOINT.join(row) if all(row) else "" for row in rows]
@@ -109,8 +91,8 @@ def _frames(parts: Sequence[Column]) -> Column:
     """The part that is called a frame, or else changes most often, runs within the others."""
 
     def pace(column: Column) -> tuple[bool, int]:
-        is_named = clock.is_frame(column.name) or clock.is_time(column.name)
-        return is_named, int(np.count_nonzero(np.diff(levels_of(column))))
+        is_named = clock.is_frame_or_time(column.name)
+        return is_named, int(np.count_nonzero(np.diff(codes_of(column))))
 
     joined, *inner = sorted(parts, key=pace)
     for column in inner:

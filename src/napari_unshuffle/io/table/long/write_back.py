@@ -1,15 +1,19 @@
-"""Give a tracker's text table back, byte for byte but for the IDs that were corrected."""
+"""Give a tracker's table back with the corrected IDs, and all else as it was."""
 
+import csv
+import io
 import re
 from codecs import BOM_UTF8
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_unshuffle.compact.runs import NOBODY, Runs
-from napari_unshuffle.io.table.parse.cells import guarded
+from napari_unshuffle.io.table.columns import Table
+from napari_unshuffle.io.table.parse.cells import escape_formula
+from napari_unshuffle.recording import TrackerTable
 
 # What a cell gets: the same column's cell on another line, a new ID, or for a stray None.
 Source = int | str | None
@@ -60,6 +64,7 @@ class IdCells(NamedTuple):
         For each of `places`, a mapping says what a neuron's cells get there.
         """
         owners, branches = self.owners(assignment), self.branches or {}
+        # A moved row copies its new ID from the last line of the track that takes it.
         examples = np.zeros(len(assignment), np.int64)
         np.maximum.at(examples, self.neurons, self.lines)
         is_new = (owners != self.neurons) | np.isin(self.lines, list(branches))
@@ -72,8 +77,14 @@ class IdCells(NamedTuple):
         return self.lines[is_new], owners, sources
 
 
+# Keeps the file that a table came from, given where its IDs are, to write it back corrected.
+KeepTable = Callable[[IdCells], TrackerTable]
+
+
 @dataclass(frozen=True, eq=False)
 class TextTable:
+    """A table of text. It comes back byte for byte but for the IDs that were corrected."""
+
     suffix: str
     data: bytes
     encoding: str
@@ -81,19 +92,12 @@ class TextTable:
     ids: IdCells
 
     def relabelled(self, assignment: np.ndarray | Runs) -> bytes:
-        is_wide = self.encoding != "utf-8"
-        # Bytes that are not UTF-8 must come back too.
-        data = (
-            self.data.decode(self.encoding, "surrogateescape").encode("utf-8", "surrogatepass")
-            if is_wide
-            else self.data
-        )
+        if self.encoding == "utf-8":
+            return b"".join(self._pieces(self.data, assignment))
+        # Cells are found in UTF-8. The handlers let invalid bytes come back too.
+        data = self.data.decode(self.encoding, "surrogateescape").encode("utf-8", "surrogatepass")
         data = b"".join(self._pieces(data, assignment))
-        return (
-            data.decode("utf-8", "surrogatepass").encode(self.encoding, "surrogateescape")
-            if is_wide
-            else data
-        )
+        return data.decode("utf-8", "surrogatepass").encode(self.encoding, "surrogateescape")
 
     def _pieces(self, data: bytes, assignment: np.ndarray | Runs) -> Iterator[bytes]:
         starts, mark = _line_starts(data), re.escape(self.delimiter)
@@ -108,7 +112,7 @@ class TextTable:
                 return b"NaN" if self.delimiter == " " else b""
             if isinstance(source, int):
                 return find(data, starts[source - 1])[1]
-            name = guarded(source).replace('"', '""')
+            name = escape_formula(source).replace('"', '""')
             name = f'"{name}"' if '"' in name or self.delimiter in name else name
             return name.encode(errors="surrogateescape")
 
@@ -118,13 +122,13 @@ class TextTable:
             for find, own in zip(finders, sources, strict=True)
         ]
         done = 0
-        for some in (slice(i, i + _LINES_AT_ONCE) for i in range(0, len(lines), _LINES_AT_ONCE)):
+        for first in range(0, len(lines), _LINES_AT_ONCE):
+            batch = slice(first, first + _LINES_AT_ONCE)
+            offsets = starts[lines[batch] - 1].tolist()
             pieces: list[bytes] = []
-            for line, owner in zip(
-                starts[lines[some] - 1].tolist(), owners[some].tolist(), strict=True
-            ):
+            for offset, owner in zip(offsets, owners[batch].tolist(), strict=True):
                 for find, contents in columns:
-                    start, end = find(data, line).span(1)
+                    start, end = find(data, offset).span(1)
                     pieces += data[done:start], contents[owner]
                     done = end
             yield b"".join(pieces)
@@ -140,6 +144,27 @@ def _line_starts(data: bytes) -> np.ndarray:
     first = 0
     while data.startswith(BOM_UTF8, first):
         first += len(BOM_UTF8)
-    return np.sort(
-        np.concatenate([[first], feeds + 1, returns[~is_before_feed] + 1]), kind="stable"
-    )
+    starts = np.concatenate([[first], feeds + 1, returns[~is_before_feed] + 1])
+    return np.sort(starts, kind="stable")
+
+
+@dataclass(frozen=True, eq=False)
+class ArrayTable:
+    """A table that was kept as arrays. It comes back as CSV."""
+
+    table: Table
+    ids: IdCells
+    suffix = ".csv"
+
+    def relabelled(self, assignment: np.ndarray | Runs) -> bytes:
+        columns = self.table.columns
+        old, first = [column.cells[:] for column in columns], columns[0].lines[0]
+        cells = [list(own) for own in old]
+        for line, place, source in self.ids.changes(assignment):
+            text = old[place][source - first] if isinstance(source, int) else source
+            cells[place][line - first] = text or ""
+        header = [column.name or f"column {place + 1}" for place, column in enumerate(columns)]
+        stream = io.StringIO()
+        rows = [header, *self.table.captions, *zip(*cells, strict=True)]
+        csv.writer(stream, lineterminator="\n").writerows(rows)
+        return stream.getvalue().encode()

@@ -1,4 +1,4 @@
-"""Read a long, clean body of numbers without making an object of each cell."""
+"""Read many rows of plain numbers without making an object of each cell."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from napari_unshuffle.errors import InputError
+from napari_unshuffle.io.table.columns import Table
 from napari_unshuffle.io.table.parse.cells import MISSING, decimal_mark
-from napari_unshuffle.io.table.parse.header import Table, find_table
+from napari_unshuffle.io.table.parse.header import find_table
 from napari_unshuffle.io.table.parse.text import SNIFFED_ROWS, split
 
 
@@ -27,7 +28,7 @@ class _Cells(Sequence[str]):
         return self.lines[row].split(self.delimiter)[self.place].strip()
 
 
-def clean_table(text: str, delimiter: str) -> Table | None:
+def parse_in_bulk(text: str, delimiter: str) -> Table | None:
     """Find the layout in the first rows and apply it to all. Return None on any surprise."""
     lines = text.rstrip("\n").split("\n")
     if len(lines) <= SNIFFED_ROWS:
@@ -37,7 +38,8 @@ def clean_table(text: str, delimiter: str) -> Table | None:
         decimal = decimal_mark(head.columns, delimiter)
     except InputError:
         return None
-    if not all(head.numeric) or head.columns[0].lines[-1] != SNIFFED_ROWS or decimal == delimiter:
+    reaches_last_row = head.columns[0].lines[-1] == SNIFFED_ROWS
+    if not (all(head.numeric) and reaches_last_row) or decimal == delimiter:
         return None
     first, separator = head.columns[0].lines[0], None if delimiter == " " else delimiter
     body = lines[first - 1 :]

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from enum import StrEnum
-from typing import NamedTuple
+from itertools import compress
 
 import numpy as np
 
 from napari_unshuffle.errors import InputError
+from napari_unshuffle.io.table.columns import Column, Table
 
 # As Python, R, MATLAB, Excel, TrackMate and people write it; compared in lower case.
 MISSING = frozenset(
@@ -28,42 +28,8 @@ _THOUSANDS = {
     for mark, other in (".,", ",.")
 }
 _QUANTITY = re.compile(r"\W*\d[\d.,]*(e[-+]?\d+)?\D*", re.IGNORECASE)
-# More names than this would bury the rest of a note.
-LISTED_NAMES = 6
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
-
-
-class Role(StrEnum):
-    """What a column is for."""
-
-    ID = "id"
-    FRAME = "frame"
-    TIME = "time"
-    X = "x"
-    Y = "y"
-    Z = "z"
-    TRACE = "trace"
-    REFERENCE = "reference"
-    SIZE = "size"
-    IGNORE = "ignore"
-
-
-class Column(NamedTuple):
-    """One column of a table, the line that each cell is on, and the values if already read."""
-
-    name: str
-    cells: Sequence[str]
-    lines: Sequence[int]
-    values: np.ndarray | None = None
-    place: int = -1  # among the file's columns; -1 if it is not one of them
-    role: Role | None = None  # if it is settled
-
-    def where(self, row: int) -> str:
-        return f"Line {self.lines[row]} has {self.cells[row]!r} in column {self.name!r}"
-
-
-Parsed = list[tuple[Column, np.ndarray]]  # columns of numbers, with their values
 
 
 def is_number(cell: str) -> bool:
@@ -84,17 +50,12 @@ def are_quantities(cells: Sequence[str]) -> bool:
     return any(map(is_number, cells)) or 2 * sum(map(is_quantity, cells)) > len(cells)
 
 
-def listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - LISTED_NAMES} more" if len(names) > LISTED_NAMES else ""
-    return ", ".join(map(repr, names[:LISTED_NAMES])) + more
-
-
-def guarded(name: str) -> str:
+def escape_formula(name: str) -> str:
     """Return `name` so that a spreadsheet shows it as text and never runs it."""
     return f"'{name}" if _FORMULA.match(name) and not is_number(name) else name
 
 
-def unguarded(name: str) -> str:
+def unescape_formula(name: str) -> str:
     return name[1:] if name.startswith("'") and _FORMULA.match(name) else name
 
 
@@ -153,3 +114,19 @@ def _proof_of_decimals(columns: Sequence[Column], mark: str) -> str | None:
             if mark in cell and is_number(cell) and not _THOUSANDS[mark].fullmatch(cell):
                 return column.where(row)
     return None
+
+
+def table_decimal(table: Table) -> str:
+    """Return the decimal mark that the table's columns of numbers use."""
+    numbers = list(compress(table.columns, table.numeric))
+    return table.decimal or decimal_mark(numbers, table.delimiter)
+
+
+def with_values(table: Table) -> Table:
+    """Give each column of numbers its values."""
+    decimal = table_decimal(table)
+    columns = [
+        column._replace(values=to_numbers(column, decimal)) if is_numeric else column
+        for column, is_numeric in zip(table.columns, table.numeric, strict=True)
+    ]
+    return table._replace(columns=columns, decimal=decimal)

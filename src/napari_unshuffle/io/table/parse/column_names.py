@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from napari_unshuffle.io.heuristics.naming import is_measurement
-from napari_unshuffle.io.table.parse.header import Table
+from napari_unshuffle.io.table.columns import Table
 
 JOINT = " / "
 _PLACEHOLDER = re.compile(r"Unnamed: \d+(_level_\d+)?")  # as pandas fills an empty header cell

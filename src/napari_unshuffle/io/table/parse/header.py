@@ -9,15 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.heuristics.clock import MIN_RISE, is_named
-from napari_unshuffle.io.table.parse.cells import (
-    Column,
-    decimal_mark,
-    is_number,
-    is_text,
-    to_numbers,
-    unguarded,
-)
+from napari_unshuffle.io.heuristics.clock import MIN_RISE, is_index_or_time
+from napari_unshuffle.io.table.columns import Column, Table
+from napari_unshuffle.io.table.parse.cells import is_number, is_text, unescape_formula
 
 # Enough rows to tell columns of numbers from columns of text, despite gaps and typing errors.
 SAMPLED_ROWS = 50
@@ -30,84 +24,84 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-class Table(NamedTuple):
-    """Equally long columns. One without a name has ""."""
-
-    columns: list[Column]
-    numeric: list[bool]  # per column: most cells are not text
-    filled: np.ndarray  # per row: some cell is not empty
-    captions: list[list[str]]  # the rows of text under the header, such as units
-    delimiter: str
-    notes: list[str]
-    decimal: str | None = None  # the decimal mark, if already known
-    titles: Sequence[list[str]] = ()  # the rows above the header
-
-
 def find_table(rows: Sequence[Row], delimiter: str) -> Table:
-    """Separate the header and the values from what people put around them."""
+    """Separate the header and the values from what people put around them.
+
+    1. Tell the table's width, and its columns of numbers, from rows in its second half.
+    2. The values start at the first row with numbers there. The header is the fullest row above.
+    3. Skip remarks and footnotes, and keep the other rows of text as titles and captions.
+    """
     rows = [row for row in rows if len(row.cells) > 1 or any(row.cells)]
     with_numbers = [row for row in rows if any(map(is_number, row.cells))]
     if not with_numbers:
         raise InputError("It holds no numbers. Give a table with a column per neuron.")
     later = with_numbers[len(with_numbers) // 2 :]
     sample = later[:: max(1, len(later) // SAMPLED_ROWS)]
+    numeric = _numeric_columns(sample)
+    width = len(numeric)
+
+    above, header, body = _split_at_values(rows, numeric, sample)
+    body = [row for row in body if not _is_skipped(row, with_numbers[-1].line, width)]
+    _check_body(body, header)
+    kept = {row.line for row in (*body, header) if row is not None}
+    skipped = [str(row.line) for row in rows if row.line not in kept and any(row.cells)]
+    notes = [f"Lines skipped as text: {', '.join(skipped)}."] if skipped else []
+
+    body = [_fitted(row, width) for row in body]
+    titles = [row.cells for row in above if header and row.line < header.line]
+    captions = [r.cells for r in above if header and header.line < r.line and r.line not in kept]
+    names = _names(header, captions, body) if header else [""] * width
+    lines, by_column = [row.line for row in body], zip(*(row.cells for row in body), strict=True)
+    columns = [Column(name, cells, lines) for name, cells in zip(names, by_column, strict=True)]
+    for place, column in enumerate(columns):  # remarks are too few to show in a sample
+        numeric[place] &= any(map(is_number, column.cells)) or not any(map(is_text, column.cells))
+    filled = np.array([any(row.cells) for row in body])
+    filled[0] &= any(cell.strip("-–—") for cell in body[0].cells)  # dashes stand for no unit
+    return Table(columns, numeric, filled, captions, delimiter, notes, titles=titles)
+
+
+def _numeric_columns(sample: Sequence[Row]) -> list[bool]:
+    """For each column of the commonest width: whether at most half its cells are text."""
     width = Counter(len(row.cells) for row in sample).most_common(1)[0][0]
     columns = zip(*(row.cells for row in sample if len(row.cells) == width), strict=True)
-    numeric = [sum(map(is_text, cells)) <= len(cells) / 2 for cells in columns]
+    return [sum(map(is_text, cells)) <= len(cells) / 2 for cells in columns]
 
+
+def _split_at_values(
+    rows: list[Row], numeric: list[bool], sample: Sequence[Row]
+) -> tuple[list[Row], Row | None, list[Row]]:
+    """Return the rows of text above the values, the header among those, and the rows of values."""
     start = next((i for i, row in enumerate(rows) if _holds_values(row, numeric)), len(rows))
     n_numbering = _numbers_rois(rows[start:], numeric, rows[start - 1] if start else None)
     start += n_numbering or _is_numbering(rows[start:], sample)
-    above = [row for row in rows[:start] if any(row.cells)]
+    above, body = [row for row in rows[:start] if any(row.cells)], rows[start:]
     # Titles fill fewer cells than the header does. Of equally full rows, the first has the names.
     header = max(above, key=lambda row: sum(map(bool, row.cells[1:])), default=None)
-    if header is not None and _is_remark(header) and width > 1:
+    if header is not None and _is_remark(header) and len(numeric) > 1:
         header = None
-    body = rows[start:]
     if header is not None and not n_numbering:
         _check_is_header(header)
         # Below the header only text, such as units, is skipped: a faulty or empty row is a frame.
         body = [row for row in rows[:start] if row.line > header.line and _is_frame(row)] + body
-    end = with_numbers[-1].line
-    body = [
-        row
-        for row in body
-        if not (_is_remark(row) and (row.line > end or row.cells[0].startswith("#")))
-        and not (row.line < end and _is_event(row, width))
-    ]
+    return above, header, body
+
+
+def _is_skipped(row: Row, last_line: int, width: int) -> bool:
+    """A footnote, a comment or a logged event. `last_line` is the last that has a number."""
+    if _is_remark(row):
+        return row.line > last_line or row.cells[0].startswith("#")
+    return row.line < last_line and _is_event(row, width)
+
+
+def _check_body(body: Sequence[Row], header: Row | None) -> None:
     if not body:
         raise InputError("It has no rows of values. Give a table with a row per frame.")
-
-    kept = {row.line for row in (*body, header) if row is not None}
-    skipped = [str(row.line) for row in rows if row.line not in kept and any(row.cells)]
-    notes = [f"Lines skipped as text: {', '.join(skipped)}."] if skipped else []
     heading = header.cells if header and any(map(is_text, header.cells)) else None
     if again := next((row for row in body if row.cells == heading), None):
         raise InputError(
             f"Line {again.line} repeats the header, so it holds several tables. Save each in a "
             "file of its own, or put them side by side."
         )
-    body = [_fitted(row, width) for row in body]
-    captions = [r.cells for r in above if header and header.line < r.line and r.line not in kept]
-    names = _names(header, captions, body) if header else [""] * width
-    lines, by_column = [row.line for row in body], zip(*(row.cells for row in body), strict=True)
-    named = [Column(name, cells, lines) for name, cells in zip(names, by_column, strict=True)]
-    for place, column in enumerate(named):  # remarks are too few to show in a sample
-        numeric[place] &= any(map(is_number, column.cells)) or not any(map(is_text, column.cells))
-    filled = np.array([any(row.cells) for row in body])
-    filled[0] &= any(cell.strip("-–—") for cell in body[0].cells)  # dashes stand for no unit
-    titles = [row.cells for row in above if header and row.line < header.line]
-    return Table(named, numeric, filled, captions, delimiter, notes, titles=titles)
-
-
-def with_values(table: Table) -> Table:
-    numbers = [c for c, flag in zip(table.columns, table.numeric, strict=True) if flag]
-    decimal = table.decimal or decimal_mark(numbers, table.delimiter)
-    columns = [
-        column._replace(values=to_numbers(column, decimal)) if flag else column
-        for column, flag in zip(table.columns, table.numeric, strict=True)
-    ]
-    return table._replace(columns=columns, decimal=decimal)
 
 
 def _holds_values(row: Row, numeric: list[bool]) -> bool:
@@ -155,9 +149,8 @@ def _is_numbering(rows: Sequence[Row], sample: Sequence[Row]) -> bool:
     cells = [cell for cell in rows[0].cells if cell]
     after_text = list(dropwhile(is_text, cells))
     if MIN_NUMBERED <= len(after_text) < len(cells):  # Label, 1, 2, 3
-        return any(
-            after_text == [str(n + start) for n in range(len(after_text))] for start in (0, 1)
-        )
+        counted = [str(number) for number in range(len(after_text) + 1)]
+        return after_text in (counted[:-1], counted[1:])
     if len(cells) < 2 or not all(cell.isdecimal() for cell in cells):
         return False
     numbers = [int(cell) for cell in cells]
@@ -171,9 +164,8 @@ def _check_is_header(header: Row) -> None:
     fractions = [cell for cell in header.cells if is_number(cell) and re.search("[.,]", cell)]
     # Times that head the columns of a table with a row per neuron rise from left to right.
     times = [cell.replace(",", ".") for cell in dropwhile(is_text, header.cells[1:])]
-    rising = all(re.fullmatch(r"\d+\.?\d*", cell) for cell in times) and all(
-        float(a) < float(b) for a, b in pairwise(times)
-    )
+    are_numbers = all(re.fullmatch(r"\d+\.?\d*", cell) for cell in times)
+    rising = are_numbers and all(a < b for a, b in pairwise(map(float, times)))
     if 2 * len(fractions) >= len(header.cells) and not (rising and len(times) >= MIN_RISE):
         raise InputError(
             f"Line {header.line} is neither names nor values: it has {fractions[0]!r} beside text. "
@@ -182,12 +174,16 @@ def _check_is_header(header: Row) -> None:
 
 
 def _names(header: Row, captions: list[list[str]], body: Sequence[Row]) -> list[str]:
-    names, width = list(map(unguarded, header.cells)), len(body[0].cells)
+    names, width = list(map(unescape_formula, header.cells)), len(body[0].cells)
     names[0] = names[0].removeprefix("# ")  # numpy.savetxt writes the header as a comment
     if captions and not names[0]:  # Inscopix names its time column in the second row
         names[0] = captions[0][0]
-    if not is_named(names[0]):  # and pandas in the last; a unit alone, such as ms, is no name
-        names[0] = next((c[0] for c in captions if is_named(c[0]) and len(c[0]) > 3), names[0])
+    if not is_index_or_time(
+        names[0]
+    ):  # and pandas in the last; a unit alone, such as ms, is no name
+        names[0] = next(
+            (c[0] for c in captions if is_index_or_time(c[0]) and len(c[0]) > 3), names[0]
+        )
     if len(names) == width - 1:
         if not any(row.cells[-1] for row in body):  # the rows end in a spare delimiter
             names.append("")

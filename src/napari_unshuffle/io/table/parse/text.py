@@ -30,10 +30,13 @@ LINE_END = re.compile(r"\r{0,2}\n|\r")
 
 
 def find_encoding(data: bytes) -> str:
-    marked = (name for mark, name in BYTE_ORDER_MARKS.items() if data.startswith(mark))
+    for mark, name in BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return name
     # Without a mark, UTF-16 shows by the zero byte in its first character.
-    unmarked = "utf-16-be" if data[:1] == b"\0" else "utf-16-le" if data[1:2] == b"\0" else "utf-8"
-    return next(marked, unmarked)
+    if data[:1] == b"\0":
+        return "utf-16-be"
+    return "utf-16-le" if data[1:2] == b"\0" else "utf-8"
 
 
 def decode(data: bytes, encoding: str, notes: list[str]) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from napari_unshuffle.io.heuristics import naming
-from napari_unshuffle.io.table.parse.cells import Column
+from napari_unshuffle.io.table.columns import MIN_NEURONS, Column, excluding, numbered_family
 
 # Fiji's Multi Measure puts other measurements of each region between the means.
 _FIJI = re.compile(r"([A-Za-z%_.]+)(\d+|\(.*\))")
@@ -35,8 +35,8 @@ _WORDS = {
 # AVAL, DM1, PV_3, and in any case the left and right neurons of C. elegans.
 _CODE = re.compile(r"[A-Z][A-Z\d]*(\W*|[\W_]+\d+|[_/][A-Z]+)|(?i:[a-z]{2}[a-z\d][dv]?[lr]\W*)")
 _WORM_NEURON = "AVG"  # the only name in C. elegans that is also one of the words above
-# Fewer rows or neurons than these agree with a pattern by chance.
-MIN_ROWS, MIN_NEURONS = 20, 3
+# Fewer rows than this agree with a pattern by chance.
+MIN_ROWS = 20
 # Noise changes a trace in nearly every frame. Notes beside it fill under a tenth of the rows.
 NOISY, JOTTED = 0.8, 0.1
 # A summary differs from its formula only by rounding: far less than a neuron from the mean.
@@ -47,6 +47,7 @@ _SUMMARIES = (np.nanmean, np.nanmedian, np.nansum, np.nanstd, np.nanmin, np.nanm
 
 
 def other_measurements(names: Sequence[str]) -> list[str]:
+    """Return the names of areas, positions and the like, as Fiji puts them among the means."""
     kinds = {name: match[1].lower() for name in names if (match := _FIJI.fullmatch(name))}
     kept = next((kind for kind in _FIJI_INTENSITIES if kind in kinds.values()), None)
     others = {name for name in names if kept and kinds.get(name, kept) != kept}
@@ -59,7 +60,7 @@ def other_measurements(names: Sequence[str]) -> list[str]:
     return [name for name in names if name in others]
 
 
-def bystanders(columns: Sequence[Column]) -> dict[int, str]:
+def find_non_neurons(columns: Sequence[Column]) -> dict[int, str]:
     """Return what each column is that its name or values prove to be no neuron, by its place."""
     worded = list(_by_name(columns))
     # drug_1, drug_2 and so on may be the treated cells, so their values must agree.
@@ -69,16 +70,17 @@ def bystanders(columns: Sequence[Column]) -> dict[int, str]:
         return {}
     family = numbered_family(rest)
     # Without names to go by, programs put summaries first or last.
-    suspects = outsiders(rest, family) if 0 < len(family) < len(rest) else [rest[0], rest[-1]]
+    suspects = excluding(rest, family) if 0 < len(family) < len(rest) else [rest[0], rest[-1]]
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # frames of NaN
         for column in suspects:
-            if _summarises(column, outsiders(family or rest, [column])):
+            if _summarises(column, excluding(family or rest, [column])):
                 found[column.place] = _SUMMARY
+    # A protocol shows by its steadiness, but only among traces that are noisy.
     varying = {naming.stem(c.name) for c, _ in worded if not _is_protocol(c)}
     steady = [c for c, _ in worded if naming.stem(c.name) not in varying]
     steady += filter(_is_protocol, _plain(rest))
     steady += filter(_is_flat, _misnamed(rest))
-    if steady and _are_noisy(outsiders(rest, steady)):
+    if steady and _are_noisy(excluding(rest, steady)):
         found = {column.place: _PROTOCOL for column in steady} | found
     return found if len(columns) - len(found) > 1 else {}
 
@@ -89,34 +91,24 @@ def doubtful(columns: Sequence[Column]) -> list[Column]:
     stems = Counter(naming.stem(column.name) for column in columns)
     alone = [column for column in columns if stems[naming.stem(column.name)] < MIN_NEURONS]
     worded = [column for column, _ in _by_name(columns)]
-    rest = outsiders(columns, worded)
+    rest = excluding(columns, worded)
+    # By name: a plain word, no name at all, or a word such as "stim".
     odd = _misnamed(columns) + [c for c in columns if is_headed and _is_unnamed(c)]
     odd += [c for c in worded if stems[naming.stem(c.name)] < MIN_NEURONS or _is_unlike(c, rest)]
+    # By values: another level or noise, or pulses and constants among noisy traces.
     numbered = [c for c in alone if _is_numbered(c) and not naming.says_neuron(c.name)]
     odd += [column for column in numbered if _is_unlike(column, family)]
     steady = list(filter(_is_protocol, alone if is_headed else columns))
     steady += [c for c in alone if _is_flat(c) and np.nansum(np.asarray(c.values))]  # 0 is dead
-    if steady and _are_noisy(outsiders(columns, steady)):
+    if steady and _are_noisy(excluding(columns, steady)):
         odd += steady
     # Numbers that were jotted down beside the table end after its first few rows.
     n_rows = len(np.asarray(columns[0].values))
     short = [column for column in alone if 0 < _extent(column) <= JOTTED * n_rows]
-    if short and all(2 * len(_steps(column)) > n_rows for column in outsiders(columns, short)):
+    if short and all(2 * len(_steps(column)) > n_rows for column in excluding(columns, short)):
         odd += short
-    return outsiders(columns, kept) if (kept := outsiders(columns, odd)) else []
-
-
-def numbered_family(columns: Sequence[Column]) -> list[Column]:
-    """Return the columns whose names differ only by a number, if they are most of all."""
-    stems = Counter(naming.stem(column.name) for column in columns)
-    stem, count = (stems.most_common(1) or [("", 0)])[0]
-    is_family = count >= MIN_NEURONS and 2 * count > len(columns)
-    return [column for column in columns if is_family and naming.stem(column.name) == stem]
-
-
-def outsiders(columns: Sequence[Column], family: Sequence[Column]) -> list[Column]:
-    places = {column.place for column in family}
-    return [column for column in columns if column.place not in places]
+    kept = excluding(columns, odd)
+    return excluding(columns, kept) if kept else []  # in the table's order, and each once
 
 
 def _names_neuron(name: str) -> bool:
@@ -138,10 +130,11 @@ def _misnamed(columns: Sequence[Column]) -> list[Column]:
 
 
 def _is_unnamed(column: Column) -> bool:
-    return column.name == f"column {column.place + 1}"
+    return column.name == column._replace(name="").label
 
 
 def _extent(column: Column) -> int:
+    """The number of rows up to its last value."""
     return int(np.flatnonzero(np.isfinite(np.asarray(column.values))).max(initial=-1)) + 1
 
 
@@ -151,9 +144,11 @@ def _is_unlike(column: Column, family: Sequence[Column]) -> bool:
         return False
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         traces = np.array([each.values for each in (column, *family)])
+        # A row for the level and one for the noise, with this column first.
         sizes = np.nanmean(np.abs([traces[:, 1:], np.diff(traces)]), axis=2)
-        own, low, high = sizes[:, 0], np.nanmin(sizes[:, 1:], 1), np.nanmax(sizes[:, 1:], 1)
-    return traces.shape[1] >= MIN_ROWS and bool(np.any((own > FAR * high) | (FAR * own < low)))
+        own, others = sizes[:, 0], sizes[:, 1:]
+        is_far = (own > FAR * np.nanmax(others, axis=1)) | (FAR * own < np.nanmin(others, axis=1))
+    return traces.shape[1] >= MIN_ROWS and bool(is_far.any())
 
 
 def _by_name(columns: Sequence[Column]) -> Iterator[tuple[Column, str]]:
@@ -172,8 +167,8 @@ def _by_name(columns: Sequence[Column]) -> Iterator[tuple[Column, str]]:
 
 def _summarises(column: Column, others: Sequence[Column]) -> bool:
     values = np.asarray(column.values)
-    n_levels = len(np.unique(values[np.isfinite(values)]))
-    if len(others) < MIN_NEURONS or 2 * n_levels < MIN_ROWS:
+    n_distinct = len(np.unique(values[np.isfinite(values)]))
+    if len(others) < MIN_NEURONS or 2 * n_distinct < MIN_ROWS:
         return False
     rows = slice(None, None, max(1, len(values) // (10 * MIN_ROWS)))
     values, traces = values[rows], np.array([np.asarray(each.values)[rows] for each in others])
@@ -181,10 +176,8 @@ def _summarises(column: Column, others: Sequence[Column]) -> bool:
         formula = summary(traces, axis=0)
         # A standard error and the like are the formula times a constant.
         scale = np.nanmedian(values / formula) if summary is np.nanstd else 1
-        is_near = np.max(
-            np.abs(values - scale * formula)[np.isfinite(values)], initial=0
-        ) < ROUNDING * np.nanstd(values)
-        if is_near:
+        errors = np.abs(values - scale * formula)[np.isfinite(values)]
+        if errors.max(initial=0) < ROUNDING * np.nanstd(values):
             return True
     return False
 
@@ -217,6 +210,7 @@ def _is_protocol(column: Column) -> bool:
     # Away from its commonest level, a protocol keeps its pace, be that 0, in nearly every frame.
     is_away = values != levels[counts.argmax()]
     steps = np.diff(values)
-    keeps = np.isclose(steps[1:], steps[:-1], atol=0)[is_away[2:] & is_away[1:-1] & is_away[:-2]]
+    stays_away = is_away[2:] & is_away[1:-1] & is_away[:-2]
+    keeps = np.isclose(steps[1:], steps[:-1], atol=0)[stays_away]
     is_steady = len(keeps) > 0 and 2 * keeps.sum() > len(keeps)
     return bool(is_steady or (len(levels) == 2 and counts.min() > 1))

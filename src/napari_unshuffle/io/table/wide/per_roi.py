@@ -1,4 +1,7 @@
-"""Several columns for each ROI of a wide table: channels, wavelengths, ratios, positions."""
+"""Several columns for each ROI of a wide table: channels, wavelengths, ratios, positions.
+
+Each name is cut into a ROI and a *kind* of measurement, as AVAL_red is into AVAL and red.
+"""
 
 import re
 import warnings
@@ -9,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
+from napari_unshuffle.io.failures import NoIntensity
 from napari_unshuffle.io.heuristics import naming
-from napari_unshuffle.io.table.long.roles import NO_INTENSITY, is_identity, role_by_name
-from napari_unshuffle.io.table.parse.cells import Column, Role
+from napari_unshuffle.io.heuristics.channels import pick_reference
+from napari_unshuffle.io.heuristics.naming import MAX_CHANNELS, is_identity
+from napari_unshuffle.io.table.columns import Column, Role, role_by_name
 from napari_unshuffle.io.table.parse.column_names import JOINT
 
 ALL = "all"  # the answer that each column is a neuron of its own
@@ -35,8 +39,6 @@ _PLACE = re.compile(
     r"(z|plane|layer|slice|fov|field|well|fish|worm|mouse|animal)[\W_]?\d+([\W_]+\w+\*)?",
     re.IGNORECASE,
 )
-# A microscope has up to this many channels. More names that differ by a number are neurons.
-MAX_CHANNELS = 4
 
 
 class Grid(NamedTuple):
@@ -66,6 +68,7 @@ def find_grid(columns: Sequence[Column]) -> Grid | None:
         return None
     if any(JOINT in column.name for column in columns):
         return grid
+    # Many names that differ only by a number are neurons.
     if len(grid.kinds) > MAX_CHANNELS and len(set(map(naming.stem, grid.kinds))) == 1:
         return None
     first = next(iter(grid.kinds.values()))
@@ -81,7 +84,7 @@ def pick_kinds(grid: Grid, choices: Choices) -> dict[Role, dict[str, Column]] | 
     others = [kind for kind in grid.kinds if not role_by_name(kind) and not is_identity(kind)]
     likely = [kind for kind in others if naming.may_be_brightness(kind)]
     if not likely and Role.X in found and not choices.given("array"):
-        raise InputError(NO_INTENSITY)
+        raise NoIntensity()
     is_clear = len(likely) == 1 and naming.rank(likely[0]) > naming.Rank.UNKNOWN
     offered = sorted(likely or others, key=naming.rank, reverse=True)
     chosen = choices.pick(
@@ -95,7 +98,7 @@ def pick_kinds(grid: Grid, choices: Choices) -> dict[Role, dict[str, Column]] | 
         return None
     found[Role.TRACE] = grid.kinds[chosen]
     rest = [kind for kind in others if kind != chosen]
-    if reference := naming.pick_reference(chosen, rest, choices, is_familiar=False):
+    if reference := pick_reference(chosen, rest, choices, is_familiar=False):
         found[Role.REFERENCE] = grid.kinds[reference]
     return found
 
@@ -103,7 +106,8 @@ def pick_kinds(grid: Grid, choices: Choices) -> dict[Role, dict[str, Column]] | 
 def _cuts(columns: Sequence[Column]) -> Iterator[tuple[list[tuple[str, str] | None], bool]]:
     """Yield each way to cut the names into ROI and kind, and whether the kind comes last."""
     names = [column.name for column in columns]
-    for gap, cut in [(re.compile(JOINT), 0), (_CASE, 0), *((_GAP, cut) for cut in CUTS)]:
+    ways = [(re.compile(JOINT), 0), (_CASE, 0), *((_GAP, cut) for cut in CUTS)]
+    for gap, cut in ways:
         halves = [_halves(name, gap, cut) for name in names]
         yield halves, True
         yield [half and half[::-1] for half in halves], False
@@ -155,7 +159,8 @@ def _differ_in_kind(grid: Grid) -> bool:
         for first, second in combinations(list(grid.kinds.values())[: len(CUTS)], 2):
             rois = [roi for roi in first if roi in second]
             a, b = (np.array([kind[roi].values for roi in rois]) for kind in (first, second))
-            for measures in (np.nanmedian([a, b], axis=2), np.mean(np.equal([a, b], 0), axis=2)):
+            levels, zero_shares = np.nanmedian([a, b], axis=2), np.mean(np.equal([a, b], 0), axis=2)
+            for measures in (levels, zero_shares):
                 low, high = sorted(measures, key=np.sum)
                 if len(rois) >= MIN_ROIS_APART and low.max() < high.min():
                     return True

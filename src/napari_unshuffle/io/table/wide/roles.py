@@ -8,16 +8,26 @@ import numpy as np
 
 from napari_unshuffle.errors import Ambiguous, InputError
 from napari_unshuffle.io.choices import Choices
+from napari_unshuffle.io.failures import NoIntensity
 from napari_unshuffle.io.heuristics import clock, naming
-from napari_unshuffle.io.table.long.key import n_levels, repeats
-from napari_unshuffle.io.table.long.roles import NO_INTENSITY, is_identity, names_neurons
-from napari_unshuffle.io.table.parse.cells import Column, Role, listed
+from napari_unshuffle.io.heuristics.naming import is_identity, names_neurons
+from napari_unshuffle.io.table.columns import (
+    Column,
+    Role,
+    excluding,
+    having,
+    listed,
+    n_distinct,
+    numbered_family,
+    repeats,
+)
 from napari_unshuffle.io.table.parse.column_names import JOINT
-from napari_unshuffle.io.table.stated_roles import having, statement
+from napari_unshuffle.io.table.stated_roles import statement
 from napari_unshuffle.io.table.wide import non_neurons
 from napari_unshuffle.io.table.wide.per_roi import find_grid, grid_by_name, pick_kinds
 
-COMPANIONS = (Role.REFERENCE, Role.X, Role.Y, Role.Z, Role.SIZE)
+_BESIDE_TRACE = (Role.REFERENCE, Role.X, Role.Y, Role.Z, Role.SIZE)
+Roi = tuple[str, dict[Role, Column]]  # its name, and its columns by their role
 
 
 class Neurons(NamedTuple):
@@ -37,7 +47,14 @@ class Neurons(NamedTuple):
 def find_neurons(
     columns: Sequence[Column], ignored: Sequence[Column], choices: Choices, shown: dict[int, Role]
 ) -> Neurons:
-    """`columns` have their values. `shown` is kept up to date with each one's role."""
+    """Take the traces that the user states, or else guess them.
+
+    1. Leave out other measurements, such as areas.
+    2. Group the columns by ROI, if each ROI has several.
+    3. Leave out stimuli, background and summaries, and ask about any column that is doubtful.
+
+    `columns` have their values. `shown` is kept up to date with each one's role.
+    """
     left_out: dict[str, list[str]] = defaultdict(list)
     notes: list[str] = []
 
@@ -52,20 +69,17 @@ def find_neurons(
     else:
         rois = _guessed_rois(_without_measurements(free), choices, notes)
         used = [column for _, own in rois for column in own.values()]
-        leave_out(non_neurons.outsiders(free, used), "other measurements")
-        kinds = non_neurons.bystanders([own[Role.TRACE] for _, own in rois])
+        leave_out(excluding(free, used), "other measurements")
+        kinds = non_neurons.find_non_neurons([own[Role.TRACE] for _, own in rois])
         for _, own in rois:
             if what := kinds.get(own[Role.TRACE].place):
                 leave_out(list(own.values()), what)
         rois = [(name, own) for name, own in rois if own[Role.TRACE].place not in kinds]
-    _add_stated_companions([own for _, own in rois], columns)
+    _add_stated_roles([own for _, own in rois], columns)
     shown.update({column.place: role for _, own in rois for role, column in own.items()})
     if not traces:
-        _doubt_outsiders([own[Role.TRACE] for _, own in rois], choices, notes)
+        _ask_about_doubtful([own[Role.TRACE] for _, own in rois], choices, notes)
     return Neurons([name for name, _ in rois], [own for _, own in rois], left_out, notes)
-
-
-Roi = tuple[str, dict[Role, Column]]
 
 
 def _without_measurements(columns: list[Column]) -> list[Column]:
@@ -95,15 +109,16 @@ def _guessed_rois(columns: list[Column], choices: Choices, notes: list[str]) -> 
 def _stated_rois(traces: list[Column], columns: list[Column]) -> list[Roi]:
     """Name the neurons as they would have been named unasked: by ROI, if they are of one kind."""
     names = [column.name for column in traces]
-    for rois in grid.kinds.values() if (grid := grid_by_name(columns)) else []:
+    grid = grid_by_name(columns)
+    for rois in grid.kinds.values() if grid else ():
         labels = {column.place: roi for roi, column in rois.items()}
         if all(column.place in labels for column in traces):
             names = [labels[column.place] for column in traces]
     return [(name, {Role.TRACE: column}) for name, column in zip(names, traces, strict=True)]
 
 
-def _add_stated_companions(neurons: list[dict[Role, Column]], columns: Sequence[Column]) -> None:
-    for role in COMPANIONS:
+def _add_stated_roles(neurons: list[dict[Role, Column]], columns: Sequence[Column]) -> None:
+    for role in _BESIDE_TRACE:
         stated = having(columns, role)
         if stated and len(stated) != len(neurons):
             raise InputError(
@@ -118,17 +133,19 @@ def refuse_bare_positions(columns: Sequence[Column], clocks: Sequence[Column]) -
     """Stop at x and y with nothing else that could be a neuron. Over time, they may be two."""
     names = [column.name for column in columns]
     rest = [name for name in names if not naming.axis(name) and not is_identity(name)]
-    is_timed = any(clock.is_time(c.name) or clock.is_frame(c.name) for c in clocks)
+    is_timed = any(clock.is_frame_or_time(c.name) for c in clocks)
     if having(columns, Role.TRACE) or (is_timed and len(names) == 2):
         return
     if {"x", "y"} <= set(map(naming.axis, names)) and not any(map(naming.may_be_brightness, rest)):
-        raise InputError(NO_INTENSITY)
+        raise NoIntensity()
 
 
 def refuse_listed_neurons(columns: Sequence[Column]) -> None:
     """Stop at a column such as "ROI" that lists neurons, though no frames were found for them."""
-    for column in [] if having(columns, Role.TRACE) else columns:
-        is_list = names_neurons(column.name) and repeats(column) and n_levels(column) > 1
+    if having(columns, Role.TRACE):
+        return
+    for column in columns:
+        is_list = names_neurons(column.name) and repeats(column) and n_distinct(column) > 1
         if is_list and not np.any(np.nan_to_num(np.asarray(column.values)) % 1):
             raise InputError(
                 f"Its column {column.name!r} seems to list neurons, but none says which frame a "
@@ -136,13 +153,13 @@ def refuse_listed_neurons(columns: Sequence[Column]) -> None:
             )
 
 
-def _doubt_outsiders(traces: list[Column], choices: Choices, notes: list[str]) -> None:
+def _ask_about_doubtful(traces: list[Column], choices: Choices, notes: list[str]) -> None:
     """Ask about a column that may be no neuron. Mention any that is named unlike the rest."""
-    family = non_neurons.numbered_family(traces)
+    family = numbered_family(traces)
     if (odd := non_neurons.doubtful(traces)) and not choices.given("columns"):
         names = [column.name for column in odd]
         kept = [naming.stem(column.name) for column in family[:1]]
-        kept += [column.name for column in non_neurons.outsiders(traces, family)]
+        kept += [column.name for column in excluding(traces, family)]
         raise Ambiguous(
             f"Unlike its other columns, these may be no neurons: {listed(names)}. "
             "Are they to be ignored, or are they traces?",
@@ -152,7 +169,7 @@ def _doubt_outsiders(traces: list[Column], choices: Choices, notes: list[str]) -
                 statement(dict.fromkeys(kept, Role.TRACE)),
             ],
         )
-    if others := non_neurons.outsiders(traces, family) if family else []:
+    if family and (others := excluding(traces, family)):
         notes.append(
             f"Read as neurons too, beside the numbered ones: {listed([c.name for c in others])}."
         )

@@ -7,21 +7,19 @@ import numpy as np
 
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.heuristics import clock, naming
+from napari_unshuffle.io.heuristics.naming import is_identity, names_neurons
 from napari_unshuffle.io.heuristics.orientation import FRAME_ROWS, NEURON_ROWS, guess_orientation
-from napari_unshuffle.io.table.long.compound_key import refuse_channel_rows
-from napari_unshuffle.io.table.long.roles import is_identity, names_neurons
-from napari_unshuffle.io.table.parse.cells import (
+from napari_unshuffle.io.table.columns import (
     Column,
     Parsed,
     Role,
-    is_number,
-    is_text,
-    to_numbers,
-    unguarded,
+    Table,
+    excluding,
+    having,
+    numbered_family,
 )
-from napari_unshuffle.io.table.parse.header import Table
-from napari_unshuffle.io.table.stated_roles import having
-from napari_unshuffle.io.table.wide.non_neurons import numbered_family, outsiders
+from napari_unshuffle.io.table.interleaved import refuse_channel_rows
+from napari_unshuffle.io.table.parse.cells import is_number, is_text, to_numbers, unescape_formula
 
 # How programs head columns that have no names: 0, X0, V1, Var1, Column1, t0, frame_0.
 _NUMBERED = re.compile(
@@ -30,13 +28,13 @@ _NUMBERED = re.compile(
 _DATE_OR_TIME = re.compile(r"\d+[-:/.]\d+.*")
 
 
-def guess_layout(table: Table, parsed: Parsed) -> str | None:
+def guess_table_orientation(table: Table, parsed: Parsed) -> str | None:
     """Go by the header where it has names, and else by the values."""
     first, *rest = table.columns
     matrix = np.array([values for _, values in parsed]).T
     if not all(_NUMBERED.fullmatch(column.name) for column in rest):
-        return _described_layout(table, parsed)
-    if first.name != "index" and (clock.is_index(first.name) or clock.is_time(first.name)):
+        return _by_describing_columns(table, parsed)
+    if first.name != "index" and (clock.is_index_or_time(first.name)):
         return FRAME_ROWS if table.numeric[0] or not _are_names(first) else NEURON_ROWS
     if _are_names(first) and (is_identity(first.name) or not table.numeric[0]):
         heading = table.columns[-1].name
@@ -44,11 +42,11 @@ def guess_layout(table: Table, parsed: Parsed) -> str | None:
     return guess_orientation(matrix[:, int(first.name == "index") :], FRAME_ROWS)
 
 
-def _described_layout(table: Table, parsed: Parsed) -> str | None:
+def _by_describing_columns(table: Table, parsed: Parsed) -> str | None:
     """Numbered columns are frames if others describe each row's neuron, and none is a clock."""
     series = _series(parsed)
-    describing = outsiders(table.columns, [column for column, _ in series])
-    if not series or any(clock.is_time(c.name) or clock.is_frame(c.name) for c in describing):
+    describing = excluding(table.columns, [column for column, _ in series])
+    if not series or any(clock.is_frame_or_time(c.name) for c in describing):
         return FRAME_ROWS
     heading, label = series[0][0].name, _naming_column(describing)
     matrix = np.array([values for _, values in series]).T
@@ -59,7 +57,9 @@ def _described_layout(table: Table, parsed: Parsed) -> str | None:
     if is_fiji or naming.says_neuron(heading):
         return FRAME_ROWS
     guess = guess_orientation(matrix, FRAME_ROWS)
-    return guess if label else None if guess == NEURON_ROWS else FRAME_ROWS
+    if label:
+        return guess
+    return None if guess == NEURON_ROWS else FRAME_ROWS
 
 
 def _unless_rows_follow_on(matrix: np.ndarray, label: Column, heading: str) -> str | None:
@@ -84,21 +84,20 @@ def _naming_column(columns: Sequence[Column]) -> Column | None:
     return next(iter(distinct or [c for c in named if names_neurons(c.name)]), None)
 
 
-def turned(table: Table, parsed: Parsed, shown: dict[int, Role]) -> tuple[Table, Parsed]:
+def transposed(table: Table, parsed: Parsed, shown: dict[int, Role]) -> tuple[Table, Parsed]:
     """Return the table and its numbers with each row made a column. `shown` gets the roles."""
     series = [item for item in parsed if item[0].role is Role.TRACE] or _series(parsed)
-    describing = outsiders(table.columns, [column for column, _ in series]) if series else []
-    first = (having(table.columns, Role.ID) or [_naming_column(describing) or table.columns[0]])[-1]
-    is_parsed = parsed[0][0].cells is first.cells
-    has_names = not is_parsed or first.name == "index" or is_identity(first.name)
-    has_names = (has_names or _counts(parsed[0][1])) and first.role is not Role.TRACE
+    describing = excluding(table.columns, [column for column, _ in series]) if series else []
+    stated = having(table.columns, Role.ID)
+    first = stated[-1] if stated else _naming_column(describing) or table.columns[0]
+    has_names = _names_the_rows(first, parsed)
     parsed = [item for item in series or parsed if not (has_names and item[0].cells is first.cells)]
     shown.clear()
     shown |= {column.place: Role.TRACE for column, _ in parsed}
     shown |= {first.place: Role.ID} if has_names else {}
-    names = [unguarded(cell) if has_names else "" for cell in first.cells]
+    names = [unescape_formula(cell) if has_names else "" for cell in first.cells]
     if has_names and len(set(filter(None, names))) < sum(map(bool, names)):
-        refuse_channel_rows(outsiders(describing, [first]))
+        refuse_channel_rows(excluding(describing, [first]))
         raise InputError(
             f"Its IDs in {first.name!r} repeat. If each row is a neuron, give the role id also to "
             "the column that tells them apart. If it is a neuron in one frame, give one column "
@@ -119,6 +118,16 @@ def turned(table: Table, parsed: Parsed, shown: dict[int, Role]) -> tuple[Table,
     columns = [column._replace(place=place) for place, column in enumerate(columns)]
     table = table._replace(columns=columns, filled=np.ones(len(parsed), bool), captions=[])
     return table, [(column, to_numbers(column, ".")) for column in columns]
+
+
+def _names_the_rows(column: Column, parsed: Parsed) -> bool:
+    """Whether the column holds the neurons' names or numbers, and not their first frame."""
+    if column.role is Role.TRACE:
+        return False
+    leading, values = parsed[0]
+    if leading.cells is not column.cells:
+        return True
+    return column.name == "index" or is_identity(column.name) or _counts(values)
 
 
 def _column(name: str, line: int, values: np.ndarray) -> Column:
