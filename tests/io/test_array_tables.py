@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import netcdf_file, savemat
 
+from napari_unshuffle.compact.sparse import Sparse
 from napari_unshuffle.errors import Ambiguous, InputError
 from napari_unshuffle.io import read_recording
 from napari_unshuffle.io.arrays import tables
@@ -185,13 +186,20 @@ def test_a_long_frame_comes_back_as_csv(store):
     assert_array_equal(back.intensity, LONG.intensity)
 
 
+def read_compactly(path, monkeypatch):
+    """Tracks × frames of a very broken tracking would not fit in memory."""
+    with monkeypatch.context() as patch:
+        patch.setattr(Sparse, "dense", lambda self: pytest.fail("made tracks × frames"))
+        return read_recording(path)
+
+
 def save_hdf5(path, arrays):
     with h5py.File(path, "w") as file:
         file.update(arrays)
 
 
 @pytest.mark.parametrize("form", ["records", "compound", "npz", "hdf5", "mat"])
-def test_records_and_vectors_as_a_long_table(tmp_path, form):
+def test_records_and_vectors_as_a_long_table(tmp_path, form, monkeypatch):
     records, vectors = NUMBERED.to_records(index=False), NUMBERED.to_dict("list")
     with (path := tmp_path / "a").open("w+b") as stream:
         {
@@ -201,7 +209,7 @@ def test_records_and_vectors_as_a_long_table(tmp_path, form):
             "hdf5": lambda: save_hdf5(stream, {f"spots/{k}": v for k, v in vectors.items()}),
             "mat": lambda: savemat(stream, {"spots": vectors}),
         }[form]()
-    recording = read_recording(path)
+    recording = read_compactly(path, monkeypatch)
     assert_array_equal(recording.traces, TRACES)
     assert recording.positions.shape == (3, 30, 2)
     assert recording.frame_rate == (4 if form == "npz" else None)
@@ -222,9 +230,9 @@ def test_a_long_table_in_a_bare_matrix_is_not_taken_for_traces(tmp_path, order):
         assert isinstance(error, Ambiguous) or "IDs and frames" in str(error)
 
 
-def test_a_long_matrix_with_its_headings(tmp_path):
+def test_a_long_matrix_with_its_headings(tmp_path, monkeypatch):
     savemat(tmp_path / "a.mat", {"data": NUMBERED.to_numpy(), "colheaders": list(NUMBERED)})
-    assert_array_equal(read_recording(tmp_path / "a.mat").traces, TRACES)
+    assert_array_equal(read_compactly(tmp_path / "a.mat", monkeypatch).traces, TRACES)
 
 
 def test_tracks_that_take_turns_between_zeros_are_still_traces(tmp_path):

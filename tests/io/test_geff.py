@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from napari_unshuffle.compact.fields import stored
+from napari_unshuffle.compact.sparse import Sparse
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io import read_recording, write_correction
 from napari_unshuffle.io.tracks import read_points
@@ -71,6 +73,10 @@ def test_traces_in_and_the_graph_out(saved, tmp_path, broken):
     (masks,) = graph["metadata"].related_objects
     assert nodes[masks.node_prop] == broken.table.track.tolist()
     assert masks.path == (tmp_path / "masks").resolve().as_posix()
+
+
+def test_reading_holds_only_the_samples(saved):
+    assert isinstance(stored(read_recording(saved()), "traces"), Sparse)
 
 
 def test_with_nothing_corrected_the_graph_is_the_same(saved, tmp_path, correction_of):

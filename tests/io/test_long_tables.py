@@ -6,6 +6,7 @@ from numpy.testing import assert_array_equal
 
 from napari_unshuffle.errors import Ambiguous, InputError
 from napari_unshuffle.io import read_recording, write_correction
+from napari_unshuffle.io.failures import NoIntensity
 from napari_unshuffle.io.tracks import read_points
 
 HEADER = (
@@ -173,6 +174,14 @@ def test_trackmate_s_one_second_is_no_frame_rate(saved):
 def test_a_faulty_long_table_is_refused_with_the_cause(saved, text, message):
     with pytest.raises(InputError, match=f"spots.csv.*{message}"):
         read_recording(saved(text))
+
+
+def test_positions_alone_are_told_by_the_class_of_the_error(saved, tmp_path):
+    spots = {"track_id": [1, 1, 2, 2], "t": [0, 1, 0, 1], "y": [1, 2, 8, 9], "x": [3, 4, 6, 7]}
+    np.savez(tmp_path / "a.npz", **spots)
+    for path in (saved(pd.DataFrame(spots).to_csv(index=False)), tmp_path / "a.npz"):
+        with pytest.raises(NoIntensity, match=r"^Cannot read .* no intensities"):
+            read_recording(path)
 
 
 def test_tracks_need_no_intensities(saved):

@@ -1,12 +1,12 @@
 """A tracker's file as points, to be measured in a movie."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from napari_unshuffle.compact.fields import replaced
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices, ShownTable
 from napari_unshuffle.io.failures import reading
@@ -61,10 +61,10 @@ class PointsTable(NamedTuple):
         rows, frames = np.searchsorted(ids, self.tracks[known, 0]), frames[known]
         if self.cells and self.table:
             cells = self.cells._replace(lines=self.cells.lines[known], neurons=rows, frames=frames)
-            recording = replace(recording, tracker_table=self.table(cells))
+            recording = replaced(recording, tracker_table=self.table(cells))
         if self.spots is not None and self.file:
             file = self.file(IdCells(0, self.spots[known], rows, frames))
-            recording = replace(recording, tracker_file=file)
+            recording = replaced(recording, tracker_file=file)
         earlier = EarlierReading(recording.names)
         if self.uncut is not None:
             is_read = np.isfinite(self.uncut[known])
@@ -73,7 +73,7 @@ class PointsTable(NamedTuple):
             were[rows[is_read], frames[is_read]] = places
             earlier = EarlierReading(recording.names, [f"track_{n:.0f}" for n in numbers], were)
         given = [self.names.get(number, "") for number in ids.tolist()]
-        return replace(recording, names=distinct_names(given, recording.names), earlier=earlier)
+        return replaced(recording, names=distinct_names(given, recording.names), earlier=earlier)
 
 
 def read_points(file: Path, choices: Choices | None = None) -> PointsTable:

@@ -1,12 +1,12 @@
 """Find the matrix of traces among the arrays of a file, and turn it the right way round."""
 
 from collections import defaultdict
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from napari_unshuffle.compact.fields import replaced
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.arrays.lazy import Arrays, LazyArray, in_memory
 from napari_unshuffle.io.arrays.metadata import (
@@ -62,7 +62,7 @@ def matrix_recording(arrays: Arrays, choices: Choices, usual: str | None) -> Rec
     matrix = candidates[chosen].load().squeeze()
     is_ours = chosen == "traces" and "names" in arrays  # laid out as the results are
     if not is_ours and (long := long_matrix_recording(matrix, nearby, choices)):
-        return replace(with_stated_rate(long, arrays, chosen), origin=f"{long.origin} of {chosen}")
+        return replaced(with_stated_rate(long, arrays, chosen), origin=f"{long.origin} of {chosen}")
     is_transposed = _is_transposed(matrix, candidates[chosen], nearby, choices, usual, is_ours)
 
     def oriented(name: str) -> np.ndarray:

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from napari_unshuffle.compact.fields import replaced
 from napari_unshuffle.io.arrays.lazy import Arrays, LazyArray
 from napari_unshuffle.io.heuristics import clock
 from napari_unshuffle.io.heuristics.orientation import FRAME_ROWS, NEURON_ROWS
@@ -82,7 +82,7 @@ def with_stated_rate(recording: Recording, arrays: Arrays, path: str) -> Recordi
     if recording.frame_rate or not above:
         return recording
     name = max(above, key=lambda name: name.count("/"))
-    return replace(
+    return replaced(
         recording, frame_rate=rates[name], notes=[*recording.notes, f"Also read: {name}."]
     )
 

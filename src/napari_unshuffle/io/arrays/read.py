@@ -1,7 +1,6 @@
 """Choose between the matrices and the tables of a file, and read the one with the traces."""
 
-from dataclasses import replace
-
+from napari_unshuffle.compact.fields import replaced
 from napari_unshuffle.io.arrays.lazy import Arrays, in_memory
 from napari_unshuffle.io.arrays.matrix import LISTED_ARRAYS, matrices, matrix_recording
 from napari_unshuffle.io.arrays.metadata import with_stated_rate
@@ -47,7 +46,7 @@ def arrays_recording(
     notes = [*recording.notes, *(naming.processed_notes(key) if key != "df" else ())]
     if others := [name for name in (*tables, *likely) if name != key]:
         notes.append(f"Other tables and arrays, not used: {', '.join(others[:LISTED_ARRAYS])}.")
-    return replace(
+    return replaced(
         recording, notes=notes, origin=" of ".join(filter(None, (recording.origin, key)))
     )
 

@@ -6,7 +6,6 @@ import io
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -14,6 +13,7 @@ from typing import IO, Any
 import numpy as np
 import scipy
 
+from napari_unshuffle.compact.fields import replaced
 from napari_unshuffle.errors import Ambiguous, InputError
 from napari_unshuffle.io.arrays.lazy import Arrays, LazyArray, as_text, in_memory, padded
 from napari_unshuffle.io.arrays.matrix import LISTED_ARRAYS
@@ -71,8 +71,8 @@ def _recording(arrays: Arrays, choices: Choices) -> Recording:
             raise
         raise prefixed(unread, error) from None
     if "iscell" in arrays and arrays["iscell"].shape == (recording.n_neurons, 2):
-        recording = replace(recording, accepted=arrays["iscell"].load()[:, 0] > 0)  # as suite2p's
-    return replace(recording, notes=[*recording.notes, unread]) if objects else recording
+        recording = replaced(recording, accepted=arrays["iscell"].load()[:, 0] > 0)  # as suite2p's
+    return replaced(recording, notes=[*recording.notes, unread]) if objects else recording
 
 
 def _variables(path: Path) -> Iterator[Callable[[], IO[bytes]]]:

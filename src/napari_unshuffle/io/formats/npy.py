@@ -1,7 +1,6 @@
 """NumPy: NPZ with named arrays, and NPY with a matrix or ZephIR's channels × neurons × frames."""
 
 import math
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import IO
@@ -9,6 +8,7 @@ from zipfile import ZipFile
 
 import numpy as np
 
+from napari_unshuffle.compact.fields import replaced
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.arrays.lazy import LazyArray
 from napari_unshuffle.io.arrays.read import arrays_recording
@@ -34,7 +34,7 @@ def read_npy(path: Path, choices: Choices) -> Recording:
             "If this file is from ZephIR, give its traces_raw.npy instead."
         )
     origin = recording.origin.removesuffix(" of array").removeprefix("array").strip("[]/")
-    return replace(recording, notes=notes, origin=origin)
+    return replaced(recording, notes=notes, origin=origin)
 
 
 def read_npz(path: Path, choices: Choices) -> Recording:

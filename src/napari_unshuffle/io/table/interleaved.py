@@ -3,10 +3,10 @@
 import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
+from napari_unshuffle.compact.fields import replaced
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.heuristics import clock, naming
@@ -51,7 +51,7 @@ def split_channels(recording: Recording, choices: Choices, *, is_stated: bool) -
     note = f"Rows {first + 1}, {first + 3}, ... are the calcium channel; the others, the reference."
     times = recording.times
     timing = {} if times is None else clock.timing(recording.time_name, times[first::2], [])
-    return replace(
+    return replaced(
         recording,
         traces=recording.traces[:, first::2].copy(),
         reference=recording.traces[:, 1 - first :: 2].copy(),

@@ -1,7 +1,6 @@
 """A GEFF graph, read as a table of spots."""
 
 import re
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from napari_unshuffle.compact.fields import replaced
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io.choices import Choices
 from napari_unshuffle.io.formats.geff.store import ZARR_3, metadata_of, require_geff, store_of
@@ -28,7 +28,7 @@ _TIME_TOLERANCE = 0.1
 
 
 def read_geff(path: Path, choices: Choices) -> Recording:
-    return replace(geff_spots(path).recording(choices), sources=[store_of(path).resolve()])
+    return replaced(geff_spots(path).recording(choices), sources=[store_of(path).resolve()])
 
 
 def has_intensity(path: Path) -> bool:
