@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 
 from napari_unshuffle.errors import Ambiguous, InputError
 from napari_unshuffle.io import read_recording
-from napari_unshuffle.io.table.parse.bulk import parse_in_bulk
+from napari_unshuffle.io.formats.text import parse_in_bulk
 
 CLEAN = "frame,AVAL,Zelle ä\n0,1.5,-20.25\n1,,1234.5\n2,0.125,7\n3,2.5,8.5\n"
 TRACES = [[1.5, np.nan, 0.125, 2.5], [-20.25, 1234.5, 7, 8.5]]

@@ -24,11 +24,10 @@ from napari_unshuffle.io.formats.matlab import read_mat
 from napari_unshuffle.io.formats.netcdf import read_classic_netcdf
 from napari_unshuffle.io.formats.npy import read_npy, read_npz
 from napari_unshuffle.io.formats.suite2p import find_planes, read_suite2p
-from napari_unshuffle.io.formats.text import read_csv
+from napari_unshuffle.io.formats.text import find_encoding, read_csv
 from napari_unshuffle.io.formats.trackmate import read_trackmate
 from napari_unshuffle.io.formats.workbook import read_workbook
 from napari_unshuffle.io.limits import check_bytes
-from napari_unshuffle.io.table.parse.text import find_encoding
 from napari_unshuffle.io.table.stated_roles import statement
 from napari_unshuffle.recording import Recording
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from zipfile import ZipFile
 
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.table.parse.text import find_encoding
+from napari_unshuffle.io.formats.text import find_encoding
 
 # Past the prologue of an XML file, and enough to tell text from bytes.
 HEAD_BYTES = 8192

@@ -2,5 +2,5 @@
 
 - `read`: tell which program wrote the file.
 - `datasets`: list its arrays without loading them. MATLAB 7.3 is listed here too.
-- `caiman`, `nwb` with `nwb_rois`, `dataframes` (pandas): the programs with a layout of their own.
+- `caiman`, `nwb`, `dataframes` (pandas): the programs with a layout of their own.
 """

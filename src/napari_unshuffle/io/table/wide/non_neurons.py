@@ -130,6 +130,7 @@ def _misnamed(columns: Sequence[Column]) -> list[Column]:
 
 
 def _is_unnamed(column: Column) -> bool:
+    """Whether it has only the label that stands in for a name."""
     return column.name == column._replace(name="").label
 
 
