@@ -33,7 +33,7 @@ from scipy.spatial import KDTree
 from napari_unshuffle import Correction, Recording, unshuffle
 from napari_unshuffle.correction import APPLIED, Episode
 from napari_unshuffle.layers.rasters import recording_layer
-from napari_unshuffle.review.display.queue import DOUBTFUL, UNDECIDED
+from napari_unshuffle.review.display.queue import SUGGESTIONS, UNDECIDED
 
 GRID, CELL = (15, 20), 6  # 300 neurons, and the pixels that each has on a side
 N_FRAMES, N_EPISODES, LONGEST = 10_000, 5_000, 40
@@ -125,7 +125,7 @@ def measure(name: str, open_data: Callable[[napari.Viewer], object], repeats: in
         partial(median_seconds, repeats=repeats),
     )
     seconds = {}
-    if review.queue.view == DOUBTFUL:
+    if review.queue.view == SUGGESTIONS:
         seconds["a doubtful row"] = timed(lambda: QTest.keyClick(widget, "g"))
     review.queue.show_view(UNDECIDED)
     seconds["a row"] = timed(lambda: QTest.keyClick(widget, "n"))

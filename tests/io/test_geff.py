@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from napari_unshuffle.compact.fields import stored
+from napari_unshuffle.compact.sparse import Sparse
 from napari_unshuffle.errors import InputError
 from napari_unshuffle.io import read_recording, write_correction
-from napari_unshuffle.io.tracks import read_tracks
+from napari_unshuffle.io.tracks import read_points
 from napari_unshuffle.recording import Recording
 
 geff = pytest.importorskip("geff")
@@ -73,6 +75,10 @@ def test_traces_in_and_the_graph_out(saved, tmp_path, broken):
     assert masks.path == (tmp_path / "masks").resolve().as_posix()
 
 
+def test_reading_holds_only_the_samples(saved):
+    assert isinstance(stored(read_recording(saved()), "traces"), Sparse)
+
+
 def test_with_nothing_corrected_the_graph_is_the_same(saved, tmp_path, correction_of):
     path = saved(zarr_format=3, mean_intensity=np.arange(19.0))
     write_correction(correction_of(read_recording(path / "zarr.json")), tmp_path)
@@ -82,7 +88,7 @@ def test_with_nothing_corrected_the_graph_is_the_same(saved, tmp_path, correctio
 def test_points_without_ids_or_intensities_and_with_seconds(saved, broken):
     seconds = {"name": "t", "type": "time", "unit": "second"}
     path = saved(seconds, t=(broken.table.frame + 2) * 0.2, tracklet=None, mean_intensity=None)
-    assert read_tracks(path)[[0, -1]].tolist() == [[1, 2, 10, 10], [3, 11, 10, 10]]
+    assert read_points(path).tracks[[0, -1]].tolist() == [[1, 2, 10, 10], [3, 11, 10, 10]]
     with pytest.raises(InputError, match="ROIs"):
         read_recording(path)
 
@@ -105,6 +111,6 @@ def test_what_is_missing_is_named(saved, tmp_path, broken, monkeypatch):
     with pytest.raises(InputError, match=r"empty\.geff"):
         read_recording(tmp_path / "empty.geff")
     path = saved()
-    monkeypatch.setattr("napari_unshuffle.io.geff.store.find_spec", lambda name: None)
+    monkeypatch.setattr("napari_unshuffle.io.formats.geff.store.find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"napari-unshuffle\[geff\]"):
         read_recording(path)

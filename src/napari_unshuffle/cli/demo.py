@@ -10,7 +10,8 @@ from napari_unshuffle import unshuffle
 from napari_unshuffle.cli.run import summary
 from napari_unshuffle.cli.terminal import progress_bar
 from napari_unshuffle.errors import InputError
-from napari_unshuffle.io.write import write_correction, written_names
+from napari_unshuffle.io.results.files import written_names
+from napari_unshuffle.io.write import write_correction
 from napari_unshuffle.movies.measure.labels import measure_labels
 from napari_unshuffle.movies.movie import Movie
 from napari_unshuffle.review.summary import against_truth

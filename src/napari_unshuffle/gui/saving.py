@@ -21,13 +21,8 @@ from napari_unshuffle.errors import InputError
 from napari_unshuffle.gui.job import JobBar
 from napari_unshuffle.gui.messages import confirm, show_warning
 from napari_unshuffle.io.atomic import check_free
-from napari_unshuffle.io.write import (
-    GEFF,
-    long_notes,
-    tracker_notes,
-    write_correction,
-    written_names,
-)
+from napari_unshuffle.io.results.files import GEFF, long_notes, tracker_notes, written_names
+from napari_unshuffle.io.write import write_correction
 from napari_unshuffle.layers.to_recording import measured_movie_of
 from napari_unshuffle.progress import Progress
 

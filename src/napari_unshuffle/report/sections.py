@@ -21,7 +21,7 @@ from napari_unshuffle.correction import (
     converted,
     with_arrays,
 )
-from napari_unshuffle.io.write import CONVERSIONS_FILE
+from napari_unshuffle.io.results.files import CONVERSIONS_FILE
 from napari_unshuffle.neuron_table import TRACK_SEPARATOR
 from napari_unshuffle.progress import Progress
 from napari_unshuffle.recording import Recording
