@@ -201,7 +201,13 @@ def main():
     cases["confidence"] = held_out(cases)
     for source, some in cases.groupby("source"):
         print(f'"{source}": Curve({", ".join(f"{x:.4g}" for x in fit(some))}),')
-    for title, stated in ("At its word", expit(cases.evidence)), ("Held out", cases.confidence):
+    in_use = cases.groupby("source").evidence.transform(lambda e: CURVES[e.name].of_evidence(e))
+    readings = {
+        "At its word": expit(cases.evidence),
+        "In use": in_use,
+        "Held out": cases.confidence,
+    }
+    for title, stated in readings.items():
         applied = cases[stated >= SURE].groupby("source")
         table = applied[["right", "harmful"]].mean().round(3).assign(applied=applied.size())
         print(f"\n{title}\n{table}")
