@@ -23,7 +23,7 @@ from napari_unshuffle.units import SAME_UNITS, Line, LineFit, Normalisation, fit
 
 # In nats. Refitting multiplies real evidence, but not by enough to make less than this count.
 _LEAST_QUICK_TEST = 5.0
-_LEAST_FOR_STATISTICS_ALONE = 20.0  # models that are fitted to any window gain nearly so much
+_LEAST_FOR_STATISTICS_ALONE = 20.0  # models that are fitted to any window gain something by chance
 _SHARE_OF_BREAKS = 1 / 3  # screening picks the best of many partners, and so overstates
 _FEW_FRAMES = 600  # fewer hold too few events for models that are fitted to a guess to escape it
 # The nearness where one row has long ended or is yet to begin: a tracker cannot confuse it there.
