@@ -1,14 +1,16 @@
 """Which neurons a tracker could confuse, and when."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 from scipy.sparse import coo_array
 
+from napari_unshuffle.compiled import kernel
 from napari_unshuffle.neuron.medians import median_in_place
 from napari_unshuffle.solver.default.decode import CLEAR_LEAP, SwitchPrior
-from napari_unshuffle.tissue.leaps import find_leaps
+from napari_unshuffle.tissue.affine import CROWD
 from napari_unshuffle.tissue.spots import Mapper
 
 Pair = tuple[int, int]  # two rows, the lower first
@@ -65,8 +67,11 @@ class Layout:
     def __init__(self, positions: np.ndarray, mapper: Mapper) -> None:
         self.positions = positions
         pairs, self.spacing = near_pairs(positions[:, sampled_frames(positions.shape[1])], mapper)
-        self.leaps, self._relative_speed = find_leaps(positions, self.spacing, mapper)
-        self.neighbours = Neighbours.of_pairs(np.hstack([pairs, self.leaps.T]), len(positions))
+        self.neighbours = Neighbours.of_pairs(pairs, len(positions))
+        # How many times the usual the whole tissue moved in each frame, as when the animal turns.
+        typical = _typical_steps(positions)
+        usual = max(np.median(typical), 1e-3 * self.spacing, 1e-12)
+        self._relative_speed = np.maximum(typical / usual, 1.0)
 
     @property
     def moving_axes(self) -> list[np.ndarray]:
@@ -134,6 +139,30 @@ def _nearest(places: np.ndarray) -> tuple[np.ndarray, float] | None:
     distance, nearest = tree.query(places[rows], min(_NEAREST + 1, len(rows)))
     pairs = np.array([np.repeat(rows, nearest.shape[1]), rows[nearest.ravel()]])
     return pairs, median_in_place(distance[:, 1].copy(), len(rows))
+
+
+@kernel
+def _typical_steps(positions: np.ndarray) -> np.ndarray:
+    """Per frame, the median length of the steps less their shared shift; 0 with too few neurons."""
+    n_neurons, n_frames, n_axes = positions.shape
+    typical, steps = np.zeros(n_frames), np.empty((n_axes, n_neurons))
+    scratch, lengths = np.empty(n_neurons), np.empty(n_neurons)
+    for frame in range(1, n_frames):
+        count = 0
+        for row in range(n_neurons):
+            for axis in range(n_axes):
+                steps[axis, count] = positions[row, frame, axis] - positions[row, frame - 1, axis]
+            lengths[count] = 0.0
+            count += not math.isnan(steps[0, count])
+        for axis in range(n_axes):
+            for index in range(count):
+                scratch[index] = steps[axis, index]
+            shared = median_in_place(scratch, count)
+            for index in range(count):
+                lengths[index] = math.hypot(lengths[index], steps[axis, index] - shared)
+        if count >= CROWD:
+            typical[frame] = median_in_place(lengths, count)
+    return typical
 
 
 def _lengths(vectors: np.ndarray) -> np.ndarray:

@@ -138,8 +138,6 @@ class Search:
             in_own_units=bool(self._normalisation),
             prior_odds=examiner.prior_odds,
         )
-        for a, b in self._layout.leaps.tolist() if self._layout else ():
-            suspects.setdefault((a, b), Signs())
         fresh = [(pair, signs) for pair, signs in suspects.items() if self._is_fresh(pair, signs)]
         self._seen |= {pair: bool(signs.window) for pair, signs in fresh}
         candidates = self._workers.map(lambda suspect: examiner.quick_test(*suspect), fresh)
