@@ -110,7 +110,7 @@ def against_truth(assignment: np.ndarray, truth: np.ndarray) -> str:
     was_wrong, is_wrong = is_moved(truth), assignment != truth
     return (
         f"By the known truth, {np.sum(was_wrong & ~is_wrong)} of {was_wrong.sum()} misplaced "
-        f"values are put right, and {np.sum(is_wrong & ~was_wrong)} moved wrongly."
+        f"samples are put right, and {np.sum(is_wrong & ~was_wrong)} moved wrongly."
     )
 
 
