@@ -18,7 +18,7 @@ from platformdirs import user_cache_path
 from napari_unshuffle.compiled import source_digest
 from napari_unshuffle.io import read_recording
 from napari_unshuffle.progress import Progress, silent
-from napari_unshuffle.recording import Recording
+from napari_unshuffle.recording import Recording, has_paths
 from napari_unshuffle.search import pipeline
 from napari_unshuffle.search.linking.stage import find_identities
 from napari_unshuffle.search.workers import run_job
@@ -67,8 +67,7 @@ class _Compiler:
 
     def wait_until_compiled(self, recording: Recording, progress: Progress) -> None:
         """If the background has not finished, have what this recording needs compiled first."""
-        is_moving = recording.positions is not None and recording.positions.ndim == 3
-        needed = set(STAGES if is_moving else [search_traces]) - self._done
+        needed = set(STAGES if has_paths(recording) else [search_traces]) - self._done
         if not needed or self._background is None or self._background.poll() == 0:
             return
         _end(self._background)  # a priority, once lowered, cannot be raised

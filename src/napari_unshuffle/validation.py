@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from napari_unshuffle.correction import APPLIED, SWAP, Correction
 from napari_unshuffle.io.results.cleaned import cleaned_recording
 from napari_unshuffle.progress import Progress, part_of, silent
-from napari_unshuffle.recording import Recording
+from napari_unshuffle.recording import Recording, has_paths
 from napari_unshuffle.search.pipeline import DEFAULT_MIN_CONFIDENCE, unshuffle
 from napari_unshuffle.search.preprocessing import GAP_FILLING, Processing, processing_noted
-from napari_unshuffle.simulate.injected.trials import BREAKS, STRAYS, Injector, has_paths
+from napari_unshuffle.simulate.injected.trials import BREAKS, STRAYS, Injector
 
 MEANINGS = {
     "rare flips": "two tracks swap in 1 frame of 200",

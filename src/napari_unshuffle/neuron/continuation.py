@@ -49,9 +49,7 @@ _WORK_ROWS = N_TERMS + MOST_AXES + 1
     N_AXES,
     GRAIN,  # the variance, per axis, that rounding hides
 ) = range(15)
-_UNKNOWN = (
-    1e6  # the variance of a level that has not been seen; features come in units of their noise
-)
+_UNKNOWN = 1e6  # the variance of a level that has not been seen, in units of the noise
 _WILD = 3.0  # times the expected squared error
 _UPHEAVAL = 4.0  # residual variance beyond this is too rare to learn from, and counts in full
 _BITS_OF_ROOT_HALF = int(np.sqrt(0.5).view(np.int64))

@@ -22,6 +22,7 @@ _LEAST_STEP = 1e-4  # of a typical trace's spread: even a constant trace needs a
 # Real neurons change their habits, so a long trace says less about them than its length suggests.
 # The prior weighs this share of it, and at least as much as a few transients.
 _PRIOR_SHARE, _LEAST_PRIOR_FRAMES = 0.25, 300.0
+_WILDEST = 1e6  # spreads: clipping tames fill values
 _LEVEL = slice(0, hist.N_LEVEL_TERMS)
 _SCALE = slice(_LEVEL.stop, _LEVEL.stop + hist.N_SCALE_TERMS)
 
@@ -89,10 +90,13 @@ def standardised(
     result: np.ndarray = np.full((len(chosen), traces.shape[1]), np.nan, dtype)
     for trace, out in zip(chosen, result, strict=True):
         known = np.isfinite(trace)
-        values = (trace[known].astype(float) - centre) / spread
-        # Rounding makes the last bits independent of the input's units; clipping tames fill values.
-        out[known] = values.clip(-1e6, 1e6).astype(np.float32)
+        out[known] = in_model_units(trace[known], centre, spread)
     return result
+
+
+def in_model_units(values: np.ndarray, centre: float, spread: float) -> np.ndarray:
+    """In single precision, as rounding makes the last bits independent of the input's units."""
+    return ((values.astype(float) - centre) / spread).clip(-_WILDEST, _WILDEST).astype(np.float32)
 
 
 def in_other_units(model: TraceModel, gain: float, offset: float) -> TraceModel:

@@ -1,19 +1,17 @@
 """What the search is given: the activity, the channels that swap with it, and the positions."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from napari_unshuffle.compact.fields import stored
 from napari_unshuffle.compact.sparse import Sparse
-from napari_unshuffle.neuron.trace_model import centre_and_spread, standardised
+from napari_unshuffle.neuron.trace_model import centre_and_spread, in_model_units, standardised
 from napari_unshuffle.recording import Recording
 from napari_unshuffle.units import Normalisation, normalisation_of
 
 _MOST_SAMPLED = 100  # neurons; the link between two channels is a property of the set-up
 _MOSTLY = 0.99  # of raw values are positive
-_WILDEST = 1e6  # spreads: clipping tames fill values
 
 
 def prepare_channels(
@@ -110,8 +108,5 @@ def _without_shared_noise(values: Sparse, other: Sparse) -> Sparse:
 
 def _standardised(values: Sparse) -> Sparse:
     values = values.finite()
-    traces: Any = values.by_row()  # gaps play no part
-    centre, spread = centre_and_spread(traces)
-    scaled = (values.values.astype(float) - centre) / spread
-    # Rounding makes the last bits independent of the input's units.
-    return values.holding(scaled.clip(-_WILDEST, _WILDEST).astype(np.float32))
+    centre, spread = centre_and_spread(values.by_row())  # gaps play no part
+    return values.holding(in_model_units(values.values, centre, spread))

@@ -18,9 +18,8 @@ from napari_unshuffle.solver.default.lasting import TRUST
 from napari_unshuffle.tissue.affine import CROWD
 from napari_unshuffle.tissue.neighbours import Neighbours, Pair
 
-_CHANGE_POINTS_PER_TRACK = (
-    10  # a track may hang on this many change points, and should still be sure
-)
+# a track may hang on this many change points, and should still be sure
+_CHANGE_POINTS_PER_TRACK = 10
 SURE_CHANGE_POINT = 0.99  # so that ten of them together are still sure
 _UNCONFIRMED_AT_BEST = 2 / 3  # for one that the traces did not confirm
 # Frames on either side. Short spans part close change points; long ones see small differences.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_unshuffle.correction import Correction
-from napari_unshuffle.recording import Recording
+from napari_unshuffle.recording import Recording, has_paths
 from napari_unshuffle.search.input_checks import usable_rows
 from napari_unshuffle.search.preprocessing import HELD, Processing, filled_samples
 from napari_unshuffle.simulate.activity import EXPRESSION_SPREAD
@@ -49,10 +49,6 @@ class Trial(NamedTuple):
             n_false = 0 if scores else injection._replace(groups=groups).false_alarms(correction)
             scores[kind] = injection.score(correction)._replace(n_false=n_false)
         return scores
-
-
-def has_paths(recording: Recording) -> bool:
-    return recording.positions is not None and recording.positions.ndim == 3
 
 
 class Injector:

@@ -27,9 +27,8 @@ LONGEST_BURST = 60
 # The weights of log-likelihoods among other evidence, by how far they overstate on real untouched
 # pairs: by a third under given models, and fourfold under models that are refitted to each account.
 TRUST, _TRUST_IN_REFITS = 0.75, 0.25
-_MOST_OPEN_CHANGE_POINTS = (
-    6  # every subset of this many is weighed; clearer change points are taken as they look
-)
+# every subset of this many is weighed; clearer change points are taken as they look
+_MOST_OPEN_CHANGE_POINTS = 6
 _MOST_REFITS = 4  # each costs two fits, and the accounts further down get no credit for one
 # With no population to show how neurons drift, identity alone must not pay for two change points.
 _MOST_UNCHECKED_IDENTITY = 9.0

@@ -63,10 +63,9 @@ def place_feature(
     ball = unit_ball * np.maximum(reach, spacing) ** n_axes
     n_seen = np.diff(spots.starts)[spots.frame]
     density = np.minimum(_N_AROUND / n_seen, 1.0) / ball * np.sqrt(variances.prod())
-    grain = _grain(spots.steps(positions @ whitening, onward))
-    feature = Feature(
-        _single(positions @ whitening), _single(np.log(density)), _WORST_OF_PLACE, grain
-    )
+    samples = positions @ whitening
+    grain = _grain(spots.steps(samples, onward))
+    feature = Feature(_single(samples), _single(np.log(density)), _WORST_OF_PLACE, grain)
     return Places(feature, _single(filled @ whitening), spacing / np.sqrt(variances.mean()))
 
 
